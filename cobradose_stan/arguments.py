@@ -1,0 +1,64 @@
+"""Checks on the arguments that many functions share."""
+
+import math
+import secrets
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+MAX_SEED = 2**31 - 1
+
+
+def whole_number(name: str, value: Any, least: int = 1, most: int = 10**9) -> int:
+    """Return `value` as an int, or say what the argument must be."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
+        raise ValueError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
+    return int(value)
+
+
+def finite_number(name: str, value: Any) -> float:
+    """Return `value` as a float, or say what the argument must be."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise ValueError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def positive_number(name: str, value: Any) -> float:
+    """Return `value` as a positive float, or say what the argument must be."""
+    if finite_number(name, value) <= 0:
+        raise ValueError(f"{name} must be positive, not {value!r}.")
+    return float(value)
+
+
+def fraction(name: str, value: Any) -> float:
+    """Return `value` as a float strictly between 0 and 1."""
+    if not 0 < finite_number(name, value) < 1:
+        raise ValueError(f"{name} must lie between 0 and 1 (0.8 for 80%), not {value!r}.")
+    return float(value)
+
+
+def resolve_seed(seed: int | None) -> int:
+    """Return the seed, or a fresh one when there is none."""
+    return secrets.randbelow(MAX_SEED) if seed is None else whole_number("seed", seed, 0, MAX_SEED)
+
+
+def as_list(value: Any) -> list[Any]:
+    """Return a list of the items of a collection, or of a lone item such as a string."""
+    if isinstance(value, str) or not np.iterable(value):
+        return [value]
+    return list(value)
+
+
+def pair(name: str, value: Any) -> tuple[Any, Any]:
+    """Return exactly two items, one per endpoint."""
+    items = as_list(value)
+    if len(items) != 2 or isinstance(value, set | frozenset):
+        raise ValueError(f"{name} must list two items in order, one per endpoint, not {value!r}.")
+    return items[0], items[1]

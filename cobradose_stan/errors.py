@@ -1,0 +1,48 @@
+"""The package's errors and warnings."""
+
+import inspect
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+
+class DataError(ValueError):
+    """The data, or a stored file, cannot be used. The message names the place and the remedy."""
+
+
+class EngineError(RuntimeError):
+    """Stan could not compile or run the program. The message holds Stan's own."""
+
+
+class ConvergenceWarning(UserWarning):
+    """The sampler's output cannot be trusted yet."""
+
+
+class PriorWarning(UserWarning):
+    """The priors do not suit the data."""
+
+
+class DataWarning(UserWarning):
+    """Some data are incomplete, were interpreted, or are described badly by the model."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the user's own line, however deep in the package the cause lies."""
+    package = str(Path(__file__).parent)
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def quoted(text: object) -> str:
+    """Quote a user's text for a message, cut short and without control characters."""
+    shown = "".join(c if c.isprintable() else " " for c in str(text)[:81])
+    return f'"{shown[:77]}..."' if len(shown) > 80 else f'"{shown}"'
+
+
+def listed(items: Iterable[object], most: int = 10) -> str:
+    """Join items with commas, counting those past the first `most`."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest

@@ -1,0 +1,35 @@
+"""Writing result files without losing what is already there."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+PathLike = str | os.PathLike[str]
+
+
+def refuse_existing(path: Path, overwrite: bool) -> None:
+    """Raise FileExistsError unless `path` is free or may be replaced."""
+    if path.exists() and not overwrite:
+        raise FileExistsError(
+            f"{path} already exists. Choose another name, or pass overwrite=True "
+            "(--overwrite on the command line) to replace it."
+        )
+
+
+@contextmanager
+def atomic(path: PathLike, overwrite: bool) -> Iterator[Path]:
+    """Yield a scratch path that becomes `path` only once it is whole."""
+    target = Path(path).expanduser()
+    refuse_existing(target, overwrite)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    scratch = target.with_name(f".{target.name}.{secrets.token_hex(4)}.part")
+    try:
+        yield scratch
+        with scratch.open("rb+") as file:
+            os.fsync(file.fileno())
+        refuse_existing(target, overwrite)
+        scratch.replace(target)
+    finally:
+        scratch.unlink(missing_ok=True)
