@@ -1,0 +1,1 @@
+"""The statistical model, in NumPy and SciPy only."""
