@@ -1,0 +1,13 @@
+// Every function of the package, in dependency order.
+#include "functions/numerics.stan"
+#include "functions/gamma_table.stan"
+#include "functions/gamma.stan"
+#include "functions/lognormal.stan"
+#include "functions/independence.stan"
+#include "functions/clayton.stan"
+#include "functions/gaussian.stan"
+#include "functions/gumbel.stan"
+#include "functions/families.stan"
+#include "functions/likelihood.stan"
+#include "functions/coordinates.stan"
+#include "functions/hierarchy.stan"

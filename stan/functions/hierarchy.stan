@@ -1,0 +1,31 @@
+// Stages 2 and 3.
+
+/** Column k of x is TN(mu[k], sigma[k]^2, 0, infinity). The constant depends on both, so it stays. */
+real positive_normal_lpdf(matrix x, row_vector mu, row_vector sigma) {
+  int J = rows(x);
+  return -0.5 * sum(square((x - rep_matrix(mu, J)) ./ rep_matrix(sigma, J)))
+         - J * sum(0.5 * log(2 * pi()) + log(sigma') + log_Phi((mu ./ sigma)'));
+}
+
+/** The paper's tau with its priors, in one call, for programs that change something else. */
+vector stock_tau_lp(vector free, vector mu_prior, vector sigma_prior, real guide_logit_tau,
+                    vector guide_tau_information) {
+  int last = rows(free);
+  vector[last] levels = tau_levels_lp(free, guide_logit_tau, guide_tau_information, mu_prior);
+  target += normal_lpdf(levels[3:last] | levels[1], levels[2])
+            + normal_lpdf(levels[1] | mu_prior[1], mu_prior[2])
+            + normal_lpdf(levels[2] | sigma_prior[1], sigma_prior[2]);
+  return inv_logit(levels[3:last]);
+}
+
+/** The paper's cv with its priors, in one call, for programs that change something else. */
+matrix stock_cv_lp(matrix free, vector tau, matrix mu_prior, matrix sigma_prior,
+                   matrix guide_log_cv, matrix guide_n, real guide_dependence) {
+  int last = rows(free);
+  matrix[last, 2] levels = cv_levels_lp(free, tau, guide_log_cv, guide_n, guide_dependence,
+                                        mu_prior);
+  target += positive_normal_lpdf(levels[3:last] | levels[1], levels[2])
+            + normal_lpdf(levels[1] | mu_prior[1], mu_prior[2])
+            + normal_lpdf(levels[2] | sigma_prior[1], sigma_prior[2]);
+  return levels[3:last];
+}
