@@ -1,0 +1,1 @@
+"""The `Trial` and the readers that make one."""

@@ -1,0 +1,152 @@
+"""A trial's data, ready to fit."""
+
+import hashlib
+import json
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arguments import Array
+from ..errors import listed
+from ..model.likelihood import ABOVE, BELOW, MISSING, OBSERVED, is_censored
+
+KINDS = ("complete", "partly observed", "censored", "left out")
+STATUS_WORDS = {OBSERVED: "observed", BELOW: "below", ABOVE: "above", MISSING: "missing"}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Trial:
+    """Two positive endpoints per patient, by dose. The readers and `simulate_trial` make one.
+
+    Attributes
+    ----------
+    endpoints : tuple of str
+        The two endpoints' names.
+    doses : tuple
+        The dose labels, in dose order.
+    control : object
+        The control's label.
+    dose_index : ndarray
+        Each analysed patient's position in `doses`.
+    values, status : ndarray
+        One row per analysed patient. A status is 0 (observed), -1 (below the value), 1 (above
+        it) or 2 (missing, and the value is NaN).
+    source : str
+        Where the data came from.
+    simulated : bool
+        Whether the data are simulated.
+    is_ratio : bool
+        Whether the endpoints are known to be ratios to baseline.
+    order_known : bool
+        False if the labels did not settle the order of the doses.
+    notes : tuple of str
+        How the input was interpreted, where that was not plain.
+    """
+
+    endpoints: tuple[str, str]
+    doses: tuple[Any, ...]
+    control: Any
+    dose_index: Array
+    values: Array
+    status: Array
+    source: str
+    simulated: bool = False
+    is_ratio: bool = False
+    order_known: bool = True
+    notes: tuple[str, ...] = ()
+    # Every input row as (row, patient, dose, kind, reason), the left-out ones included.
+    ledger: tuple[tuple[Any, ...], ...] = field(default=())
+
+    def __post_init__(self) -> None:
+        for array in (self.dose_index, self.values, self.status):
+            array.flags.writeable = False
+
+    def __len__(self) -> int:
+        return len(self.dose_index)
+
+    @property
+    def arms(self) -> tuple[int, ...]:
+        """The number of analysed patients on each dose."""
+        return tuple(np.bincount(self.dose_index, minlength=len(self.doses)).tolist())
+
+    @cached_property
+    def checksum(self) -> str:
+        """SHA-256 of the analysed data, which does not depend on the file's format."""
+        values = [[float(f"{value:.12g}") for value in row] for row in self.values]
+        parts = self.endpoints, self.doses, self.dose_index.tolist(), values, self.status.tolist()
+        return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the analysed patients: ``dose`` and a column per endpoint.
+
+        If any value is censored, the endpoint's column holds its limit, and a column
+        ``ENDPOINT_status`` says "observed", "below", "above" or "missing".
+        """
+        frame = pd.DataFrame({"dose": [self.doses[j] for j in self.dose_index]})
+        frame[list(self.endpoints)] = self.values
+        if is_censored(self.status).any():
+            for name, status in zip(self.endpoints, self.status.T, strict=True):
+                frame[f"{name}_status"] = [STATUS_WORDS[code] for code in status]
+        return frame
+
+    def accounting(self) -> pd.DataFrame:
+        """Return every input row: ``row, patient, dose, status, reason``.
+
+        The status is "complete", "partly observed", "censored" or "left out".
+        """
+        ledger = self.ledger or [
+            (i + 1, "", self.doses[j], KINDS[0], "") for i, j in enumerate(self.dose_index)
+        ]
+        return pd.DataFrame(list(ledger), columns=["row", "patient", "dose", "status", "reason"])
+
+    def __str__(self) -> str:
+        label = "Simulated trial" if self.simulated else "Trial"
+        scale = ", as ratios to baseline" if self.is_ratio else ""
+        lines = [
+            f"{label} ({self.source}): {len(self):,} patients on {len(self.doses)} doses; "
+            f"the control is {self.control}.",
+            f"Endpoints: {' and '.join(self.endpoints)}{scale}.",
+            counts_by_dose(self).to_string(index=False),
+            *incomplete_rows(self),
+            *self.notes,
+        ]
+        if not self.order_known:
+            lines.append(
+                "The labels do not settle the order of the doses: set it with dose_order=."
+            )
+        return "\n".join(lines)
+
+    __repr__ = __str__
+
+
+def counts_by_dose(trial: Trial) -> pd.DataFrame:
+    """Count the input rows of each dose by what became of them."""
+    rows = trial.accounting()
+    doses = list(dict.fromkeys([*trial.doses, *rows["dose"]]))
+    counts = pd.crosstab(rows["dose"], rows["status"])
+    counts = counts.reindex(index=doses, columns=list(KINDS), fill_value=0)
+    return counts.rename_axis(index="dose", columns=None).reset_index()
+
+
+def incomplete_rows(trial: Trial) -> list[str]:
+    """Return one sentence for each reason why some rows are not complete."""
+    groups: dict[tuple[str, str], list[str]] = {}
+    for row, patient, _, kind, reason in trial.ledger:
+        if reason:
+            groups.setdefault((kind, reason), []).append(f"{row} ({patient})" if patient else row)
+    return [
+        f"{len(rows)} {kind}: {reason}. {'Rows' if len(rows) > 1 else 'Row'} {listed(rows)}."
+        for (kind, reason), rows in sorted(groups.items(), key=lambda g: KINDS.index(g[0][0]))
+    ]
+
+
+def fitted_scale(trial: Trial, inverted: bool) -> tuple[Array, Array]:
+    """Return values and statuses as the model sees them. Inversion swaps a limit's side."""
+    values, status = trial.values.copy(), trial.status.copy()
+    if inverted:
+        values[:, 0] = 1 / values[:, 0]
+        status[is_censored(status[:, 0]), 0] *= -1
+    return values, status
