@@ -1,0 +1,1 @@
+"""The Stan program, its contract, and the two engines that run it."""

@@ -1,0 +1,55 @@
+"""The Stan functions that turn a family's code, passed as data, into a call."""
+
+from collections.abc import Sequence
+
+from ..model.candidates import Candidates
+from ..model.copulas import COPULAS, Copula
+from ..model.marginals import MARGINALS, Marginal
+
+MARGINAL_FUNCTIONS = ("log_density", "score")
+COPULA_FUNCTIONS = ("log_density", "log_conditional", "log_joint")
+MARGINAL_ARGUMENTS = {"y": "vector", "m": "vector", "cv": "vector", "group": "array[] int"}
+COPULA_ARGUMENTS = dict.fromkeys(("z1", "z2", "log_u1", "log_u2", "tau"), "vector")
+COPULA_ARGUMENTS["dose"] = "array[] int"
+
+
+def family_codes(candidates: Candidates) -> tuple[dict[str, int], dict[str, int]]:
+    """Number the marginals and the copulas. Stock codes are fixed, so subsets share a program."""
+    names = candidates.names()
+    marginals = dict.fromkeys([*MARGINALS, *sorted(names["marginals"])])
+    copulas = dict.fromkeys([*COPULAS, *sorted(names["copulas"])])
+    return (
+        {name: code for code, name in enumerate(marginals, start=1)},
+        {name: code for code, name in enumerate(copulas, start=1)},
+    )
+
+
+def _switch(kind: str, function: str, arguments: dict[str, str], names: Sequence[str]) -> str:
+    declared = ", ".join(f"{stan_type} {name}" for name, stan_type in arguments.items())
+    calls = [f"return {name}_{function}({', '.join(arguments)});" for name in names]
+    branches = [f"  if (family == {code}) {call}" for code, call in enumerate(calls[:-1], start=1)]
+    head = f"vector {kind}_{function}(int family,\n    {declared}) {{"
+    return "\n".join([head, *branches, f"  {calls[-1]}", "}"])
+
+
+def families_source(candidates: Candidates) -> str:
+    """Return functions/families.stan for these candidates, with their own Stan code."""
+    marginals, copulas = map(list, family_codes(candidates))
+    families: list[Marginal | Copula] = [*candidates.marginals, *candidates.copulas]
+    own = sorted((f for f in families if f.name not in MARGINALS | COPULAS), key=lambda f: f.name)
+    for family in own:
+        for function in MARGINAL_FUNCTIONS if isinstance(family, Marginal) else COPULA_FUNCTIONS:
+            if f"{family.name}_{function}" not in family.stan:
+                raise ValueError(
+                    f"{type(family).__name__}.stan must hold Stan code that defines "
+                    f"{family.name}_{function}."
+                )
+    plain = [code for code, copula in enumerate(COPULAS.values(), 1) if not copula.has_dependence]
+    parts = [
+        "// Written by cobradose_stan.engines.dispatch, which adds any families of your own.",
+        *(family.stan.strip() for family in own),
+        *(_switch("marginal", name, MARGINAL_ARGUMENTS, marginals) for name in MARGINAL_FUNCTIONS),
+        *(_switch("copula", name, COPULA_ARGUMENTS, copulas) for name in COPULA_FUNCTIONS),
+        f"int copula_has_dependence(int family) {{\n  return family != {plain[0]};\n}}",
+    ]
+    return "\n\n".join(parts) + "\n"

@@ -1,0 +1,132 @@
+"""The embedded engine: stanli runs the program in this process, with no C++ toolchain."""
+
+import io
+import re
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout
+from functools import cache, lru_cache
+from typing import Any
+
+from ..errors import EngineError
+from .contract import MAX_TREE_DEPTH, STATISTICS, Output, Sampling
+from .program import Program
+
+# Stan's compiler keeps global state, and Dask workers run trials in threads.
+_LOCK = threading.RLock()
+
+
+@cache
+def _import() -> tuple[Any, threading.Thread]:
+    """Return stanli, and the thread that loaded it."""
+    home = threading.main_thread() if "stanli" in sys.modules else threading.current_thread()
+    try:
+        import stanli
+    except (ImportError, OSError) as error:
+        raise EngineError(f"stanli cannot be loaded ({error}). Reinstall it with pip.") from error
+    return stanli, home
+
+
+def _stanli() -> Any:
+    with _LOCK:
+        return _import()[0]
+
+
+def on_home_thread() -> bool:
+    """Return whether this thread may take gradients itself.
+
+    stanli 0.24 gives an autodiff stack only to the thread that loaded it and to the threads that
+    it starts for parallel chains. A gradient on any other thread crashes the process.
+    """
+    with _LOCK:
+        return _import()[1] is threading.current_thread()
+
+
+def version() -> str:
+    """Describe the engine, or raise an EngineError that says why it cannot run."""
+    return f"stanli {_stanli().__version__}"
+
+
+@lru_cache(maxsize=8)
+def _compiled(source: str) -> str:
+    return _stanli().stan_to_mir(source)
+
+
+def load(program: Program, data: Mapping[str, Any]) -> Any:
+    """Return a stanli model of this program and data."""
+    with _LOCK, _surfacing(program), warnings.catch_warnings():
+        # Notes that a block runs on the slower interpreter are not the user's concern.
+        warnings.simplefilter("ignore", RuntimeWarning)
+        return _stanli().Model(mir=_compiled(program.source), data=dict(data))
+
+
+@contextmanager
+def _surfacing(program: Program) -> Iterator[None]:
+    try:
+        yield
+    except EngineError:
+        raise
+    except (RuntimeError, ValueError, TypeError) as error:
+        raise EngineError(f"Stan failed: {program.explain(str(error))}") from error
+
+
+class _BarWriter(io.StringIO):
+    """Turns stanli's progress lines into one bar."""
+
+    def __init__(self, bar: Any) -> None:
+        super().__init__()
+        self.bar, self.done = bar, dict[str, int]()
+
+    def write(self, text: str) -> int:
+        if match := re.match(r"Chain \[(\d+)\] Iteration: +(\d+)", text):
+            self.done[match[1]] = int(match[2])
+            self.bar.update(sum(self.done.values()) - self.bar.n)
+        return len(text)
+
+
+@contextmanager
+def _progress(total: int, shown: bool) -> Iterator[int]:
+    """Yield stanli's `refresh` setting."""
+    if not shown:
+        yield 0
+        return
+    from tqdm.auto import tqdm
+
+    with tqdm(total=total, desc="Sampling", leave=False) as bar, redirect_stdout(_BarWriter(bar)):
+        yield 50
+
+
+def sample(
+    program: Program,
+    data: Mapping[str, Any],
+    inits: Mapping[str, Any] | None,
+    run: Sampling,
+    *,
+    progress: bool,
+    parallel: bool,
+) -> Output:
+    """Run NUTS."""
+    model = load(program, data)
+    # Away from home it takes two parallel chains for stanli to start threads of its own.
+    chains = run.chains if on_home_thread() else max(run.chains, 2)
+    threads = chains if parallel or not on_home_thread() else 1
+    total = chains * (run.warmup + run.draws)
+    with _surfacing(program), _progress(total, progress) as refresh:
+        result = model.sample(
+            chains=chains,
+            seed=run.seed,
+            warmup=run.warmup,
+            samples=run.draws,
+            delta=run.target_accept,
+            max_depth=MAX_TREE_DEPTH,
+            inits=None if inits is None else model.unconstrain(dict(inits)),
+            init_radius=1.0,
+            parallel_chains=threads,
+            refresh=refresh,
+        )
+    return Output(
+        {name: result.draws(name)[: run.chains] for name in result.variables},
+        {name: result[stan].reshape(chains, -1)[: run.chains] for stan, name in STATISTICS.items()},
+    )

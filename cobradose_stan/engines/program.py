@@ -1,0 +1,113 @@
+"""A Stan program as one self-contained text."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..arguments import as_list
+from ..data.trial import Trial
+from ..files import PathLike
+from ..model.candidates import Candidates
+from .dispatch import families_source
+
+# A wheel carries the Stan files inside the package; a checkout keeps them beside it.
+_PACKAGE = Path(__file__).resolve().parents[1]
+STAN_FOLDER = _PACKAGE / "stan" if (_PACKAGE / "stan").is_dir() else _PACKAGE.parent / "stan"
+STOCK_PROGRAM = STAN_FOLDER / "cobradose.stan"
+FAMILIES_FILE = STAN_FOLDER / "functions" / "families.stan"
+INCLUDE = re.compile(r"""\s*#include\s+["<']?([^\s">']+(?: [^\s/">']+)*)[">']?\s*(?://.*)?""")
+
+
+class Line(NamedTuple):
+    """A line of Stan and where it came from. No text marks the place of the families."""
+
+    text: str | None
+    origin: str
+
+
+@dataclass(frozen=True)
+class Program:
+    """Stan source with every include expanded."""
+
+    source: str
+    origins: tuple[str, ...] = ()
+
+    def explain(self, message: str) -> str:
+        """Add the file and line that a Stan message's line number stands for."""
+        match = re.search(r"line (\d+)", message)
+        if match and 0 < int(match[1]) <= len(self.origins):
+            return f"{message.strip()}\n(Line {match[1]} is {self.origins[int(match[1]) - 1]}.)"
+        return message.strip()
+
+
+@dataclass(frozen=True, eq=False)
+class StanModel:
+    """A Stan program to run in place of the stock one.
+
+    The file and its includes are read once, here, so the object can travel to other machines.
+
+    Parameters
+    ----------
+    path : path
+        The program. ``#include`` looks beside the including file, then in `include_paths`, then
+        among the package's Stan files.
+    data : mapping or callable, optional
+        Extra Stan data, or a function of the `Trial` that returns them.
+    inits : mapping, optional
+        Starting values for all the parameters. By default, uniform on (-1, 1), unconstrained.
+    include_paths : sequence of paths, optional
+        More folders to search.
+    """
+
+    path: PathLike
+    _: KW_ONLY
+    data: Mapping[str, Any] | Callable[[Trial], Mapping[str, Any]] | None = None
+    inits: Mapping[str, Any] | None = None
+    include_paths: Sequence[PathLike] = ()
+    _lines: tuple[Line, ...] = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        path = Path(self.path).expanduser()
+        if not path.is_file():
+            raise ValueError(f"There is no Stan file at {path}. `cobradose new-model` starts one.")
+        folders = [*map(Path, as_list(self.include_paths)), STAN_FOLDER]
+        object.__setattr__(self, "_lines", tuple(_expand(path.resolve(), folders, ())))
+
+
+def _expand(path: Path, folders: list[Path], within: tuple[Path, ...]) -> Iterator[Line]:
+    if path == FAMILIES_FILE:
+        yield Line(None, "")
+        return
+    if path in within:
+        raise ValueError(f"{path.name} includes itself. Remove the circular #include.")
+    lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines()
+    for number, text in enumerate(lines, start=1):
+        origin = f"line {number} of {path.name}"
+        if not (match := INCLUDE.fullmatch(text)):
+            yield Line(text, origin)
+            continue
+        found = [p for folder in (path.parent, *folders) if (p := folder / match[1]).is_file()]
+        if not found:
+            raise ValueError(f"{origin}: cannot find {match[1]}. Add its folder to include_paths=.")
+        yield from _expand(found[0].resolve(), folders, (*within, path))
+
+
+@cache
+def stock_model() -> StanModel:
+    """Return the paper's program."""
+    return StanModel(STOCK_PROGRAM)
+
+
+def assemble(model: StanModel, candidates: Candidates) -> Program:
+    """Return the program's text, with the candidates' families in it."""
+    families = [
+        (text, "in a family's Stan code") for text in families_source(candidates).split("\n")
+    ]
+    lines: list[tuple[str, str]] = []
+    for text, origin in model._lines:
+        lines += families if text is None else [(text, origin)]
+    texts, origins = zip(*lines, strict=True) if lines else ((), ())
+    return Program("\n".join(texts) + "\n", origins)
