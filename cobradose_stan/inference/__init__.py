@@ -1,0 +1,1 @@
+"""Events, predictive probabilities and decisions, as functions of plain draws."""
