@@ -1,0 +1,1 @@
+"""Fitting a trial, and the `Fit` that results."""

@@ -1,0 +1,136 @@
+"""Whether the sampler's output can be trusted, by ArviZ's estimators."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..engines.contract import MAX_TREE_DEPTH
+from .labelled import scalar_draws
+from .record import Record
+
+DOSE_PARAMETERS = ("mean[", "cv[", "tau[")
+
+
+class Standard(NamedTuple):
+    """What counts as converged."""
+
+    rhat: float = 1.01
+    ess: int = 400
+    divergent_share: float = 0.001
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnostics:
+    """Convergence of a fit, over its parameters and its model probabilities.
+
+    Attributes
+    ----------
+    max_rhat : float
+        The largest rank-normalised split R-hat.
+    min_ess, min_tail_ess : float
+        The smallest bulk and tail effective sample sizes.
+    min_dose_ess : float
+        The smallest bulk effective sample size of any dose's mean, cv or tau.
+    divergences, tree_depth_hits : int
+        Counts of draws, after warm-up.
+    min_bfmi : float
+        The smallest E-BFMI of any chain.
+    problems : tuple of str
+        What is wrong and what to do, if anything.
+    table : DataFrame
+        ``quantity, rhat, ess_bulk, ess_tail``.
+    """
+
+    max_rhat: float
+    min_ess: float
+    min_tail_ess: float
+    min_dose_ess: float
+    divergences: int
+    tree_depth_hits: int
+    min_bfmi: float
+    problems: tuple[str, ...]
+    table: pd.DataFrame = field(repr=False)
+
+    @property
+    def ok(self) -> bool:
+        """Whether there are no problems."""
+        return not self.problems
+
+    def __str__(self) -> str:
+        verdict = "The sampler converged" if self.ok else "The sampler has NOT converged"
+        figures = (
+            f"{verdict}: largest R-hat {self.max_rhat:.3f}, smallest effective sample size "
+            f"{self.min_ess:,.0f}, divergences {self.divergences}."
+        )
+        return "\n".join([figures, *self.problems])
+
+
+def _table(record: Record) -> pd.DataFrame:
+    from arviz_stats.base import array_stats
+
+    # A model whose probability is all but 0 or 1 has nothing to converge to but rounding error.
+    series = {
+        name: x
+        for name, x in scalar_draws(record).items()
+        if name.startswith(DOSE_PARAMETERS)
+        or x.std() > (1e-4 if name.startswith("model_probability[") else 0)
+    }
+    x = np.array(list(series.values()))
+    half = x.shape[-1] // 2
+    with np.errstate(all="ignore"):
+        # ArviZ wants two chains for R-hat, so a lone chain is compared with its own second half.
+        chains = x if x.shape[1] > 1 else x[..., : 2 * half].reshape(len(x), 2, half)
+        return pd.DataFrame({
+            "quantity": list(series),
+            "rhat": array_stats.rhat(chains),
+            "ess_bulk": array_stats.ess(x, method="bulk"),
+            "ess_tail": array_stats.ess(x, method="tail", prob=(0.05, 0.95)),
+        })  # fmt: skip
+
+
+def diagnose(record: Record, standard: Standard | None = None) -> Diagnostics:
+    """Check a fit, and say what to do about each problem."""
+    from arviz_stats.base import array_stats
+
+    standard, settings, statistics = standard or Standard(), record.settings, record.statistics
+    # A chain that never moved gives NaN, which must fail every check.
+    table = _table(record).fillna({"rhat": np.inf, "ess_bulk": 0, "ess_tail": 0})
+    worst = table.loc[table["rhat"].idxmax()]
+    dose_ess = table.loc[table["quantity"].str.startswith(DOSE_PARAMETERS), "ess_bulk"].min()
+    bulk, tail = table["ess_bulk"].min(), table["ess_tail"].min()
+    total = settings.chains * settings.draws
+    divergences = int(statistics["diverging"].sum())
+    deep = int((statistics["tree_depth"] >= MAX_TREE_DEPTH).sum())
+    with np.errstate(all="ignore"):
+        bfmi = float(np.nan_to_num(array_stats.bfmi(statistics["energy"])).min())
+
+    longer = f"Refit with warmup={2 * settings.warmup} and draws={4 * settings.draws}."
+    check = "Check that the priors cover the data, and look for outliers and heavy ties."
+    careful = max(0.95, round(1 - (1 - settings.target_accept) / 5, 4))
+    findings = {
+        f"The chains disagree (R-hat {worst['rhat']:.3f} for {worst['quantity']}; it should be "
+        f"below {standard.rhat}). {longer}": worst["rhat"] >= standard.rhat,
+        f"There are too few effective draws ({min(bulk, tail):.0f}; {standard.ess} are needed). "
+        f"{longer}": min(bulk, tail) < standard.ess,
+        f"Some dose parameters have only {dose_ess:.0f} effective draws, short of the "
+        f"{settings.wanted_ess:,} aimed for. {longer}": (
+            standard.ess <= min(bulk, tail) and dose_ess < settings.wanted_ess
+        ),
+        f"{divergences} of {total:,} draws diverged, which can bias the results. Refit with "
+        f"target_accept={careful}. {check}": divergences > standard.divergent_share * total,
+        f"{deep} of {total:,} draws reached the maximum tree depth. {check}": deep > 0.01 * total,
+        f"E-BFMI is {bfmi:.2f}, below 0.3, so the tails may be unexplored. {check}": bfmi < 0.3,
+    }
+    return Diagnostics(
+        max_rhat=float(worst["rhat"]),
+        min_ess=float(bulk),
+        min_tail_ess=float(tail),
+        min_dose_ess=float(dose_ess),
+        divergences=divergences,
+        tree_depth_hits=deep,
+        min_bfmi=bfmi,
+        problems=tuple(problem for problem, found in findings.items() if found),
+        table=table,
+    )

@@ -1,0 +1,278 @@
+"""`Fit`: thin, labelled methods over a posterior."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arguments import Array, as_list, fraction, resolve_seed, whole_number
+from ..data.doses import find_dose
+from ..engines.program import StanModel
+from ..files import PathLike
+from ..inference import predictive
+from ..inference.decisions import Recommendation, Rule, apply_rule, contrasts, require_rule
+from ..inference.draws import mean_and_error, summarise
+from ..inference.events import EventLike, EventsLike, parse_event, parse_events
+from ..model.copulas import Copula
+from ..model.marginals import Marginal
+from ..model.priors import Priors, require_priors
+from . import labelled, storage, text
+from .diagnostics import Diagnostics, diagnose
+from .record import Record, stream
+from .reweighting import require_weights_only, reweighted_probabilities
+
+PARAMETERS = ("mean_1", "mean_2", "cv_1", "cv_2", "tau")
+
+
+class Fit(Record):
+    """The model-averaged posterior of a trial. `fit` and `load` make one.
+
+    Attributes
+    ----------
+    trial : Trial
+    priors : Priors
+    cautions : tuple of str
+        Ways in which the priors or the model do not suit the data.
+    stan_source : str
+        The Stan program that was run, with its includes expanded.
+    """
+
+    @property
+    def inverted(self) -> bool:
+        """Whether the model was fitted to 1 / y1."""
+        return self.settings.inverted
+
+    @property
+    def engine(self) -> str:
+        """The engine that ran: "cmdstan" or "embedded"."""
+        return self.settings.engine
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats this fit."""
+        return self.settings.seed
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        """Whether the sampler converged, and what to do if not."""
+        return diagnose(self)
+
+    def model_probabilities(self, priors: Priors | None = None) -> pd.DataFrame:
+        """Return each candidate model's probability.
+
+        Parameters
+        ----------
+        priors : Priors, optional
+            Other model weights, which are applied exactly, with no refit.
+
+        Returns
+        -------
+        DataFrame
+            ``marginal_1, marginal_2, copula, prior, probability, mcse``.
+        """
+        priors = self.priors if priors is None else require_priors(priors)
+        require_weights_only(self.priors, priors)
+        self.candidates.check_weights(priors)
+        prior = self.candidates.prior(priors)
+        probability, error = mean_and_error(*reweighted_probabilities(self, prior))
+        names = [model.names for model in self.candidates.models]
+        table = pd.DataFrame(names, columns=["marginal_1", "marginal_2", "copula"])
+        return table.assign(prior=prior, probability=probability, mcse=error)
+
+    def parameters(self, level: float = 0.95) -> pd.DataFrame:
+        """Return each dose's parameters, on the fitted scale, averaged over the models.
+
+        If endpoint 1 was inverted, ``mean_1``, ``cv_1`` and ``tau`` describe 1 / y1. Under
+        independence tau follows its prior, and that is part of the average.
+
+        Parameters
+        ----------
+        level : float
+            The credible level of the equal-tailed intervals.
+
+        Returns
+        -------
+        DataFrame
+            ``dose, parameter, mean, sd, lower, upper, mcse``.
+        """
+        draws = self._draws
+        values = np.dstack([draws.mean, draws.cv, draws.tau]).reshape(len(draws), -1)
+        summary = summarise(values, level)
+        rows = [(dose, name) for dose in self.trial.doses for name in PARAMETERS]
+        table = text.NotedFrame(rows, columns=["dose", "parameter"]).assign(
+            mean=summary.mean,
+            sd=values.std(axis=0, ddof=1),
+            lower=summary.lower,
+            upper=summary.upper,
+            mcse=summary.mcse,
+        )
+        table.attrs["note"] = text.scale_note(self)
+        return table
+
+    def predict(
+        self,
+        events: EventsLike = None,
+        *,
+        level: float = 0.95,
+        method: str = "auto",
+        patients_per_draw: int = predictive.PATIENTS_PER_DRAW,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """Return the probability that a future patient on each dose has each event.
+
+        Parameters
+        ----------
+        events : event, sequence or mapping of label to event, optional
+            An event is text such as ``"t_cells > 1 and dc < 1"``, or a function of two arrays.
+            By default, the four quadrants around (1, 1).
+        level : float
+            The credible level. Intervals are over draws and models.
+        method : {"auto", "exact", "simulate"}
+            "simulate" is the paper's Algorithm 1. "auto" uses it only for functions.
+        patients_per_draw : int
+            The algorithm's W.
+        seed : int, optional
+            For the simulation. By default, the fit's.
+
+        Returns
+        -------
+        DataFrame
+            ``dose, event, probability, lower, upper, mcse``.
+        """
+        fraction("level", level)
+        parsed = parse_events(events, self.trial.endpoints)
+        values = predictive.event_probabilities(
+            self._draws, parsed, self._rng(seed), method, patients_per_draw
+        )
+        return predictive.probability_table(values, self.trial.doses, parsed, level)
+
+    def sample_patients(self, n: int, seed: int | None = None) -> pd.DataFrame:
+        """Return `n` simulated future patients per dose, each from a draw of its own.
+
+        Parameters
+        ----------
+        n : int
+            Patients per dose.
+        seed : int, optional
+            By default, the fit's.
+
+        Returns
+        -------
+        DataFrame
+            ``dose`` and a column per endpoint.
+        """
+        n, rng = whole_number("n", n, most=10**7), self._rng(seed)
+        patients = predictive.one_patient_each(
+            self._draws.take(rng.integers(len(self._draws), size=n)), rng
+        )
+        table = pd.DataFrame({"dose": [dose for dose in self.trial.doses for _ in range(n)]})
+        table[list(self.trial.endpoints)] = patients.swapaxes(0, 1).reshape(-1, 2)
+        return table
+
+    def compare(
+        self, event: EventLike, *, reference: Any = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Compare each dose's probability of an event with a reference dose's, draw by draw.
+
+        Parameters
+        ----------
+        event : str or callable
+            A good outcome: "better" and "best" mean a higher probability of it.
+        reference : optional
+            A dose. By default, the control. Its own row has a difference of 0.
+        level : float
+            The credible level.
+
+        Returns
+        -------
+        DataFrame
+            ``dose, difference, lower, upper, probability_better, probability_best, mcse``.
+        """
+        reference = self.trial.control if reference is None else reference
+        position = find_dose(reference, self.trial.doses, "reference")
+        return contrasts(self._probability(event), self.trial.doses, position, level)
+
+    def recommend(self, rule: Rule, *, level: float = 0.95) -> Recommendation:
+        """Return the lowest active dose that meets a rule, or none, with the evidence.
+
+        Parameters
+        ----------
+        rule : Rule
+        level : float
+            The credible level of the intervals in the table.
+
+        Returns
+        -------
+        Recommendation
+        """
+        trial, probability = self.trial, self._probability(require_rule(rule).event)
+        result = apply_rule(rule, probability, trial.doses, trial.control, level)
+        cautions = [*self.cautions, *result.cautions]
+        if not self.diagnostics.ok:
+            cautions.insert(0, str(self.diagnostics).replace("\n", " "))
+        if not trial.order_known:
+            cautions.append(
+                f"The labels do not settle which dose is lowest, so the order was taken to be "
+                f"{', '.join(map(str, trial.doses))}. Set it with dose_order= when reading."
+            )
+        return replace(result, cautions=tuple(cautions))
+
+    def to_arviz(self, *, log_likelihood: bool = True) -> Any:
+        """Return the fit for ArviZ: an InferenceData under ArviZ 0.x, a DataTree under 1.x.
+
+        Parameters
+        ----------
+        log_likelihood : bool
+            Whether to compute the pointwise log likelihood, which LOO needs. It takes 8 bytes
+            per draw and patient.
+        """
+        return labelled.to_arviz(self, log_likelihood)
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the fit to one netCDF file, which `load`, ArviZ and xarray can open.
+
+        Parameters
+        ----------
+        path : path
+        overwrite : bool
+            Whether an existing file may be replaced.
+        """
+        storage.write(self, path, overwrite)
+
+    def _rng(self, seed: int | None = None) -> np.random.Generator:
+        return stream(self.seed if seed is None else resolve_seed(seed), "patients")
+
+    def _probability(self, event: EventLike) -> Array:
+        parsed = [parse_event(event, self.trial.endpoints)]
+        return predictive.event_probabilities(self._draws, parsed, self._rng())[..., 0]
+
+    def __repr__(self) -> str:
+        return text.describe(self, self.model_probabilities(), str(self.diagnostics))
+
+
+def load(
+    path: PathLike, *, families: Sequence[Marginal | Copula] = (), model: StanModel | None = None
+) -> Fit:
+    """Open a saved fit. It needs no engine, and runs nothing from the file.
+
+    Parameters
+    ----------
+    path : path
+    families : sequence of Marginal or Copula, optional
+        Any families of your own that the fit used.
+    model : StanModel, optional
+        Your own program, if the fit used one and `sensitivity` is to refit it.
+
+    Returns
+    -------
+    Fit
+
+    Raises
+    ------
+    DataError
+        If the file is damaged, is not a fit, or is from a newer version.
+    """
+    return Fit(**storage.read(path, as_list(families)), model=model)

@@ -1,0 +1,122 @@
+"""The netCDF file of a fit. docs/formats.md describes it."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arguments import Array
+from ..data.trial import Trial
+from ..errors import DataError
+from ..files import PathLike, atomic
+from ..model.candidates import Candidates
+from ..model.copulas import COPULAS, Copula
+from ..model.marginals import MARGINALS, Marginal
+from ..model.priors import Priors
+from .labelled import datasets
+from .record import Record, Settings
+
+FORMAT = 1
+TRIAL_ARRAYS = {"values": "y", "status": "status", "dose_index": "dose_index"}
+
+
+def _digest(description: str, groups: Mapping[str, Mapping[str, Array]]) -> str:
+    digest = hashlib.sha256(description.encode())
+    for group in sorted(groups):
+        for name in sorted(groups[group]):
+            # NaNs come in many bit patterns, and a file need not keep which.
+            digest.update(np.nan_to_num(groups[group][name].astype("<f8"), nan=-1).tobytes())
+    return digest.hexdigest()
+
+
+def _arrays(dataset: Any) -> dict[str, Array]:
+    return {str(name): np.ascontiguousarray(v.values) for name, v in dataset.data_vars.items()}
+
+
+def write(record: Record, path: PathLike, overwrite: bool) -> None:
+    """Write a fit, all or nothing."""
+    import xarray as xr
+
+    trial = {f.name: getattr(record.trial, f.name) for f in fields(Trial)}
+    description = json.dumps({
+        "trial": {name: value for name, value in trial.items() if name not in TRIAL_ARRAYS},
+        "priors": record.priors.to_dict(),
+        **record.candidates.names(),
+        "settings": asdict(record.settings),
+        "cautions": record.cautions,
+        "extra_data": record.extra_data,
+        "stan_source": record.stan_source,
+    })  # fmt: skip
+    groups = datasets(record)
+    attributes = {
+        "cobradose_format": FORMAT,
+        "cobradose": description,
+        "cobradose_sha256": _digest(description, {k: _arrays(v) for k, v in groups.items()}),
+    }
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
+    encoding = {f"/{k}": {name: {"zlib": True} for name in v.data_vars} for k, v in groups.items()}
+    with atomic(path, overwrite) as scratch:
+        tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+
+
+def _open(path: Path) -> tuple[dict[str, Any], dict[str, dict[str, Array]]]:
+    """Return the description and the arrays, once the file is known to be whole and ours."""
+    import xarray as xr
+
+    if not path.is_file():
+        raise DataError(f"There is no file at {path}. Check the path.")
+    damaged = f"{path} is damaged, cut short or not a saved fit. Copy it again, or refit."
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            attributes = dict(tree.attrs)
+            groups = {name: _arrays(node) for name, node in tree.children.items()}
+    except (OSError, ValueError, KeyError, RuntimeError, TypeError, AttributeError) as error:
+        raise DataError(f"{damaged} ({error})") from None
+    version = attributes.get("cobradose_format")
+    if not isinstance(version, int | np.integer):
+        raise DataError(f"{path} is a netCDF file, but not a fit saved by cobradose-stan.")
+    if version > FORMAT:
+        raise DataError(
+            f"{path} has format {version}, newer than this version reads ({FORMAT}). "
+            "Upgrade cobradose-stan."
+        )
+    groups = {
+        k: v for k, v in groups.items() if k in ("posterior", "sample_stats", "observed_data")
+    }
+    description = str(attributes.get("cobradose"))
+    if _digest(description, groups) != attributes.get("cobradose_sha256"):
+        raise DataError(f"{damaged} (Its contents do not match its checksum.)")
+    return json.loads(description), groups
+
+
+def read(path: PathLike, families: Sequence[Marginal | Copula]) -> dict[str, Any]:
+    """Return the fields of a `Record`. Nothing in the file is executed."""
+    saved, groups = _open(Path(path).expanduser())
+    if not all(isinstance(family, Marginal | Copula) for family in families):
+        raise ValueError("families must list instances of your Marginal or Copula classes.")
+    known: dict[str, Any] = {**MARGINALS, **COPULAS, **{f.name: f for f in families}}
+    if unknown := [name for name in saved["marginals"] + saved["copulas"] if name not in known]:
+        raise DataError(
+            f"{path} uses families that are not built in: {', '.join(unknown)}. A saved fit holds "
+            "no Python code, so pass an instance of each: load(path, families=[...])."
+        )
+    trial = {k: tuple(v) if isinstance(v, list) else v for k, v in saved["trial"].items()}
+    trial["ledger"] = tuple(map(tuple, trial["ledger"]))
+    trial |= {field: groups["observed_data"][name] for field, name in TRIAL_ARRAYS.items()}
+    return {
+        "trial": Trial(**trial),
+        "priors": Priors.from_dict(saved["priors"]),
+        "candidates": Candidates.of(
+            *([known[n] for n in saved[k]] for k in ("marginals", "copulas"))
+        ),
+        "settings": Settings(**saved["settings"]),
+        "posterior": groups["posterior"],
+        "statistics": groups["sample_stats"],
+        "stan_source": saved["stan_source"],
+        "extra_data": saved["extra_data"],
+        "cautions": tuple(saved["cautions"]),
+    }

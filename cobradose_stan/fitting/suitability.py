@@ -1,0 +1,158 @@
+"""Whether the model and its priors suit the data."""
+
+import numpy as np
+
+from ..arguments import Array
+from ..data.trial import Trial, fitted_scale
+from ..errors import DataError, listed, quoted
+from ..inference.draws import Draws
+from ..inference.predictive import marginal_cdf
+from ..model.likelihood import ABOVE, BELOW, MISSING, OBSERVED, is_censored
+from ..model.priors import Priors, per_endpoint, sample_prior
+
+TIED = 1e-10
+# Beyond this cv the Stan program's gamma score is no longer held to 1e-4.
+MAX_CHECKED_CV = 3
+
+
+def fitted_name(trial: Trial, k: int, inverted: bool) -> str:
+    """Return the name of endpoint k as the model sees it."""
+    return f"1/{trial.endpoints[k]}" if inverted and k == 0 else trial.endpoints[k]
+
+
+def _arms(trial: Trial, values: Array, status: Array, k: int) -> list[tuple[Array, Array]]:
+    """Return each arm's values and statuses of endpoint k, without the missing ones."""
+    known = status[:, k] != MISSING
+    rows = [known & (trial.dose_index == j) for j in range(len(trial.doses))]
+    return [(values[i, k], status[i, k]) for i in rows]
+
+
+def require_proper(trial: Trial, dependent: bool) -> None:
+    """Refuse data whose likelihood is unbounded, since there is then no posterior."""
+    for k, name in enumerate(trial.endpoints):
+        for dose, (y, status) in zip(
+            trial.doses, _arms(trial, trial.values, trial.status, k), strict=True
+        ):
+            seen = y[status == OBSERVED]
+            if len(seen) < 2 or np.ptp(np.log(seen)) > TIED:
+                continue
+            # A censored value that rules out the tied one bounds the likelihood.
+            if not (status * np.log(y / seen[0]) > -TIED)[is_censored(status)].any():
+                raise DataError(
+                    f"On dose {quoted(dose)}, every measured {quoted(name)} is {seen[0]:g}, so its "
+                    "spread has no lower bound and the posterior is improper. Use unrounded "
+                    'values, write a value at a limit as "<limit", or pool the arm with another.'
+                )
+    both = np.log(trial.values[(trial.status == OBSERVED).all(axis=1)])
+    if dependent and len(np.unique(both, axis=0)) > 3:
+        spread = np.linalg.svd(both - both.mean(axis=0), compute_uv=False)
+        if spread[1] < 1e-8 * spread[0]:
+            raise DataError(
+                f"{quoted(trial.endpoints[1])} is an exact function of "
+                f"{quoted(trial.endpoints[0])}, so their dependence has no bound. "
+                "Choose two separate measurements."
+            )
+
+
+def within_dose_tau(trial: Trial) -> tuple[float | None, float]:
+    """Return Kendall's tau over pairs of complete patients on the same dose, and its z score."""
+    from scipy.stats import kendalltau
+
+    complete, total, pairs, variance = (trial.status == OBSERVED).all(axis=1), 0.0, 0.0, 0.0
+    for j in range(len(trial.doses)):
+        y = trial.values[complete & (trial.dose_index == j)]
+        if (n := len(y)) > 1 and np.ptp(y, axis=0).all():
+            total += kendalltau(*y.T, method="asymptotic" if n > 2 else "auto")[0] * n * (n - 1) / 2
+            pairs += n * (n - 1) / 2
+            variance += n * (n - 1) * (2 * n + 5) / 18
+    if not pairs:
+        return None, 0.0
+    return round(float(total / pairs), 10) + 0.0, float(total / np.sqrt(variance))
+
+
+def prior_cautions(trial: Trial, priors: Priors, inverted: bool, automatic: bool) -> list[str]:
+    """Say where the data lie far outside the range of the prior on the means."""
+    values, status = fitted_scale(trial, inverted)
+    means = sample_prior(priors, 20_000, 1, np.random.default_rng(0))["mean"][:, 0]
+    cautions = []
+    for k in range(2):
+        lowest, low, middle, high, highest = np.quantile(
+            means[:, k], [1e-3, 0.05, 0.5, 0.95, 0.999]
+        )
+        arms = {
+            d: y
+            for d, (y, _) in zip(trial.doses, _arms(trial, values, status, k), strict=True)
+            if len(y)
+        }
+        # The median going up and the mean going down, so that one outlier raises no alarm.
+        far = {
+            dose: np.median(y)
+            for dose, y in arms.items()
+            if np.median(y) > min(highest, max(high, 5 * middle))
+            or y.mean() < max(lowest, min(low, middle / 5))
+        }
+        if far:
+            centre = float(np.mean([y.mean() for y in arms.values()]))
+            cautions.append(
+                f"{fitted_name(trial, k, inverted)} is far outside the priors' range: typically "
+                f"{listed((f'{y:.3g} on dose {dose}' for dose, y in far.items()), 4)}, where they "
+                f"expect means of {low:.2g} to {high:.2g}. The priors will pull the results. If "
+                "these are raw values, pass baselines=. Otherwise set priors on this scale, one "
+                f"for both endpoints or a pair, such as Priors(mean_location=Normal({centre:.3g}, "
+                f"sd={centre / 2:.3g}), mean_spread=Normal(0, sd={centre / 2:.3g}))."
+            )
+    if inverted and automatic and per_endpoint(priors.mean_location)[0].mean != 1:
+        cautions.append(
+            f"{trial.endpoints[0]} was inverted automatically, so your prior on its mean applies "
+            f"to {fitted_name(trial, 0, True)}. Pass invert=True or invert=False to fix the scale."
+        )
+    return cautions
+
+
+def data_cautions(trial: Trial, inverted: bool, dependent: bool, tau_z: float) -> list[str]:
+    """Say where the data have a shape that the model cannot take, whatever its priors."""
+    cautions = []
+    for k, name in enumerate(trial.endpoints):
+        medians = [np.median(y) for y, _ in _arms(trial, trial.values, trial.status, k) if len(y)]
+        if (fold := max(medians) / min(medians)) > 100:
+            cautions.append(
+                f"The model does not suit these data: {name} differs {fold:,.0f}-fold between "
+                "doses, and the model takes the doses' means to be exchangeable on the raw "
+                "scale. Do not choose a dose from this fit; consider a positive log-scale endpoint."
+            )
+    if dependent and (-tau_z if inverted else tau_z) < -3:
+        cautions.append(
+            f"With invert={inverted} the endpoints clearly depend on each other negatively, which "
+            f"no candidate allows, so joint probabilities will be off. Pass invert={not inverted}."
+        )
+    return cautions
+
+
+def misfit_cautions(trial: Trial, draws: Draws) -> list[str]:
+    """Say where an arm's values are far from its posterior predictive distribution."""
+    some, cautions = draws.take(slice(None, None, max(len(draws) // 200, 1))), []
+    for k, name in enumerate(trial.endpoints):
+        poor = []
+        for j, (y, status) in enumerate(_arms(trial, trial.values, trial.status, k)):
+            if not len(y):
+                continue
+            points = np.unique(np.quantile(y, np.linspace(0, 1, 21), method="nearest"))
+            cdf, column = marginal_cdf(some, j, k, points), y[:, None]
+            # Censored values count only where their side is certain.
+            below = ((column <= points) & (status != ABOVE)[:, None]).mean(axis=0)
+            above = ((column >= points) & (status != BELOW)[:, None]).mean(axis=0)
+            gap = max((below - cdf).max(), (above - (1 - cdf)).max())
+            # The Dvoretzky-Kiefer-Wolfowitz bound, and a gap big enough to matter.
+            if gap > 0.15 and 2 * np.exp(-2 * len(y) * gap**2) < 0.01 / len(trial.doses):
+                poor.append(trial.doses[j])
+        if poor:
+            cautions.append(
+                f"The model does not suit these data: it describes {name} badly on dose "
+                f"{listed(poor)}. Look at plot_contours, and check the priors, before relying on it."
+            )
+    if (np.median(draws.cv, axis=0) > MAX_CHECKED_CV).any():
+        cautions.append(
+            f"Some doses have a coefficient of variation above {MAX_CHECKED_CV}, beyond the range "
+            "in which the model has been checked. Look for outliers and for mixed units."
+        )
+    return cautions
