@@ -1,0 +1,1 @@
+"""Work that needs many trials or many fits."""

@@ -1,0 +1,262 @@
+"""Operating characteristics: what a design and a rule do when the truth is known."""
+
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..arguments import as_list, fraction, whole_number
+from ..data.doses import find_dose
+from ..engines.choice import choose_engine
+from ..files import PathLike
+from ..fitting.record import draws_of
+from ..inference.decisions import Rule, apply_rule, require_rule
+from ..inference.events import parse_event
+from ..inference.predictive import event_probabilities
+from ..model.candidates import Candidates
+from ..model.priors import require_priors
+from .analysis import FAILED, Analysis, count_fits, shares, trouble, warn_of_trouble
+from .runner import Running, Task, run_study
+from .scenario import Scenario, describe, draw_truth, simulate
+from .store import Plain, read_store
+
+KIND = "operating_characteristics"
+KEYS = ["scenario", "arms", "patients", "analysis"]
+NO_DOSE = "no dose"
+OPTIONS = ("priors", "marginals", "copulas", "invert", "model")
+
+
+def _one_trial(
+    scenario: Scenario,
+    rule: Rule,
+    level: float,
+    analyses: Mapping[str, Analysis],
+    rng: np.random.Generator,
+) -> Plain:
+    truth, events = draw_truth(scenario, rng), [parse_event(rule.event, scenario.endpoints)]
+    trial = simulate(scenario, truth, rng, "operating characteristics")
+    true = event_probabilities(truth, events, rng, patients=100_000)[0, :, 0]
+    fits = {}
+    for (name, analysis), own in zip(analyses.items(), rng.spawn(len(analyses)), strict=True):
+        result, fits[name] = analysis.run(trial, own)
+        if result is not None:
+            probability = event_probabilities(draws_of(result), events, own)[..., 0]
+            answer = apply_rule(rule, probability, trial.doses, trial.control, level)
+            fits[name]["selected"] = None if answer.dose is None else trial.doses.index(answer.dose)
+            fits[name] |= answer.table[["probability", "lower", "upper"]].to_dict("list")
+    return {"truth": true, "fits": fits}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OperatingCharacteristics:
+    """The result of `operating_characteristics`.
+
+    Every table starts with ``scenario, arms, patients, analysis``.
+
+    Attributes
+    ----------
+    settings : dict
+        The scenarios, rule, analyses and seed.
+    records : list of dict
+        One per simulated trial.
+    """
+
+    settings: Plain
+    records: list[Plain]
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Open the file that ``operating_characteristics(store=...)`` wrote, finished or not."""
+        return cls(*read_store(path, KIND))
+
+    def _groups(self) -> Iterator[tuple[Plain, list[Any], list[Plain]]]:
+        """Yield the keys, the doses and the fits of each design under each analysis."""
+        for cell, design in self.settings["scenarios"].items():
+            records = sorted(
+                (r for r in self.records if r["cell"] == cell), key=lambda r: r["trial"]
+            )
+            arms = ", ".join(map(str, design["arms"]))
+            for name in self.settings["analyses"] if records else ():
+                keys = dict(
+                    zip(KEYS, (design["name"], arms, sum(design["arms"]), name), strict=True)
+                )
+                fits = [
+                    {"trial": r["trial"], "truth": r["truth"], **r["fits"][name]} for r in records
+                ]
+                yield keys, design["doses"], fits
+
+    def selection(self) -> pd.DataFrame:
+        """Return ``selected, proportion, mcse, trials``: how often each dose, or none, is picked."""
+        rows = []
+        for keys, doses, fits in self._groups():
+            picks = (fit.get("selected", FAILED) for fit in fits)
+            chosen = [doses[p] if isinstance(p, int) else p or NO_DOSE for p in picks]
+            options = [*doses[1:], NO_DOSE, *[FAILED] * (FAILED in chosen)]
+            rows += [keys | share for share in shares(chosen, options)]
+        return pd.DataFrame(rows, columns=[*KEYS, "selected", "proportion", "mcse", "trials"])
+
+    def estimates(self) -> pd.DataFrame:
+        """Return ``trial, dose, truth, probability, lower, upper, status``; NaN if a fit failed."""
+        numbers = ["truth", "probability", "lower", "upper"]
+        rows = [
+            keys
+            | {"trial": fit["trial"], "dose": dose, "status": fit["status"]}
+            | {name: fit[name][j] for name in numbers if name in fit}
+            for keys, doses, fits in self._groups()
+            for fit in fits
+            for j, dose in enumerate(doses)
+        ]
+        return pd.DataFrame(rows, columns=[*KEYS, "trial", "dose", *numbers, "status"])
+
+    def accuracy(self) -> pd.DataFrame:
+        """Return how well the event's probability is estimated on each dose.
+
+        The columns are ``dose, truth, bias, bias_mcse, rmse, coverage, coverage_mcse, width,
+        trials``, where `trials` leaves out failed fits.
+        """
+        each = self.estimates()
+        error = each["probability"] - each["truth"]
+        covered = each["truth"].between(each["lower"], each["upper"]).astype(float)
+        each = each.assign(error=error, square=error**2, covered=covered.where(error.notna()))
+        grouped = each.assign(width=each["upper"] - each["lower"]).groupby(
+            [*KEYS, "dose"], sort=False
+        )
+        return grouped.agg(
+            truth=("truth", "mean"),
+            bias=("error", "mean"),
+            bias_mcse=("error", "sem"),
+            rmse=("square", lambda squares: np.sqrt(squares.mean())),
+            coverage=("covered", "mean"),
+            coverage_mcse=("covered", "sem"),
+            width=("width", "mean"),
+            trials=("error", "count"),
+        ).reset_index()
+
+    def fits(self) -> pd.DataFrame:
+        """Return how many fits converged, did not, failed or were retried."""
+        rows = [keys | fit for keys, _, fits in self._groups() for fit in fits]
+        return count_fits(pd.DataFrame(rows, columns=[*KEYS, "status", "attempts"]), KEYS)
+
+    def __repr__(self) -> str:
+        table = self.selection()
+        grid = table.pivot_table(
+            "proportion", ["scenario", "arms", "analysis"], "selected", sort=False
+        )
+        lines = [
+            f"Simulated trials; seed {self.settings['seed']}. Rule: {self.settings['rule']}.",
+            grid.to_string(float_format="{:.3f}".format, na_rep=""),
+            f"{table['trials'].min()} trials a row; "
+            f"Monte Carlo error is at most {table['mcse'].max():.3f}.",
+            trouble(fit for _, _, fits in self._groups() for fit in fits),
+        ]
+        return "\n".join(lines).rstrip()
+
+
+def _analysis(options: Mapping[str, Any], engine: str, draws: int) -> Analysis:
+    if unknown := [name for name in options if name not in OPTIONS]:
+        raise ValueError(f"Unknown analysis option {unknown[0]!r}. Use: {', '.join(OPTIONS)}.")
+    candidates = Candidates.of(options.get("marginals"), options.get("copulas"))
+    priors, invert = require_priors(options.get("priors")), options.get("invert", "auto")
+    candidates.check_weights(priors)
+    return Analysis(priors, candidates, invert, options.get("model"), engine, draws)
+
+
+def _designs(scenarios: Any, sample_sizes: Any) -> Iterator[tuple[str, Scenario]]:
+    if not isinstance(scenarios, Mapping):
+        scenarios = {f"scenario {i}": s for i, s in enumerate(as_list(scenarios), start=1)}
+    for name, scenario in scenarios.items():
+        if not isinstance(scenario, Scenario):
+            raise ValueError(f"Expected a Scenario, not {scenario!r}.")
+        doses = len(scenario.arms)
+        for size in [scenario.arms] if sample_sizes is None else as_list(sample_sizes):
+            arms = as_list(size) if np.iterable(size) else [size] * doses
+            if len(arms) != doses:
+                raise ValueError(
+                    f"sample_sizes: {size!r} does not give {name}'s {doses} arm sizes."
+                )
+            yield str(name), replace(scenario, arms=arms)
+
+
+def _fingerprint(rule: Rule, scenario: Scenario) -> str:
+    """Check the rule against a scenario, and identify its event by where it holds."""
+    for dose in rule.exclude:
+        find_dose(dose, scenario.doses or (), "exclude")
+    points = np.exp(np.sin(np.outer([1, np.sqrt(2)], np.arange(20_000))) * 5)
+    return hashlib.sha256(
+        parse_event(rule.event, scenario.endpoints).holds(*points).tobytes()
+    ).hexdigest()
+
+
+def operating_characteristics(
+    scenarios: Scenario | Sequence[Scenario] | Mapping[str, Scenario],
+    rule: Rule,
+    *,
+    sample_sizes: Sequence[int | Sequence[int]] | None = None,
+    analyses: Mapping[str, Mapping[str, Any]] | None = None,
+    trials: int = 500,
+    level: float = 0.95,
+    engine: str = "embedded",
+    draws: int = 500,
+    seed: int | None = None,
+    executor: Any = None,
+    workers: int | None = None,
+    store: PathLike | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> OperatingCharacteristics:
+    """Simulate how often a rule picks each dose, and how well the probabilities are estimated.
+
+    Parameters
+    ----------
+    scenarios : Scenario, sequence, or mapping of name to Scenario
+    rule : Rule
+    sample_sizes : sequence, optional
+        Designs to try in place of each scenario's own. Each is a number of patients per arm, or
+        a sequence of arm sizes.
+    analyses : mapping of name to options, optional
+        Analyses to compare on the same trials, such as
+        ``{"averaged": {}, "separate": {"copulas": ["independence"]}}``.
+    trials : int
+        Simulated trials for each scenario and sample size.
+    level : float
+        The credible level whose coverage is measured.
+    engine, draws, seed, executor, workers, store, progress : optional
+        As for `calibrate`.
+    **options
+        `priors`, `marginals`, `copulas`, `invert` and `model`, as for `fit`. They apply to every
+        analysis that does not set its own.
+
+    Returns
+    -------
+    OperatingCharacteristics
+    """
+    rule, level = require_rule(rule), fraction("level", level)
+    engine, draws = choose_engine(engine), whole_number("draws", draws, least=8)
+    plans = {
+        str(name): _analysis({**options, **own}, engine, draws)
+        for name, own in (analyses or {"model averaging": {}}).items()
+    }
+    designs = {f"{name}/{s.arms}": (name, s) for name, s in _designs(scenarios, sample_sizes)}
+    if not designs:
+        raise ValueError("There is nothing to simulate: scenarios or sample_sizes is empty.")
+    first = next(iter(designs.values()))[1]
+    settings = {
+        "kind": KIND,
+        "scenarios": {cell: {"name": name, **describe(s)} for cell, (name, s) in designs.items()},
+        "rule": str(rule),
+        "event": [_fingerprint(rule, s) for _, s in designs.values()],
+        "exclude": [str(dose) for dose in rule.exclude],
+        "level": level,
+        "analyses": {name: plan.describe(first) for name, plan in plans.items()},
+    }
+    cells: dict[str, Task] = {
+        cell: partial(_one_trial, s, rule, level, plans) for cell, (_, s) in designs.items()
+    }
+    running = Running(trials, seed, executor, workers, store, progress)
+    settings, records = run_study(settings, cells, running)
+    warn_of_trouble(fit for record in records for fit in record["fits"].values())
+    return OperatingCharacteristics(settings, records)

@@ -1,0 +1,84 @@
+"""A study's file: its settings, then one line per finished trial. See docs/formats.md."""
+
+import json
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..errors import DataError
+from ..files import PathLike, atomic
+
+FORMAT = 1
+Plain = dict[str, Any]
+
+
+def plain(value: Any) -> Any:
+    """Return a value as it will read back from the file."""
+    return json.loads(json.dumps(value, default=lambda item: item.tolist()))
+
+
+def read_store(path: PathLike, kind: str) -> tuple[Plain, list[Plain]]:
+    """Return a study's settings and its finished trials."""
+    try:
+        # A last line without its newline was cut off mid-write, and that trial is not finished.
+        *lines, _ = Path(path).expanduser().read_bytes().split(b"\n")
+    except OSError as error:
+        raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    entries = []
+    for number, line in enumerate(lines or [b""], start=1):
+        try:
+            entries.append(entry := json.loads(line))
+            entry["cobradose_study_format" if number == 1 else "cell"]
+        except (ValueError, KeyError, TypeError):
+            remedy = "Choose another path." if number == 1 else "Delete that line to run it again."
+            raise DataError(f"{path}, line {number} is not part of a study. {remedy}") from None
+    header, *records = entries
+    if header["cobradose_study_format"] > FORMAT:
+        raise DataError(f"{path} is from a newer version. Upgrade cobradose-stan.")
+    if header["settings"]["kind"] != kind:
+        raise DataError(f"{path} is from {header['settings']['kind']}, not {kind}. Check the path.")
+    return header["settings"], records
+
+
+@contextmanager
+def open_store(
+    path: PathLike | None, settings: Plain, seed_given: bool
+) -> Iterator[tuple[Plain, list[Plain], Callable[[Plain], None]]]:
+    """Yield the settings in force, the trials already done, and a function that stores one more."""
+    if path is None:
+        yield settings, [], lambda record: None
+        return
+    from filelock import FileLock, Timeout
+
+    path = Path(path).expanduser()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(f"{path}.lock", timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise DataError(f"Another study is writing to {path}. Wait, or choose another.") from None
+    try:
+        if not path.exists():
+            with atomic(path, overwrite=False) as scratch:
+                header = {"cobradose_study_format": FORMAT, "settings": settings}
+                scratch.write_bytes(json.dumps(header).encode() + b"\n")
+        stored, records = read_store(path, settings["kind"])
+        wanted = settings if seed_given else settings | {"seed": stored["seed"]}
+        if changed := [name for name in wanted if stored.get(name) != wanted[name]]:
+            raise ValueError(
+                f"{path} holds a study with other settings: {', '.join(changed)}. "
+                "Resume it with the settings on its first line, or store this one elsewhere."
+            )
+        os.truncate(path, path.read_bytes().rfind(b"\n") + 1)
+        with path.open("ab") as file:
+
+            def add(record: Plain) -> None:
+                file.write(json.dumps(record).encode() + b"\n")
+                file.flush()
+                os.fsync(file.fileno())
+
+            yield stored, records, add
+    finally:
+        lock.release()
