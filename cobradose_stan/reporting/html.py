@@ -1,0 +1,172 @@
+"""The report: one self-contained page, and the result files beside it."""
+
+import base64
+import io
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from ..data.trial import counts_by_dose, incomplete_rows
+from ..engines.choice import choose_engine
+from ..errors import EngineError
+from ..files import PathLike, changed, refuse_existing, write_all
+from ..fitting import storage, text
+from ..fitting.result import Fit
+from ..inference.decisions import SAFETY, Rule, require_rule
+from ..inference.events import EventsLike, label_events
+from ..studies.sensitivity import sensitivity as run_sensitivity
+from . import content
+from .density import plot_contours
+from .model_plots import plot_models, plot_prior_posterior, plot_traces
+from .tables import PAGE, SAVED_FIT, TABLES, csv_bytes, percent, probability_grid
+from .trial_plots import plot_data, probability_plot
+
+
+def _image(plot: Any) -> str:
+    buffer = io.BytesIO()
+    plot.save(buffer, format="png", dpi=130, verbose=False)
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def _refit_engine(fit: Fit) -> str | None:
+    """Return an engine that can refit, or None if there is none or the program is not at hand."""
+    for name in (fit.engine, "auto") if fit.model or not fit.settings.own_program else ():
+        try:
+            return choose_engine(name)
+        except EngineError:
+            continue
+    return None
+
+
+def _page(
+    fit: Fit,
+    probabilities: pd.DataFrame,
+    events: EventsLike,
+    rule: Rule | None,
+    level: float,
+    sensitivity: pd.DataFrame | None,
+    **given: Any,
+) -> str:
+    trial, chosen = fit.trial, None if rule is None else fit.recommend(rule, level=level)
+    headline, sentences = content.answer(fit, chosen, level)
+    checks, grids = ([], {}) if sensitivity is None else content.sensitivity(sensitivity)
+    cautions = fit.cautions if chosen is None else chosen.cautions[not fit.diagnostics.ok :]
+    plots = {
+        "probabilities": probability_plot(probabilities, trial, level),
+        "data": plot_data(trial),
+        "contours": plot_contours(fit, events),
+        "models": plot_models(fit),
+        "priors": plot_prior_posterior(fit),
+        "traces": plot_traces(fit),
+    }
+    models = text.model_grid(fit.model_probabilities()).map("{:.3f}".format)
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    template = (resources.files(__package__) / "report.html.j2").read_text(encoding="utf-8")
+    return environment.from_string(template).render(
+        trial=trial,
+        diagnostics=fit.diagnostics,
+        convergence=str(fit.diagnostics).splitlines()[0],
+        own_program=fit.settings.own_program,
+        headline=headline,
+        sentences=sentences,
+        checks=checks,
+        sensitivity=grids,
+        cautions=cautions,
+        safety=SAFETY,
+        level=f"{100 * level:g}%",
+        evidence=None if chosen is None else content.evidence(chosen),
+        probabilities=probability_grid(probabilities, percent).reset_index(names="Dose"),
+        counts=counts_by_dose(trial).rename(columns=str.capitalize),
+        incomplete=[*incomplete_rows(trial), *trial.notes],
+        models=models.reset_index(names="Copula"),
+        inversion=text.inversion_note(fit),
+        scale=text.scale_note(fit),
+        priors=content.priors(fit),
+        images={name: _image(plot) for name, plot in plots.items()},
+        **given,
+    )
+
+
+def report(
+    fit: Fit,
+    path: PathLike,
+    *,
+    events: EventsLike = None,
+    rule: Rule | None = None,
+    level: float = 0.95,
+    sensitivity: bool | pd.DataFrame = True,
+    title: str = "Dose selection report",
+    details: Mapping[str, str] | None = None,
+    files: bool = True,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Path:
+    """Write one self-contained HTML page, with probabilities.csv, models.csv and fit.nc beside it.
+
+    Parameters
+    ----------
+    fit : Fit
+    path : path
+        The page, if it ends in .html. Otherwise a folder, in which the page is report.html.
+    events : optional
+        As for `Fit.predict`. By default the rule's event, or the four quadrants.
+    rule : Rule, optional
+        Without one, no dose is recommended.
+    level : float
+        The credible level.
+    sensitivity : bool or DataFrame
+        Whether to run `sensitivity`, which refits a few times, or a table that it returned.
+    title : str
+    details : mapping, optional
+        More rows for the table of what reproduces the report, such as a protocol number.
+    files : bool
+        Whether to write the three files beside the page.
+    overwrite : bool
+        Whether existing results may be replaced. If not, and any would be, nothing is written.
+    progress : bool
+
+    Returns
+    -------
+    Path
+        The page.
+    """
+    page = Path(path).expanduser()
+    if page.suffix.lower() not in (".html", ".htm"):
+        page /= PAGE
+    refuse_existing(page, overwrite)
+    if rule is not None:
+        require_rule(rule, fit.trial.endpoints, fit.trial.doses)
+        events = rule.event if events is None else events
+    events = label_events(events, fit.trial.endpoints)
+    probabilities = fit.predict(events, level=level)
+
+    # A file that already holds exactly these results is left alone, and is no conflict.
+    tables = zip(TABLES, (probabilities, fit.model_probabilities()), strict=True)
+    outputs = changed({page.with_name(n): csv_bytes(t) for n, t in tables if files}, overwrite)
+    saved = page.with_name(SAVED_FIT)
+    if save := files and not storage.holds(saved, fit):
+        refuse_existing(saved, overwrite)
+
+    table = sensitivity if isinstance(sensitivity, pd.DataFrame) else None
+    if table is None and sensitivity:
+        engine = _refit_engine(fit)
+        table = run_sensitivity(
+            fit,
+            events,
+            rule=rule,
+            level=level,
+            refit=bool(engine),
+            engine=engine,
+            progress=progress,
+        )
+    rows = content.provenance(fit) | dict(details or {})
+    html = _page(fit, probabilities, events, rule, level, table, title=title, provenance=rows)
+
+    if save:
+        fit.save(saved, overwrite=overwrite)
+    write_all({**outputs, page: html.encode()}, overwrite)
+    return page

@@ -1,0 +1,49 @@
+"""Result tables for people and for spreadsheets."""
+
+import csv
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+PAGE, TABLES, SAVED_FIT = "report.html", ("probabilities.csv", "models.csv"), "fit.nc"
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """Return a table as CSV in which no text can run as a formula."""
+
+    def inert(cell: Any) -> Any:
+        risky = isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_STARTS)
+        return f"'{cell}" if risky else cell
+
+    # Text is quoted, so that a spreadsheet that splits at semicolons finds no new cell in it.
+    text = table.map(inert).to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    header, _, body = text.partition("\n")
+    text = header.replace('"', "") + "\n" + body
+    # Excel needs the byte-order mark to recognise UTF-8.
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
+
+
+def percent(p: float) -> str:
+    """Write a probability as a whole percentage, never claiming certainty."""
+    return "<1%" if p < 0.005 else ">99%" if p >= 0.995 else f"{p:.0%}"
+
+
+def points(difference: float) -> str:
+    """Write a difference of probabilities in percentage points."""
+    return f"{round(100 * difference):+d}"
+
+
+def with_interval(
+    table: pd.DataFrame, columns: list[str], write: Callable[[float], str]
+) -> list[str]:
+    """Write three columns as "estimate (lower to upper)"."""
+    return ["{} ({} to {})".format(*map(write, row)) for row in table[columns].to_numpy()]
+
+
+def probability_grid(table: pd.DataFrame, write: Callable[[float], str]) -> pd.DataFrame:
+    """Lay a `Fit.predict` table out as the paper's Table 5: doses down, events across."""
+    cells = table.assign(cell=with_interval(table, ["probability", "lower", "upper"], write))
+    grid = cells.pivot(index="dose", columns="event", values="cell")
+    return grid.loc[table["dose"].unique(), table["event"].unique()].rename_axis(columns=None)
