@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -33,3 +33,18 @@ def atomic(path: PathLike, overwrite: bool) -> Iterator[Path]:
         scratch.replace(target)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def changed(contents: Mapping[Path, bytes], overwrite: bool) -> dict[Path, bytes]:
+    """Return the files that do not hold their contents yet, if all of those may be written."""
+    todo = {p: data for p, data in contents.items() if not (p.is_file() and p.read_bytes() == data)}
+    for path in todo:
+        refuse_existing(path, overwrite)
+    return todo
+
+
+def write_all(contents: Mapping[Path, bytes], overwrite: bool) -> None:
+    """Write several files, or none if any would replace other contents unasked."""
+    for path, data in changed(contents, overwrite).items():
+        with atomic(path, overwrite) as scratch:
+            scratch.write_bytes(data)

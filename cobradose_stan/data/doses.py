@@ -31,7 +31,7 @@ class Doses(NamedTuple):
     """The labels in dose order, each row's position among them, and the control."""
 
     labels: list[Any]
-    index: list[int]
+    positions: list[int]
     control: Any
     order_known: bool
     notes: list[str]

@@ -147,7 +147,7 @@ def build_trial(
     kinds = np.select([gaps == 2, is_censored(status).any(axis=1), gaps == 1], [3, 2, 1], 0)
 
     used = gaps < 2
-    present, dose_index = np.unique(np.array(doses.index)[used], return_inverse=True)
+    present, dose_index = np.unique(np.array(doses.positions)[used], return_inverse=True)
     labels = tuple(doses.labels[j] for j in present)
     _check_usable(table.source, names, labels, values, status)
     if doses.control not in labels:
@@ -159,7 +159,7 @@ def build_trial(
         notes.append(f"Left out, as no patient on it has a value: dose {listed(empty)}.")
 
     rows = [n if isinstance(n, int) else str(n) for n in table.numbers]
-    row_doses = [doses.labels[j] for j in doses.index]
+    row_doses = [doses.labels[j] for j in doses.positions]
     trial = Trial(
         endpoints=names,
         doses=labels,

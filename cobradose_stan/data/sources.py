@@ -5,7 +5,7 @@ import os
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -14,7 +14,7 @@ from ..files import PathLike
 from .delimited import read_delimited
 from .table import MAX_FILE_BYTES, Table, find_header, key, too_many_rows
 
-Source = PathLike | pd.DataFrame
+Source: TypeAlias = PathLike | pd.DataFrame
 ZIP, OLD_EXCEL, SAS_TRANSPORT = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"HEADER RECORD*******LIB"
 # What pandas.read_sas makes of a zero in a transport file.
 PANDAS_SAS_ZERO = 2.0**-260

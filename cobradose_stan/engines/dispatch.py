@@ -14,7 +14,7 @@ COPULA_ARGUMENTS["dose"] = "array[] int"
 
 
 def family_codes(candidates: Candidates) -> tuple[dict[str, int], dict[str, int]]:
-    """Number the marginals and the copulas. Stock codes are fixed, so subsets share a program."""
+    """Return marginal and copula codes. Stock ones are fixed, so subsets share a program."""
     names = candidates.names()
     marginals = dict.fromkeys([*MARGINALS, *sorted(names["marginals"])])
     copulas = dict.fromkeys([*COPULAS, *sorted(names["copulas"])])

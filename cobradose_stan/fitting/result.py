@@ -208,7 +208,8 @@ class Fit(Record):
         -------
         Recommendation
         """
-        trial, probability = self.trial, self._probability(require_rule(rule).event)
+        trial = self.trial
+        probability = self._probability(require_rule(rule, trial.endpoints, trial.doses).event)
         result = apply_rule(rule, probability, trial.doses, trial.control, level)
         cautions = [*self.cautions, *result.cautions]
         if not self.diagnostics.ok:

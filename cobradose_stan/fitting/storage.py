@@ -37,10 +37,8 @@ def _arrays(dataset: Any) -> dict[str, Array]:
     return {str(name): np.ascontiguousarray(v.values) for name, v in dataset.data_vars.items()}
 
 
-def write(record: Record, path: PathLike, overwrite: bool) -> None:
-    """Write a fit, all or nothing."""
-    import xarray as xr
-
+def _contents(record: Record) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the file's attributes and its groups."""
     trial = {f.name: getattr(record.trial, f.name) for f in fields(Trial)}
     description = json.dumps({
         "trial": {name: value for name, value in trial.items() if name not in TRIAL_ARRAYS},
@@ -57,14 +55,31 @@ def write(record: Record, path: PathLike, overwrite: bool) -> None:
         "cobradose": description,
         "cobradose_sha256": _digest(description, {k: _arrays(v) for k, v in groups.items()}),
     }
+    return attributes, groups
+
+
+def holds(path: Path, record: Record) -> bool:
+    """Return whether a file is this very fit."""
+    try:
+        stored = _open(path)[0]
+    except DataError:
+        return False
+    return stored["cobradose_sha256"] == _contents(record)[0]["cobradose_sha256"]
+
+
+def write(record: Record, path: PathLike, overwrite: bool) -> None:
+    """Write a fit, all or nothing."""
+    import xarray as xr
+
+    attributes, groups = _contents(record)
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
     encoding = {f"/{k}": {name: {"zlib": True} for name in v.data_vars} for k, v in groups.items()}
     with atomic(path, overwrite) as scratch:
         tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
 
 
-def _open(path: Path) -> tuple[dict[str, Any], dict[str, dict[str, Array]]]:
-    """Return the description and the arrays, once the file is known to be whole and ours."""
+def _open(path: Path) -> tuple[dict[Any, Any], dict[str, dict[str, Array]]]:
+    """Return the attributes and the arrays, once the file is known to be whole and ours."""
     import xarray as xr
 
     if not path.is_file():
@@ -90,12 +105,13 @@ def _open(path: Path) -> tuple[dict[str, Any], dict[str, dict[str, Array]]]:
     description = str(attributes.get("cobradose"))
     if _digest(description, groups) != attributes.get("cobradose_sha256"):
         raise DataError(f"{damaged} (Its contents do not match its checksum.)")
-    return json.loads(description), groups
+    return attributes, groups
 
 
 def read(path: PathLike, families: Sequence[Marginal | Copula]) -> dict[str, Any]:
     """Return the fields of a `Record`. Nothing in the file is executed."""
-    saved, groups = _open(Path(path).expanduser())
+    attributes, groups = _open(Path(path).expanduser())
+    saved = json.loads(attributes["cobradose"])
     if not all(isinstance(family, Marginal | Copula) for family in families):
         raise ValueError("families must list instances of your Marginal or Copula classes.")
     known: dict[str, Any] = {**MARGINALS, **COPULAS, **{f.name: f for f in families}}
@@ -104,7 +120,9 @@ def read(path: PathLike, families: Sequence[Marginal | Copula]) -> dict[str, Any
             f"{path} uses families that are not built in: {', '.join(unknown)}. A saved fit holds "
             "no Python code, so pass an instance of each: load(path, families=[...])."
         )
-    trial = {k: tuple(v) if isinstance(v, list) else v for k, v in saved["trial"].items()}
+    trial: dict[str, Any] = {
+        k: tuple(v) if isinstance(v, list) else v for k, v in saved["trial"].items()
+    }
     trial["ledger"] = tuple(map(tuple, trial["ledger"]))
     trial |= {field: groups["observed_data"][name] for field, name in TRIAL_ARRAYS.items()}
     return {

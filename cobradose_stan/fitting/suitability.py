@@ -118,7 +118,7 @@ def data_cautions(trial: Trial, inverted: bool, dependent: bool, tau_z: float) -
             cautions.append(
                 f"The model does not suit these data: {name} differs {fold:,.0f}-fold between "
                 "doses, and the model takes the doses' means to be exchangeable on the raw "
-                "scale. Do not choose a dose from this fit; consider a positive log-scale endpoint."
+                "scale. Do not choose a dose from this fit."
             )
     if dependent and (-tau_z if inverted else tau_z) < -3:
         cautions.append(
@@ -130,7 +130,7 @@ def data_cautions(trial: Trial, inverted: bool, dependent: bool, tau_z: float) -
 
 def misfit_cautions(trial: Trial, draws: Draws) -> list[str]:
     """Say where an arm's values are far from its posterior predictive distribution."""
-    some, cautions = draws.take(slice(None, None, max(len(draws) // 200, 1))), []
+    some, cautions = draws.thinned(200), []
     for k, name in enumerate(trial.endpoints):
         poor = []
         for j, (y, status) in enumerate(_arms(trial, trial.values, trial.status, k)):

@@ -10,7 +10,7 @@ import pandas as pd
 from ..arguments import Array, as_list, finite_number, fraction
 from ..data.doses import find_dose
 from .draws import mean_and_error, summarise
-from .events import EventLike
+from .events import EventLike, parse_event
 
 SAFETY = "Biomarkers do not establish safety: judge it separately, and exclude unsafe doses."
 
@@ -69,10 +69,13 @@ class Rule:
         )
 
 
-def require_rule(rule: Any) -> Rule:
-    """Return the rule, or say what one looks like."""
+def require_rule(rule: Any, endpoints: Sequence[str], doses: Sequence[Any]) -> Rule:
+    """Return the rule, once its event and exclusions are known to suit a trial."""
     if not isinstance(rule, Rule):
         raise ValueError(f'Expected a rule such as Rule("y1 > 1", min_gain=0.1), not {rule!r}.')
+    parse_event(rule.event, endpoints)
+    for dose in rule.exclude:
+        find_dose(dose, doses, "exclude")
     return rule
 
 
@@ -159,7 +162,7 @@ def apply_rule(
     cautions = tuple(
         f"Dose {doses[j]} is within Monte Carlo error of the rule's threshold, so another seed "
         "could change the answer. Refit with more draws."
-        for j in np.flatnonzero(close)
+        for j in np.flatnonzero(close).tolist()
         if chosen is None or j <= chosen
     )
     own, over = summarise(probability, level, weight), summarise(gain, level, weight)

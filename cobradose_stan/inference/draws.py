@@ -37,6 +37,10 @@ class Draws:
         names = ["mean", "cv", "tau", "model"] + ["weight"] * (self.weight is not None)
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
+    def thinned(self, about: int) -> Self:
+        """Return evenly spaced draws, at least `about` of them if there are so many."""
+        return self.take(slice(None, None, max(len(self) // about, 1)))
+
     def by_model(self, most: int | None = None) -> Iterator[tuple[Model, Array]]:
         """Yield each model with the rows that have it, at most `most` rows at a time."""
         for index in np.unique(self.model):

@@ -24,7 +24,8 @@ from .store import Plain
 ATTEMPTS = 3
 # Looser than for a real trial: errors average out over a study's trials.
 STANDARD = Standard(rhat=1.05, ess=50, divergent_share=0.01)
-MAX_MODEL_MCSE = 0.02
+# The most gradients that a retry may take, so that one hard trial cannot stall a study.
+RETRY_BUDGET = 500_000
 FAILED = "fit failed"
 STATUSES = ("converged", "unconverged", "failed")
 
@@ -39,6 +40,7 @@ class Analysis:
     model: StanModel | None
     engine: str
     draws: int
+    max_model_mcse: float = 0.04
 
     def __post_init__(self) -> None:
         check_analysis(self.invert, self.model)
@@ -66,7 +68,7 @@ class Analysis:
         result, problem = None, ""
         # All the seeds are drawn now, so that retries leave the caller's stream as it is.
         for attempt, seed in enumerate(rng.integers(MAX_SEED, size=ATTEMPTS), start=1):
-            diverged = False
+            diverged, factor = False, 3.0
             try:
                 result = self._job(trial).sample(replace(sampling, seed=int(seed)), parallel=False)
             except (EngineError, DataError) as error:
@@ -75,13 +77,16 @@ class Analysis:
                 found = diagnose(result, STANDARD)
                 diverged = found.divergences > STANDARD.divergent_share * 2 * sampling.draws
                 problem = " ".join(found.problems)
-                if (mcse := result.model_probabilities()["mcse"].max()) > MAX_MODEL_MCSE:
+                if (mcse := result.model_probabilities()["mcse"].max()) > self.max_model_mcse:
                     problem += f" A model probability has Monte Carlo error {mcse:.3f}."
                 if not problem:
                     return result, {"status": STATUSES[0], "attempts": attempt, "problem": ""}
-            sampling = longer(sampling, 3, diverged)
+                factor = min(factor, RETRY_BUDGET / result.statistics["n_steps"].sum())
+            if factor < 1.5 and attempt > 1:
+                break
+            sampling = longer(sampling, max(factor, 1.5), diverged)
         status = STATUSES[2 if result is None else 1]
-        return result, {"status": status, "attempts": ATTEMPTS, "problem": problem.strip()}
+        return result, {"status": status, "attempts": attempt, "problem": problem.strip()}
 
 
 def count_fits(fits: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -98,7 +103,7 @@ def trouble(fits: Iterable[Plain]) -> str:
         return ""
     failed = sum(fit["status"] == STATUSES[2] for fit in bad)
     return (
-        f"After {ATTEMPTS} attempts, {len(bad) - failed} fits had not converged and {failed} had "
+        f"After retries, {len(bad) - failed} fits had not converged and {failed} had "
         "failed. The former are included as they are, and the latter are counted apart; see "
         f".fits(). More draws= may help. The first: {bad[0]['problem']}"
     )

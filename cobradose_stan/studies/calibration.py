@@ -24,6 +24,7 @@ from .tuning import balancing_weights
 KIND = "calibrate"
 # Draws per chain that bring a model probability's Monte Carlo error to about 0.01.
 DRAWS = {"marginal": 200, "copula": 700}
+MAX_MCSE = 0.025
 
 
 def _label(study: str, model: Sequence[str]) -> str:
@@ -246,7 +247,9 @@ def calibrate(
         if len(candidates.models) < 2:
             raise ValueError(f"The {name} study needs two {name}s or more. Choose with study=.")
         length = DRAWS[name] if draws is None else whole_number("draws", draws, least=8)
-        analysis = Analysis(priors, candidates, False, model, choose_engine(engine), length)
+        analysis = Analysis(
+            priors, candidates, False, model, choose_engine(engine), length, MAX_MCSE
+        )
         settings["analyses"][name] = analysis.describe(design)
         settings["models"][name] = [truth.names for truth in candidates.models]
         for truth in candidates.models:

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import as_list, fraction, whole_number
-from ..data.doses import find_dose
 from ..engines.choice import choose_engine
 from ..files import PathLike
 from ..fitting.record import draws_of
@@ -90,7 +89,7 @@ class OperatingCharacteristics:
                 yield keys, design["doses"], fits
 
     def selection(self) -> pd.DataFrame:
-        """Return ``selected, proportion, mcse, trials``: how often each dose, or none, is picked."""
+        """Return how often each dose or none is picked: ``selected, proportion, mcse, trials``."""
         rows = []
         for keys, doses, fits in self._groups():
             picks = (fit.get("selected", FAILED) for fit in fits)
@@ -183,8 +182,7 @@ def _designs(scenarios: Any, sample_sizes: Any) -> Iterator[tuple[str, Scenario]
 
 def _fingerprint(rule: Rule, scenario: Scenario) -> str:
     """Check the rule against a scenario, and identify its event by where it holds."""
-    for dose in rule.exclude:
-        find_dose(dose, scenario.doses or (), "exclude")
+    require_rule(rule, scenario.endpoints, scenario.doses or ())
     points = np.exp(np.sin(np.outer([1, np.sqrt(2)], np.arange(20_000))) * 5)
     return hashlib.sha256(
         parse_event(rule.event, scenario.endpoints).holds(*points).tobytes()
@@ -234,7 +232,7 @@ def operating_characteristics(
     -------
     OperatingCharacteristics
     """
-    rule, level = require_rule(rule), fraction("level", level)
+    level = fraction("level", level)
     engine, draws = choose_engine(engine), whole_number("draws", draws, least=8)
     plans = {
         str(name): _analysis({**options, **own}, engine, draws)

@@ -1,6 +1,7 @@
 """What the priors imply before there are any data."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -62,7 +63,7 @@ def prior_predictive(
     sample = Draws(values["mean"], values["cv"], values["tau"], model, candidates, invert)
 
     probability, labels = event_probabilities(sample, parsed, rng), [e.label for e in parsed]
-    parts = {
+    parts: dict[str, tuple[Any, Any, Any]] = {
         "value": (endpoints, one_patient_each(sample, rng)[:, 0], np.median),
         "probability": (labels, probability[:, 0], np.mean),
         "gain": (labels, probability[:, 1] - probability[:, 0], np.mean),

@@ -156,7 +156,7 @@ def sensitivity(
         events, rule = None, events
     trial, tables = fit.trial, []
     fraction("level", level)
-    own_event = None if rule is None else require_rule(rule).event
+    own_event = None if rule is None else require_rule(rule, trial.endpoints, trial.doses).event
     parsed = parse_events(own_event if events is None else events, trial.endpoints)
 
     def add(name: str, method: str, draws: Draws, converged: bool) -> None:
