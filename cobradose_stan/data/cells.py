@@ -4,7 +4,8 @@ import decimal as decimals
 import math
 import re
 import unicodedata
-from collections.abc import Collection, Iterable
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -44,7 +45,7 @@ class Cell(NamedTuple):
 
 
 class Notation(NamedTuple):
-    """How a table writes numbers."""
+    """How a column writes numbers."""
 
     mark: str = "."
     # Whether a cell that reads either way, such as 1,234, may be taken as thousands.
@@ -68,20 +69,35 @@ def _readings(cell: str) -> tuple[int, dict[str, float]]:
     return status, readings
 
 
-def detect_notation(cells: Iterable[Any], decimal: str | None, delimiter: str | None) -> Notation:
-    """Find the decimal mark from the cells that can be read in only one way."""
+def detect_notations(
+    columns: Mapping[str, Iterable[Any]], decimal: str | None, delimiter: str | None
+) -> dict[str, Notation]:
+    """Find each column's decimal mark, from its cells that can be read in only one way.
+
+    A column with no such cell follows the others, if they agree.
+    """
     if decimal is not None:
         if decimal not in (".", ","):
             raise DataError(f'decimal must be "." or ",", not {decimal!r}.')
-        return Notation(decimal, thousands=True)
-    votes, grouped = dict.fromkeys(NUMBER, 0), dict.fromkeys(NUMBER, False)
-    for cell in cells:
-        if isinstance(cell, str) and len(readings := _readings(cell)[1]) == 1:
-            (mark,) = readings
-            votes[mark] += 1
-            grouped[mark] |= ("," if mark == "." else ".") in cell
-    mark = max(votes, key=votes.__getitem__)
-    return Notation(mark, grouped[mark], settled=votes[mark] > 0 or delimiter != ";")
+        return dict.fromkeys(columns, Notation(decimal, thousands=True))
+    found = {}
+    for name, cells in columns.items():
+        votes, grouped = Counter[str](), set()
+        for cell in cells:
+            if isinstance(cell, str) and len(readings := _readings(cell)[1]) == 1:
+                (mark,) = readings
+                votes[mark] += 1
+                if ("," if mark == "." else ".") in cell:
+                    grouped.add(mark)
+        if votes:
+            mark = votes.most_common(1)[0][0]
+            found[name] = Notation(mark, thousands=mark in grouped)
+    marks = {notation.mark for notation in found.values()}
+    if len(marks) == 1:
+        usual = Notation(marks.pop(), any(notation.thousands for notation in found.values()))
+    else:
+        usual = Notation(settled=not marks and delimiter != ";")
+    return {name: found.get(name, usual) for name in columns}
 
 
 def _number(cell: Any, notation: Notation) -> Cell:

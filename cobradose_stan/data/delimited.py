@@ -26,6 +26,12 @@ def _decode(raw: bytes, source: str, encoding: str | None) -> tuple[str, str | N
     even, odd = raw[0:2000:2].count(0), raw[1:2000:2].count(0)
     if marked is None and max(even, odd) > min(len(raw), 2000) / 4:
         marked = "utf-16-be" if even > odd else "utf-16-le"
+    if encoding is None and marked in (None, "utf-8-sig"):
+        # UTF-8 with a few stray bytes is still UTF-8: as cp1252, all its accents would garble.
+        text = raw.decode("utf-8-sig", "replace")
+        stray = text.count("\ufffd")
+        if stray and 2 * stray <= len(text) - len(text.encode("ascii", "ignore")):
+            return text, "UTF-8 with some bytes unreadable"
     for name in [encoding] if encoding else [marked] if marked else ["utf-8", "cp1252"]:
         try:
             text = raw.decode(name)

@@ -9,7 +9,7 @@ import numpy as np
 from ..arguments import Array, as_list, pair, positive_number
 from ..errors import DataError, DataWarning, listed, quoted, warn
 from ..model.likelihood import MISSING, OBSERVED, is_censored
-from .cells import Cell, Limits, Notation, detect_notation, parse_cell, ratio
+from .cells import Cell, Limits, Notation, detect_notations, parse_cell, ratio
 from .doses import read_doses
 from .sources import Source, open_table
 from .table import MAX_PATIENTS, Table, clean, key
@@ -121,15 +121,14 @@ def build_trial(
     notes = list(doses.notes)
     if table.guessed_encoding and not all(str(label).isascii() for label in doses.labels):
         notes.append(
-            f"The file is not UTF-8, so it was read as {table.guessed_encoding}. "
+            f"The file is not valid UTF-8, so it was read as {table.guessed_encoding}. "
             "If the dose labels look wrong, pass encoding=."
         )
 
     bounds = _read_limits(limits, endpoints, baselines)
-    texts = (cell for name in measured for cell in table.column(name))
-    notation = detect_notation(texts, decimal, table.delimiter)
+    notations = detect_notations({c: table.column(c) for c in measured}, decimal, table.delimiter)
     absent = {key(word) for word in as_list(missing)}
-    cells = {c: _read_cells(table, c, bounds[c], notation, absent, patients) for c in measured}
+    cells = {c: _read_cells(table, c, bounds[c], notations[c], absent, patients) for c in measured}
     notes += [note for c in measured for note in _beyond_limits(table, c, cells[c], bounds[c])]
 
     one = [Cell(1.0, OBSERVED)] * len(table.rows)

@@ -123,7 +123,7 @@ def data_cautions(trial: Trial, inverted: bool, dependent: bool, tau_z: float) -
     if dependent and (-tau_z if inverted else tau_z) < -3:
         cautions.append(
             f"With invert={inverted} the endpoints clearly depend on each other negatively, which "
-            f"no candidate allows, so joint probabilities will be off. Pass invert={not inverted}."
+            f"no candidate allows, so joint probabilities are off. Pass invert={not inverted}."
         )
     return cautions
 
