@@ -101,9 +101,7 @@ def _against_stan(
             model = embedded.load(assemble(StanModel(path), candidates), data)
         start, method = model.unconstrain({"x": x}), getattr(family, name)
         gradient = model.log_prob_grad(start)[1].reshape(3, n)
-        # A step too small to move gives the transformed parameters at the starting point.
-        still = {"warmup": 0, "adapt_engaged": False, "step_size": 1e-300, "max_depth": 1}
-        value = model.sample(chains=1, samples=1, inits=start, refresh=0, **still)["value"][0]
+        value = embedded.outputs_at(model, start)["value"][0]
         errors[f"{name}: Stan's value"] = _error(value, method(*point))
         slopes = np.array([_slope(method, point, i) for i in free])
         errors[f"{name}: Stan's gradient"] = _error(gradient[: len(free)], slopes)

@@ -62,6 +62,13 @@ def load(program: Program, data: Mapping[str, Any]) -> Any:
         return _stanli().Model(mir=_compiled(program.source), data=dict(data))
 
 
+def outputs_at(model: Any, point: Any) -> Any:
+    """Return a loaded model's variables at an unconstrained point, as a run of one draw."""
+    # stanli has no call for this, but a step too small to move has the same effect.
+    still = {"warmup": 0, "adapt_engaged": False, "step_size": 1e-300, "max_depth": 1}
+    return model.sample(chains=1, samples=1, inits=point, refresh=0, **still)
+
+
 @contextmanager
 def _surfacing(program: Program) -> Iterator[None]:
     try:

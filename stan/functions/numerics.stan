@@ -14,8 +14,10 @@ vector log_uniform(vector z) {
 
 /** log Phi(z) for any z: an asymptotic series takes over below -25. */
 vector log_Phi(vector z) {
-  vector[rows(z)] far = square(fmin(z, -25.0));
-  return log_uniform(z) - 0.5 * (far - 625 + log(far / 625)) - inv(far + 2.5) + 1 / 627.5;
+  // The excess is exactly 0 above -25, so the tiny values of the upper tail are left as they are.
+  vector[rows(z)] excess = square(fmin(z, -25.0)) - 625;
+  return log_uniform(z) - 0.5 * (excess + log1p(excess / 625))
+         + excess ./ (627.5 * (excess + 627.5));
 }
 
 /** Sum of each column. */

@@ -1,0 +1,47 @@
+import os
+
+import matplotlib
+import pytest
+
+import cobradose_stan as cd
+from cobradose_stan.engines import cmdstan
+from tests.helpers import quick_fit
+
+matplotlib.use("Agg")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("cmdstan"):
+        try:
+            cmdstan.version()
+        except cd.EngineError as error:
+            (pytest.fail if os.environ.get("REQUIRE_CMDSTAN") else pytest.skip)(str(error))
+
+
+@pytest.fixture(params=["embedded", pytest.param("cmdstan", marks=pytest.mark.cmdstan)])
+def engine(request):
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def example_fit():
+    return cd.fit(cd.example_trial(), engine="embedded", draws=1000, seed=1, progress=False)
+
+
+@pytest.fixture(scope="session")
+def awkward_fit():
+    """A short fit of incomplete data whose labels are hostile to HTML, plots and spreadsheets."""
+    frame = cd.example_trial().to_frame().astype(object)
+    labels = ["placebo", "=1+1", "$5 <script>alert(1)</script> $\\x", "10 µg"]
+    frame["dose"] = frame["dose"].map(dict(zip(frame["dose"].unique(), labels, strict=True)))
+    frame.loc[0, "t_cells"], frame.loc[5, "dc"] = "<0.6", None
+    frame.loc[15, ["t_cells", "dc"]] = None
+    with pytest.warns(cd.DataWarning):
+        trial = cd.read_trial(
+            frame,
+            dose="dose",
+            endpoints=["t_cells", "dc"],
+            names=["@CD4+ $x^$", "<b>dc"],
+            dose_order=labels,
+        )
+    return quick_fit(trial, draws=40)
