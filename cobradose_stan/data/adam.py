@@ -6,7 +6,7 @@ from typing import Any
 
 from ..arguments import pair
 from ..errors import DataError, listed, quoted
-from .cells import ABOVE_WORDS, BELOW_WORDS, SIDES
+from .cells import ABOVE_WORDS, BELOW_WORDS, MISSING_WORDS, SIDES
 from .reader import LimitsByColumn, build_trial
 from .sources import Source, open_table
 from .table import MAX_PATIENTS, MAX_ROWS, Table, clean, key, too_many_rows
@@ -70,7 +70,9 @@ def read_adam(
     subjects = _subject_records(long, parameters)
     wide = _widen(long, subjects, parameters, visit, dose, flag)
     if dose_order is None and long.has(f"{dose}N"):
-        dose_order = _twin_order(long, dose, subjects, {key(d) for d in wide.column(dose)})
+        present = {key(label) for label in wide.column(dose)}
+        if order := _twin_order(long, dose, subjects, present):
+            wide.orders[wide.position(dose)] = order
     return build_trial(
         wide,
         dose=dose,
@@ -111,11 +113,13 @@ def _subject_records(long: Table, parameters: Sequence[str]) -> dict[str, list[i
 
 
 def _result(number: Any, *texts: Any) -> Any:
-    """Prefer a censored text result, since the number beside it is imputed."""
+    """Prefer a text result that is not a plain number, since any number beside it is imputed."""
     for text in texts:
         if key(text)[:1] in SIDES or key(text) in BELOW_WORDS | ABOVE_WORDS:
             return text
-    return number
+    # Other words, such as "not detected", go on to be refused, or matched by missing=.
+    words = [t for t in texts if key(t) not in MISSING_WORDS and not re.match(r"[-+.\d]", key(t))]
+    return words[0] if words and clean(number) else number
 
 
 def _widen(
@@ -127,7 +131,18 @@ def _widen(
     flag: str | None,
 ) -> Table:
     """Return one row per subject, numbered by the long table's rows."""
-    names = ["USUBJID", "PARAMCD", "AVISIT", "AVAL", "AVALC", "BASE", "BASEC", "ABLFL", dose]
+    names = [
+        "USUBJID",
+        "PARAMCD",
+        "AVISIT",
+        "AVAL",
+        "AVALC",
+        "BASE",
+        "BASEC",
+        "ABLFL",
+        "DTYPE",
+        dose,
+    ]
     column = {n: long.column(n) if long.has(n) else [None] * len(long.rows) for n in names}
     flagged = [key(cell) == "y" for cell in long.column(flag)] if flag else [True] * len(long.rows)
     if not any(flagged):
@@ -139,6 +154,7 @@ def _widen(
     header = ["USUBJID", dose, *(f"{name}{end}" for name in parameters for end in ("", " BASE"))]
     wide = Table(long.source, header, delimiter=long.delimiter)
     wide.guessed_encoding = long.guessed_encoding
+    derived = []
     for rows in subjects.values():
         subject, cells, used = column["USUBJID"][rows[0]], [], []
         for name in parameters:
@@ -158,6 +174,8 @@ def _widen(
             cells.append(_result(column["AVAL"][i], column["AVALC"][i]))
             cells.append(_result(column["BASE"][i], column["BASEC"][i], *at_baseline))
             used.append(i)
+            if clean(column["DTYPE"][i]) and cells[-2] is column["AVAL"][i]:
+                derived.append(i)
         if len({key(column[dose][i]) for i in used}) > 1:
             raise DataError(
                 f"{long.where(used, dose)}: subject {quoted(subject)} has two treatments at "
@@ -167,6 +185,12 @@ def _widen(
         used = used or [next((i for i in rows if clean(column[dose][i])), rows[0])]
         wide.rows.append([subject, column[dose][used[0]], *cells])
         wide.numbers.append("+".join(str(long.numbers[i]) for i in used))
+    if derived:
+        kinds = listed(dict.fromkeys(clean(column["DTYPE"][i]) for i in derived))
+        wide.notes.append(
+            f"{long.where(derived)}: derived records (DTYPE {kinds}) were analysed as measured "
+            "values. Leave out imputed ones with flag=."
+        )
     return wide
 
 

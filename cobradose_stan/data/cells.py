@@ -128,8 +128,13 @@ def _number(cell: Any, notation: Notation) -> Cell:
     return Cell(readings[notation.mark], status)
 
 
+def missing_codes(given: Iterable[Any]) -> set[Any]:
+    """Return the user's missing-value codes as text and as numbers, so 999 matches "999.0"."""
+    return {code for word in given for code in (key(word), _readings(str(word))[1].get("."))}
+
+
 def parse_cell(
-    cell: Any, column: str, limits: Limits, notation: Notation, missing: Collection[str] = ()
+    cell: Any, column: str, limits: Limits, notation: Notation, missing: Collection[Any] = ()
 ) -> Cell:
     """Read one measurement, or raise a DataError that the caller puts a place to."""
     word = key(cell)
@@ -152,6 +157,8 @@ def parse_cell(
         return Cell(limits.upper, ABOVE)
 
     value, status = parsed = _number(cell, notation)
+    if status == OBSERVED and value in missing:
+        return Cell(math.nan, MISSING)
     if value == 0 and status == OBSERVED:
         if limits.lower is not None:
             return Cell(limits.lower, BELOW)

@@ -1,30 +1,21 @@
-"""Dose labels: which are the same, their order, and which is the control."""
+"""The dose column: which labels are the same dose, their order, and the control."""
 
+import itertools
 import math
-import re
 from collections import Counter
 from collections.abc import Sequence
-from numbers import Real
 from typing import Any, NamedTuple
 
 from ..arguments import as_list
 from ..errors import DataError, listed, quoted
 from .cells import MISSING_WORDS
-from .table import Table, clean, key
+from .labels import GROUPED, amounts, as_number, is_no_drug, natural_order, order_is_evident, rank
+from .table import PATIENT_COLUMN, Table, clean, key
 
 MAX_DOSES = 100
 CONTROL_WORDS = {"placebo", "control", "vehicle"}
-NO_DRUG_WORDS = CONTROL_WORDS | {"none", "pbo", "saline", "sham", "untreated", "ctrl"}
-LEVELS = {"lowest": 0, "low": 1, "medium": 2, "mid": 2, "middle": 2, "intermediate": 2}
-LEVELS |= {"med": 2, "high": 3, "highest": 4}
 NO_DOSE = MISSING_WORDS | {"?", "??", "-", "--", "\u2013", "unknown"}
 SUMMARY_ROWS = {"total", "totals", "sum", "mean", "average", "median", "sd", "overall"}
-GRAMS = {"ng": 1e-9, "ug": 1e-6, "\u03bcg": 1e-6, "mcg": 1e-6, "mg": 1e-3, "g": 1.0}
-AMOUNT = re.compile(
-    r"((?:[1-9]\d{0,2}(?:,\d{3})+(?!\d)|\d+)(?:[.,]\d+)?|(?<![a-z])\.\d+)"
-    r"(?:e([-+]?\d{1,2})|[x\u00d7*]10\^(\d{1,2}))?"
-    rf"(?:({'|'.join(GRAMS)})(?![a-z]))?"
-)
 
 
 class Doses(NamedTuple):
@@ -37,20 +28,9 @@ class Doses(NamedTuple):
     notes: list[str]
 
 
-def _as_number(label: Any) -> float | None:
-    if isinstance(label, Real) and not isinstance(label, bool):
-        return float(label)
-    text = key(label)
-    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text) or not re.fullmatch(
-        r"[-+]?(\d{1,15}([.,]\d*)?|[.,]\d+)(e[-+]?\d{1,2})?", text
-    ):
-        return None
-    return float(text.replace(",", "."))
-
-
 def _identity(label: Any) -> Any:
     """Return what two spellings of one dose have in common."""
-    number = _as_number(label)
+    number = as_number(label)
     return key(label) if number is None else number
 
 
@@ -64,48 +44,13 @@ def find_dose(label: Any, doses: Sequence[Any], argument: str) -> int:
     )
 
 
-def _words(label: Any) -> set[str]:
-    return set(re.findall(r"[^\W\d_]+", clean(label).casefold()))
-
-
-def _amounts(label: Any) -> list[float]:
-    """Return the numbers in a label, with masses in grams."""
-    if (number := _as_number(label)) is not None:
-        return [number]
-    amounts = []
-    # Spaces go, except the one that ends a unit, as in "5 mg daily".
-    text = re.sub(r"(?<=g) ", "_", clean(label).casefold())
-    for digits, exponent, power, unit in AMOUNT.findall(key(text)):
-        digits = re.sub(r",(?=\d{3}(?!\d))", "", digits) if digits[0] != "0" else digits
-        number = float(".".join(re.split("[.,]", digits)[:2]))
-        amounts.append(number * 10.0 ** int(exponent or power or 0) * GRAMS.get(unit, 1))
-    return amounts
-
-
-def _natural_order(labels: list[Any]) -> tuple[list[Any], bool]:
-    """Sort labels from no drug upward, and say whether they settle the order themselves."""
-
-    def rank(label: Any) -> tuple[int, list[float]]:
-        words, amounts = _words(label), _amounts(label)
-        if words & NO_DRUG_WORDS and not (any(amounts) and words & set(GRAMS)):
-            return 0, amounts
-        if levels := [LEVELS[word] for word in words if word in LEVELS]:
-            return 2, [sum(levels) / len(levels), *amounts]
-        return (1, amounts) if amounts else (3, [])
-
-    ranks = {label: rank(label) for label in labels}
-    active = {label: r for label, r in ranks.items() if r[0] and r != (1, [0])}
-    kinds = {r[0] for r in active.values()}
-    # "DrugA 10 mg" and "DrugB 5 mg", or "5 mg daily" and "10 mg weekly", have no evident order.
-    wordings = {frozenset(_words(label) - set(GRAMS) - set(LEVELS)) for label in active}
-    known = len(active) < 2 or (kinds in ({1}, {2}) and len(wordings) == 1)
-    return sorted(labels, key=lambda label: (ranks[label], key(label))), known
-
-
-def _default_control(labels: list[Any]) -> Any:
-    exact = [label for label in labels if key(label) in CONTROL_WORDS]
-    zero = [label for label in labels if _amounts(label) == [0]]
-    named = exact or zero or [label for label in labels if _words(label) & CONTROL_WORDS]
+def _default_control(labels: list[Any], order_given: bool) -> Any:
+    named = [label for label in labels if key(label) in CONTROL_WORDS]
+    named = named or [label for label in labels if is_no_drug(label)]
+    if not named and not order_given:
+        # An arm such as "SOC" beside numbered doses may be the control or a comparator.
+        other = [label for label in labels if rank(label)[0] == 3]
+        named = [labels[0], *other] if 0 < len(other) < len(labels) else []
     if len(named) > 1:
         raise DataError(
             f"The control could be any of {listed(map(quoted, named))}. Choose it with control=."
@@ -134,7 +79,7 @@ def _check_cells(table: Table, column: str, cells: list[Any]) -> None:
 
 def _check_count(table: Table, column: str, doses: int, order_given: bool) -> None:
     patients = len(table.rows)
-    named_like_id = re.search(r"patient|subj|animal|id$", key(column))
+    named_like_id = PATIENT_COLUMN.fullmatch(key(column))
     one_each = doses == patients and (patients > 12 or named_like_id) and not order_given
     if doses > MAX_DOSES or one_each:
         remedy = f"The limit is {MAX_DOSES} doses."
@@ -147,9 +92,71 @@ def _check_count(table: Table, column: str, doses: int, order_given: bool) -> No
         )
 
 
-def read_doses(table: Table, column: str, control: Any, order: Sequence[Any] | None) -> Doses:
+def _as_written(cell: Any, mark: str) -> Any:
+    """Settle a bare 1,250 or 1.250 by the table's decimal mark."""
+    if isinstance(cell, str) and (match := GROUPED.fullmatch(clean(cell))):
+        return float(match[0].replace(match[1], "." if match[1] == mark else ""))
+    return cell
+
+
+def _in_order(labels: list[Any], order: Sequence[Any]) -> list[Any]:
+    positions = [find_dose(label, labels, "dose_order") for label in as_list(order)]
+    if sorted(positions) != list(range(len(labels))):
+        raise DataError(f"dose_order must list each dose once: {listed(labels, MAX_DOSES)}.")
+    return [labels[j] for j in positions]
+
+
+def _arrange(
+    labels: list[Any], control: Any, order: Any, implied: Any, mark: str
+) -> tuple[list[Any], Any, bool, list[str]]:
+    """Return the labels in order, the control, whether the order is sure, and any doubts."""
+    natural, notes = natural_order(labels), []
+    active = [label for label in natural if not is_no_drug(label)]
+    final = (
+        _in_order(labels, implied if order is None else order)
+        if (order, implied) != (None, None)
+        else natural
+    )
+    if control is None:
+        trusted = order is not None or (implied is not None and not order_is_evident(active))
+        control = _default_control(final if trusted else natural, order is not None)
+    control = labels[find_dose(control, labels, "control")]
+
+    active = [label for label in active if label != control]
+    known = order_is_evident(active)
+    if mark == "," and any(GROUPED.search(label) for label in active if isinstance(label, str)):
+        known = False
+    if order is not None:
+        known = True
+    elif implied is not None:
+        if clash := known and [label for label in final if label in active] != active:
+            notes.append(
+                f"The data order the doses as {listed(final)}, against the amounts in their "
+                "labels. Confirm which is lowest with dose_order=."
+            )
+        known = not clash
+    elif not amounts(control):
+        final = [control, *(label for label in final if label != control)]
+
+    if spare := [label for label in final if is_no_drug(label) and label != control]:
+        notes.append(
+            f"The control is {quoted(control)}, so {listed(map(quoted, spare))} counts as an "
+            "active dose. If it is not one, exclude it in your rule."
+        )
+    twins = [a for a, b in itertools.pairwise(active) if rank(a) == rank(b) and rank(a)[0] == 1]
+    if twins and not known:
+        notes.append(
+            f"Another dose has the same amount as {quoted(twins[0])}. If they are one dose, "
+            "spell them alike; if not, order them with dose_order=."
+        )
+    return final, control, known, notes
+
+
+def read_doses(
+    table: Table, column: str, control: Any, order: Sequence[Any] | None, mark: str
+) -> Doses:
     """Read the dose column. Spellings that differ in case or spaces are one dose."""
-    cells = table.column(column)
+    cells = [_as_written(cell, mark) for cell in table.column(column)]
     _check_cells(table, column, cells)
     identities = [_identity(cell) for cell in cells]
     spellings: dict[Any, Counter[Any]] = {}
@@ -174,21 +181,13 @@ def read_doses(table: Table, column: str, control: Any, order: Sequence[Any] | N
     else:
         label_of = {i: v if isinstance(v, str) else key(v) for i, v in label_of.items()}
 
-    categories = table.categories.get(table.position(column))
-    if order is None and categories is not None:
-        order = [category for category in categories if _identity(category) in label_of]
-    labels, known = _natural_order(list(label_of.values()))
-    if order is not None:
-        positions = [find_dose(label, labels, "dose_order") for label in as_list(order)]
-        if sorted(positions) != list(range(len(labels))):
-            raise DataError(f"dose_order must list each dose once: {listed(labels, MAX_DOSES)}.")
-        labels, known = [labels[j] for j in positions], True
-
-    if control is None:
-        control = _default_control(labels)
-    control = labels[find_dose(control, labels, "control")]
-    if order is None and not _amounts(control):
-        others, known = _natural_order([label for label in labels if label != control])
-        labels = [control, *others]
+    implied = table.orders.get(table.position(column))
+    if implied is not None:
+        implied = [label for label in implied if _identity(label) in label_of]
+    order = None if order is None else as_list(order)
+    labels, control, known, doubts = _arrange(
+        list(label_of.values()), control, order, implied, mark
+    )
+    notes += doubts
     position = {label: j for j, label in enumerate(labels)}
     return Doses(labels, [position[label_of[i]] for i in identities], control, known, notes)

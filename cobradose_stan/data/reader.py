@@ -8,12 +8,12 @@ import numpy as np
 
 from ..arguments import Array, as_list, pair, positive_number
 from ..errors import DataError, DataWarning, listed, quoted, warn
-from ..model.likelihood import MISSING, OBSERVED, is_censored
-from .cells import Cell, Limits, Notation, detect_notations, parse_cell, ratio
+from ..model.likelihood import ABOVE, BELOW, MISSING, OBSERVED, is_censored
+from .cells import Cell, Limits, Notation, detect_notations, missing_codes, parse_cell, ratio
 from .doses import read_doses
 from .sources import Source, open_table
-from .table import MAX_PATIENTS, Table, clean, key
-from .trial import KINDS, Trial, incomplete_rows
+from .table import MAX_PATIENTS, PATIENT_COLUMN, Table, clean, key
+from .trial import KINDS, STATUS_WORDS, Trial, incomplete_rows
 
 LimitsByColumn = Mapping[str, float | Sequence[float | None]]
 
@@ -117,8 +117,9 @@ def build_trial(
     _check_columns(table, dose, endpoints, baselines)
     names = _endpoint_names(names or endpoints)
     patients = _read_patients(table, patient)
-    doses = read_doses(table, dose, control, dose_order)
-    notes = list(doses.notes)
+    notations = detect_notations({c: table.column(c) for c in measured}, decimal, table.delimiter)
+    doses = read_doses(table, dose, control, dose_order, notations[endpoints[0]].mark)
+    notes = [*table.notes, *doses.notes, *(_repeated_patients(table) if patient is None else [])]
     if table.guessed_encoding and not all(str(label).isascii() for label in doses.labels):
         notes.append(
             f"The file is not valid UTF-8, so it was read as {table.guessed_encoding}. "
@@ -126,8 +127,7 @@ def build_trial(
         )
 
     bounds = _read_limits(limits, endpoints, baselines)
-    notations = detect_notations({c: table.column(c) for c in measured}, decimal, table.delimiter)
-    absent = {key(word) for word in as_list(missing)}
+    absent = missing_codes(as_list(missing))
     cells = {c: _read_cells(table, c, bounds[c], notations[c], absent, patients) for c in measured}
     notes += [note for c in measured for note in _beyond_limits(table, c, cells[c], bounds[c])]
 
@@ -224,6 +224,19 @@ def _read_patients(table: Table, column: str | None) -> list[str]:
     return patients
 
 
+def _repeated_patients(table: Table) -> list[str]:
+    """Point out a column that looks like a patient identifier, and repeats."""
+    for i, name in enumerate(table.header):
+        rows = table.rows if PATIENT_COLUMN.fullmatch(key(name)) else []
+        seen = [key(row[i]) for row in rows if i < len(row) and clean(row[i])]
+        if len(set(seen)) < len(seen):
+            return [
+                f"Values repeat in column {quoted(name)}, yet each row was counted as a patient. "
+                "If it identifies patients, keep one row for each and pass patient=."
+            ]
+    return []
+
+
 def _read_limits(
     limits: LimitsByColumn | None, endpoints: Sequence[str], baselines: Sequence[str | None]
 ) -> dict[str, Limits]:
@@ -255,7 +268,7 @@ def _read_cells(
     column: str,
     limits: Limits,
     notation: Notation,
-    missing: set[str],
+    missing: set[Any],
     patients: list[str],
 ) -> list[Cell]:
     cells: list[Cell] = []
@@ -270,6 +283,12 @@ def _read_cells(
         who = f" (patient {patients[first]})" if patients[first] else ""
         more = f" Also check: {table.where(others)}." if others else ""
         raise DataError(f"{table.where([first], column)}{who}: {faults[first]}{more}")
+    # Trial.to_frame marks censored values in a column of their own.
+    if table.has(f"{column}_status"):
+        sides = {STATUS_WORDS[side]: side for side in (BELOW, ABOVE)}
+        for i, word in enumerate(table.column(f"{column}_status")):
+            if key(word) in sides and cells[i].status == OBSERVED:
+                cells[i] = Cell(cells[i].value, sides[key(word)])
     return cells
 
 

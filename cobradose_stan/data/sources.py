@@ -61,7 +61,7 @@ def _from_frame(frame: pd.DataFrame, source: str, numbers: list[Any], most: int)
     for i in range(frame.shape[1]):
         series = frame.iloc[:, i]
         if isinstance(series.dtype, pd.CategoricalDtype) and series.cat.ordered:
-            table.categories[i] = list(series.cat.categories)
+            table.orders[i] = list(series.cat.categories)
         cells = series.astype(object).where(series.notna(), None)
         columns.append([_plain(cell) for cell in cells])
     return table.extend(zip(numbers, zip(*columns, strict=True), strict=False), most)

@@ -1,5 +1,6 @@
 """A table of raw cells, whatever it was read from."""
 
+import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -11,6 +12,9 @@ MAX_FILE_BYTES = 200 * 2**20
 MAX_ROWS = 2_000_000
 MAX_PATIENTS = 100_000
 HEADER_SEARCH_ROWS = 100
+PATIENT_COLUMN = re.compile(
+    r"(patient|subject|participant|animal|u?subj|pt|p)?[_.]?(id|no|number|num)|patient|subject|participant|animal"
+)
 
 
 def clean(cell: Any) -> str:
@@ -55,7 +59,9 @@ class Table:
     numbers: list[Any] = field(default_factory=list)
     delimiter: str | None = None
     guessed_encoding: str | None = None
-    categories: dict[int, list[Any]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    # The order of a column's values, where the data give one.
+    orders: dict[int, list[Any]] = field(default_factory=dict)
 
     def extend(self, numbered: Iterable[tuple[Any, Sequence[Any]]], most: int) -> Self:
         """Add the rows that are not empty, up to a limit."""

@@ -115,7 +115,8 @@ class Trial:
         ]
         if not self.order_known:
             lines.append(
-                "The labels do not settle the order of the doses: set it with dose_order=."
+                "The labels do not settle the order of the doses. Check it, and the control: "
+                "set them with dose_order= and control=."
             )
         return "\n".join(lines)
 

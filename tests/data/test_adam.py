@@ -73,3 +73,10 @@ def test_the_command_line_reads_adam(long, tmp_path, capsys):
     flags = "--parameters IL6 CRP --flag ANL01FL --engine embedded --warmup 50 --draws 20 --quiet"
     assert main(["analyse", str(path), "--visit", "Week 4", *flags.split()]) == 0
     assert "9 patients on 3 doses; the control is Zeta" in capsys.readouterr().out
+
+
+def test_imputed_numbers_are_never_quietly_measurements(long):
+    with pytest.raises(cd.DataError, match='row.*"Not detected" is not a number'):
+        read(long.assign(AVALC=long["AVALC"].mask(long.index == 1, "Not detected")))
+    with pytest.warns(cd.DataWarning, match=r"row 7: derived records \(DTYPE LOCF\)"):
+        read(long.assign(DTYPE=np.where(long.index == 7, "LOCF", "")))

@@ -167,3 +167,73 @@ def test_a_written_number_reads_back(value, side, mark):
 def test_any_labels_give_a_trial_or_our_error(labels):
     with contextlib.suppress(cd.DataError):
         assert sum(with_labels(labels).arms) == 2 * len(labels)
+
+
+@pytest.mark.parametrize(
+    "active",
+    [
+        ["Cohort 1 (30 mg)", "Cohort 2 (100 mg)", "Cohort 3 (10 mg)"],
+        ["2 x 50 mg", "1 x 200 mg"],
+        ["DL-2", "DL-1", "DL1"],
+        ["Level -1", "Level 0", "Level 1"],
+        ["1/4 dose", "1/2 dose"],
+        ["5", "10 mg"],
+        ["5 IU", "10 IU + placebo"],
+        ["Active control", "10 mg", "30 mg"],
+    ],
+)
+def test_an_order_that_is_a_guess_is_marked(active):
+    trial = with_labels([*active, "Saline"])
+    assert trial.control == "Saline" and not trial.order_known
+
+
+@pytest.mark.parametrize("low", ["5x10E5", "5 x 10**5", "5×10⁵"])
+def test_powers_of_ten(low):
+    assert with_labels(["1e6", low + " ", "PBO"]).doses == ("PBO", low, "1e6")
+
+
+def test_the_control_is_never_quietly_an_active_dose():
+    order = ["10 mg", "30 mg", "PBO"]
+    assert with_labels(order, dose_order=order).control == "PBO"
+    with pytest.raises(cd.DataError, match='"10 mg", "SOC".*control='):
+        with_labels(["SOC", "10 mg", "30 mg"])
+
+
+@pytest.mark.parametrize(
+    ("labels", "message"),
+    [
+        (["Placebo", "0", "10"], '"0" counts as an active'),
+        (["0", "10 mg", "10.0 mg"], "same amount"),
+    ],
+)
+def test_doubtful_arms_are_reported(labels, message):
+    with pytest.warns(cd.DataWarning, match=message):
+        with_labels(labels)
+
+
+def test_an_implied_order_against_the_amounts_is_reported():
+    alphabetical = pd.Categorical(["5 mg", "10 mg", "Placebo", "Placebo"], ordered=True)
+    with pytest.warns(cd.DataWarning, match="against the amounts"):
+        trial = read(alphabetical, GOOD, GOOD[::-1])
+    assert trial.control == "Placebo" and not trial.order_known
+
+
+def test_doses_follow_the_decimal_mark():
+    assert with_labels(["0", "500", "1.000"], decimal=",").doses == (0, 500, 1000)
+    assert with_labels(["0", "1,000", "1000", "1.250"]).doses == (0, 1.25, 1000)
+
+
+def test_repeated_patients_are_pointed_out():
+    frame = pd.DataFrame({"USUBJID": list("xxyy"), "dose": DOSE, "a": GOOD, "b": GOOD[::-1]})
+    with pytest.warns(cd.DataWarning, match='repeat in column "USUBJID"'):
+        cd.read_trial(frame, dose="dose", endpoints=["a", "b"])
+
+
+@pytest.mark.filterwarnings("ignore::cobradose_stan.DataWarning")
+def test_missing_codes_match_as_numbers_and_to_frame_reads_back():
+    trial = read(DOSE, ["<1", "999.0", 2, 3], [1, 2, 3, ">4"], missing=[999])
+    assert trial.status.tolist() == [[-1, 0], [2, 0], [0, 0], [0, 1]]
+    assert (
+        cd.read_trial(trial.to_frame(), dose="dose", endpoints=["a", "b"]).checksum
+        == trial.checksum
+    )
