@@ -56,10 +56,12 @@ def _compiled(source: str) -> str:
 
 def load(program: Program, data: Mapping[str, Any]) -> Any:
     """Return a stanli model of this program and data."""
-    with _LOCK, _surfacing(program), warnings.catch_warnings():
-        # Notes that a block runs on the slower interpreter are not the user's concern.
-        warnings.simplefilter("ignore", RuntimeWarning)
-        return _stanli().Model(mir=_compiled(program.source), data=dict(data))
+    with _LOCK, _surfacing(program), warnings.catch_warnings(record=True, action="always") as notes:
+        model = _stanli().Model(mir=_compiled(program.source), data=dict(data))
+    # Most of stanli's notes are about speed, but one means that the draws would lack variables.
+    if lost := [str(note.message) for note in notes if "unavailable" in str(note.message)]:
+        raise EngineError(f'{lost[0]} Try engine="cmdstan".')
+    return model
 
 
 def outputs_at(model: Any, point: Any) -> Any:

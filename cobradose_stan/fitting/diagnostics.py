@@ -95,7 +95,7 @@ def diagnose(record: Record, standard: Standard | None = None) -> Diagnostics:
     from arviz_stats.base import array_stats
 
     standard, settings, statistics = standard or Standard(), record.settings, record.statistics
-    # A chain that never moved gives NaN, which must fail every check.
+    # Chains that never moved give no R-hat, which must fail the check.
     table = _table(record).fillna({"rhat": np.inf, "ess_bulk": 0, "ess_tail": 0})
     worst = table.loc[table["rhat"].idxmax()]
     dose_ess = table.loc[table["quantity"].str.startswith(DOSE_PARAMETERS), "ess_bulk"].min()

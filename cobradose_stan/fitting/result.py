@@ -13,7 +13,14 @@ from ..data.doses import find_dose
 from ..engines.program import StanModel
 from ..files import PathLike
 from ..inference import predictive
-from ..inference.decisions import Recommendation, Rule, apply_rule, contrasts, require_rule
+from ..inference.decisions import (
+    Recommendation,
+    Rule,
+    apply_rule,
+    contrasts,
+    require_rule,
+    response_probability,
+)
 from ..inference.draws import mean_and_error, summarise
 from ..inference.events import EventLike, EventsLike, parse_event, parse_events
 from ..model.copulas import Copula
@@ -173,7 +180,12 @@ class Fit(Record):
         return table
 
     def compare(
-        self, event: EventLike, *, reference: Any = None, level: float = 0.95
+        self,
+        event: EventLike,
+        *,
+        reference: Any = None,
+        level: float = 0.95,
+        patients_per_draw: int = predictive.PATIENTS_PER_DRAW,
     ) -> pd.DataFrame:
         """Compare each dose's probability of an event with a reference dose's, draw by draw.
 
@@ -185,6 +197,8 @@ class Fit(Record):
             A dose. By default, the control. Its own row has a difference of 0.
         level : float
             The credible level.
+        patients_per_draw : int
+            As for `predict`. It matters only if the event is a function.
 
         Returns
         -------
@@ -193,9 +207,17 @@ class Fit(Record):
         """
         reference = self.trial.control if reference is None else reference
         position = find_dose(reference, self.trial.doses, "reference")
-        return contrasts(self._probability(event), self.trial.doses, position, level)
+        return contrasts(
+            self._probability(event, patients_per_draw), self.trial.doses, position, level
+        )
 
-    def recommend(self, rule: Rule, *, level: float = 0.95) -> Recommendation:
+    def recommend(
+        self,
+        rule: Rule,
+        *,
+        level: float = 0.95,
+        patients_per_draw: int = predictive.PATIENTS_PER_DRAW,
+    ) -> Recommendation:
         """Return the lowest active dose that meets a rule, or none, with the evidence.
 
         Parameters
@@ -203,13 +225,17 @@ class Fit(Record):
         rule : Rule
         level : float
             The credible level of the intervals in the table.
+        patients_per_draw : int
+            As for `predict`. It matters only if the event is a function.
 
         Returns
         -------
         Recommendation
         """
         trial = self.trial
-        probability = self._probability(require_rule(rule, trial.endpoints, trial.doses).event)
+        probability = self._probability(
+            require_rule(rule, trial.endpoints, trial.doses).event, patients_per_draw
+        )
         result = apply_rule(rule, probability, trial.doses, trial.control, level)
         cautions = [*self.cautions, *result.cautions]
         if not self.diagnostics.ok:
@@ -246,9 +272,9 @@ class Fit(Record):
     def _rng(self, seed: int | None = None) -> np.random.Generator:
         return stream(self.seed if seed is None else resolve_seed(seed), "patients")
 
-    def _probability(self, event: EventLike) -> Array:
-        parsed = [parse_event(event, self.trial.endpoints)]
-        return predictive.event_probabilities(self._draws, parsed, self._rng())[..., 0]
+    def _probability(self, event: EventLike, patients: int) -> Array:
+        parsed = parse_event(event, self.trial.endpoints)
+        return response_probability(self._draws, parsed, self._rng(), patients)
 
     def __repr__(self) -> str:
         return text.describe(self, self.model_probabilities(), str(self.diagnostics))

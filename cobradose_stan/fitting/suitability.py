@@ -37,7 +37,7 @@ def require_proper(trial: Trial, dependent: bool) -> None:
             if len(seen) < 2 or np.ptp(np.log(seen)) > TIED:
                 continue
             # A censored value that rules out the tied one bounds the likelihood.
-            if not (status * np.log(y / seen[0]) > -TIED)[is_censored(status)].any():
+            if not (status * np.log(y / seen[0]) > TIED)[is_censored(status)].any():
                 raise DataError(
                     f"On dose {quoted(dose)}, every measured {quoted(name)} is {seen[0]:g}, so its "
                     "spread has no lower bound and the posterior is improper. Use unrounded "
@@ -85,11 +85,12 @@ def prior_cautions(trial: Trial, priors: Priors, inverted: bool, automatic: bool
             if len(y)
         }
         # The median going up and the mean going down, so that one outlier raises no alarm.
+        # One low arm is normal (a vaccine's placebo), so it must be extreme to count.
+        most_are_low = np.median([y.mean() for y in arms.values()]) < min(low, middle / 5)
+        floor = max(lowest, min(low, middle / 5) if most_are_low else 0)
+        ceiling = min(highest, max(high, 5 * middle))
         far = {
-            dose: np.median(y)
-            for dose, y in arms.items()
-            if np.median(y) > min(highest, max(high, 5 * middle))
-            or y.mean() < max(lowest, min(low, middle / 5))
+            d: np.median(y) for d, y in arms.items() if np.median(y) > ceiling or y.mean() < floor
         }
         if far:
             centre = float(np.mean([y.mean() for y in arms.values()]))
@@ -100,6 +101,11 @@ def prior_cautions(trial: Trial, priors: Priors, inverted: bool, automatic: bool
                 "these are raw values, pass baselines=. Otherwise set priors on this scale, one "
                 f"for both endpoints or a pair, such as Priors(mean_location=Normal({centre:.3g}, "
                 f"sd={centre / 2:.3g}), mean_spread=Normal(0, sd={centre / 2:.3g}))."
+                + (
+                    " Pass invert=True with them, to keep this scale."
+                    if inverted and k == 0
+                    else ""
+                )
             )
     if inverted and automatic and per_endpoint(priors.mean_location)[0].mean != 1:
         cautions.append(
@@ -148,7 +154,7 @@ def misfit_cautions(trial: Trial, draws: Draws) -> list[str]:
         if poor:
             cautions.append(
                 f"The model does not suit these data: it describes {name} badly on dose "
-                f"{listed(poor)}. Look at plot_contours, and check the priors, before relying on it."
+                f"{listed(poor)}. Check the contour plot and the priors before relying on it."
             )
     if (np.median(draws.cv, axis=0) > MAX_CHECKED_CV).any():
         cautions.append(

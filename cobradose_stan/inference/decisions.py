@@ -9,8 +9,10 @@ import pandas as pd
 
 from ..arguments import Array, as_list, finite_number, fraction
 from ..data.doses import find_dose
-from .draws import mean_and_error, summarise
-from .events import EventLike, parse_event
+from ..errors import ConvergenceWarning, warn
+from .draws import Draws, mean_and_error, summarise
+from .events import Event, EventLike, parse_event
+from .predictive import PATIENTS_PER_DRAW, event_probabilities
 
 SAFETY = "Biomarkers do not establish safety: judge it separately, and exclude unsafe doses."
 
@@ -109,6 +111,23 @@ class Recommendation:
         return "\n".join([answer, *cautions, f"Rule: {self.rule}.", table, SAFETY])
 
     __repr__ = __str__
+
+
+def response_probability(
+    draws: Draws, event: Event, rng: np.random.Generator, patients: int = PATIENTS_PER_DRAW
+) -> Array:
+    """Return (draws, doses) probabilities to decide on, and warn if simulation blurs them."""
+    p = event_probabilities(draws, [event], rng, patients=patients)[..., 0]
+    if event.function is not None:
+        noise, spread = (p * (1 - p)).mean(axis=0) / patients, p.var(axis=0)
+        if (noise > 0.1 * spread).any():
+            warn(
+                f"With {patients:,} simulated patients per draw, over a tenth of the uncertainty "
+                f"in the event {event.label} is simulation noise, which pulls confidences toward "
+                "50%. Write the event as text, or raise patients_per_draw in compare or recommend.",
+                ConvergenceWarning,
+            )
+    return p
 
 
 def contrasts(

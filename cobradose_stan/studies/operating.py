@@ -13,14 +13,14 @@ from ..arguments import as_list, fraction, whole_number
 from ..engines.choice import choose_engine
 from ..files import PathLike
 from ..fitting.record import draws_of
-from ..inference.decisions import Rule, apply_rule, require_rule
+from ..inference.decisions import Rule, apply_rule, require_rule, response_probability
 from ..inference.events import parse_event
 from ..inference.predictive import event_probabilities
 from ..model.candidates import Candidates
 from ..model.priors import require_priors
 from .analysis import FAILED, Analysis, count_fits, shares, trouble, warn_of_trouble
 from .runner import Running, Task, run_study
-from .scenario import Scenario, describe, draw_truth, simulate
+from .scenario import Scenario, describe, draw_truth, simulate, simulate_trial
 from .store import Plain, read_store
 
 KIND = "operating_characteristics"
@@ -43,7 +43,7 @@ def _one_trial(
     for (name, analysis), own in zip(analyses.items(), rng.spawn(len(analyses)), strict=True):
         result, fits[name] = analysis.run(trial, own)
         if result is not None:
-            probability = event_probabilities(draws_of(result), events, own)[..., 0]
+            probability = response_probability(draws_of(result), events[0], own)
             answer = apply_rule(rule, probability, trial.doses, trial.control, level)
             fits[name]["selected"] = None if answer.dose is None else trial.doses.index(answer.dose)
             fits[name] |= answer.table[["probability", "lower", "upper"]].to_dict("list")
@@ -184,6 +184,8 @@ def _fingerprint(rule: Rule, scenario: Scenario) -> str:
     """Check the rule against a scenario, and identify its event by where it holds."""
     require_rule(rule, scenario.endpoints, scenario.doses or ())
     points = np.exp(np.sin(np.outer([1, np.sqrt(2)], np.arange(20_000))) * 5)
+    large = replace(scenario, arms=[200] * len(scenario.arms))
+    points = np.hstack([points, simulate_trial(large, seed=0).values.T])
     return hashlib.sha256(
         parse_event(rule.event, scenario.endpoints).holds(*points).tobytes()
     ).hexdigest()

@@ -16,7 +16,7 @@ from ..fitting.job import Job
 from ..fitting.record import draws_of, stream
 from ..fitting.result import Fit
 from ..fitting.reweighting import reweighted_draws, same_normals
-from ..inference.decisions import Rule, apply_rule, require_rule
+from ..inference.decisions import Rule, apply_rule, require_rule, response_probability
 from ..inference.draws import Draws
 from ..inference.events import EventsLike, parse_event, parse_events
 from ..inference.predictive import event_probabilities, probability_table
@@ -164,8 +164,8 @@ def sensitivity(
         table = probability_table(values, trial.doses, parsed, level, draws.weight)
         table = table.assign(analysis=name, method=method, converged=converged)
         if rule is not None:
-            wanted = [parse_event(rule.event, trial.endpoints)]
-            p = event_probabilities(draws, wanted, stream(fit.seed, "patients"))[..., 0]
+            wanted = parse_event(rule.event, trial.endpoints)
+            p = response_probability(draws, wanted, stream(fit.seed, "patients"))
             evidence = apply_rule(rule, p, trial.doses, trial.control, level, draws.weight).table
             table["confidence"] = np.repeat(evidence["confidence"].to_numpy(), len(parsed))
             table["recommended"] = np.repeat(

@@ -22,8 +22,9 @@ vector stock_tau_lp(vector free, vector mu_prior, vector sigma_prior, real guide
 matrix stock_cv_lp(matrix free, vector tau, matrix mu_prior, matrix sigma_prior,
                    matrix guide_log_cv, matrix guide_n, real guide_dependence) {
   int last = rows(free);
-  matrix[last, 2] levels = cv_levels_lp(free, tau, guide_log_cv, guide_n, guide_dependence,
-                                        mu_prior);
+  // Without the "0 +", stanli 0.24 loses this matrix's size when it writes out the draws.
+  matrix[last, 2] levels = 0 + cv_levels_lp(free, tau, guide_log_cv, guide_n, guide_dependence,
+                                            mu_prior);
   target += positive_normal_lpdf(levels[3:last] | levels[1], levels[2])
             + normal_lpdf(levels[1] | mu_prior[1], mu_prior[2])
             + normal_lpdf(levels[2] | sigma_prior[1], sigma_prior[2]);
