@@ -1,0 +1,136 @@
+import csv
+import io
+import os
+import shutil
+import subprocess
+from html.parser import HTMLParser
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.path import Path
+
+import cobradose_stan as cd
+from cobradose_stan.fitting.record import draws_of
+from cobradose_stan.reporting import content, html
+from cobradose_stan.reporting.density import contour_paths
+from tests.helpers import FIXTURES, Z
+
+RULE = cd.Rule("y1 > 1 and y2 < 1", min_gain=0.1)
+
+
+class Page(HTMLParser):
+    def __init__(self, source):
+        super().__init__()
+        self.tags, self.links, self.text = set(), [], ""
+        self.feed(source)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.fixture(scope="module")
+def page(awkward_fit, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    with pytest.warns(cd.ConvergenceWarning):
+        return cd.report(awkward_fit, folder, rule=RULE, title="<i>Trial", progress=False)
+
+
+def test_the_page_is_whole_and_labels_stay_text(page, awkward_fit):
+    parsed = Page(page.read_text(encoding="utf-8"))
+    assert not parsed.tags & {"script", "b", "i", "link"}
+    assert len(parsed.links) == 6 and all(
+        link.startswith("data:image/png") for link in parsed.links
+    )
+    for words in (
+        *awkward_fit.trial.doses,
+        awkward_fit.trial.checksum,
+        "1 left out",
+        "stanli",
+        "independence",
+    ):
+        assert words in parsed.text
+    assert parsed.text.index("has not converged") < parsed.text.index("The rule picks")
+
+
+def test_the_files_beside_it(page, awkward_fit):
+    assert sorted(os.listdir(page.parent)) == [
+        "fit.nc",
+        "models.csv",
+        "probabilities.csv",
+        "report.html",
+    ]
+    with page.with_name("probabilities.csv").open(encoding="utf-8-sig") as file:
+        rows = list(csv.DictReader(file))
+    assert [row["dose"] for row in rows][1::2] == ["'=1+1", "10 µg"]
+    assert [float(row["probability"]) for row in rows] == list(
+        awkward_fit.predict(RULE.event)["probability"]
+    )
+
+
+def test_nothing_is_overwritten_unasked(page, awkward_fit, example_fit, tmp_path, monkeypatch):
+    monkeypatch.setattr(html, "_image", lambda plot: "")
+    folder = shutil.copytree(page.parent, tmp_path / "out")
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    for fit, name in ((awkward_fit, "report.html"), (example_fit, "other.html")):
+        with pytest.raises(FileExistsError):
+            cd.report(fit, folder / name, rule=RULE, sensitivity=False)
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before
+    cd.report(cd.load(folder / "fit.nc"), folder / "again.html", rule=RULE, sensitivity=False)
+    text = cd.report(example_fit, folder, sensitivity=False, overwrite=True).read_text(
+        encoding="utf-8"
+    )
+    assert "no dose is recommended" in text and "not converged" not in text and "Simulated" in text
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
+def test_chromium_shows_the_page(page, tmp_path):
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync --dump-dom"
+    flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = ["chromium", *flags.split(), f"--user-data-dir={tmp_path}", page.as_uri()]
+    shown = Page(
+        subprocess.run(command, capture_output=True, check=True, timeout=120).stdout.decode()
+    )
+    assert "script" not in shown.tags and "<script>alert(1)</script>" in shown.text
+
+
+def test_the_words_follow_the_numbers(example_fit):
+    headline, sentences = content.answer(
+        example_fit, example_fit.recommend(cd.Rule(RULE.event, min_gain=0.9)), 0.95
+    )
+    assert headline == "No dose qualifies." and "closest is dose 3 mg" in sentences[1]
+    table = pd.DataFrame({
+        "analysis": ["as fitted"] * 2 + ["other"] * 2, "method": "fit",
+        "dose": [0, 5] * 2, "event": "e",
+        "probability": 0.5, "change": [0, 0, 0.02, -0.11], "converged": True,
+        "recommended": [False, True, False, False],
+    })  # fmt: skip
+    assert "11 percentage points (other). The choice changes under: other (no dose)." in " ".join(
+        content.sensitivity(table)[0]
+    )
+
+
+@pytest.mark.parametrize("log", [True, False])
+def test_contours_enclose_the_mass_on_their_label(example_fit, log):
+    n, paths = 5000, contour_paths(draws_of(example_fit), [0.5, 0.9], log)
+    patients = example_fit.sample_patients(n).iloc[:, 1:].to_numpy().reshape(4, n, 2)
+    for (j, mass), lines in paths.groupby(["dose", "mass"]):
+        crossings = sum(
+            Path(line[["x", "y"]]).contains_points(patients[j]) for _, line in lines.groupby("path")
+        )
+        # The density's 1,000 draws add error of their own, of at most that of 1,000 patients.
+        assert abs((crossings % 2).mean() - mass) < Z * np.sqrt(
+            mass * (1 - mass) * (1 / n + 1 / 1000)
+        )
+
+
+def test_the_other_plots_draw():
+    calibration = cd.Calibration.load(FIXTURES / "simulated_calibration1.jsonl")
+    for plot, rows in ((cd.plot_copulas(n=50), 200), (cd.plot_calibration(calibration), 64)):
+        plot.save(buffer := io.BytesIO(), format="png", dpi=40, verbose=False)
+        assert len(plot.data) == rows and buffer.getvalue().startswith(b"\x89PNG")
