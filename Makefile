@@ -1,0 +1,35 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.installed
+
+.PHONY: demo test lint bench validate vignettes api
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+demo: $(READY)
+	@$(BIN)/cobradose demo
+
+test: $(READY)
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks $(ONLY)
+
+validate: $(READY)
+	$(BIN)/python -m validation $(ONLY)
+	$(BIN)/python -m validation.page
+
+vignettes: $(READY)
+	$(BIN)/python vignettes/build.py $(ONLY)
+
+api: $(READY)
+	$(BIN)/python tools/api_reference.py > docs/api.md

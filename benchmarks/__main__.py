@@ -1,0 +1,15 @@
+"""Run the benchmarks named on the command line, or all of them."""
+
+import sys
+
+from . import sampler, tasks
+
+BENCHMARKS = [sampler.efficiency, sampler.scaling, tasks.whole_job, tasks.predict, tasks.studies]
+
+if __name__ == "__main__":
+    by_name = {benchmark.__name__: benchmark for benchmark in BENCHMARKS}
+    if set(sys.argv[1:]) - set(by_name):
+        sys.exit(f"The benchmarks are: {', '.join(by_name)}.")
+    for name in sys.argv[1:] or by_name:
+        print(f"\n{name}: {by_name[name].__doc__}", flush=True)
+        by_name[name]()
