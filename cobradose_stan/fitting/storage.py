@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arguments import Array
 from ..data.trial import Trial
-from ..errors import DataError
+from ..errors import DataError, DataWarning, warn
 from ..files import PathLike, atomic
 from ..model.candidates import Candidates
 from ..model.copulas import COPULAS, Copula
@@ -120,6 +120,12 @@ def read(path: PathLike, families: Sequence[Marginal | Copula]) -> dict[str, Any
             f"{path} uses families that are not built in: {', '.join(unknown)}. A saved fit holds "
             "no Python code, so pass an instance of each: load(path, families=[...])."
         )
+    for name in saved["marginals"] + saved["copulas"]:
+        if known[name].stan.strip() not in saved["stan_source"]:
+            warn(
+                f"The Stan code of the family {name!r} has changed since {path} was fitted.",
+                DataWarning,
+            )
     trial: dict[str, Any] = {
         k: tuple(v) if isinstance(v, list) else v for k, v in saved["trial"].items()
     }

@@ -18,6 +18,8 @@ from ..model.likelihood import MISSING, is_censored
 from . import style
 
 GRID, DRAWS = 90, 1000
+# A model that does not suit the data can have contours many powers of ten away from them.
+MAX_FOLD_BEYOND_DATA = 1000
 
 
 def _grid(values: Array) -> Array:
@@ -46,6 +48,16 @@ def contour_paths(draws: Draws, masses: Sequence[float], log: bool) -> pd.DataFr
                 path = pd.DataFrame(np.exp(np.asarray(line)), columns=["x", "y"])
                 paths.append(path.assign(dose=j, mass=mass, path=len(paths)))
     return pd.concat(paths, ignore_index=True)
+
+
+def _near(paths: pd.DataFrame, values: Array) -> pd.DataFrame:
+    """Cut out the parts of paths that are far from the data, unless that is all of them."""
+    points = np.log(paths[["x", "y"]].to_numpy())
+    beyond = np.maximum(
+        np.log(np.nanmin(values, axis=0)) - points, points - np.log(np.nanmax(values, axis=0))
+    )
+    far = (beyond > np.log(MAX_FOLD_BEYOND_DATA)).any(axis=1)
+    return paths if far.all() else paths.assign(path=paths["path"] + far.cumsum())[~far]
 
 
 def plot_contours(
@@ -78,12 +90,15 @@ def plot_contours(
     parsed = parse_events(events, trial.endpoints)
     cuts = [sorted({c for event in parsed for c in event.thresholds[k] if c}) for k in range(2)]
 
-    def doses(positions: Sequence[int] | Array) -> pd.Categorical:
-        return style.ordered((trial.doses[j] for j in positions), trial.doses)
+    titles = [dose if isinstance(dose, str) else f"Dose {dose}" for dose in trial.doses]
 
-    paths = contour_paths(draws_of(fit), masses, log)
-    # Neighbouring contours are labelled at opposite ends, so that their labels stay apart.
-    end = paths["y"] * (-1) ** paths["mass"].map(masses.index)
+    def doses(positions: Sequence[int] | Array) -> pd.Categorical:
+        return style.ordered((titles[j] for j in positions), titles)
+
+    paths = _near(contour_paths(draws_of(fit), masses, log), trial.values)
+    # Neighbouring contours are labelled at different ends, so that their labels stay apart.
+    odd = paths["mass"].map(masses.index) % 2 == 1
+    end = paths["y"].mask(odd, -paths["y"] if log else paths["x"])
     labels = paths.loc[end.groupby([paths["dose"], paths["mass"]]).idxmax()]
     labels = labels.assign(
         dose=doses(labels["dose"]), label=[f"{100 * m:g}%" for m in labels["mass"]]

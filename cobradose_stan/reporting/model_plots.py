@@ -59,7 +59,8 @@ def plot_models(fit: Fit) -> p9.ggplot:
 
 def _curve(sample: Array) -> pd.DataFrame:
     counts, edges = np.histogram(sample, 120, tuple(np.quantile(sample, [0.0005, 0.995])))
-    density = ndimage.gaussian_filter1d(counts / len(sample) / np.diff(edges), 2.5)
+    bandwidth = 20 * len(sample) ** -0.2
+    density = ndimage.gaussian_filter1d(counts / len(sample) / np.diff(edges), bandwidth)
     return pd.DataFrame({"value": (edges[1:] + edges[:-1]) / 2, "density": density})
 
 
@@ -194,7 +195,7 @@ def plot_calibration(calibration: Calibration, priors: Priors | None = None) -> 
     table["role"] = np.where(table["model"] == table["truth"], "true model", "other models")
     panels = "truth: " + table["truth"]
     table["panel"] = style.ordered(panels, panels.unique(), 40)
-    table["model"] = style.ordered(table["model"], table["model"].unique()[::-1])
+    table["model"] = style.ordered(table["model"], table["model"].unique())
     return (
         p9.ggplot(table, p9.aes("model", "probability", fill="role"))
         + p9.geom_boxplot(outlier_size=0.3, outlier_alpha=0.4)

@@ -32,6 +32,7 @@ def theme(width: float, height: float) -> p9.theme:
     """Return the theme of every plot, at a size in inches."""
     return p9.theme_bw(base_size=10) + p9.theme(
         figure_size=(min(width, MAX_INCHES), min(height, MAX_INCHES)),
+        panel_spacing_x=0.025,
         panel_grid_minor=p9.element_blank(),
         strip_background=p9.element_rect(fill="#EEEEEE"),
         legend_position="bottom",

@@ -90,6 +90,8 @@ def test_the_curve_recovers_a_rise_and_fall_and_everything_works_on_it(
         cd.load(path)
     loaded = cd.load(path, families=[Frank()])
     assert loaded.predict().equals(fit.predict()) and "frank_theta" in loaded.stan_source
+    with pytest.warns(cd.DataWarning, match="has changed"):
+        cd.load(path, families=[type("Edited", (Frank,), {"stan": "// other"})()])
     with pytest.raises(ValueError, match="stored code is never run"):
         cd.sensitivity(loaded)
     monkeypatch.setattr(html, "_image", lambda plot: "")
