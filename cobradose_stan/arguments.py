@@ -3,12 +3,13 @@
 import math
 import secrets
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+T = TypeVar("T")
 MAX_SEED = 2**31 - 1
 
 
@@ -40,8 +41,17 @@ def positive_number(name: str, value: Any) -> float:
 def fraction(name: str, value: Any) -> float:
     """Return `value` as a float strictly between 0 and 1."""
     if not 0 < finite_number(name, value) < 1:
-        raise ValueError(f"{name} must lie between 0 and 1 (0.8 for 80%), not {value!r}.")
+        raise ValueError(f"{name} must lie strictly between 0 and 1, such as 0.8, not {value!r}.")
     return float(value)
+
+
+def require(name: str, value: Any, kind: type[T], remedy: str = "") -> T:
+    """Return `value` if it is a `kind`, or say what the argument must be."""
+    if not isinstance(value, kind):
+        raise ValueError(
+            f"{name} must be a {kind.__name__}, not a {type(value).__name__}. {remedy}".rstrip()
+        )
+    return value
 
 
 def resolve_seed(seed: int | None) -> int:

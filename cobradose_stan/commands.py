@@ -21,6 +21,7 @@ from .files import refuse_existing, write_all
 from .fitting.run import fit
 from .inference.decisions import Rule, require_rule
 from .inference.events import parse_events
+from .model.priors import Priors
 from .plan import FIT_KEYS, read_plan
 from .reporting.tables import PAGE, SAVED_FIT, TABLES, csv_bytes, probability_grid
 
@@ -120,13 +121,18 @@ def demo(arguments: Namespace) -> None:
     _analyse(example_trial(), settings | _settings(arguments), arguments)
 
 
-def _priors_toml(priors: Any) -> str:
+def _plan_toml(priors: Priors, families: dict[str, Any]) -> str:
     def inline(value: Any) -> str:
         if isinstance(value, dict):
             return "{ " + ", ".join(f"{key} = {inline(item)}" for key, item in value.items()) + " }"
-        return f"[{', '.join(map(inline, value))}]" if isinstance(value, tuple) else repr(value)
+        return (
+            f"[{', '.join(map(inline, value))}]" if isinstance(value, tuple | list) else repr(value)
+        )
 
-    return "[priors]\n" + "".join(f"{k} = {inline(v)}\n" for k, v in priors.to_dict().items())
+    def lines(values: dict[str, Any]) -> str:
+        return "".join(f"{name} = {inline(value)}\n" for name, value in values.items())
+
+    return f"{lines(families)}[priors]\n{lines(priors.to_dict())}"
 
 
 def calibrate(arguments: Namespace) -> None:
@@ -147,7 +153,8 @@ def calibrate(arguments: Namespace) -> None:
     image = io.BytesIO()
     plot_calibration(result).save(image, format="png", dpi=130, verbose=False)
     tables = csv_bytes(result.selection()), csv_bytes(result.probabilities())
-    contents = (*tables, image.getvalue(), _priors_toml(result.tune()).encode())
+    plan = _plan_toml(result.tune(), _only(settings, ["marginals", "copulas"]))
+    contents = (*tables, image.getvalue(), plan.encode())
     write_all(
         {out / n: c for n, c in zip(CALIBRATION_FILES, contents, strict=True)}, arguments.overwrite
     )

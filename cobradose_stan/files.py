@@ -9,8 +9,21 @@ from pathlib import Path
 PathLike = str | os.PathLike[str]
 
 
+def as_path(path: PathLike) -> Path:
+    """Return a path with ~ expanded, or say that it is not one."""
+    if not isinstance(path, str | os.PathLike):
+        raise ValueError(
+            f"Expected a path, not a {type(path).__name__}. Check the arguments' order."
+        )
+    return Path(path).expanduser()
+
+
 def refuse_existing(path: Path, overwrite: bool) -> None:
     """Raise FileExistsError unless `path` is free or may be replaced."""
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder. Give the name of a file.")
+    if blocker := next((parent for parent in path.parents if parent.is_file()), None):
+        raise NotADirectoryError(f"{blocker} is a file, so results cannot go in it. Name a folder.")
     if path.exists() and not overwrite:
         raise FileExistsError(
             f"{path} already exists. Choose another name, or pass overwrite=True "
@@ -21,7 +34,7 @@ def refuse_existing(path: Path, overwrite: bool) -> None:
 @contextmanager
 def atomic(path: PathLike, overwrite: bool) -> Iterator[Path]:
     """Yield a scratch path that becomes `path` only once it is whole."""
-    target = Path(path).expanduser()
+    target = as_path(path)
     refuse_existing(target, overwrite)
     target.parent.mkdir(parents=True, exist_ok=True)
     scratch = target.with_name(f".{target.name}.{secrets.token_hex(4)}.part")

@@ -94,23 +94,12 @@ def test_demo_takes_a_new_folder(folder, capsys):
 
 
 def test_calibrate_writes_a_plan_and_resumes(folder, capsys):
-    command = [
-        "calibrate",
-        "--arms",
-        "3",
-        "3",
-        "--study",
-        "marginal",
-        "--trials",
-        "2",
-        "--seed",
-        "1",
-        "--out",
-        "c",
-        "--quiet",
-    ]
+    (folder / "plan.toml").write_text('marginals = ["lognormal", "gamma"]\nseed = 1')
+    flags = "--arms 3 3 --study marginal --trials 2 --plan plan.toml --out c --quiet"
+    command = ["calibrate", *flags.split()]
     assert main(command) == 0
     first = capsys.readouterr().out
+    assert read_plan(folder / "c/tuned_plan.toml")[0]["marginals"] == ["lognormal", "gamma"]
     assert (
         read_plan(folder / "c/tuned_plan.toml")[0]["priors"]
         == cd.Calibration.load("c/study.jsonl").tune()

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from ..arguments import pair
+from ..arguments import pair, require
 from ..errors import DataError, listed, quoted
 from .cells import ABOVE_WORDS, BELOW_WORDS, MISSING_WORDS, SIDES
 from .reader import LimitsByColumn, build_trial
@@ -60,6 +60,7 @@ def read_adam(
     Trial
     """
     parameters = pair("parameters", parameters)
+    require("baseline", baseline, bool, "True divides AVAL by BASE.")
     wanted = ["USUBJID", "PARAMCD", "AVISIT", "AVAL", dose]
     wanted += ["BASE"] * baseline + ([flag] if flag else [])
     long = open_table(path_or_frame, wanted, sheet=sheet, encoding=encoding, most=MAX_ROWS)

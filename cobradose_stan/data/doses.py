@@ -9,7 +9,17 @@ from typing import Any, NamedTuple
 from ..arguments import as_list
 from ..errors import DataError, listed, quoted
 from .cells import MISSING_WORDS
-from .labels import GROUPED, amounts, as_number, is_no_drug, natural_order, order_is_evident, rank
+from .labels import (
+    GROUPED,
+    amounts,
+    as_number,
+    decimal_mark,
+    is_no_drug,
+    natural_order,
+    order_is_evident,
+    rank,
+    ungrouped,
+)
 from .table import PATIENT_COLUMN, Table, clean, key
 
 MAX_DOSES = 100
@@ -95,7 +105,7 @@ def _check_count(table: Table, column: str, doses: int, order_given: bool) -> No
 def _as_written(cell: Any, mark: str) -> Any:
     """Settle a bare 1,250 or 1.250 by the table's decimal mark."""
     if isinstance(cell, str) and (match := GROUPED.fullmatch(clean(cell))):
-        return float(match[0].replace(match[1], "." if match[1] == mark else ""))
+        return float(ungrouped(match, mark))
     return cell
 
 
@@ -110,7 +120,7 @@ def _arrange(
     labels: list[Any], control: Any, order: Any, implied: Any, mark: str
 ) -> tuple[list[Any], Any, bool, list[str]]:
     """Return the labels in order, the control, whether the order is sure, and any doubts."""
-    natural, notes = natural_order(labels), []
+    natural, notes = natural_order(labels, mark), []
     active = [label for label in natural if not is_no_drug(label)]
     final = (
         _in_order(labels, implied if order is None else order)
@@ -118,14 +128,13 @@ def _arrange(
         else natural
     )
     if control is None:
-        trusted = order is not None or (implied is not None and not order_is_evident(active))
+        trusted = order is not None or (implied is not None and not order_is_evident(active, mark))
         control = _default_control(final if trusted else natural, order is not None)
     control = labels[find_dose(control, labels, "control")]
 
-    active = [label for label in active if label != control]
-    known = order_is_evident(active)
-    if mark == "," and any(GROUPED.search(label) for label in active if isinstance(label, str)):
-        known = False
+    # A control that is simply the lowest amount is only as sure as the order of the amounts.
+    active = [label for label in active if label != control or amounts(label)]
+    known = order_is_evident(active, mark)
     if order is not None:
         known = True
     elif implied is not None:
@@ -143,7 +152,11 @@ def _arrange(
             f"The control is {quoted(control)}, so {listed(map(quoted, spare))} counts as an "
             "active dose. If it is not one, exclude it in your rule."
         )
-    twins = [a for a, b in itertools.pairwise(active) if rank(a) == rank(b) and rank(a)[0] == 1]
+    twins = [
+        a
+        for a, b in itertools.pairwise(active)
+        if rank(a, mark) == rank(b, mark) and rank(a)[0] == 1
+    ]
     if twins and not known:
         notes.append(
             f"Another dose has the same amount as {quoted(twins[0])}. If they are one dose, "
@@ -156,6 +169,7 @@ def read_doses(
     table: Table, column: str, control: Any, order: Sequence[Any] | None, mark: str
 ) -> Doses:
     """Read the dose column. Spellings that differ in case or spaces are one dose."""
+    mark = decimal_mark(table.column(column), mark)
     cells = [_as_written(cell, mark) for cell in table.column(column)]
     _check_cells(table, column, cells)
     identities = [_identity(cell) for cell in cells]
@@ -169,7 +183,7 @@ def read_doses(
     notes = [
         f"The dose labels {listed(map(quoted, seen))} were read as one dose."
         for identity, seen in spellings.items()
-        if len(seen) > 1 and isinstance(identity, str)
+        if len(seen) > 1 and (isinstance(identity, str) or all(isinstance(s, str) for s in seen))
     ]
     if len(spellings) == len(cells) > 2:
         notes.append(
@@ -178,12 +192,14 @@ def read_doses(
     if all(isinstance(identity, float) for identity in label_of):
         whole = all(identity.is_integer() for identity in label_of)
         label_of = {identity: int(identity) if whole else identity for identity in label_of}
-    else:
+    elif not all(isinstance(label, bool) for label in label_of.values()):
         label_of = {i: v if isinstance(v, str) else key(v) for i, v in label_of.items()}
 
     implied = table.orders.get(table.position(column))
     if implied is not None:
         implied = [label for label in implied if _identity(label) in label_of]
+    if isinstance(order, set | frozenset):
+        raise DataError("dose_order must be a list, lowest dose first: a set has no order.")
     order = None if order is None else as_list(order)
     labels, control, known, doubts = _arrange(
         list(label_of.values()), control, order, implied, mark

@@ -35,18 +35,32 @@ def as_number(label: Any) -> float | None:
     return None
 
 
+def decimal_mark(labels: Sequence[Any], otherwise: str) -> str:
+    """Return the decimal mark that the labels show beyond doubt, if they show just one."""
+    text = GROUPED.sub("", " ".join({label for label in labels if isinstance(label, str)}))
+    marks = set(re.findall(r"(?<![\d.,])\d+([.,])\d+(?![\d.,])", text))
+    return marks.pop() if len(marks) == 1 else otherwise
+
+
+def ungrouped(match: re.Match[str], mark: str) -> str:
+    """Rewrite a match of GROUPED with a decimal point, or with no separator."""
+    return match[0].replace(match[1], "." if match[1] == mark else "")
+
+
 def _folded(label: Any) -> str:
     text = re.sub(r"10(?=[\u00b2\u00b3\u00b9\u2070-\u2079])", "10^", clean(label).casefold())
     # Spaces go, except the one that ends a unit, as in "5 mg daily".
     return key(re.sub(r"(?<=g) ", "_", text))
 
 
-def amounts(label: Any) -> list[float]:
-    """Return the numbers in a label, with masses in grams."""
+def amounts(label: Any, mark: str = ".") -> list[float]:
+    """Return the numbers in a label, with masses in grams. `mark` settles a 1,250 or 1.250."""
     if (number := as_number(label)) is not None:
         return [number]
     found = []
-    for digits, exponent, power, unit in AMOUNT.findall(_folded(label)):
+    for digits, exponent, power, unit in AMOUNT.findall(
+        GROUPED.sub(lambda m: ungrouped(m, mark), _folded(label))
+    ):
         digits = re.sub(r",(?=\d{3}(?!\d))", "", digits) if digits[0] != "0" else digits
         number = float(".".join(re.split("[.,]", digits)[:2]))
         found.append(
@@ -69,18 +83,18 @@ def is_no_drug(label: Any) -> bool:
     return amounts(label) == [0] and text[:1] in "0.-+"
 
 
-def rank(label: Any) -> tuple[int, list[float]]:
+def rank(label: Any, mark: str = ".") -> tuple[int, list[float]]:
     """Return a sort key: no drug, then amounts, then words like "low", then everything else."""
     if is_no_drug(label) and as_number(label) is None:
         return 0, amounts(label)
     if levels := _levels(label):
         return 2, [sum(levels) / len(levels), *amounts(label)]
-    return (1, amounts(label)) if amounts(label) else (3, [])
+    return (1, amounts(label, mark)) if amounts(label) else (3, [])
 
 
-def natural_order(labels: Sequence[Any]) -> list[Any]:
+def natural_order(labels: Sequence[Any], mark: str) -> list[Any]:
     """Sort labels from no drug upward."""
-    return sorted(labels, key=lambda label: (rank(label), key(label)))
+    return sorted(labels, key=lambda label: (rank(label, mark), key(label)))
 
 
 def _pattern(label: Any) -> str:
@@ -91,7 +105,7 @@ def _pattern(label: Any) -> str:
     return re.sub("|".join(sorted(LEVELS, key=len, reverse=True)), "", text).strip("-")
 
 
-def order_is_evident(active: Sequence[Any]) -> bool:
+def order_is_evident(active: Sequence[Any], mark: str) -> bool:
     """Return whether active doses, in natural order, can only be meant in that order.
 
     They must differ in nothing but numbers or level words, and those must all rise together:
@@ -99,7 +113,7 @@ def order_is_evident(active: Sequence[Any]) -> bool:
     """
     if len(active) < 2:
         return True
-    patterns, ranks = {_pattern(label) for label in active}, [rank(label) for label in active]
+    patterns, ranks = {_pattern(label) for label in active}, [rank(label, mark) for label in active]
     if len(patterns) > 1 or re.search("#[/:]#", patterns.pop()) or ranks[-1][0] == 3:
         return False
     return all(

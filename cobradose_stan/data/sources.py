@@ -62,6 +62,9 @@ def _from_frame(frame: pd.DataFrame, source: str, numbers: list[Any], most: int)
         series = frame.iloc[:, i]
         if isinstance(series.dtype, pd.CategoricalDtype) and series.cat.ordered:
             table.orders[i] = list(series.cat.categories)
+        if series.dtype == "float32":
+            # By way of text, so that 0.1 does not become 0.10000000149.
+            series = series.map(lambda x: float(f"{x:.7g}")).astype(float)
         cells = series.astype(object).where(series.notna(), None)
         columns.append([_plain(cell) for cell in cells])
     return table.extend(zip(numbers, zip(*columns, strict=True), strict=False), most)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from ..arguments import as_list
 from ..data.trial import Trial
-from ..files import PathLike
+from ..files import PathLike, as_path
 from ..model.candidates import Candidates
 from .dispatch import families_source
 
@@ -70,7 +70,7 @@ class StanModel:
     _lines: tuple[Line, ...] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        path = Path(self.path).expanduser()
+        path = as_path(self.path)
         if not path.is_file():
             raise ValueError(f"There is no Stan file at {path}. `cobradose new-model` starts one.")
         folders = [*map(Path, as_list(self.include_paths)), STAN_FOLDER]

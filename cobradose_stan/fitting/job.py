@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from .._version import __version__
+from ..arguments import require
 from ..data.trial import Trial, fitted_scale
 from ..engines.choice import ENGINES
 from ..engines.contract import HYPERPARAMETERS, Output, Sampling, check_draws, stan_data
@@ -42,10 +43,7 @@ class Job:
     engine: str
 
     def __post_init__(self) -> None:
-        if not isinstance(self.trial, Trial):
-            raise ValueError(
-                f"Expected a Trial, from read_trial, not a {type(self.trial).__name__}."
-            )
+        require("trial", self.trial, Trial, "read_trial() makes one.")
         check_analysis(self.invert, self.model)
         require_proper(self.trial, self.candidates.has_dependence)
 
@@ -169,8 +167,8 @@ def check_analysis(invert: Any, model: Any) -> None:
     """Check the settings of an analysis that do not depend on the data."""
     if not isinstance(invert, bool | np.bool_) and invert != "auto":
         raise ValueError(f'invert must be "auto", True or False, not {invert!r}.')
-    if not isinstance(model, StanModel | None):
-        raise ValueError(f'model must be a StanModel, as in StanModel("mine.stan"), not {model!r}.')
+    if model is not None:
+        require("model", model, StanModel, 'Write StanModel("mine.stan").')
 
 
 def longer(sampling: Sampling, factor: float, diverged: bool) -> Sampling:

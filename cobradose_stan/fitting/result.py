@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arguments import Array, as_list, fraction, resolve_seed, whole_number
+from ..arguments import Array, as_list, fraction, require, resolve_seed, whole_number
 from ..data.doses import find_dose
 from ..engines.program import StanModel
 from ..files import PathLike
@@ -278,6 +278,11 @@ class Fit(Record):
 
     def __repr__(self) -> str:
         return text.describe(self, self.model_probabilities(), str(self.diagnostics))
+
+
+def require_fit(fit: Any) -> Fit:
+    """Return the fit, or say where one comes from."""
+    return require("fit", fit, Fit, "Pass what fit() or load() returned, as the first argument.")
 
 
 def load(

@@ -12,7 +12,7 @@ import numpy as np
 from ..arguments import Array
 from ..data.trial import Trial
 from ..errors import DataError, DataWarning, warn
-from ..files import PathLike, atomic
+from ..files import PathLike, as_path, atomic
 from ..model.candidates import Candidates
 from ..model.copulas import COPULAS, Copula
 from ..model.marginals import MARGINALS, Marginal
@@ -110,7 +110,7 @@ def _open(path: Path) -> tuple[dict[Any, Any], dict[str, dict[str, Array]]]:
 
 def read(path: PathLike, families: Sequence[Marginal | Copula]) -> dict[str, Any]:
     """Return the fields of a `Record`. Nothing in the file is executed."""
-    attributes, groups = _open(Path(path).expanduser())
+    attributes, groups = _open(as_path(path))
     saved = json.loads(attributes["cobradose"])
     if not all(isinstance(family, Marginal | Copula) for family in families):
         raise ValueError("families must list instances of your Marginal or Copula classes.")

@@ -97,8 +97,9 @@ def prior_cautions(trial: Trial, priors: Priors, inverted: bool, automatic: bool
             cautions.append(
                 f"{fitted_name(trial, k, inverted)} is far outside the priors' range: typically "
                 f"{listed((f'{y:.3g} on dose {dose}' for dose, y in far.items()), 4)}, where they "
-                f"expect means of {low:.2g} to {high:.2g}. The priors will pull the results. If "
-                "these are raw values, pass baselines=. Otherwise set priors on this scale, one "
+                f"expect means of {low:.2g} to {high:.2g}. The priors will pull the results. "
+                f"{'Set' if trial.is_ratio else 'For raw values pass baselines=, or set'} "
+                "priors on this scale, one "
                 f"for both endpoints or a pair, such as Priors(mean_location=Normal({centre:.3g}, "
                 f"sd={centre / 2:.3g}), mean_spread=Normal(0, sd={centre / 2:.3g}))."
                 + (

@@ -106,7 +106,11 @@ class Recommendation:
     def __str__(self) -> str:
         answer = "No dose qualifies." if self.dose is None else f"Recommended dose: {self.dose}."
         shown = ["dose", "probability", "lower", "upper", "gain", "confidence", "status"]
-        table = self.table[shown].to_string(index=False, float_format="{:.3f}".format)
+        table = (
+            self.table[shown]
+            .astype({"dose": str})
+            .to_string(index=False, float_format="{:.3f}".format)
+        )
         cautions = [f"Caution: {caution}" for caution in self.cautions]
         return "\n".join([answer, *cautions, f"Rule: {self.rule}.", table, SAFETY])
 

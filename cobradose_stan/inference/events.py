@@ -41,12 +41,16 @@ class Event:
         if self.condition is not None:
             return self.condition(lambda k, threshold: (y1, y2)[k] > threshold)
         assert self.function is not None
-        result = np.asarray(self.function(y1, y2))
+        remedy = (
+            f"The event {self.label} must take two arrays and return True or False for each "
+            "patient, as `lambda y1, y2: (y1 > 1) & (y2 < y1)` does. Write & and |, not words."
+        )
+        try:
+            result = np.asarray(self.function(y1, y2))
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{remedy} It raised: {error}") from error
         if result.dtype != bool or result.shape != y1.shape:
-            raise ValueError(
-                f"The event {self.label} must return True or False for each patient, as "
-                "`lambda y1, y2: (y1 > 1) & (y2 < y1)` does."
-            )
+            raise ValueError(remedy)
         return result
 
 

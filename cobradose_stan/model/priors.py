@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from ..arguments import Array, as_list, finite_number, pair, positive_number
+from ..arguments import Array, as_list, finite_number, pair, positive_number, require
 from .copulas import COPULAS
 from .marginals import MARGINALS
 
@@ -155,9 +155,7 @@ def _checked(name: str, value: Any) -> Any:
 
 def require_priors(priors: Priors | None) -> Priors:
     """Return the priors, or the paper's when there are none."""
-    if not isinstance(priors, Priors | None):
-        raise ValueError(f"priors must be a Priors object, not {priors!r}.")
-    return priors or Priors()
+    return Priors() if priors is None else require("priors", priors, Priors)
 
 
 def per_endpoint(setting: Any) -> tuple[Any, Any]:

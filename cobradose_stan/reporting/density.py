@@ -10,7 +10,7 @@ from scipy import special
 
 from ..arguments import Array, as_list, fraction
 from ..fitting.record import draws_of
-from ..fitting.result import Fit
+from ..fitting.result import Fit, require_fit
 from ..inference.draws import Draws
 from ..inference.events import EventsLike, parse_events
 from ..inference.predictive import density_grid, one_patient_each
@@ -83,6 +83,7 @@ def plot_contours(
     -------
     plotnine.ggplot
     """
+    require_fit(fit)
     trial = fit.trial
     masses = sorted(fraction("masses", mass) for mass in as_list(masses))
     if not masses or masses[-1] > 0.99:

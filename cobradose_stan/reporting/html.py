@@ -2,7 +2,6 @@
 
 import base64
 import io
-from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -10,14 +9,16 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from ..arguments import require
 from ..data.trial import counts_by_dose, incomplete_rows
 from ..engines.choice import choose_engine
 from ..errors import EngineError
-from ..files import PathLike, changed, refuse_existing, write_all
+from ..files import PathLike, as_path, changed, refuse_existing, write_all
 from ..fitting import storage, text
-from ..fitting.result import Fit
+from ..fitting.result import Fit, require_fit
 from ..inference.decisions import SAFETY, Rule, require_rule
 from ..inference.events import EventsLike, label_events
+from ..studies.sensitivity import provenance_of
 from ..studies.sensitivity import sensitivity as run_sensitivity
 from . import content
 from .density import plot_contours
@@ -40,6 +41,15 @@ def _refit_engine(fit: Fit) -> str | None:
         except EngineError:
             continue
     return None
+
+
+def _require_own(table: pd.DataFrame, fit: Fit, rule: Rule | None) -> None:
+    """Refuse a sensitivity table that came from another fit or another rule."""
+    if table.attrs.get("of") != provenance_of(fit, rule):
+        raise ValueError(
+            "sensitivity must be the table that sensitivity() returned for this same fit and "
+            "rule. Run it again, or pass sensitivity=True."
+        )
 
 
 def _page(
@@ -100,7 +110,7 @@ def report(
     level: float = 0.95,
     sensitivity: bool | pd.DataFrame = True,
     title: str = "Dose selection report",
-    details: Mapping[str, str] | None = None,
+    details: dict[str, str] | None = None,
     files: bool = True,
     overwrite: bool = False,
     progress: bool = True,
@@ -119,9 +129,10 @@ def report(
     level : float
         The credible level.
     sensitivity : bool or DataFrame
-        Whether to run `sensitivity`, which refits a few times, or a table that it returned.
+        Whether to run `sensitivity`, which refits a few times, or the table that it returned for
+        this fit and rule.
     title : str
-    details : mapping, optional
+    details : dict, optional
         More rows for the table of what reproduces the report, such as a protocol number.
     files : bool
         Whether to write the three files beside the page.
@@ -134,7 +145,9 @@ def report(
     Path
         The page.
     """
-    page = Path(path).expanduser()
+    require_fit(fit)
+    details = require("details", details or {}, dict)
+    page = as_path(path)
     if page.suffix.lower() not in (".html", ".htm"):
         page /= PAGE
     refuse_existing(page, overwrite)
@@ -152,7 +165,9 @@ def report(
         refuse_existing(saved, overwrite)
 
     table = sensitivity if isinstance(sensitivity, pd.DataFrame) else None
-    if table is None and sensitivity:
+    if table is not None:
+        _require_own(table, fit, rule)
+    elif sensitivity:
         engine = _refit_engine(fit)
         table = run_sensitivity(
             fit,
@@ -163,7 +178,7 @@ def report(
             engine=engine,
             progress=progress,
         )
-    rows = content.provenance(fit) | dict(details or {})
+    rows = content.provenance(fit) | details
     html = _page(fit, probabilities, events, rule, level, table, title=title, provenance=rows)
 
     if save:

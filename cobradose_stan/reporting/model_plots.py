@@ -5,8 +5,8 @@ import pandas as pd
 import plotnine as p9
 from scipy import ndimage, special
 
-from ..arguments import Array, fraction, resolve_seed, whole_number
-from ..fitting.result import Fit
+from ..arguments import Array, fraction, require, resolve_seed, whole_number
+from ..fitting.result import Fit, require_fit
 from ..fitting.suitability import fitted_name
 from ..model.candidates import Candidates, CopulaList
 from ..model.priors import Priors, sample_prior
@@ -32,6 +32,7 @@ def plot_models(fit: Fit) -> p9.ggplot:
     -------
     plotnine.ggplot
     """
+    require_fit(fit)
     table = fit.model_probabilities().rename(columns={"probability": "posterior"})
     pairs = table["marginal_1"] + ", " + table["marginal_2"]
     table["pair"] = style.ordered(pairs, pairs.unique()[::-1])
@@ -75,6 +76,7 @@ def plot_prior_posterior(fit: Fit) -> p9.ggplot:
     -------
     plotnine.ggplot
     """
+    require_fit(fit)
     doses = fit.trial.doses
     prior = _by_parameter(fit, sample_prior(fit.priors, 100_000, 1, np.random.default_rng(0)))
     priors = pd.concat([_curve(x.ravel()).assign(name=name) for name, x in prior.items()])
@@ -114,6 +116,7 @@ def plot_traces(fit: Fit) -> p9.ggplot:
     -------
     plotnine.ggplot
     """
+    require_fit(fit)
     step = -(-fit.settings.draws // 250)
     traces = pd.concat([
         pd.DataFrame({"draw": np.arange(0, x.shape[1], step), "value": x[chain, ::step, j]}).assign(
@@ -191,6 +194,7 @@ def plot_calibration(calibration: Calibration, priors: Priors | None = None) -> 
     -------
     plotnine.ggplot
     """
+    require("calibration", calibration, Calibration, "calibrate() returns one.")
     table = calibration.probabilities(priors).dropna(subset="probability")
     table["role"] = np.where(table["model"] == table["truth"], "true model", "other models")
     panels = "truth: " + table["truth"]

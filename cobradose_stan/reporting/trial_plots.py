@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import plotnine as p9
 
+from ..arguments import require
 from ..data.trial import Trial
-from ..fitting.result import Fit
+from ..fitting.result import Fit, require_fit
 from ..inference.events import EventsLike
 from ..model.likelihood import ABOVE, BELOW, MISSING, OBSERVED
 from . import style
@@ -26,7 +27,7 @@ def plot_data(trial: Trial | Fit, *, log: bool = True) -> p9.ggplot:
     -------
     plotnine.ggplot
     """
-    trial = trial.trial if isinstance(trial, Fit) else trial
+    trial = trial.trial if isinstance(trial, Fit) else require("trial", trial, Trial)
     patient, k = np.nonzero(trial.status != MISSING)
     doses = [trial.doses[j] for j in trial.dose_index[patient]]
     points = pd.DataFrame({
@@ -72,6 +73,7 @@ def plot_probabilities(fit: Fit, events: EventsLike = None, *, level: float = 0.
     -------
     plotnine.ggplot
     """
+    require_fit(fit)
     return probability_plot(fit.predict(events, level=level), fit.trial, level)
 
 

@@ -123,3 +123,9 @@ def shares(chosen: list[object], options: list[object]) -> list[Plain]:
         {"selected": option, "proportion": p, "mcse": np.sqrt(p * (1 - p) / n), "trials": n}
         for option, p in proportions
     ]
+
+
+def precision(table: pd.DataFrame) -> str:
+    """Say how far a table of `shares` can be trusted, by the worst case of a share near a half."""
+    n = table["trials"].min()
+    return f"Trials a row: {n}. Monte Carlo error is at most {0.5 / np.sqrt(n):.3f}."

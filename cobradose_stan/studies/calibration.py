@@ -15,7 +15,7 @@ from ..files import PathLike
 from ..fitting.reweighting import require_weights_only
 from ..model.candidates import Candidates, CopulaList, MarginalList, check_weights, model_prior
 from ..model.priors import Priors, require_priors
-from .analysis import FAILED, Analysis, count_fits, shares, trouble, warn_of_trouble
+from .analysis import FAILED, Analysis, count_fits, precision, shares, trouble, warn_of_trouble
 from .runner import Running, Task, run_study
 from .scenario import PAPER_ARMS, Scenario, draw_truth, simulate
 from .store import Plain, read_store
@@ -23,7 +23,8 @@ from .tuning import balancing_weights
 
 KIND = "calibrate"
 # Draws per chain that bring a model probability's Monte Carlo error to about 0.01.
-DRAWS = {"marginal": 200, "copula": 700}
+DRAWS = {"marginal": 200, "copula": 600}
+MIN_BOOTSTRAP_TRIALS = 10
 MAX_MCSE = 0.025
 
 
@@ -145,7 +146,10 @@ class Calibration:
         return replace(self.priors, **weights)
 
     def tuned_weights(self, level: float = 0.95) -> pd.DataFrame:
-        """Return ``study, family, weight, lower, upper``: `tune`, with bootstrap intervals."""
+        """Return ``study, family, weight, lower, upper``: `tune`, with bootstrap intervals.
+
+        The intervals are NaN with fewer than 10 trials for each true model.
+        """
         tail, tables = (1 - fraction("level", level)) / 2, []
         rng = np.random.default_rng(self.settings["seed"])
         for study in self.settings["models"]:
@@ -154,6 +158,8 @@ class Calibration:
             samples = (np.concatenate([rng.choice(g, len(g)) for g in groups]) for _ in range(200))
             again = [balancing_weights(evidence[i], truth[i], membership) for i in samples]
             lower, upper = np.quantile(again, [tail, 1 - tail], axis=0)
+            if min(map(len, groups)) < MIN_BOOTSTRAP_TRIALS:
+                lower = upper = np.full(len(families), np.nan)
             weight = balancing_weights(evidence, truth, membership)
             columns = {"family": families, "weight": weight, "lower": lower, "upper": upper}
             tables.append(pd.DataFrame({"study": study, **columns}))
@@ -169,8 +175,7 @@ class Calibration:
             lines += [
                 f"\nThe {study} study: how often each model is the most probable",
                 grid.to_string(float_format="{:.3f}".format),
-                f"{table['trials'].min()} trials a row; "
-                f"Monte Carlo error is at most {table['mcse'].max():.3f}.",
+                precision(table),
             ]
         return "\n".join([*lines, trouble(self.records)]).rstrip()
 

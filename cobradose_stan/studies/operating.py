@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ..arguments import as_list, fraction, whole_number
+from ..arguments import as_list, fraction, require, whole_number
 from ..engines.choice import choose_engine
 from ..files import PathLike
 from ..fitting.record import draws_of
@@ -18,7 +18,7 @@ from ..inference.events import parse_event
 from ..inference.predictive import event_probabilities
 from ..model.candidates import Candidates
 from ..model.priors import require_priors
-from .analysis import FAILED, Analysis, count_fits, shares, trouble, warn_of_trouble
+from .analysis import FAILED, Analysis, count_fits, precision, shares, trouble, warn_of_trouble
 from .runner import Running, Task, run_study
 from .scenario import Scenario, describe, draw_truth, simulate, simulate_trial
 from .store import Plain, read_store
@@ -148,8 +148,7 @@ class OperatingCharacteristics:
         lines = [
             f"Simulated trials; seed {self.settings['seed']}. Rule: {self.settings['rule']}.",
             grid.to_string(float_format="{:.3f}".format, na_rep=""),
-            f"{table['trials'].min()} trials a row; "
-            f"Monte Carlo error is at most {table['mcse'].max():.3f}.",
+            precision(table),
             trouble(fit for _, _, fits in self._groups() for fit in fits),
         ]
         return "\n".join(lines).rstrip()
@@ -168,8 +167,7 @@ def _designs(scenarios: Any, sample_sizes: Any) -> Iterator[tuple[str, Scenario]
     if not isinstance(scenarios, Mapping):
         scenarios = {f"scenario {i}": s for i, s in enumerate(as_list(scenarios), start=1)}
     for name, scenario in scenarios.items():
-        if not isinstance(scenario, Scenario):
-            raise ValueError(f"Expected a Scenario, not {scenario!r}.")
+        require("Each of scenarios", scenario, Scenario)
         doses = len(scenario.arms)
         for size in [scenario.arms] if sample_sizes is None else as_list(sample_sizes):
             arms = as_list(size) if np.iterable(size) else [size] * doses
@@ -236,9 +234,13 @@ def operating_characteristics(
     """
     level = fraction("level", level)
     engine, draws = choose_engine(engine), whole_number("draws", draws, least=8)
+    analyses = analyses or {"model averaging": {}}
+    if not (
+        isinstance(analyses, Mapping) and all(isinstance(a, Mapping) for a in analyses.values())
+    ):
+        raise ValueError('analyses must map names to options, as in {"mine": {"priors": priors}}.')
     plans = {
-        str(name): _analysis({**options, **own}, engine, draws)
-        for name, own in (analyses or {"model averaging": {}}).items()
+        str(name): _analysis({**options, **own}, engine, draws) for name, own in analyses.items()
     }
     designs = {f"{name}/{s.arms}": (name, s) for name, s in _designs(scenarios, sample_sizes)}
     if not designs:

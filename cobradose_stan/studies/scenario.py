@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arguments import as_list, finite_number, pair, positive_number, resolve_seed, whole_number
+from ..arguments import (
+    as_list,
+    finite_number,
+    pair,
+    positive_number,
+    require,
+    resolve_seed,
+    whole_number,
+)
 from ..data.doses import MAX_DOSES
 from ..data.table import MAX_PATIENTS
 from ..data.trial import Trial
@@ -179,8 +187,7 @@ def simulate_trial(scenario: Scenario | None = None, *, seed: int | None = None)
     -------
     Trial
     """
-    if not isinstance(scenario, Scenario | None):
-        raise ValueError(f"Expected a Scenario, not {scenario!r}.")
-    scenario, seed = scenario or Scenario(), resolve_seed(seed)
+    scenario = Scenario() if scenario is None else require("scenario", scenario, Scenario)
+    seed = resolve_seed(seed)
     rng = np.random.default_rng(seed)
     return simulate(scenario, draw_truth(scenario, rng), rng, f"seed {seed}")

@@ -1,5 +1,6 @@
 """How the answer moves under other priors and under single families."""
 
+import hashlib
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, replace
@@ -14,7 +15,7 @@ from ..engines.contract import Sampling
 from ..errors import ConvergenceWarning, listed, warn
 from ..fitting.job import Job
 from ..fitting.record import draws_of, stream
-from ..fitting.result import Fit
+from ..fitting.result import Fit, require_fit
 from ..fitting.reweighting import reweighted_draws, same_normals
 from ..inference.decisions import Rule, apply_rule, require_rule, response_probability
 from ..inference.draws import Draws
@@ -111,6 +112,12 @@ def _by_refitting(fit: Fit, variant: _Variant, engine: str, progress: bool) -> F
     return job.sample(run, progress=progress)
 
 
+def provenance_of(fit: Fit, rule: Rule | None) -> str:
+    """Identify the fit and the rule that a sensitivity table belongs to."""
+    about = f"{fit.trial.checksum} {fit.trial.control} {rule!r}".encode()
+    return hashlib.sha256(about + fit.posterior["mean"].tobytes()).hexdigest()
+
+
 def sensitivity(
     fit: Fit,
     events: EventsLike | Rule = None,
@@ -152,6 +159,7 @@ def sensitivity(
         where `change` is from the fit's own probability. With a rule, also ``confidence``, and
         ``recommended``, which is True on the rows of the dose that the analysis picks.
     """
+    require_fit(fit)
     if isinstance(events, Rule):
         events, rule = None, events
     trial, tables = fit.trial, []
@@ -203,4 +211,6 @@ def sensitivity(
         "mcse",
         "change",
     ]
-    return result[[*first, *(name for name in result if name not in first)]]
+    result = result[[*first, *(name for name in result if name not in first)]]
+    result.attrs["of"] = provenance_of(fit, rule)
+    return result

@@ -4,11 +4,10 @@ import json
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 from ..errors import DataError
-from ..files import PathLike, atomic
+from ..files import PathLike, as_path, atomic
 
 FORMAT = 1
 Plain = dict[str, Any]
@@ -23,7 +22,7 @@ def read_store(path: PathLike, kind: str) -> tuple[Plain, list[Plain]]:
     """Return a study's settings and its finished trials."""
     try:
         # A last line without its newline was cut off mid-write, and that trial is not finished.
-        *lines, _ = Path(path).expanduser().read_bytes().split(b"\n")
+        *lines, _ = as_path(path).read_bytes().split(b"\n")
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     entries = []
@@ -52,7 +51,7 @@ def open_store(
         return
     from filelock import FileLock, Timeout
 
-    path = Path(path).expanduser()
+    path = as_path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     lock = FileLock(f"{path}.lock", timeout=0)
     try:

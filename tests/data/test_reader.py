@@ -27,7 +27,8 @@ def with_labels(labels, **options):
         [0.25, 0.5, 10.0],
         ["Placebo", "5 mg", "10 mg"],
         ["vehicle", "0.25 mg/kg", "0.5 mg/kg", "1 mg/kg"],
-        ["0,25 mg", "0,5 mg", "250 mg", "1,000 mg"],
+        ["0,25 mg", "0,5 mg", "250 mg"],
+        ["0.5 mg", "250 mg", "1,000 mg"],
         ["50 µg", "500 mcg", "1 mg", "0.5 g"],
         ["None", "low", "medium", "high"],
         ["Group 1, Control", "Group 2", "Group 10"],
@@ -237,3 +238,29 @@ def test_missing_codes_match_as_numbers_and_to_frame_reads_back():
         cd.read_trial(trial.to_frame(), dose="dose", endpoints=["a", "b"]).checksum
         == trial.checksum
     )
+
+
+@pytest.mark.parametrize(
+    "labels", [["250 IU", "500 IU", "1.000 IU"], ["0,125 mg", "1,250 mg", "2,5 mg"]]
+)
+def test_labels_with_units_follow_the_decimal_mark(labels):
+    trial = with_labels(labels[::-1], decimal=",")
+    assert trial.doses == tuple(labels) and trial.control == labels[0] and trial.order_known
+
+
+def test_labels_may_show_their_own_decimal_mark():
+    labels = ["0,125 mg", "1,250 mg", "2,5 mg"]
+    assert with_labels(labels[::-1]).doses == tuple(labels)
+
+
+@pytest.mark.parametrize("labels", [["5.0 mg", "5 mg", "10 mg"], ["1.1", "1.2", "1.10"]])
+def test_split_and_merged_doses_are_reported_without_a_placebo(labels):
+    with pytest.warns(cd.DataWarning, match="same amount|read as one dose"):
+        with_labels(labels)
+
+
+def test_labels_keep_their_type():
+    assert with_labels([True, False]).doses == (False, True)
+    assert read(np.float32([0.1, 0.1, 0.3, 0.3]), GOOD, GOOD[::-1], control=0.1).doses == (0.1, 0.3)
+    with pytest.raises(cd.DataError, match="a set has no order"):
+        with_labels([0, 5], dose_order={0, 5})

@@ -134,3 +134,31 @@ def test_the_other_plots_draw():
     for plot, rows in ((cd.plot_copulas(n=50), 200), (cd.plot_calibration(calibration), 64)):
         plot.save(buffer := io.BytesIO(), format="png", dpi=40, verbose=False)
         assert len(plot.data) == rows and buffer.getvalue().startswith(b"\x89PNG")
+
+
+def test_a_sensitivity_table_must_be_this_fits_and_this_rules(
+    example_fit, awkward_fit, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(html, "_image", lambda plot: "")
+    table = cd.sensitivity(example_fit, RULE, refit=False)
+    for fit, rule in ((awkward_fit, RULE), (example_fit, cd.Rule(RULE.event, min_gain=0.3))):
+        with pytest.raises(ValueError, match="same fit and rule"):
+            cd.report(fit, tmp_path, rule=rule, sensitivity=table)
+    assert cd.report(example_fit, tmp_path, rule=RULE, sensitivity=table).exists()
+
+
+def test_arguments_of_the_wrong_kind_are_named(example_fit):
+    takes_a_fit = [cd.sensitivity, cd.plot_contours, cd.plot_models, cd.plot_probabilities]
+    for function in [
+        *takes_a_fit,
+        cd.plot_traces,
+        cd.plot_prior_posterior,
+        lambda x: cd.report(x, "o"),
+    ]:
+        with pytest.raises(ValueError, match="must be a Fit, not a Trial"):
+            function(example_fit.trial)
+    for function in (cd.plot_data, cd.plot_calibration, cd.load, example_fit.save, cd.fit):
+        with pytest.raises(ValueError, match="not a DataFrame"):
+            function(pd.DataFrame())
+    with pytest.raises(ValueError, match="Write & and"):
+        example_fit.predict(lambda a, b: a > 1 and b < 1)
