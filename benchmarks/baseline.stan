@@ -15,7 +15,8 @@ functions {
     real rho = sin(pi() * tau / 2);
     real a = inv_Phi(u);
     real b = inv_Phi(v);
-    return -0.5 * log1m(rho ^ 2) - (rho ^ 2 * (a ^ 2 + b ^ 2) - 2 * rho * a * b) / (2 * (1 - rho ^ 2));
+    return -0.5 * log1m(rho ^ 2)
+           - (rho ^ 2 * (a ^ 2 + b ^ 2) - 2 * rho * a * b) / (2 * (1 - rho ^ 2));
   }
 
   real gumbel(real u, real v, real tau) {

@@ -21,8 +21,7 @@ from .files import refuse_existing, write_all
 from .fitting.run import fit
 from .inference.decisions import Rule, require_rule
 from .inference.events import parse_events
-from .model.priors import Priors
-from .plan import FIT_KEYS, read_plan
+from .plan import FIT_KEYS, plan_text, read_plan
 from .reporting.tables import PAGE, SAVED_FIT, TABLES, csv_bytes, probability_grid
 
 READER_OPTIONS = ("control", "names", "dose_order", "missing", "sheet", "encoding", "decimal")
@@ -121,20 +120,6 @@ def demo(arguments: Namespace) -> None:
     _analyse(example_trial(), settings | _settings(arguments), arguments)
 
 
-def _plan_toml(priors: Priors, families: dict[str, Any]) -> str:
-    def inline(value: Any) -> str:
-        if isinstance(value, dict):
-            return "{ " + ", ".join(f"{key} = {inline(item)}" for key, item in value.items()) + " }"
-        return (
-            f"[{', '.join(map(inline, value))}]" if isinstance(value, tuple | list) else repr(value)
-        )
-
-    def lines(values: dict[str, Any]) -> str:
-        return "".join(f"{name} = {inline(value)}\n" for name, value in values.items())
-
-    return f"{lines(families)}[priors]\n{lines(priors.to_dict())}"
-
-
 def calibrate(arguments: Namespace) -> None:
     """Run the calibration studies."""
     from .reporting.model_plots import plot_calibration
@@ -153,7 +138,7 @@ def calibrate(arguments: Namespace) -> None:
     image = io.BytesIO()
     plot_calibration(result).save(image, format="png", dpi=130, verbose=False)
     tables = csv_bytes(result.selection()), csv_bytes(result.probabilities())
-    plan = _plan_toml(result.tune(), _only(settings, ["marginals", "copulas"]))
+    plan = plan_text(result.tune(), _only(settings, ["marginals", "copulas"]))
     contents = (*tables, image.getvalue(), plan.encode())
     write_all(
         {out / n: c for n, c in zip(CALIBRATION_FILES, contents, strict=True)}, arguments.overwrite

@@ -53,3 +53,20 @@ def read_plan(path: Path) -> tuple[dict[str, Any], str]:
     except ValueError as error:
         raise DataError(f"{path}: {error}") from None
     return plan, hashlib.sha256(raw).hexdigest()
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_inline(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, tuple | list):
+        return f"[{', '.join(map(_inline, value))}]"
+    return repr(value)
+
+
+def plan_text(priors: Priors, families: Mapping[str, Any]) -> str:
+    """Return a plan that holds these priors and lists of families."""
+    top, table = (
+        "".join(f"{name} = {_inline(value)}\n" for name, value in values.items())
+        for values in ({"format": FORMAT, **families}, priors.to_dict())
+    )
+    return f"{top}\n[priors]\n{table}"

@@ -6,8 +6,8 @@ from typing import Any
 
 from ..arguments import pair, require
 from ..errors import DataError, listed, quoted
+from .building import LimitsByColumn, build_trial
 from .cells import ABOVE_WORDS, BELOW_WORDS, MISSING_WORDS, SIDES
-from .reader import LimitsByColumn, build_trial
 from .sources import Source, open_table
 from .table import MAX_PATIENTS, MAX_ROWS, Table, clean, key, too_many_rows
 from .trial import Trial

@@ -20,28 +20,28 @@ def fitted_name(trial: Trial, k: int, inverted: bool) -> str:
     return f"1/{trial.endpoints[k]}" if inverted and k == 0 else trial.endpoints[k]
 
 
-def _arms(trial: Trial, values: Array, status: Array, k: int) -> list[tuple[Array, Array]]:
-    """Return each arm's values and statuses of endpoint k, without the missing ones."""
+def _arms(trial: Trial, k: int, inverted: bool = False) -> dict[int, tuple[Array, Array]]:
+    """Return the values and statuses of endpoint k, by the position of each dose that has any."""
+    values, status = fitted_scale(trial, inverted)
     known = status[:, k] != MISSING
-    rows = [known & (trial.dose_index == j) for j in range(len(trial.doses))]
-    return [(values[i, k], status[i, k]) for i in rows]
+    rows = {int(j): known & (trial.dose_index == j) for j in np.unique(trial.dose_index[known])}
+    return {j: (values[i, k], status[i, k]) for j, i in rows.items()}
 
 
 def require_proper(trial: Trial, dependent: bool) -> None:
     """Refuse data whose likelihood is unbounded, since there is then no posterior."""
     for k, name in enumerate(trial.endpoints):
-        for dose, (y, status) in zip(
-            trial.doses, _arms(trial, trial.values, trial.status, k), strict=True
-        ):
+        for j, (y, status) in _arms(trial, k).items():
             seen = y[status == OBSERVED]
             if len(seen) < 2 or np.ptp(np.log(seen)) > TIED:
                 continue
             # A censored value that rules out the tied one bounds the likelihood.
             if not (status * np.log(y / seen[0]) > TIED)[is_censored(status)].any():
                 raise DataError(
-                    f"On dose {quoted(dose)}, every measured {quoted(name)} is {seen[0]:g}, so its "
-                    "spread has no lower bound and the posterior is improper. Use unrounded "
-                    'values, write a value at a limit as "<limit", or pool the arm with another.'
+                    f"On dose {quoted(trial.doses[j])}, every measured {quoted(name)} is "
+                    f"{seen[0]:g}, so its spread has no lower bound and the posterior is improper. "
+                    'Use unrounded values, write a value at a limit as "<limit", or pool the arm '
+                    "with another."
                 )
     both = np.log(trial.values[(trial.status == OBSERVED).all(axis=1)])
     if dependent and len(np.unique(both, axis=0)) > 3:
@@ -70,44 +70,38 @@ def within_dose_tau(trial: Trial) -> tuple[float | None, float]:
     return round(float(total / pairs), 10) + 0.0, float(total / np.sqrt(variance))
 
 
+def _range_caution(trial: Trial, k: int, inverted: bool, prior_means: Array) -> list[str]:
+    lowest, low, middle, high, highest = np.quantile(prior_means, [1e-3, 0.05, 0.5, 0.95, 0.999])
+    arms = {trial.doses[j]: y for j, (y, _) in _arms(trial, k, inverted).items()}
+    means = [y.mean() for y in arms.values()]
+    # One low arm is normal (a vaccine's placebo), so it must be extreme to count.
+    floor, ceiling = min(low, middle / 5), min(highest, max(high, 5 * middle))
+    floor = max(lowest, floor if np.median(means) < floor else 0)
+    # The median going up and the mean going down, so that one outlier raises no alarm.
+    far = [
+        f"{np.median(y):.3g} on dose {dose}"
+        for dose, y in arms.items()
+        if np.median(y) > ceiling or y.mean() < floor
+    ]
+    centre, start = (
+        np.mean(means),
+        "Set" if trial.is_ratio else "For raw values pass baselines=, or set",
+    )
+    scale = " Pass invert=True with them, to keep this scale." if inverted and k == 0 else ""
+    caution = (
+        f"{fitted_name(trial, k, inverted)} is far outside the priors' range: typically "
+        f"{listed(far, 4)}, where they expect means of {low:.2g} to {high:.2g}. The priors will "
+        f"pull the results. {start} priors on this scale, one for both endpoints or a pair, such "
+        f"as Priors(mean_location=Normal({centre:.3g}, sd={centre / 2:.3g}), "
+        f"mean_spread=Normal(0, sd={centre / 2:.3g})).{scale}"
+    )
+    return [caution] if far else []
+
+
 def prior_cautions(trial: Trial, priors: Priors, inverted: bool, automatic: bool) -> list[str]:
     """Say where the data lie far outside the range of the prior on the means."""
-    values, status = fitted_scale(trial, inverted)
     means = sample_prior(priors, 20_000, 1, np.random.default_rng(0))["mean"][:, 0]
-    cautions = []
-    for k in range(2):
-        lowest, low, middle, high, highest = np.quantile(
-            means[:, k], [1e-3, 0.05, 0.5, 0.95, 0.999]
-        )
-        arms = {
-            d: y
-            for d, (y, _) in zip(trial.doses, _arms(trial, values, status, k), strict=True)
-            if len(y)
-        }
-        # The median going up and the mean going down, so that one outlier raises no alarm.
-        # One low arm is normal (a vaccine's placebo), so it must be extreme to count.
-        most_are_low = np.median([y.mean() for y in arms.values()]) < min(low, middle / 5)
-        floor = max(lowest, min(low, middle / 5) if most_are_low else 0)
-        ceiling = min(highest, max(high, 5 * middle))
-        far = {
-            d: np.median(y) for d, y in arms.items() if np.median(y) > ceiling or y.mean() < floor
-        }
-        if far:
-            centre = float(np.mean([y.mean() for y in arms.values()]))
-            cautions.append(
-                f"{fitted_name(trial, k, inverted)} is far outside the priors' range: typically "
-                f"{listed((f'{y:.3g} on dose {dose}' for dose, y in far.items()), 4)}, where they "
-                f"expect means of {low:.2g} to {high:.2g}. The priors will pull the results. "
-                f"{'Set' if trial.is_ratio else 'For raw values pass baselines=, or set'} "
-                "priors on this scale, one "
-                f"for both endpoints or a pair, such as Priors(mean_location=Normal({centre:.3g}, "
-                f"sd={centre / 2:.3g}), mean_spread=Normal(0, sd={centre / 2:.3g}))."
-                + (
-                    " Pass invert=True with them, to keep this scale."
-                    if inverted and k == 0
-                    else ""
-                )
-            )
+    cautions = [c for k in range(2) for c in _range_caution(trial, k, inverted, means[:, k])]
     if inverted and automatic and per_endpoint(priors.mean_location)[0].mean != 1:
         cautions.append(
             f"{trial.endpoints[0]} was inverted automatically, so your prior on its mean applies "
@@ -120,7 +114,7 @@ def data_cautions(trial: Trial, inverted: bool, dependent: bool, tau_z: float) -
     """Say where the data have a shape that the model cannot take, whatever its priors."""
     cautions = []
     for k, name in enumerate(trial.endpoints):
-        medians = [np.median(y) for y, _ in _arms(trial, trial.values, trial.status, k) if len(y)]
+        medians = [np.median(y) for y, _ in _arms(trial, k).values()]
         if (fold := max(medians) / min(medians)) > 100:
             cautions.append(
                 f"The model does not suit these data: {name} differs {fold:,.0f}-fold between "
@@ -140,9 +134,7 @@ def misfit_cautions(trial: Trial, draws: Draws) -> list[str]:
     some, cautions = draws.thinned(200), []
     for k, name in enumerate(trial.endpoints):
         poor = []
-        for j, (y, status) in enumerate(_arms(trial, trial.values, trial.status, k)):
-            if not len(y):
-                continue
+        for j, (y, status) in _arms(trial, k).items():
             points = np.unique(np.quantile(y, np.linspace(0, 1, 21), method="nearest"))
             cdf, column = marginal_cdf(some, j, k, points), y[:, None]
             # Censored values count only where their side is certain.

@@ -54,7 +54,7 @@ def caption(simulated: bool, *sentences: str) -> p9.labs:
 
 def _log_breaks(limits: Sequence[float]) -> list[float]:
     low, high = limits
-    if high / low < 4:
+    if high / low < 6:
         return [x for x in MaxNLocator(4).tick_values(low, high) if low <= x <= high]
     powers = np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
     for steps in ((1, 2, 5), (1, 3), (1,)):

@@ -3,7 +3,7 @@
 
 /** shape log(shape) - shape - lgamma(shape), which as written cancels badly as cv nears 0. */
 vector gamma_constant(vector cv) {
-  // Stirling's remainder is about cv^2 / 12, so it is taken at a shape capped at 1e6 and moved back.
+  // Stirling's remainder is about cv^2 / 12, so take it at a shape capped at 1e6, then correct.
   vector[rows(cv)] capped = inv(square(cv) + 1e-6);
   return (capped - 0.5) .* log(capped) - capped - lgamma(capped) + 1e-6 / 12 - log(cv);
 }

@@ -1,6 +1,6 @@
 // Stages 2 and 3.
 
-/** Column k of x is TN(mu[k], sigma[k]^2, 0, infinity). The constant depends on both, so it stays. */
+/** Column k of x is TN(mu[k], sigma[k]^2, 0, infinity). The constant depends on mu and sigma. */
 real positive_normal_lpdf(matrix x, row_vector mu, row_vector sigma) {
   int J = rows(x);
   return -0.5 * sum(square((x - rep_matrix(mu, J)) ./ rep_matrix(sigma, J)))
