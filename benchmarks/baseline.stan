@@ -1,30 +1,9 @@
-// The baseline: a plain transcription of the paper's equation (3) for complete data. Scalar
-// loops, Stan's own gamma_p, and dose parameters non-centred by the truncated normal's quantile.
+// The baseline: a plain transcription of the paper's equation (3) for complete data, with
+// textbook copulas, Stan's own gamma_p for each patient, and dose parameters non-centred by the
+// truncated normal's quantile function.
 functions {
   real positive_quantile(real z, real mu, real sigma) {
     return mu - sigma * inv_Phi(Phi(mu / sigma) * Phi(-z));
-  }
-
-  real clayton(real u, real v, real tau) {
-    real theta = 2 * tau / (1 - tau);
-    return log1p(theta) - (1 + theta) * log(u * v)
-           - (2 + 1 / theta) * log(u ^ -theta + v ^ -theta - 1);
-  }
-
-  real gaussian(real u, real v, real tau) {
-    real rho = sin(pi() * tau / 2);
-    real a = inv_Phi(u);
-    real b = inv_Phi(v);
-    return -0.5 * log1m(rho ^ 2)
-           - (rho ^ 2 * (a ^ 2 + b ^ 2) - 2 * rho * a * b) / (2 * (1 - rho ^ 2));
-  }
-
-  real gumbel(real u, real v, real tau) {
-    real theta = 1 / (1 - tau);
-    real a = -log(u);
-    real b = -log(v);
-    real w = (a ^ theta + b ^ theta) ^ (1 / theta);
-    return a + b - w + (theta - 1) * log(a * b) + (1 - 2 * theta) * log(w) + log(w + theta - 1);
   }
 }
 data {
@@ -45,37 +24,56 @@ transformed parameters {
   matrix[J, 2] m;
   matrix[J, 2] cv;
   vector[J] tau = inv_logit(mu_tau + sigma_tau * free_tau);
-  vector[16] log_model_weight = log_model_prior;
+  vector[16] log_model_weight;
   for (j in 1:J) {
     for (k in 1:2) {
       m[j, k] = positive_quantile(free_m[j, k], mu_m[k], sigma_m[k]);
       cv[j, k] = positive_quantile(free_cv[j, k], mu_cv[k], sigma_cv[k]);
     }
   }
-  for (i in 1:N) {
-    int j = arm[i];
-    matrix[2, 2] log_f;
-    matrix[2, 2] u;
+  {
+    vector[2 * N] shape = inv_square(to_vector(cv)[arm]);
+    vector[2 * N] rate = shape ./ to_vector(m)[arm];
+    vector[2 * N] sigma = sqrt(log1p(inv(shape)));
+    vector[2 * N] mu = log(to_vector(m)[arm]) - square(sigma) / 2;
+    vector[N] t = tau[arm[1:N]];
+    vector[N] clayton = 2 * t ./ (1 - t);
+    vector[N] rho = sin(pi() / 2 * t);
+    vector[N] gumbel = inv(1 - t);
+    array[2, 2] real log_f;
+    array[2, 2] vector[N] x;
+    array[2, 2] vector[N] z;
     for (k in 1:2) {
-      real shape = 1 / cv[j, k] ^ 2;
-      real sigma = sqrt(log1p(cv[j, k] ^ 2));
-      real mu = log(m[j, k]) - sigma ^ 2 / 2;
-      log_f[k, 1] = gamma_lpdf(y[i, k] | shape, shape / m[j, k]);
-      log_f[k, 2] = lognormal_lpdf(y[i, k] | mu, sigma);
-      // As in the R package, u is kept off 0 and 1.
-      u[k, 1] = 1e-12 + (1 - 2e-12) * gamma_p(shape, y[i, k] * shape / m[j, k]);
-      u[k, 2] = 1e-12 + (1 - 2e-12) * Phi((log(y[i, k]) - mu) / sigma);
+      int from = (k - 1) * N + 1;
+      int to = k * N;
+      array[2] vector[N] u;
+      log_f[k, 1] = gamma_lpdf(y[:, k] | shape[from:to], rate[from:to]);
+      log_f[k, 2] = lognormal_lpdf(y[:, k] | mu[from:to], sigma[from:to]);
+      for (i in 1:N) u[1, i] = gamma_p(shape[from + i - 1], y[i, k] * rate[from + i - 1]);
+      u[2] = Phi((log(y[:, k]) - mu[from:to]) ./ sigma[from:to]);
+      for (r in 1:2) {
+        // As in the R package, u is kept off 0 and 1.
+        x[k, r] = -log(1e-12 + (1 - 2e-12) * u[r]);
+        z[k, r] = inv_Phi(1e-12 + (1 - 2e-12) * u[r]);
+      }
     }
     for (r in 1:2) {
       for (s in 1:2) {
+        vector[N] a = x[1, r];
+        vector[N] b = x[2, s];
+        vector[N] log_w = log(exp(gumbel .* log(a)) + exp(gumbel .* log(b))) ./ gumbel;
         int first = 8 * (r - 1) + 4 * (s - 1);
-        real both = log_f[1, r] + log_f[2, s];
-        log_model_weight[first + 1] += both;
-        log_model_weight[first + 2] += both + clayton(u[1, r], u[2, s], tau[j]);
-        log_model_weight[first + 3] += both + gaussian(u[1, r], u[2, s], tau[j]);
-        log_model_weight[first + 4] += both + gumbel(u[1, r], u[2, s], tau[j]);
+        log_model_weight[(first + 1):(first + 4)] = log_f[1, r] + log_f[2, s] + [
+          0,
+          sum(log1p(clayton) + (1 + clayton) .* (a + b)
+              - (2 + inv(clayton)) .* log(exp(clayton .* a) + exp(clayton .* b) - 1)),
+          sum(square(z[2, s]) - square(z[2, s] - rho .* z[1, r]) ./ (1 - square(rho))
+              - log1m(square(rho))) / 2,
+          sum(a + b - exp(log_w) + (gumbel - 1) .* log(a .* b) + (1 - 2 * gumbel) .* log_w
+              + log(exp(log_w) + gumbel - 1))]';
       }
     }
+    log_model_weight += log_model_prior;
   }
 }
 model {

@@ -58,8 +58,9 @@ def _timed(job: Job, warmup: int, draws: int, seed: int) -> tuple[cd.Fit, float]
 
 
 def _efficiency(engine: str, patients: int, baseline: bool, seed: int) -> float:
-    draws = 2500 if patients == 16 else 600
-    fit, seconds = _timed(_job(engine, patients, baseline), 400, draws, seed)
+    # The baseline takes minutes on a full-length chain of 160 patients.
+    warmup, draws = (400, 1500) if patients == 16 else (200, 300)
+    fit, seconds = _timed(_job(engine, patients, baseline), warmup, draws, seed)
     return fit.diagnostics.min_dose_ess / seconds
 
 
