@@ -1,0 +1,79 @@
+"""The README's and the manual's code runs, and their links and generated parts are current."""
+
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+import cobradose_stan as cd
+from cobradose_stan.cli import _parser
+from cobradose_stan.plan import read_plan
+from tests.helpers import ROOT
+from tools import api_reference
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_python_blocks_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("CMDSTAN", str(tmp_path))
+    names = {}
+    for block in blocks(page, "python"):
+        exec(block, names)
+    assert names["cd"] is cd
+
+
+def test_commands_parse_and_plans_load(tmp_path):
+    commands = [
+        shlex.split(line, comments=True)[1:]
+        for page in PAGES
+        for block in blocks(page, "sh")
+        for line in block.replace("\\\n", " ").splitlines()
+        if line.startswith("cobradose ")
+    ]
+    shown = {_parser().parse_args(command).command for command in commands}
+    assert shown == {"analyse", "calibrate", "demo", "doctor", "new_model"}
+    for plan in (block for page in PAGES for block in blocks(page, "toml")):
+        (tmp_path / "plan.toml").write_text(plan)
+        assert read_plan(tmp_path / "plan.toml")[0]["rule"].min_gain == 0.1
+
+
+def test_links_lead_somewhere():
+    for page in [*PAGES, *(ROOT / "vignettes").glob("*.md")]:
+        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_the_api_reference_is_whole_and_current():
+    assert sorted(" ".join(api_reference.GROUPS.values()).split()) == sorted(cd.__all__)
+    assert (ROOT / "docs" / "api.md").read_text(encoding="utf-8") == api_reference.page()
+
+
+def test_heavy_libraries_load_only_on_use():
+    code = "import sys, cobradose_stan as cd; cd.fit, cd.calibrate; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"arviz", "plotnine", "cmdstanpy", "scipy.stats", "xarray", "stanli"} & set(loaded)
+
+
+def test_imports_run_one_way():
+    layers = [
+        "model",
+        "data",
+        "engines",
+        "inference",
+        "fitting",
+        "studies",
+        "reporting",
+        "extensions",
+    ]
+    for i, layer in enumerate(layers):
+        for path in (ROOT / "cobradose_stan" / layer).glob("*.py"):
+            imported = set(re.findall(r"from \.\.(\w+)", path.read_text(encoding="utf-8")))
+            assert not imported & {*layers[i + 1 :], "cli", "commands", "plan"}, path
