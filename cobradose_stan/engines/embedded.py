@@ -11,6 +11,7 @@ from functools import cache, lru_cache
 from typing import Any
 
 from ..errors import EngineError
+from ..progress import progress_bar
 from .contract import MAX_TREE_DEPTH, STATISTICS, Output, Sampling
 from .program import Program
 
@@ -101,9 +102,10 @@ def _progress(total: int, shown: bool) -> Iterator[int]:
     if not shown:
         yield 0
         return
-    from tqdm.auto import tqdm
-
-    with tqdm(total=total, desc="Sampling", leave=False) as bar, redirect_stdout(_BarWriter(bar)):
+    with (
+        progress_bar(total=total, desc="Sampling", leave=False) as bar,
+        redirect_stdout(_BarWriter(bar)),
+    ):
         yield 50
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arguments import resolve_seed, whole_number
 from ..files import PathLike
+from ..progress import progress_bar
 from .store import Plain, open_store, plain
 
 # Simulates and analyses one trial. It travels to the workers, and returns a few plain values.
@@ -72,8 +73,6 @@ def run_study(
     settings: Plain, cells: Mapping[str, Task], running: Running
 ) -> tuple[Plain, list[Plain]]:
     """Run `trials` trials of each cell, skipping stored ones. Return the settings and records."""
-    from tqdm.auto import tqdm
-
     trials, seed, executor, workers, store, progress = running
     trials = whole_number("trials", trials, most=10**6)
     if workers is not None:
@@ -92,7 +91,7 @@ def run_study(
         waiting = iter(todo)
         pending: set[Future[Plain]] = set()
         start = len(wanted) - len(todo)
-        bar = tqdm(
+        bar = progress_bar(
             total=len(wanted), initial=start, unit="trial", disable=not progress, smoothing=0
         )
         with bar, _executor(executor, workers) as pool:

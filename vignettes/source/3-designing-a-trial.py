@@ -40,7 +40,7 @@ cd.plot_calibration(calibration)
 
 # %% [markdown]
 # Other weights need no new fits, so the search for weights that favour no family is immediate.
-# `calibration.tune()` returns them as `Priors`. At this size the intervals are too wide to act on.
+# `calibration.tune()` returns them as `Priors`. At this size the copula weights are barely known.
 
 # %%
 print(calibration.tuned_weights())

@@ -6,6 +6,7 @@
 # are **simulated**, and the contract is in [Extending](../docs/extending.md).
 
 # %%
+import os
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,8 @@ from scipy import special
 import cobradose_stan as cd
 from cobradose_stan.extensions import Frank, dose_response_model
 
-run = {"engine": "embedded", "draws": 500, "target_accept": 0.9, "seed": 1, "progress": False}
+draws = 100 if os.environ.get("VIGNETTE_SMALL") else 1500  # CI runs a reduced size
+run = {"engine": "embedded", "draws": draws, "target_accept": 0.9, "seed": 1, "progress": False}
 
 # %% [markdown]
 # ## A new marginal
