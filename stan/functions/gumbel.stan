@@ -21,7 +21,8 @@ vector gumbel_log_density(vector z1, vector z2, vector log_u1, vector log_u2,
 vector gumbel_log_conditional(vector z1, vector z2, vector log_u1, vector log_u2,
                               vector tau, array[] int dose) {
   vector[rows(z1)] theta = inv(1 - tau[dose]);
-  vector[rows(z1)] excess = gumbel_log_excess(log(log_u2 ./ log_u1), theta);
+  // Not gumbel_log_excess: log(1 - p) would magnify the rounding error in its gradient.
+  vector[rows(z1)] excess = log1p_exp(theta .* log(log_u2 ./ log_u1)) ./ theta;
   return log_u1 .* expm1(excess) - (theta - 1) .* excess;
 }
 

@@ -163,3 +163,18 @@ def test_no_block_falls_back_to_the_interpreter(monkeypatch):
 
 def test_the_stored_dispatch_is_the_generated_one():
     assert FAMILIES_FILE.read_text() == families_source(ALL)
+
+
+@pytest.mark.parametrize("copula", ["independence", "clayton", "gaussian", "gumbel"])
+@pytest.mark.parametrize("side", [ABOVE, BELOW])
+def test_the_gradient_is_right_with_a_limit_far_in_a_tail(copula, side):
+    y, status = Y.copy(), STATUS.copy()
+    status[3, 0] = side
+    candidates = Candidates.of(["lognormal"], [copula])
+    given = stan_data(y, status, TRIAL.dose_index, 4, cd.Priors(), candidates)
+    given["y"][-1, 0] *= 15.0**side
+    model, steps = embedded.load(PROGRAM, given), np.eye(30) * 1e-5
+    for free in np.random.default_rng(0).uniform(-1, 1, (5, 30)):
+        up, down = ([model.log_prob_grad(free + s * h)[0] for h in steps] for s in (1, -1))
+        slopes = np.subtract(up, down) / 2e-5
+        np.testing.assert_allclose(model.log_prob_grad(free)[1], slopes, rtol=1e-4, atol=1e-3)
