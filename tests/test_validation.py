@@ -1,8 +1,11 @@
-"""The committed validation results say what the manual claims."""
+"""The validation studies run, and their committed results say what the manual claims."""
 
+import numpy as np
 import pandas as pd
 
-from validation import page
+import cobradose_stan as cd
+from tests.helpers import Z
+from validation import censoring, common, page, sbc
 
 
 def read(name):
@@ -28,3 +31,26 @@ def test_censoring_is_the_least_biased():
 
 def test_the_page_shows_the_results():
     assert page.PAGE.read_text(encoding="utf-8") == page.page()
+
+
+def test_a_fresh_calibration_gives_even_ranks():
+    # Wide on the means, so that the data matter, and away from the slow case of a tiny cv.
+    priors = cd.Priors.from_r((2, 0.4, 0, 0.4, 0.05, 0.2), (5, 100, 4, 50, 400, 20))
+    trials, fitting = (
+        30,
+        common.analysis(priors, 100, marginals=["lognormal"], copulas=["gaussian"]),
+    )
+    records = [sbc.one_trial(priors, fitting, np.random.default_rng(i)) for i in range(trials)]
+    ranks = (np.array([record["ranks"] for record in records]) + 0.5) / (sbc.KEPT + 1)
+    # A uniform rank's distance from a half is uniform too; a biased or narrow posterior moves one.
+    assert (abs(ranks.mean(axis=0) - 0.5) < Z / np.sqrt(12 * trials)).all()
+    assert (abs(abs(ranks - 0.5).mean(axis=0) - 0.25) < Z / np.sqrt(48 * trials)).all()
+
+
+def test_fresh_censored_trials_recover_the_mean_that_dropping_loses():
+    trials, fitting = 4, common.analysis(draws=100, marginals=["gamma"], copulas=["gaussian"])
+    records = [censoring.one_trial(fitting, np.random.default_rng(seed)) for seed in range(trials)]
+    fits = pd.DataFrame([fit for record in records for fit in record["estimates"]])
+    bias = fits.groupby("method")["mean"].mean() - 1
+    # Each trial has 50 patients, whose values have a standard deviation of 0.4.
+    assert abs(bias["censored"]) < Z * 0.4 / np.sqrt(50 * trials) < bias["dropped"]

@@ -11,7 +11,6 @@ from cobradose_stan.fitting.record import draws_of
 from cobradose_stan.inference.draws import Draws
 from cobradose_stan.inference.events import parse_event
 from cobradose_stan.inference.predictive import exact_probabilities
-from cobradose_stan.model.candidates import Candidates
 from cobradose_stan.studies.analysis import Analysis, count_fits
 from cobradose_stan.studies.runner import Running, run_study
 from cobradose_stan.studies.scenario import draw_truth, simulate
@@ -33,12 +32,12 @@ def quantities(draws: Draws, dose: int) -> np.ndarray:
     return np.dstack([draws.mean, draws.cv, draws.tau, event])[:, dose]
 
 
-def one_trial(fitting: Analysis, rng: np.random.Generator) -> Plain:
-    """Draw a model and parameters from the paper's analysis prior, fit, and rank the truth."""
-    candidates = Candidates.of()
-    index = rng.choice(len(candidates.models), p=candidates.prior(cd.Priors()))
+def one_trial(priors: cd.Priors, fitting: Analysis, rng: np.random.Generator) -> Plain:
+    """Draw a model and parameters from `priors`, fit, and rank the truth."""
+    candidates = fitting.candidates
+    index = rng.choice(len(candidates.models), p=candidates.prior(priors))
     model = candidates.models[index]
-    scenario = cd.Scenario(marginals=model.marginals, copula=model.copula, priors=cd.Priors())
+    scenario = cd.Scenario(marginals=model.marginals, copula=model.copula, priors=priors)
     truth = draw_truth(scenario, rng)
     result, record = fitting.run(simulate(scenario, truth, rng, "SBC"), rng)
     if result is None:
@@ -82,7 +81,7 @@ def study(run: Run) -> dict[str, pd.DataFrame]:
     """Run the check on the right model and on the wrong one."""
     tables: dict[str, list[pd.DataFrame]] = {"sbc_ranks": [], "sbc_models": [], "sbc_fits": []}
     for name, priors, trials in (("right", cd.Priors(), 500), ("misread", MISREAD, 100)):
-        cells = {name: partial(one_trial, analysis(priors, draws=400))}
+        cells = {name: partial(one_trial, cd.Priors(), analysis(priors, draws=400))}
         running = Running(**run.options(f"sbc_{name}", trials, small=6))
         records = run_study({"kind": "sbc"}, cells, running)[1]
         fitted = [record for record in records if "ranks" in record]

@@ -7,6 +7,8 @@ import pytest
 import cobradose_stan as cd
 from cobradose_stan.fitting import run, suitability
 from cobradose_stan.fitting.record import draws_of
+from cobradose_stan.inference.events import parse_events
+from cobradose_stan.inference.predictive import event_probabilities
 from tests import oracle
 from tests.helpers import MODELS, Z, quick_fit, read
 
@@ -199,3 +201,44 @@ def test_an_arm_of_one_patient():
 def test_simulation_noise_in_a_decision_is_flagged(example_fit):
     with pytest.warns(cd.ConvergenceWarning, match="simulation noise"):
         example_fit.compare(lambda a, b: a > 1, patients_per_draw=10)
+
+
+def test_every_table_honours_the_level(example_fit):
+    def ends(values):
+        return np.quantile(values, [0.25, 0.75], axis=0, method="inverted_cdf").T
+
+    tau = example_fit.posterior["tau"].reshape(-1, 4)
+    table = example_fit.parameters(level=0.5).query("parameter == 'tau'")
+    np.testing.assert_allclose(table[["lower", "upper"]], ends(tau))
+
+    rule = cd.Rule(EVENT, min_gain=0)
+    p = event_probabilities(draws_of(example_fit), parse_events(EVENT, TRIAL.endpoints), None)[
+        ..., 0
+    ]
+    chosen = example_fit.recommend(rule, level=0.5).table
+    checked = cd.sensitivity(example_fit, rule, level=0.5, refit=False).query("method == 'fit'")
+    for table in (example_fit.predict(EVENT, level=0.5), chosen, checked):
+        np.testing.assert_allclose(table[["lower", "upper"]], ends(p))
+    gain = ends(p - p[:, :1])
+    np.testing.assert_allclose(chosen[["gain_lower", "gain_upper"]], gain)
+    np.testing.assert_allclose(example_fit.compare(EVENT, level=0.5)[["lower", "upper"]], gain)
+
+
+def test_a_recommendation_repeats_the_fits_cautions(example_fit):
+    doubted = replace(example_fit, cautions=("The priors do not suit.",))
+    chosen = doubted.recommend(cd.Rule(EVENT, min_gain=0))
+    assert "The priors do not suit." in chosen.cautions
+    assert "Caution: The priors do not suit." in str(chosen)
+
+
+@pytest.mark.filterwarnings("ignore::cobradose_stan.DataWarning")
+def test_a_censored_value_takes_no_jacobian():
+    trial = read([0, 0, 0, 1, 1, 1], ["<0.6", 0.9, 1.2, 1.1, 1.6, ">2"], [1, 1.3, 0.8, 1, 0.7, 0.9])
+    fit = quick_fit(trial, invert=True, marginals=["gamma"], copulas=["independence"], draws=8)
+    mean, cv = (fit.posterior[name][0, 0, 0] for name in ("mean", "cv"))
+    inverse, second = (oracle.marginal("gamma", mean[k], cv[k]) for k in range(2))
+    expected = [
+        inverse.logsf(1 / 0.6) + second.logpdf(1),
+        inverse.logpdf(1 / 0.9) - 2 * np.log(0.9) + second.logpdf(1.3),
+    ]
+    np.testing.assert_allclose(fit.to_arviz().log_likelihood["y"][0, 0, :2], expected)

@@ -55,3 +55,21 @@ def test_a_close_call_is_flagged():
 def test_bad_rules(criteria):
     with pytest.raises(ValueError, match="min_|confidence"):
         cd.Rule("y1 > 1", **criteria)
+
+
+def test_the_control_need_not_be_the_first_dose():
+    result = apply_rule(cd.Rule("y1 > 1", min_gain=0.05), P, DOSES, 20)
+    np.testing.assert_allclose(result.table["gain"], [-0.3, -0.25, 0.1, 0])
+    assert result.dose == 10 and result.table["status"][3] == "control"
+    assert apply_rule(cd.Rule("y1 > 1", min_probability=0.05), P, DOSES, 20).dose == 0
+
+
+def test_importance_weights_reach_every_column():
+    draws, weight = np.tile([[0.1, 0.9], [0.3, 0.2]], (50, 1)), np.tile([9.0, 1.0], 50)
+    result = apply_rule(cd.Rule("y1 > 1", min_gain=0.1), draws, [0, 1], 0, 0.7, weight)
+    row = result.table.iloc[1]
+    assert result.dose == 1
+    np.testing.assert_allclose(
+        row[["confidence", "probability", "lower", "gain", "gain_lower"]].astype(float),
+        [0.9, 0.83, 0.9, 0.71, 0.8],
+    )

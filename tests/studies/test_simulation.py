@@ -101,3 +101,21 @@ def test_sensitivity_without_refits_lists_what_it_skipped(example_fit):
     skipped = table[table["method"] == "not run"]
     assert {"prior sds halved", "independence"} <= set(skipped["analysis"])
     assert skipped["probability"].isna().all()
+
+
+def test_the_default_variants_halve_and_double_as_they_say():
+    fit = quick_fit(cd.example_trial(), marginals=["lognormal"], copulas=["independence"], draws=20)
+
+    def scaled(factor):
+        precisions = np.array([5, 5, 2, 5, 5, 2]) / factor**2
+        return cd.Priors.from_r((1, 0.5, 0.25, 0.2, 0.1, 0.25), precisions)
+
+    named = {"prior sds halved": scaled(0.5), "prior sds doubled": scaled(2)}
+    with pytest.warns(cd.ConvergenceWarning):
+        default, given = (
+            cd.sensitivity(fit, EVENT, priors=priors, progress=False).set_index("analysis")
+            for priors in (None, named)
+        )
+    # A refit keeps the seed, so equal priors give equal draws.
+    for name in named:
+        np.testing.assert_allclose(default.loc[name, "probability"], given.loc[name, "probability"])
