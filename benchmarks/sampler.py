@@ -11,8 +11,8 @@ import numpy as np
 import cobradose_stan as cd
 from cobradose_stan.engines.choice import ENGINES
 from cobradose_stan.engines.contract import Sampling
+from cobradose_stan.families.candidates import Candidates
 from cobradose_stan.fitting.job import Job
-from cobradose_stan.model.candidates import Candidates
 
 HERE = Path(__file__).parent
 SEEDS = (1, 2, 3)

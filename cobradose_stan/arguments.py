@@ -2,6 +2,7 @@
 
 import math
 import secrets
+from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
@@ -72,3 +73,14 @@ def pair(name: str, value: Any) -> tuple[Any, Any]:
     if len(items) != 2 or isinstance(value, set | frozenset):
         raise ValueError(f"{name} must list two items in order, one per endpoint, not {value!r}.")
     return items[0], items[1]
+
+
+def in_order(name: str, value: Any, least: int, most: int) -> tuple[Any, ...]:
+    """Return a bounded number of items, one per endpoint, whose order is the user's."""
+    items = as_list(value)
+    if not least <= len(items) <= most or isinstance(value, set | frozenset | Mapping):
+        count = least if least == most else f"{least} to {most}"
+        raise ValueError(
+            f"{name} must list {count} items in order, one per endpoint, not {value!r}."
+        )
+    return tuple(items)

@@ -46,3 +46,9 @@ def listed(items: Iterable[object], most: int = 10) -> str:
     texts = [str(item) for item in items]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
+
+
+def joined(items: Iterable[str]) -> str:
+    """Join items as in a sentence: "a, b and c"."""
+    *first, last = items
+    return f"{', '.join(first)} and {last}" if first else last

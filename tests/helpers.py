@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 
 import cobradose_stan as cd
+from cobradose_stan.families.candidates import Candidates
 from cobradose_stan.inference.draws import Draws
-from cobradose_stan.model.candidates import Candidates
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"

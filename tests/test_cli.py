@@ -4,8 +4,8 @@ import pytest
 
 import cobradose_stan as cd
 from cobradose_stan.cli import main
+from cobradose_stan.cli.plan import read_plan
 from cobradose_stan.engines.program import STOCK_PROGRAM
-from cobradose_stan.plan import read_plan
 from cobradose_stan.reporting import html
 from tests.helpers import FIXTURES
 

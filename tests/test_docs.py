@@ -8,8 +8,8 @@ import sys
 import pytest
 
 import cobradose_stan as cd
-from cobradose_stan.cli import _parser
-from cobradose_stan.plan import read_plan
+from cobradose_stan.cli.parser import make_parser
+from cobradose_stan.cli.plan import read_plan
 from tests.helpers import ROOT
 from tools import api_reference
 
@@ -38,7 +38,7 @@ def test_commands_parse_and_plans_load(tmp_path):
         for line in block.replace("\\\n", " ").splitlines()
         if line.startswith("cobradose ")
     ]
-    shown = {_parser().parse_args(command).command for command in commands}
+    shown = {make_parser().parse_args(command).command for command in commands}
     assert shown == {"analyse", "calibrate", "demo", "doctor", "new_model"}
     for plan in (block for page in PAGES for block in blocks(page, "toml")):
         (tmp_path / "plan.toml").write_text(plan)

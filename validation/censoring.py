@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import stats
 
 import cobradose_stan as cd
-from cobradose_stan.model.likelihood import BELOW
+from cobradose_stan.data.status import BELOW
 from cobradose_stan.studies.analysis import Analysis
 from cobradose_stan.studies.runner import Running, run_study
 from cobradose_stan.studies.scenario import draw_truth, simulate

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import cobradose_stan as cd
-from cobradose_stan.model.candidates import Candidates
+from cobradose_stan.families.candidates import Candidates
 from cobradose_stan.studies.analysis import Analysis
 from cobradose_stan.studies.runner import Running
 

@@ -4,13 +4,13 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from ..arguments import pair, require
+from ..arguments import in_order, require
 from ..errors import DataError, listed, quoted
 from .building import LimitsByColumn, build_trial
 from .cells import ABOVE_WORDS, BELOW_WORDS, MISSING_WORDS, SIDES
 from .sources import Source, open_table
 from .table import MAX_PATIENTS, MAX_ROWS, Table, clean, key, too_many_rows
-from .trial import Trial
+from .trial import MAX_ENDPOINTS, Trial
 
 
 def read_adam(
@@ -30,9 +30,9 @@ def read_adam(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Trial:
-    """Read two parameters at one visit from a long ADaM BDS table.
+    """Read one to six parameters at one visit from a long ADaM BDS table.
 
-    Every subject with a record of either parameter, at any visit, is accounted for. Where AVALC
+    Every subject with a record of any of them, at any visit, is accounted for. Where AVALC
     or BASEC holds a censored result such as "<0.5", it is used instead of an imputed AVAL or
     BASE. So is the AVALC of the record flagged by ABLFL.
 
@@ -40,8 +40,8 @@ def read_adam(
     ----------
     path_or_frame : path or DataFrame
         A table with USUBJID, PARAMCD, AVISIT, AVAL, BASE and the treatment column.
-    parameters : pair of str
-        The two endpoints' PARAMCD.
+    parameters : sequence of str
+        The endpoints' PARAMCD.
     visit : str
         The follow-up AVISIT.
     dose : str
@@ -59,15 +59,15 @@ def read_adam(
     -------
     Trial
     """
-    parameters = pair("parameters", parameters)
+    parameters = in_order("parameters", parameters, 1, MAX_ENDPOINTS)
     require("baseline", baseline, bool, "True divides AVAL by BASE.")
     wanted = ["USUBJID", "PARAMCD", "AVISIT", "AVAL", dose]
     wanted += ["BASE"] * baseline + ([flag] if flag else [])
     long = open_table(path_or_frame, wanted, sheet=sheet, encoding=encoding, most=MAX_ROWS)
     for name in wanted:
         long.position(name)
-    if key(parameters[0]) == key(parameters[1]):
-        raise DataError("parameters must name two different PARAMCD values.")
+    if len(set(map(key, parameters))) < len(parameters):
+        raise DataError("parameters must name different PARAMCD values.")
     subjects = _subject_records(long, parameters)
     wide = _widen(long, subjects, parameters, visit, dose, flag)
     if dose_order is None and long.has(f"{dose}N"):
@@ -98,7 +98,7 @@ def _require(table: Table, column: str, value: str, cells: Sequence[Any], among:
 
 
 def _subject_records(long: Table, parameters: Sequence[str]) -> dict[str, list[int]]:
-    """Return each subject's rows of the two parameters."""
+    """Return each subject's rows of the parameters."""
     codes, wanted = long.column("PARAMCD"), {key(name) for name in parameters}
     for name in parameters:
         _require(long, "PARAMCD", name, codes)

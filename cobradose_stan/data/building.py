@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..arguments import Array, as_list, pair, positive_number
+from ..arguments import Array, as_list, in_order, positive_number
 from ..errors import DataError, DataWarning, listed, quoted, warn
-from ..model.likelihood import ABOVE, BELOW, MISSING, OBSERVED, is_censored
 from .cells import Cell, Limits, Notation, detect_notations, missing_codes, parse_cell, ratio
 from .doses import read_doses
+from .status import ABOVE, BELOW, MISSING, OBSERVED, is_censored
 from .table import PATIENT_COLUMN, Table, clean, key
-from .trial import KINDS, STATUS_WORDS, Trial, incomplete_rows
+from .trial import FATES, STATUS_WORDS, Trial, incomplete_rows
 
 LimitsByColumn = Mapping[str, float | Sequence[float | None]]
 
@@ -34,7 +34,7 @@ def build_trial(
     """Make a `Trial` of raw cells, accounting for every row. `read_trial` has the arguments."""
     measured = [name for name in (*endpoints, *baselines) if name is not None]
     _check_columns(table, dose, endpoints, baselines)
-    names = _endpoint_names(names or endpoints)
+    names = _endpoint_names(names or endpoints, len(endpoints))
     patients = _read_patients(table, patient)
     notations = detect_notations({c: table.column(c) for c in measured}, decimal, table.delimiter)
     doses = read_doses(table, dose, control, dose_order, notations[endpoints[0]].mark)
@@ -62,9 +62,9 @@ def build_trial(
         for row in zip(*results, strict=True)
     ]
     gaps = (status == MISSING).sum(axis=1)
-    kinds = np.select([gaps == 2, is_censored(status).any(axis=1), gaps == 1], [3, 2, 1], 0)
+    used = gaps < len(endpoints)
+    fates = np.select([~used, is_censored(status).any(axis=1), gaps > 0], [3, 2, 1], 0)
 
-    used = gaps < 2
     present, dose_index = np.unique(np.array(doses.positions)[used], return_inverse=True)
     labels = tuple(doses.labels[j] for j in present)
     _check_usable(table.source, names, labels, values, status)
@@ -90,11 +90,11 @@ def build_trial(
         order_known=doses.order_known,
         notes=tuple(notes),
         ledger=tuple(
-            zip(rows, patients, row_doses, [KINDS[k] for k in kinds], reasons, strict=True)
+            zip(rows, patients, row_doses, [FATES[k] for k in fates], reasons, strict=True)
         ),
     )
     if details := [*incomplete_rows(trial), *notes]:
-        counts = ", ".join(f"{(kinds == k).sum():,} {kind}" for k, kind in enumerate(KINDS))
+        counts = ", ".join(f"{(fates == k).sum():,} {fate}" for k, fate in enumerate(FATES))
         warn(
             "\n".join([f"{table.source}: of {len(rows):,} rows, {counts}.", *details]), DataWarning
         )
@@ -116,13 +116,13 @@ def _check_columns(
         raise DataError(f"{table.source} has a header but no patients.")
 
 
-def _endpoint_names(given: Sequence[str]) -> tuple[str, str]:
-    first, second = map(clean, pair("names", given))
-    if len({first, second, "dose", ""}) < 4:
+def _endpoint_names(given: Sequence[str], size: int) -> tuple[str, ...]:
+    names = tuple(map(clean, in_order("names", given, size, size)))
+    if len({*names, "dose", ""}) < size + 2:
         raise DataError(
-            'The endpoints need two different names, neither of them "dose". Set them with names=.'
+            'The endpoints need different names, none of them "dose". Set them with names=.'
         )
-    return first, second
+    return names
 
 
 def _read_patients(table: Table, column: str | None) -> list[str]:

@@ -10,7 +10,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from ..errors import DataError, quoted
-from ..model.likelihood import ABOVE, BELOW, MISSING, OBSERVED
+from .status import ABOVE, BELOW, MISSING, OBSERVED
 from .table import clean, key
 
 MISSING_WORDS = frozenset({"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", ".", "missing"})

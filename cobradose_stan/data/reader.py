@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..arguments import pair
+from ..arguments import in_order
 from .building import LimitsByColumn, build_trial
 from .sources import Source, open_table
 from .table import MAX_PATIENTS
-from .trial import Trial
+from .trial import MAX_ENDPOINTS, Trial
 
 
 def read_trial(
@@ -34,9 +34,9 @@ def read_trial(
         A CSV, TSV, Excel, SAS .xpt or .sas7bdat file, or a DataFrame.
     dose : str
         The column of dose labels.
-    endpoints : pair of str
-        The columns of the two endpoints.
-    baselines : pair of str or None, optional
+    endpoints : sequence of str
+        The columns of one to six endpoints.
+    baselines : sequence of str or None, optional
         Their baseline columns. An endpoint with a baseline is follow-up over baseline.
     control : optional
         The control's label. By default, the dose named placebo, control or vehicle, or else the
@@ -46,7 +46,7 @@ def read_trial(
         serve for its baseline too, unless that column has its own.
     patient : str, optional
         A column of patient identifiers, for messages and to catch a patient listed twice.
-    names : pair of str, optional
+    names : sequence of str, optional
         What to call the endpoints in events, tables and plots. By default, their columns.
     dose_order : sequence, optional
         Every dose, lowest first, where the labels do not settle the order.
@@ -71,8 +71,11 @@ def read_trial(
     DataWarning
         If any row is partly observed, censored or left out, or had to be interpreted.
     """
-    endpoints = pair("endpoints", endpoints)
-    baselines = (None, None) if baselines is None else pair("baselines", baselines)
+    endpoints = in_order("endpoints", endpoints, 1, MAX_ENDPOINTS)
+    size = len(endpoints)
+    baselines = (
+        (None,) * size if baselines is None else in_order("baselines", baselines, size, size)
+    )
     wanted = [name for name in (dose, *endpoints, *baselines, patient) if name is not None]
     table = open_table(path_or_frame, wanted, sheet=sheet, encoding=encoding, most=MAX_PATIENTS)
     return build_trial(

@@ -10,21 +10,24 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import Array
-from ..errors import listed
-from ..model.likelihood import ABOVE, BELOW, MISSING, OBSERVED, is_censored
+from ..errors import joined, listed
+from .kinds import Kind, Positive
+from .status import ABOVE, BELOW, MISSING, OBSERVED, is_censored
 
-KINDS = ("complete", "partly observed", "censored", "left out")
+MAX_ENDPOINTS = 6
+# What can become of an input row.
+FATES = ("complete", "partly observed", "censored", "left out")
 STATUS_WORDS = {OBSERVED: "observed", BELOW: "below", ABOVE: "above", MISSING: "missing"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Trial:
-    """Two positive endpoints per patient, by dose. The readers and `simulate_trial` make one.
+    """One to six endpoints per patient, by dose. The readers and `simulate_trial` make one.
 
     Attributes
     ----------
     endpoints : tuple of str
-        The two endpoints' names.
+        The endpoints' names.
     doses : tuple
         The dose labels, in dose order.
     control : object
@@ -46,7 +49,7 @@ class Trial:
         How the input was interpreted, where that was not plain.
     """
 
-    endpoints: tuple[str, str]
+    endpoints: tuple[str, ...]
     doses: tuple[Any, ...]
     control: Any
     dose_index: Array
@@ -57,10 +60,14 @@ class Trial:
     is_ratio: bool = False
     order_known: bool = True
     notes: tuple[str, ...] = ()
-    # Every input row as (row, patient, dose, kind, reason), the left-out ones included.
+    # Every input row as (row, patient, dose, fate, reason), the left-out ones included.
     ledger: tuple[tuple[Any, ...], ...] = field(default=())
+    # One for each endpoint. By default all are positive.
+    endpoint_kinds: tuple[Kind, ...] = ()
 
     def __post_init__(self) -> None:
+        if not self.endpoint_kinds:
+            object.__setattr__(self, "endpoint_kinds", (Positive(),) * len(self.endpoints))
         for array in (self.dose_index, self.values, self.status):
             array.flags.writeable = False
 
@@ -72,11 +79,36 @@ class Trial:
         """The number of analysed patients on each dose."""
         return tuple(np.bincount(self.dose_index, minlength=len(self.doses)).tolist())
 
+    @property
+    def kinds(self) -> dict[str, str]:
+        """Each endpoint's kind, as the readers' `kinds` takes it."""
+        return dict(zip(self.endpoints, map(str, self.endpoint_kinds), strict=True))
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        """The lower and the upper end of each value, which are equal if it was measured exactly."""
+        ends = np.array([
+            [kind.bounds(*cell) for cell in zip(values.tolist(), status.tolist(), strict=True)]
+            for kind, values, status in zip(
+                self.endpoint_kinds, self.values.T, self.status.T, strict=True
+            )
+        ])  # fmt: skip
+        ends.flags.writeable = False
+        return ends[..., 0].T, ends[..., 1].T
+
     @cached_property
     def checksum(self) -> str:
         """SHA-256 of the analysed data, which does not depend on the file's format."""
         values = [[float(f"{value:.12g}") for value in row] for row in self.values]
-        parts = self.endpoints, self.doses, self.dose_index.tolist(), values, self.status.tolist()
+        parts: list[Any] = [
+            self.endpoints,
+            self.doses,
+            self.dose_index.tolist(),
+            values,
+            self.status.tolist(),
+        ]
+        if set(self.kinds.values()) != {Positive.name}:
+            parts.append(self.kinds)
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
     def to_frame(self) -> pd.DataFrame:
@@ -98,7 +130,7 @@ class Trial:
         The status is "complete", "partly observed", "censored" or "left out".
         """
         ledger = self.ledger or [
-            (i + 1, "", self.doses[j], KINDS[0], "") for i, j in enumerate(self.dose_index)
+            (i + 1, "", self.doses[j], FATES[0], "") for i, j in enumerate(self.dose_index)
         ]
         return pd.DataFrame(list(ledger), columns=["row", "patient", "dose", "status", "reason"])
 
@@ -108,7 +140,7 @@ class Trial:
         lines = [
             f"{label} ({self.source}): {len(self):,} patients on {len(self.doses)} doses; "
             f"the control is {self.control}.",
-            f"Endpoints: {' and '.join(self.endpoints)}{scale}.",
+            f"Endpoints: {endpoints_in_words(self)}{scale}.",
             counts_by_dose(self).to_string(index=False),
             *incomplete_rows(self),
             *self.notes,
@@ -123,31 +155,28 @@ class Trial:
     __repr__ = __str__
 
 
+def endpoints_in_words(trial: Trial) -> str:
+    """List the endpoints, with the kind of each that is not positive."""
+    kinds = trial.kinds.items()
+    return joined(name if kind == Positive.name else f"{name} ({kind})" for name, kind in kinds)
+
+
 def counts_by_dose(trial: Trial) -> pd.DataFrame:
     """Count the input rows of each dose by what became of them."""
     rows = trial.accounting()
     doses = list(dict.fromkeys([*trial.doses, *rows["dose"]]))
     counts = pd.crosstab(rows["dose"], rows["status"])
-    counts = counts.reindex(index=doses, columns=list(KINDS), fill_value=0)
+    counts = counts.reindex(index=doses, columns=list(FATES), fill_value=0)
     return counts.rename_axis(index="dose", columns=None).reset_index()
 
 
 def incomplete_rows(trial: Trial) -> list[str]:
     """Return one sentence for each reason why some rows are not complete."""
     groups: dict[tuple[str, str], list[str]] = {}
-    for row, patient, _, kind, reason in trial.ledger:
+    for row, patient, _, fate, reason in trial.ledger:
         if reason:
-            groups.setdefault((kind, reason), []).append(f"{row} ({patient})" if patient else row)
+            groups.setdefault((fate, reason), []).append(f"{row} ({patient})" if patient else row)
     return [
-        f"{len(rows)} {kind}: {reason}. {'Rows' if len(rows) > 1 else 'Row'} {listed(rows)}."
-        for (kind, reason), rows in sorted(groups.items(), key=lambda g: KINDS.index(g[0][0]))
+        f"{len(rows)} {fate}: {reason}. {'Rows' if len(rows) > 1 else 'Row'} {listed(rows)}."
+        for (fate, reason), rows in sorted(groups.items(), key=lambda g: FATES.index(g[0][0]))
     ]
-
-
-def fitted_scale(trial: Trial, inverted: bool) -> tuple[Array, Array]:
-    """Return values and statuses as the model sees them. Inversion swaps a limit's side."""
-    values, status = trial.values.copy(), trial.status.copy()
-    if inverted:
-        values[:, 0] = 1 / values[:, 0]
-        status[is_censored(status[:, 0]), 0] *= -1
-    return values, status

@@ -12,9 +12,9 @@ from scipy import special
 
 from ..arguments import Array
 from ..errors import EngineError
-from ..model.candidates import Candidates
-from ..model.copulas import Copula
-from ..model.marginals import Marginal
+from ..families.candidates import Candidates
+from ..families.copulas import Copula
+from ..families.marginals import Marginal
 from . import embedded
 from .dispatch import COPULA_FUNCTIONS, MARGINAL_FUNCTIONS
 from .program import StanModel, assemble

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arguments import Array
+from ..data.status import MISSING, OBSERVED, is_censored
 from ..errors import EngineError
-from ..model.candidates import Candidates
-from ..model.likelihood import MISSING, OBSERVED, is_censored
-from ..model.priors import Priors, hyperpriors
+from ..families.candidates import Candidates
+from ..models.paper.guides import guides
+from ..models.paper.priors import Priors, hyperpriors
 from .dispatch import family_codes
-from .guides import guides
 
 MAX_TREE_DEPTH = 10
 # Stan's sampler columns under ArviZ's names.

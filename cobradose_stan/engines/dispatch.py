@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from ..model.candidates import Candidates
-from ..model.copulas import COPULAS, Copula
-from ..model.marginals import MARGINALS, Marginal
+from ..families.candidates import Candidates
+from ..families.copulas import COPULAS, Copula
+from ..families.marginals import MARGINALS, Marginal
 
 MARGINAL_FUNCTIONS = ("log_density", "score")
 COPULA_FUNCTIONS = ("log_density", "log_conditional", "log_joint")

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from ..arguments import as_list
 from ..data.trial import Trial
+from ..families.candidates import Candidates
 from ..files import PathLike, as_path
-from ..model.candidates import Candidates
 from .dispatch import families_source
 
 # A wheel carries the Stan files inside the package; a checkout keeps them beside it.

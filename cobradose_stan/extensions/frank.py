@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..arguments import Array
-from ..model.copulas import Copula
+from ..families.copulas import Copula
 
 # theta (1 - tau) / tau as a polynomial in tau, which inverts the Debye relation to 1e-4 in tau.
 COEFFICIENTS = [9.00001, -8.99936, 7.23708, -6.64272, 4.68029, -1.00967, -0.26579]

@@ -12,17 +12,18 @@ from scipy import special
 
 from .._version import __version__
 from ..arguments import require
-from ..data.trial import Trial, fitted_scale
+from ..data.trial import Trial
 from ..engines.choice import ENGINES
 from ..engines.contract import HYPERPARAMETERS, Output, Sampling, check_draws, stan_data
 from ..engines.program import Program, StanModel, assemble, stock_model
+from ..families.candidates import Candidates
 from ..inference.draws import choose_models
-from ..model.candidates import Candidates
-from ..model.likelihood import log_likelihood
-from ..model.priors import Priors
+from ..models.paper.inversion import fitted_scale, within_dose_tau
+from ..models.paper.likelihood import log_likelihood
+from ..models.paper.priors import Priors
 from .record import Invert, Settings, flat, stream
 from .result import Fit
-from .suitability import require_proper, within_dose_tau
+from .suitability import require_proper
 
 
 @cache

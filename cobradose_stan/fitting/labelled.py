@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arguments import Array
-from ..data.trial import fitted_scale
-from ..model.likelihood import OBSERVED, log_likelihood
+from ..data.status import OBSERVED
+from ..models.paper.inversion import fitted_scale
+from ..models.paper.likelihood import log_likelihood
 from .record import Record, draws_of
 
 if TYPE_CHECKING:

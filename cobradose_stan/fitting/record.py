@@ -11,9 +11,9 @@ from ..arguments import Array
 from ..data.trial import Trial
 from ..engines.contract import Sampling
 from ..engines.program import StanModel
+from ..families.candidates import Candidates
 from ..inference.draws import Draws
-from ..model.candidates import Candidates
-from ..model.priors import Priors
+from ..models.paper.priors import Priors
 
 Invert = bool | Literal["auto"]
 

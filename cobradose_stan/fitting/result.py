@@ -11,6 +11,8 @@ import pandas as pd
 from ..arguments import Array, as_list, fraction, require, resolve_seed, whole_number
 from ..data.doses import find_dose
 from ..engines.program import StanModel
+from ..families.copulas import Copula
+from ..families.marginals import Marginal
 from ..files import PathLike
 from ..inference import predictive
 from ..inference.decisions import (
@@ -23,9 +25,7 @@ from ..inference.decisions import (
 )
 from ..inference.draws import mean_and_error, summarise
 from ..inference.events import EventLike, EventsLike, parse_event, parse_events
-from ..model.copulas import Copula
-from ..model.marginals import Marginal
-from ..model.priors import Priors, require_priors
+from ..models.paper.priors import Priors, require_priors
 from . import labelled, storage, text
 from .diagnostics import Diagnostics, diagnose
 from .record import Record, stream

@@ -7,7 +7,7 @@ import numpy as np
 from ..arguments import Array
 from ..errors import PriorWarning, warn
 from ..inference.draws import Draws, choose_models
-from ..model.priors import Priors, hyperpriors
+from ..models.paper.priors import Priors, hyperpriors
 from .record import Record, draws_of, flat, stream
 
 

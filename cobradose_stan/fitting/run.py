@@ -9,8 +9,8 @@ from ..engines.choice import choose_engine
 from ..engines.contract import Sampling
 from ..engines.program import StanModel
 from ..errors import ConvergenceWarning, DataWarning, PriorWarning, warn
-from ..model.candidates import Candidates, CopulaList, MarginalList
-from ..model.priors import Priors, require_priors
+from ..families.candidates import Candidates, CopulaList, MarginalList
+from ..models.paper.priors import Priors, require_priors
 from .diagnostics import Standard
 from .job import Job, longer
 from .record import Invert, draws_of

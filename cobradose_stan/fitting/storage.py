@@ -12,11 +12,11 @@ import numpy as np
 from ..arguments import Array
 from ..data.trial import Trial
 from ..errors import DataError, DataWarning, warn
+from ..families.candidates import Candidates
+from ..families.copulas import COPULAS, Copula
+from ..families.marginals import MARGINALS, Marginal
 from ..files import PathLike, as_path, atomic
-from ..model.candidates import Candidates
-from ..model.copulas import COPULAS, Copula
-from ..model.marginals import MARGINALS, Marginal
-from ..model.priors import Priors
+from ..models.paper.priors import Priors
 from .labelled import datasets
 from .record import Record, Settings
 
@@ -39,7 +39,7 @@ def _arrays(dataset: Any) -> dict[str, Array]:
 
 def _contents(record: Record) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the file's attributes and its groups."""
-    trial = {f.name: getattr(record.trial, f.name) for f in fields(Trial)}
+    trial = {f.name: getattr(record.trial, f.name) for f in fields(Trial)[:-1]}
     description = json.dumps({
         "trial": {name: value for name, value in trial.items() if name not in TRIAL_ARRAYS},
         "priors": record.priors.to_dict(),

@@ -3,21 +3,17 @@
 import numpy as np
 
 from ..arguments import Array
-from ..data.trial import Trial, fitted_scale
+from ..data.status import ABOVE, BELOW, MISSING, OBSERVED, is_censored
+from ..data.trial import Trial
 from ..errors import DataError, listed, quoted
 from ..inference.draws import Draws
 from ..inference.predictive import marginal_cdf
-from ..model.likelihood import ABOVE, BELOW, MISSING, OBSERVED, is_censored
-from ..model.priors import Priors, per_endpoint, sample_prior
+from ..models.paper.inversion import fitted_name, fitted_scale
+from ..models.paper.priors import Priors, per_endpoint, sample_prior
 
 TIED = 1e-10
 # Beyond this cv the Stan program's gamma score is no longer held to 1e-4.
 MAX_CHECKED_CV = 3
-
-
-def fitted_name(trial: Trial, k: int, inverted: bool) -> str:
-    """Return the name of endpoint k as the model sees it."""
-    return f"1/{trial.endpoints[k]}" if inverted and k == 0 else trial.endpoints[k]
 
 
 def _arms(trial: Trial, k: int, inverted: bool = False) -> dict[int, tuple[Array, Array]]:
@@ -52,22 +48,6 @@ def require_proper(trial: Trial, dependent: bool) -> None:
                 f"{quoted(trial.endpoints[0])}, so their dependence has no bound. "
                 "Choose two separate measurements."
             )
-
-
-def within_dose_tau(trial: Trial) -> tuple[float | None, float]:
-    """Return Kendall's tau over pairs of complete patients on the same dose, and its z score."""
-    from scipy.stats import kendalltau
-
-    complete, total, pairs, variance = (trial.status == OBSERVED).all(axis=1), 0.0, 0.0, 0.0
-    for j in range(len(trial.doses)):
-        y = trial.values[complete & (trial.dose_index == j)]
-        if (n := len(y)) > 1 and np.ptp(y, axis=0).all():
-            total += kendalltau(*y.T, method="asymptotic" if n > 2 else "auto")[0] * n * (n - 1) / 2
-            pairs += n * (n - 1) / 2
-            variance += n * (n - 1) * (2 * n + 5) / 18
-    if not pairs:
-        return None, 0.0
-    return round(float(total / pairs), 10) + 0.0, float(total / np.sqrt(variance))
 
 
 def _range_caution(trial: Trial, k: int, inverted: bool, prior_means: Array) -> list[str]:

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from ..models.paper.inversion import fitted_name
 from .record import Record
-from .suitability import fitted_name
 
 
 class NotedFrame(pd.DataFrame):

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..arguments import Array, fraction
-from ..model.candidates import Candidates, Model
+from ..families.candidates import Candidates, Model
 
 BATCHES = 40
 

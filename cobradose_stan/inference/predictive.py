@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from ..arguments import Array, whole_number
-from ..model.candidates import Model
+from ..families.candidates import Model
 from .draws import Draws, summarise
 from .events import Event
 

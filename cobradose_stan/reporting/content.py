@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..fitting.result import Fit
 from ..inference.decisions import Recommendation
-from ..model.priors import hyperpriors, per_endpoint
+from ..models.paper.priors import hyperpriors, per_endpoint
 from .tables import percent, points, with_interval
 
 PRIOR_NAMES = {"mean": "mean", "cv": "coefficient of variation", "tau": "logit of Kendall's tau"}

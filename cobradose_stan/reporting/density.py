@@ -9,12 +9,12 @@ import plotnine as p9
 from scipy import special
 
 from ..arguments import Array, as_list, fraction
+from ..data.status import MISSING, is_censored
 from ..fitting.record import draws_of
 from ..fitting.result import Fit, require_fit
 from ..inference.draws import Draws
 from ..inference.events import EventsLike, parse_events
 from ..inference.predictive import density_grid, one_patient_each
-from ..model.likelihood import MISSING, is_censored
 from . import style
 
 GRID, DRAWS = 90, 1000

@@ -6,10 +6,10 @@ import plotnine as p9
 from scipy import ndimage, special
 
 from ..arguments import Array, fraction, require, resolve_seed, whole_number
+from ..families.candidates import Candidates, CopulaList
 from ..fitting.result import Fit, require_fit
-from ..fitting.suitability import fitted_name
-from ..model.candidates import Candidates, CopulaList
-from ..model.priors import Priors, sample_prior
+from ..models.paper.inversion import fitted_name
+from ..models.paper.priors import Priors, sample_prior
 from ..studies.calibration import Calibration
 from . import style
 

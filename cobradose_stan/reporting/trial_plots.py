@@ -5,10 +5,10 @@ import pandas as pd
 import plotnine as p9
 
 from ..arguments import require
+from ..data.status import ABOVE, BELOW, MISSING, OBSERVED
 from ..data.trial import Trial
 from ..fitting.result import Fit, require_fit
 from ..inference.events import EventsLike
-from ..model.likelihood import ABOVE, BELOW, MISSING, OBSERVED
 from . import style
 
 MARKS = {OBSERVED: ("measured", "o"), BELOW: ("below this", "<"), ABOVE: ("above this", ">")}

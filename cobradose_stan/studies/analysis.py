@@ -12,12 +12,12 @@ from ..data.trial import Trial
 from ..engines.contract import Sampling
 from ..engines.program import StanModel
 from ..errors import ConvergenceWarning, DataError, EngineError, warn
+from ..families.candidates import Candidates
 from ..fitting.diagnostics import Standard, diagnose
 from ..fitting.job import Job, check_analysis, longer
 from ..fitting.record import Invert
 from ..fitting.result import Fit
-from ..model.candidates import Candidates
-from ..model.priors import Priors
+from ..models.paper.priors import Priors
 from .scenario import Scenario, simulate_trial
 from .store import Plain
 

@@ -11,10 +11,10 @@ import pandas as pd
 from ..arguments import Array, fraction, whole_number
 from ..engines.choice import choose_engine
 from ..engines.program import StanModel
+from ..families.candidates import Candidates, CopulaList, MarginalList, check_weights, model_prior
 from ..files import PathLike
 from ..fitting.reweighting import require_weights_only
-from ..model.candidates import Candidates, CopulaList, MarginalList, check_weights, model_prior
-from ..model.priors import Priors, require_priors
+from ..models.paper.priors import Priors, require_priors
 from .analysis import FAILED, Analysis, count_fits, precision, shares, trouble, warn_of_trouble
 from .runner import Running, Task, run_study
 from .scenario import PAPER_ARMS, Scenario, draw_truth, simulate

@@ -11,13 +11,13 @@ import pandas as pd
 
 from ..arguments import as_list, fraction, require, whole_number
 from ..engines.choice import choose_engine
+from ..families.candidates import Candidates
 from ..files import PathLike
 from ..fitting.record import draws_of
 from ..inference.decisions import Rule, apply_rule, require_rule, response_probability
 from ..inference.events import parse_event
 from ..inference.predictive import event_probabilities
-from ..model.candidates import Candidates
-from ..model.priors import require_priors
+from ..models.paper.priors import require_priors
 from .analysis import FAILED, Analysis, count_fits, precision, shares, trouble, warn_of_trouble
 from .runner import Running, Task, run_study
 from .scenario import Scenario, describe, draw_truth, simulate, simulate_trial

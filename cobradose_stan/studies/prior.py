@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import pair, resolve_seed, whole_number
+from ..families.candidates import Candidates, CopulaList, MarginalList
 from ..inference.draws import Draws, summarise
 from ..inference.events import EventsLike, parse_events
 from ..inference.predictive import event_probabilities, one_patient_each
-from ..model.candidates import Candidates, CopulaList, MarginalList
-from ..model.priors import Priors, require_priors, sample_prior
+from ..models.paper.priors import Priors, require_priors, sample_prior
 
 
 def prior_predictive(

@@ -19,13 +19,13 @@ from ..arguments import (
 from ..data.doses import MAX_DOSES
 from ..data.table import MAX_PATIENTS
 from ..data.trial import Trial
+from ..families.candidates import Candidates, Model
+from ..families.copulas import Copula
+from ..families.marginals import Marginal
 from ..inference.draws import Draws
 from ..inference.events import EventsLike, parse_events
 from ..inference.predictive import event_probabilities, one_patient_each
-from ..model.candidates import Candidates, Model
-from ..model.copulas import Copula
-from ..model.marginals import Marginal
-from ..model.priors import Priors, require_priors, sample_prior
+from ..models.paper.priors import Priors, require_priors, sample_prior
 
 PAPER_ARMS = (5, 4, 3, 4)
 # Where each fixed parameter goes among the drawn ones.

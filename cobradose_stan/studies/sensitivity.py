@@ -13,6 +13,7 @@ from ..arguments import Array, fraction
 from ..engines.choice import choose_engine
 from ..engines.contract import Sampling
 from ..errors import ConvergenceWarning, listed, warn
+from ..families.candidates import Candidates
 from ..fitting.job import Job
 from ..fitting.record import draws_of, stream
 from ..fitting.result import Fit, require_fit
@@ -21,8 +22,7 @@ from ..inference.decisions import Rule, apply_rule, require_rule, response_proba
 from ..inference.draws import Draws
 from ..inference.events import EventsLike, parse_event, parse_events
 from ..inference.predictive import event_probabilities, probability_table
-from ..model.candidates import Candidates
-from ..model.priors import Normal, Priors, per_endpoint, require_priors
+from ..models.paper.priors import Normal, Priors, per_endpoint, require_priors
 
 # Reweighting is used when it leaves at least this many effective draws.
 MIN_EFFECTIVE_DRAWS = 400

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import cobradose_stan as cd
 from cobradose_stan.data.cells import Limits, Notation, parse_cell
-from cobradose_stan.data.trial import fitted_scale
+from cobradose_stan.models.paper.inversion import fitted_scale
 from tests.helpers import read
 
 DOSE, GOOD = [0, 0, 1, 1], [1.1, 0.9, 1.4, 2.0]
@@ -87,7 +87,7 @@ def test_bad_arguments_are_named():
         ({"limits": {"a": -1}}, "positive"),
         ({"limits": 0.5}, "must map"),
         ({"baselines": ["a", "b"]}, "named twice"),
-        ({"baselines": "ab"}, "two items"),
+        ({"baselines": "ab"}, "2 items"),
         ({"control": 7}, "no dose.*0, 1"),
         ({"patient": "dose"}, 'rows 0, 1.*patient "0" is listed 2 times'),
     ]:

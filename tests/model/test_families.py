@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from cobradose_stan.model.copulas import COPULAS, Copula
-from cobradose_stan.model.marginals import MARGINALS
+from cobradose_stan.families.copulas import COPULAS, Copula
+from cobradose_stan.families.marginals import MARGINALS
 from tests import oracle
 from tests.helpers import Z
 

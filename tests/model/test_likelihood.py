@@ -3,8 +3,9 @@ import itertools
 import numpy as np
 import pytest
 
-from cobradose_stan.model.candidates import Candidates
-from cobradose_stan.model.likelihood import ABOVE, BELOW, MISSING, OBSERVED, log_likelihood
+from cobradose_stan.data.status import ABOVE, BELOW, MISSING, OBSERVED
+from cobradose_stan.families.candidates import Candidates
+from cobradose_stan.models.paper.likelihood import log_likelihood
 from tests import oracle
 
 

@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 import cobradose_stan as cd
-from cobradose_stan.model.candidates import Candidates
-from cobradose_stan.model.priors import sample_prior
+from cobradose_stan.families.candidates import Candidates
+from cobradose_stan.models.paper.priors import sample_prior
 
 
 def test_the_defaults_are_the_papers_variances_and_rs_precisions():

@@ -12,7 +12,7 @@ import cobradose_stan as cd
 from cobradose_stan.engines import cmdstan, embedded
 from cobradose_stan.engines.dispatch import family_codes
 from cobradose_stan.engines.program import assemble
-from cobradose_stan.model.candidates import Candidates
+from cobradose_stan.families.candidates import Candidates
 
 PROGRAM = assemble(cd.StanModel(Path(__file__).with_name("probe.stan")), Candidates.of())
 MARGINAL_CODES, COPULA_CODES = family_codes(Candidates.of())

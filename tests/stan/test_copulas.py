@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cobradose_stan as cd
-from cobradose_stan.model.copulas import COPULAS
+from cobradose_stan.families.copulas import COPULAS
 from tests import oracle
 from tests.stan import probe
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import cobradose_stan as cd
-from cobradose_stan.model.marginals import MARGINALS
+from cobradose_stan.families.marginals import MARGINALS
 from tests import oracle
 from tests.stan import probe
 

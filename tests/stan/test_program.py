@@ -7,15 +7,16 @@ import pytest
 from scipy import special, stats
 
 import cobradose_stan as cd
-from cobradose_stan.data.trial import fitted_scale
+from cobradose_stan.data.status import ABOVE, BELOW, MISSING, OBSERVED
 from cobradose_stan.engines import embedded
 from cobradose_stan.engines.choice import ENGINES
 from cobradose_stan.engines.contract import Sampling, stan_data
 from cobradose_stan.engines.dispatch import families_source
 from cobradose_stan.engines.program import FAMILIES_FILE, assemble, stock_model
+from cobradose_stan.families.candidates import Candidates
 from cobradose_stan.inference.draws import mean_and_error
-from cobradose_stan.model.candidates import Candidates
-from cobradose_stan.model.likelihood import ABOVE, BELOW, MISSING, OBSERVED, log_likelihood
+from cobradose_stan.models.paper.inversion import fitted_scale
+from cobradose_stan.models.paper.likelihood import log_likelihood
 from tests import oracle
 from tests.helpers import MODELS, Z
 

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..arguments import Array, as_list
+from ..models.paper.priors import Priors, per_endpoint
 from .copulas import COPULAS, Copula
 from .marginals import MARGINALS, Marginal
-from .priors import Priors, per_endpoint
 
 MarginalList = Sequence[str | Marginal] | None
 CopulaList = Sequence[str | Copula] | None

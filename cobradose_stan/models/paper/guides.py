@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..arguments import Array
-from ..model.likelihood import MISSING, OBSERVED
+from ...arguments import Array
+from ...data.status import MISSING, OBSERVED
 
 
 def guides(y: Array, status: Array, dose: Array, doses: int, dependent: bool) -> dict[str, Any]:

@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from ..arguments import Array, as_list, finite_number, pair, positive_number, require
-from .copulas import COPULAS
-from .marginals import MARGINALS
+from ...arguments import Array, as_list, finite_number, pair, positive_number, require
+from ...families.copulas import COPULAS
+from ...families.marginals import MARGINALS
 
 PAPER_MARGINAL_WEIGHTS = {"gamma": 1.625, "lognormal": 1.0}
 PAPER_COPULA_WEIGHTS = {"independence": 1.0, "clayton": 1.0, "gaussian": 1.05, "gumbel": 1.0}

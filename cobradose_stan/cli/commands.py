@@ -8,23 +8,21 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ._version import __version__
-from .data.adam import read_adam
-from .data.example import example_trial
-from .data.reader import read_trial
-from .data.trial import Trial
-from .engines.choice import ENGINES, choose_engine
-from .engines.cmdstan import cache_folder
-from .engines.program import STOCK_PROGRAM, StanModel
-from .errors import EngineError
-from .files import refuse_existing, write_all
-from .fitting.run import fit
-from .inference.decisions import Rule, require_rule
-from .inference.events import parse_events
+from .._version import __version__
+from ..data.example import example_trial
+from ..data.trial import Trial
+from ..engines.choice import ENGINES, choose_engine
+from ..engines.cmdstan import cache_folder
+from ..engines.program import STOCK_PROGRAM, StanModel
+from ..errors import EngineError
+from ..files import refuse_existing, write_all
+from ..fitting.run import fit
+from ..inference.decisions import Rule, require_rule
+from ..inference.events import parse_events
+from ..reporting.tables import PAGE, SAVED_FIT, TABLES, csv_bytes, probability_grid
 from .plan import FIT_KEYS, plan_text, read_plan
-from .reporting.tables import PAGE, SAVED_FIT, TABLES, csv_bytes, probability_grid
+from .reading import given_flags, read_data
 
-READER_OPTIONS = ("control", "names", "dose_order", "missing", "sheet", "encoding", "decimal")
 CALIBRATION_FILES = ("selection.csv", "probabilities.csv", "boxplots.png", "tuned_plan.toml")
 
 
@@ -32,13 +30,9 @@ def _only(values: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
     return {name: values[name] for name in names if values.get(name) is not None}
 
 
-def _given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
-    return _only(vars(arguments), names)
-
-
 def _settings(arguments: Namespace) -> dict[str, Any]:
     """Merge the flags into the plan, which they may not contradict."""
-    flags = _given(arguments, [*FIT_KEYS, "events"])
+    flags = given_flags(arguments, [*FIT_KEYS, "events"])
     if getattr(arguments, "plan", None) is None:
         return flags
     plan, checksum = read_plan(arguments.plan)
@@ -54,24 +48,6 @@ def _claim(folder: Path, names: Iterable[str], overwrite: bool) -> None:
     for name in names:
         refuse_existing(folder / name, overwrite)
     folder.mkdir(parents=True, exist_ok=True)
-
-
-def _read(arguments: Namespace) -> Trial:
-    options = _given(arguments, [*READER_OPTIONS, "dose"])
-    options["limits"] = dict(arguments.limit)
-    if arguments.visit is not None:
-        if _given(arguments, ["baselines", "patient"]):
-            raise ValueError("With --visit, BASE and USUBJID serve as --baselines and --patient.")
-        options |= {"flag": arguments.flag, "baseline": not arguments.no_baseline}
-        return read_adam(
-            arguments.file, parameters=arguments.endpoints, visit=arguments.visit, **options
-        )
-    if arguments.flag or arguments.no_baseline:
-        raise ValueError("--flag and --no-baseline are for ADaM data: give --visit too.")
-    if arguments.dose is None:
-        raise ValueError("Name the dose column with --dose, or give --visit for ADaM data.")
-    options |= _given(arguments, ["baselines", "patient"])
-    return read_trial(arguments.file, endpoints=arguments.endpoints, **options)
 
 
 def _analyse(trial: Trial, settings: dict[str, Any], arguments: Namespace) -> None:
@@ -91,7 +67,7 @@ def _analyse(trial: Trial, settings: dict[str, Any], arguments: Namespace) -> No
     if rule is not None:
         print(f"\n{result.recommend(rule, level=level)}")
     if arguments.out is not None:
-        from .reporting.html import report
+        from ..reporting.html import report
 
         page = report(
             result,
@@ -108,7 +84,7 @@ def _analyse(trial: Trial, settings: dict[str, Any], arguments: Namespace) -> No
 def analyse(arguments: Namespace) -> None:
     """Analyse a file."""
     settings = _settings(arguments)
-    _analyse(_read(arguments), settings, arguments)
+    _analyse(read_data(arguments), settings, arguments)
 
 
 def demo(arguments: Namespace) -> None:
@@ -122,12 +98,12 @@ def demo(arguments: Namespace) -> None:
 
 def calibrate(arguments: Namespace) -> None:
     """Run the calibration studies."""
-    from .reporting.model_plots import plot_calibration
-    from .studies.calibration import calibrate
+    from ..reporting.model_plots import plot_calibration
+    from ..studies.calibration import calibrate
 
     settings, out = _settings(arguments), arguments.out
     options = _only(settings, ["priors", "marginals", "copulas", "seed", "engine"])
-    options |= _given(arguments, ["arms", "study", "trials", "workers", "draws"])
+    options |= given_flags(arguments, ["arms", "study", "trials", "workers", "draws"])
     store = out / "study.jsonl"
     result = calibrate(
         executor=arguments.scheduler, store=store, progress=not arguments.quiet, **options

@@ -7,10 +7,10 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from .arguments import fraction
-from .errors import DataError
-from .inference.decisions import Rule
-from .model.priors import Priors
+from ..arguments import fraction
+from ..errors import DataError
+from ..inference.decisions import Rule
+from ..models.paper.priors import Priors
 
 FORMAT = 1
 FIT_KEYS = ["priors", "marginals", "copulas", "invert", "seed", "engine"]

@@ -3,16 +3,9 @@
 import numpy as np
 from scipy import special
 
-from ..arguments import Array
-from .candidates import Model
-
-# What is known of a value. A censored value's status is also the side of its limit.
-OBSERVED, BELOW, ABOVE, MISSING = 0, -1, 1, 2
-
-
-def is_censored(status: Array) -> Array:
-    """Return where a value is known only to lie beyond a limit."""
-    return np.abs(status) == 1
+from ...arguments import Array
+from ...data.status import ABOVE, BELOW, MISSING, OBSERVED, is_censored
+from ...families.candidates import Model
 
 
 def log_likelihood(

@@ -1,0 +1,71 @@
+"""The command's arguments."""
+
+import argparse
+from pathlib import Path
+
+from .._version import __version__
+from .data_flags import add_data_arguments
+
+INVERT = {"auto": "auto", "yes": True, "true": True, "no": False, "false": False}
+
+
+def _invert(text: str) -> object:
+    if text.lower() not in INVERT:
+        raise argparse.ArgumentTypeError(f"choose auto, yes or no, not {text!r}")
+    return INVERT[text.lower()]
+
+
+def _analysis_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("analysis").add_argument
+    add("--event", dest="events", action="append", metavar="TEXT", help="repeat it for several")
+    add("--invert", type=_invert, metavar="auto|yes|no", help="whether to fit 1 / endpoint 1")
+    add("--model", type=Path, metavar="FILE", help="a Stan program of your own")
+    add("--chains", type=int, help="4 by default")
+    add("--warmup", type=int, help="warm-up iterations per chain")
+    add("--target-accept", type=float, help="raise it from 0.8 if there are divergences")
+    add("--out", type=Path, metavar="DIR", help="write the report, its tables and the fit here")
+    add("--no-sensitivity", action="store_true", help="leave the refits out of the report")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    """Return the parser of every command."""
+    parser = argparse.ArgumentParser(
+        prog="cobradose", description="COBRA-DOSE: choose a dose from two biomarkers."
+    )
+    parser.add_argument("--version", action="version", version=f"cobradose-stan {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, about: str, *aliases: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=about, description=about, aliases=aliases)
+        sub.set_defaults(command=name.replace("-", "_"))
+        return sub
+
+    demo = command("demo", "analyse the simulated example trial and write its report")
+    analyse = command("analyse", "analyse a trial", "analyze")
+    calibrate = command("calibrate", "simulate trials of a design, and tune the model weights")
+    command("doctor", "say which engine will run, and why")
+    new_model = command("new-model", "copy the stock Stan program, as a starting point")
+
+    add_data_arguments(analyse)
+    _analysis_arguments(analyse)
+    _analysis_arguments(demo)
+    add = calibrate.add_argument
+    add("--arms", type=int, nargs="+", metavar="N", help="patients per dose; 5 4 3 4 by default")
+    add("--study", choices=["both", "marginal", "copula"], help="both by default")
+    add("--trials", type=int, help="simulated trials per true model; 500 by default")
+    add("--workers", type=int, help="local processes; one per core by default")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    add("--out", type=Path, default=Path("cobradose-calibration"), metavar="DIR",
+        help="where results go, and a stopped study resumes from")  # fmt: skip
+    new_model.add_argument("path", type=Path, help="the file to write, such as mine.stan")
+    for sub in (demo, analyse, calibrate):
+        sub.add_argument(
+            "--plan", type=Path, metavar="FILE", help="pre-specified settings, in TOML"
+        )
+        sub.add_argument("--seed", type=int, help="makes the result repeatable")
+        sub.add_argument("--draws", type=int, help="draws per chain")
+        sub.add_argument("--engine", choices=["auto", "cmdstan", "embedded"], help="see doctor")
+        sub.add_argument("--quiet", "--no-progress", action="store_true", help="no progress bar")
+    for sub in (demo, analyse, calibrate, new_model):
+        sub.add_argument("--overwrite", action="store_true", help="replace existing results")
+    return parser

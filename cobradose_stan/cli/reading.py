@@ -1,0 +1,36 @@
+"""From the data flags to a `Trial`."""
+
+from argparse import Namespace
+from collections.abc import Iterable
+from typing import Any
+
+from ..data.adam import read_adam
+from ..data.reader import read_trial
+from ..data.trial import Trial
+
+READER_OPTIONS = ("control", "names", "dose_order", "missing", "sheet", "encoding", "decimal")
+
+
+def given_flags(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """Return those of the named flags that were given."""
+    values = vars(arguments)
+    return {name: values[name] for name in names if values.get(name) is not None}
+
+
+def read_data(arguments: Namespace) -> Trial:
+    """Read the file as the flags describe it."""
+    options = given_flags(arguments, [*READER_OPTIONS, "dose"])
+    options["limits"] = dict(arguments.limit)
+    if arguments.visit is not None:
+        if given_flags(arguments, ["baselines", "patient"]):
+            raise ValueError("With --visit, BASE and USUBJID serve as --baselines and --patient.")
+        options |= {"flag": arguments.flag, "baseline": not arguments.no_baseline}
+        return read_adam(
+            arguments.file, parameters=arguments.endpoints, visit=arguments.visit, **options
+        )
+    if arguments.flag or arguments.no_baseline:
+        raise ValueError("--flag and --no-baseline are for ADaM data: give --visit too.")
+    if arguments.dose is None:
+        raise ValueError("Name the dose column with --dose, or give --visit for ADaM data.")
+    options |= given_flags(arguments, ["baselines", "patient"])
+    return read_trial(arguments.file, endpoints=arguments.endpoints, **options)

@@ -1,0 +1,157 @@
+"""The kinds of endpoint. A reported value is a point or an interval of a latent variable.
+
+The latent variable is continuous and in the endpoint's own units, so a count of 3 is [3, 4). A
+binary endpoint's has no units, and the event occurs where it is above 0.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ..arguments import Array
+from .status import ABOVE, BELOW, MISSING, OBSERVED
+
+# Labs round their dilutions, as in 13 for 12.5. This share of a step is taken for rounding.
+ROUNDING = 0.1
+
+
+@dataclass(frozen=True)
+class Kind:
+    """What an endpoint's values are. This base reports the latent variable as it is."""
+
+    name: ClassVar[str]
+    # The scale on which doses shift the latent variable: "log", "identity" or "probit".
+    link: ClassVar[str] = "log"
+    discrete: ClassVar[bool] = False
+
+    def cut(self, threshold: float, inclusive: bool) -> float:
+        """Return the latent value past which a report is over `threshold`, or at it too."""
+        return threshold
+
+    def reported(self, latent: Array) -> Array:
+        """Return what would be reported for these latent values."""
+        return latent
+
+    @property
+    def floor(self) -> float:
+        """The latent variable's lower end."""
+        return 0.0 if self.link == "log" else -math.inf
+
+    def bounds(self, value: float, status: int) -> tuple[float, float]:
+        """Return the latent interval that a cell stands for. Its ends are equal if measured."""
+        if status == MISSING:
+            return self.floor, math.inf
+        start, end = self.cut(value, inclusive=True), self.cut(value, inclusive=False)
+        ends = {OBSERVED: (start, end), BELOW: (self.floor, start), ABOVE: (end, math.inf)}
+        return ends[status]
+
+    def to_link(self, latent: Array | float) -> Array:
+        """Return latent values on the link scale."""
+        with np.errstate(divide="ignore"):
+            return np.log(latent) if self.link == "log" else np.asarray(latent)
+
+    def from_link(self, x: Array) -> Array:
+        """Return link-scale values as latent ones."""
+        return np.exp(np.clip(x, -700, 700)) if self.link == "log" else x
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True)
+class Positive(Kind):
+    """A measurement above zero, in any units."""
+
+    name = "positive"
+
+
+@dataclass(frozen=True)
+class Real(Kind):
+    """A measurement of either sign."""
+
+    name, link = "real", "identity"
+
+
+@dataclass(frozen=True)
+class Binary(Kind):
+    """An event, 1, or none, 0."""
+
+    name, link, discrete = "binary", "probit", True
+
+    def cut(self, threshold: float, inclusive: bool) -> float:
+        """Return 0 if the threshold separates 1 from 0, or else an infinity."""
+        least = math.ceil(threshold) if inclusive else math.floor(threshold) + 1
+        return -math.inf if least <= 0 else 0.0 if least == 1 else math.inf
+
+    def reported(self, latent: Array) -> Array:
+        """Return 1 where the latent value is above 0."""
+        return (latent > 0).astype(float)
+
+
+@dataclass(frozen=True)
+class Count(Kind):
+    """A whole number from 0. Below 3 means at most 2, and above 3 means at least 4."""
+
+    name, discrete = "count", True
+
+    def cut(self, threshold: float, inclusive: bool) -> float:
+        """Return the least count that passes the threshold."""
+        return float(max(math.ceil(threshold) if inclusive else math.floor(threshold) + 1, 0))
+
+    def reported(self, latent: Array) -> Array:
+        """Return the whole part."""
+        return np.floor(latent)
+
+
+@dataclass(frozen=True)
+class Titre(Kind):
+    """The last positive dilution of a series, or the fold rise between two such titres.
+
+    `anchor` is any one dilution of the series. A titre t is [t, step t), and a rise r is the same
+    width centred on r. Below t means that t was negative; above t, that t was still positive.
+    """
+
+    name, discrete = "titre", True
+    step: float = 2.0
+    anchor: float = 1.0
+    rise: bool = False
+
+    def steps(self, value: Array | float) -> Array:
+        """Return how many dilutions a value lies past the anchor: a whole number, if it is one."""
+        return np.log(np.divide(value, self.anchor)) / math.log(self.step)
+
+    def cut(self, threshold: float, inclusive: bool) -> float:
+        """Return where the interval of the least titre that passes the threshold starts."""
+        if threshold <= 0:
+            return 0.0
+        steps = float(self.steps(threshold))
+        # A threshold names a dilution only if it is that dilution, rounded as a lab would.
+        dilution = self.anchor * self.step ** round(steps)
+        named = math.isclose(threshold, dilution, rel_tol=0.01) or (
+            dilution >= 5 and abs(threshold - dilution) <= 0.5 and dilution % 1 > 1e-6
+        )
+        least = round(steps) + (not inclusive) if named else math.ceil(steps)
+        return self._start(least)
+
+    def _start(self, steps: float) -> float:
+        return self.anchor * self.step ** (steps - self.rise / 2)
+
+    def bounds(self, value: float, status: int) -> tuple[float, float]:
+        """Return the latent interval of the nearest dilution, or of all those on one side."""
+        if status == MISSING:
+            return 0.0, math.inf
+        steps = round(float(self.steps(value)))
+        start, end = self._start(steps), self._start(steps + 1)
+        return {OBSERVED: (start, end), BELOW: (0.0, start), ABOVE: (start, math.inf)}[status]
+
+    def reported(self, latent: Array) -> Array:
+        """Return the dilution whose interval holds each latent value."""
+        return self.anchor * self.step ** np.floor(self.steps(latent) + self.rise / 2)
+
+    def __str__(self) -> str:
+        return self.name if self.step == 2 else f"{self.name}:{self.step:g}"
+
+
+KINDS: dict[str, type[Kind]] = {kind.name: kind for kind in (Positive, Real, Binary, Count, Titre)}

@@ -1,1 +1,0 @@
-"""The statistical model, in NumPy and SciPy only."""

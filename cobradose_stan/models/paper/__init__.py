@@ -1,0 +1,1 @@
+"""The published model: two positive endpoints, and exchangeable doses."""
