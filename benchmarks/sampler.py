@@ -3,17 +3,20 @@
 import os
 import resource
 import sys
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import cobradose_stan as cd
 from cobradose_stan.engines.choice import ENGINES
-from cobradose_stan.engines.contract import Sampling
-from cobradose_stan.families.candidates import Candidates
-from cobradose_stan.fitting.job import Job
+from cobradose_stan.engines.sampling import Sampling
+from cobradose_stan.fitting.analysis import Analysis
+from cobradose_stan.models.choice import choose_model
 
+Sampler = Callable[[Sampling], cd.Fit]
 HERE = Path(__file__).parent
 SEEDS = (1, 2, 3)
 INITS = {"mu_m": [1, 1], "sigma_m": [0.2, 0.2], "mu_cv": [0.5, 0.5], "sigma_cv": [0.1, 0.1]}
@@ -38,22 +41,22 @@ def engines() -> list[str]:
     return found
 
 
-def _job(engine: str, patients: int, baseline: bool = False) -> Job:
-    """Return a job whose program is already compiled."""
+def _job(engine: str, patients: int, baseline: bool = False) -> Sampler:
+    """Return a function that samples one trial, with a program that is already compiled."""
     if patients == 16:
         path = HERE.parent / "tests" / "fixtures" / "positive16.csv"
         trial = cd.read_trial(path, dose="dose", endpoints=["y1", "y2"])
     else:
         trial = cd.simulate_trial(cd.Scenario([n * patients // 16 for n in (5, 4, 3, 4)]), seed=1)
     model = cd.StanModel(HERE / "baseline.stan", inits=INITS) if baseline else None
-    job = Job(trial, cd.Priors(), Candidates.of(), False, model, engine)
-    job.sample(Sampling(chains=1, warmup=1, draws=1, seed=1))
+    job = partial(Analysis(choose_model(trial, model=model, invert=False), engine).sample, trial)
+    job(Sampling(chains=1, warmup=1, draws=1, seed=1))
     return job
 
 
-def _timed(job: Job, warmup: int, draws: int, seed: int) -> tuple[cd.Fit, float]:
+def _timed(job: Sampler, warmup: int, draws: int, seed: int) -> tuple[cd.Fit, float]:
     start = cpu_seconds()
-    fit = job.sample(Sampling(chains=1, warmup=warmup, draws=draws, seed=seed))
+    fit = job(Sampling(chains=1, warmup=warmup, draws=draws, seed=seed))
     return fit, cpu_seconds() - start
 
 

@@ -5,12 +5,15 @@ import numpy as np
 import pandas as pd
 
 import cobradose_stan as cd
-from cobradose_stan.families.candidates import Candidates
-from cobradose_stan.inference.draws import Draws
+from cobradose_stan.families.candidates import Families
+from cobradose_stan.models.paper.candidates import candidates_of
+from cobradose_stan.models.paper.draws import PaperDraws
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
-MODELS = [model.names for model in Candidates.of().models]
+STOCK_PROGRAM = ROOT / "stan" / "cobradose.stan"
+CANDIDATES = candidates_of(Families.of())
+MODELS = [candidate.names for candidate in CANDIDATES]
 # Statistical tests allow this many standard errors: a false alarm once in 150,000 comparisons.
 Z = 4.5
 
@@ -31,4 +34,11 @@ def fixed_draws(model, n=1, inverted=False, tau=0.45):
     """n copies of one draw, on one dose."""
     mean, cv = np.tile([1.2, 0.9], (n, 1, 1)), np.tile([0.6, 0.35], (n, 1, 1))
     index = np.full(n, MODELS.index(tuple(model)))
-    return Draws(mean, cv, np.full((n, 1), tau), index, Candidates.of(), inverted)
+    return PaperDraws(
+        mean=mean,
+        cv=cv,
+        tau=np.full((n, 1), tau),
+        candidate=index,
+        candidates=CANDIDATES,
+        inverted=inverted,
+    )

@@ -5,9 +5,8 @@ import pytest
 import cobradose_stan as cd
 from cobradose_stan.cli import main
 from cobradose_stan.cli.plan import read_plan
-from cobradose_stan.engines.program import STOCK_PROGRAM
 from cobradose_stan.reporting import html
-from tests.helpers import FIXTURES
+from tests.helpers import FIXTURES, STOCK_PROGRAM
 
 ANALYSE = "analyse t.csv --dose dose --endpoints y1 y2 --engine embedded --quiet"
 
@@ -28,7 +27,11 @@ def test_analyse_follows_a_format_1_plan(folder, capsys):
     assert "Posterior model probabilities" in out and "both up" in out and "excluded" in out
     assert out.rstrip().endswith("report.html")
     fit = cd.load("out/fit.nc")
-    assert (fit.seed, fit.settings.invert, fit.priors.copula_weights["gumbel"]) == (7, False, 2)
+    assert (fit.seed, fit.specification.invert, fit.priors.copula_weights["gumbel"]) == (
+        7,
+        False,
+        2,
+    )
     assert fit.priors.cv_location == (cd.Normal(0.5, sd=0.3), cd.Normal(0.4, sd=0.2))
     assert "plan.toml, SHA-256" in (folder / "out/report.html").read_text()
     assert main(command) == 2

@@ -63,17 +63,12 @@ def test_heavy_libraries_load_only_on_use():
 
 
 def test_imports_run_one_way():
-    layers = [
-        "model",
-        "data",
-        "engines",
-        "inference",
-        "fitting",
-        "studies",
-        "reporting",
-        "extensions",
-    ]
-    for i, layer in enumerate(layers):
-        for path in (ROOT / "cobradose_stan" / layer).glob("*.py"):
-            imported = set(re.findall(r"from \.\.(\w+)", path.read_text(encoding="utf-8")))
-            assert not imported & {*layers[i + 1 :], "cli", "commands", "plan"}, path
+    order = "families data engines inference models fitting studies reporting cli extensions"
+    layers, package = order.split(), ROOT / "cobradose_stan"
+    for path in package.glob("*/**/*.py"):
+        place = path.relative_to(package).parts
+        for dots, name in re.findall(r"from (\.+)(\S*) import", path.read_text(encoding="utf-8")):
+            target = (*place[: -len(dots)], *name.split("."))
+            if target[0] in layers:
+                assert layers.index(target[0]) <= layers.index(place[0]), (path, name)
+            assert {place[:2], target[:2]} != {("models", "paper"), ("models", "general")}, path

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 import cobradose_stan as cd
+from cobradose_stan.studies.brief import Brief
 from tests.helpers import Z
 from validation import censoring, common, page, sbc
 
@@ -38,9 +39,11 @@ def test_a_fresh_calibration_gives_even_ranks():
     priors = cd.Priors.from_r((2, 0.4, 0, 0.4, 0.05, 0.2), (5, 100, 4, 50, 400, 20))
     trials, fitting = (
         30,
-        common.analysis(priors, 100, marginals=["lognormal"], copulas=["gaussian"]),
+        common.analysis(priors, marginals=["lognormal"], copulas=["gaussian"]),
     )
-    records = [sbc.one_trial(priors, fitting, np.random.default_rng(i)) for i in range(trials)]
+    records = [
+        sbc.one_trial(priors, fitting, Brief(100), np.random.default_rng(i)) for i in range(trials)
+    ]
     ranks = (np.array([record["ranks"] for record in records]) + 0.5) / (sbc.KEPT + 1)
     # A uniform rank's distance from a half is uniform too; a biased or narrow posterior moves one.
     assert (abs(ranks.mean(axis=0) - 0.5) < Z / np.sqrt(12 * trials)).all()
@@ -48,8 +51,8 @@ def test_a_fresh_calibration_gives_even_ranks():
 
 
 def test_fresh_censored_trials_recover_the_mean_that_dropping_loses():
-    trials, fitting = 4, common.analysis(draws=100, marginals=["gamma"], copulas=["gaussian"])
-    records = [censoring.one_trial(fitting, np.random.default_rng(seed)) for seed in range(trials)]
+    trials = 4
+    records = [censoring.one_trial(np.random.default_rng(seed)) for seed in range(trials)]
     fits = pd.DataFrame([fit for record in records for fit in record["estimates"]])
     bias = fits.groupby("method")["mean"].mean() - 1
     # Each trial has 50 patients, whose values have a standard deviation of 0.4.

@@ -1,7 +1,6 @@
 """Censored values in the likelihood, against dropping them and against half the limit."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,7 @@ from scipy import stats
 
 import cobradose_stan as cd
 from cobradose_stan.data.status import BELOW
-from cobradose_stan.studies.analysis import Analysis
+from cobradose_stan.studies.brief import Brief
 from cobradose_stan.studies.runner import Running, run_study
 from cobradose_stan.studies.scenario import draw_truth, simulate
 from cobradose_stan.studies.store import Plain
@@ -18,10 +17,11 @@ from .common import Run, analysis
 
 SCENARIO = cd.Scenario((25, 25), mean_1=1, mean_2=1, cv_1=0.4, cv_2=0.4, tau=0.5)
 LIMIT = float(stats.gamma.ppf(0.25, 0.4**-2, scale=0.4**2))
+FITTING = analysis(marginals=["gamma"], copulas=["gaussian"])
 EVENT = "y1 > 1 and y2 > 1"
 
 
-def one_trial(fitting: Analysis, rng: np.random.Generator) -> Plain:
+def one_trial(rng: np.random.Generator) -> Plain:
     """Censor a quarter of one trial's values, and estimate three ways."""
     trial = simulate(SCENARIO, draw_truth(SCENARIO, rng), rng, "censoring")
     low = trial.values < LIMIT
@@ -35,7 +35,7 @@ def one_trial(fitting: Analysis, rng: np.random.Generator) -> Plain:
     }
     estimates = []
     for method, version in versions.items():
-        result, record = fitting.run(version, rng)
+        result, record = Brief(150).fit(FITTING, version, rng)
         if result is not None:
             record |= {name: result.posterior[name].mean() for name in ("mean", "cv")}
             record["event"] = result.predict(EVENT)["probability"].mean()
@@ -45,9 +45,8 @@ def one_trial(fitting: Analysis, rng: np.random.Generator) -> Plain:
 
 def study(run: Run) -> dict[str, pd.DataFrame]:
     """Return the bias of each method, averaged over doses and endpoints."""
-    fitting = analysis(draws=150, marginals=["gamma"], copulas=["gaussian"])
     running = Running(**run.options("censoring", 100))
-    records = run_study({"kind": "censoring"}, {"all": partial(one_trial, fitting)}, running)[1]
+    records = run_study({"kind": "censoring"}, {"all": one_trial}, running)[1]
     fits = pd.DataFrame([fit for record in records for fit in record["estimates"]])
     truth = {"mean": 1, "cv": 0.4, "event": SCENARIO.probabilities(EVENT)["probability"][0]}
     errors = fits.melt(["method", "status"], list(truth), "quantity")

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 import cobradose_stan as cd
-from cobradose_stan.families.candidates import Candidates
-from cobradose_stan.studies.analysis import Analysis
+from cobradose_stan.families.candidates import Families
+from cobradose_stan.fitting.analysis import Analysis
+from cobradose_stan.models.paper.model import PaperModel
 from cobradose_stan.studies.runner import Running
 
 SEED = 2026
@@ -26,8 +27,7 @@ class Run:
         return running._replace(store=self.work / f"{name}.jsonl")._asdict()
 
 
-def analysis(priors: cd.Priors | None = None, draws: int = 500, **families: Any) -> Analysis:
-    """Return a brief embedded fit with no inversion."""
-    return Analysis(
-        priors or cd.Priors(), Candidates.of(**families), False, None, "embedded", draws
-    )
+def analysis(priors: cd.Priors | None = None, **families: Any) -> Analysis:
+    """Return the paper's model on the embedded engine, with no inversion."""
+    model = PaperModel(priors=priors or cd.Priors(), families=Families.of(**families), invert=False)
+    return Analysis(model, "embedded")

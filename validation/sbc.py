@@ -7,14 +7,17 @@ import pandas as pd
 from scipy import stats
 
 import cobradose_stan as cd
+from cobradose_stan.fitting.analysis import Analysis
 from cobradose_stan.fitting.record import draws_of
-from cobradose_stan.inference.draws import Draws
+from cobradose_stan.inference.endpoints import positive_endpoints
 from cobradose_stan.inference.events import parse_event
-from cobradose_stan.inference.predictive import exact_probabilities
-from cobradose_stan.studies.analysis import Analysis, count_fits
+from cobradose_stan.models.paper.candidates import candidates_of
+from cobradose_stan.models.paper.draws import PaperDraws
+from cobradose_stan.studies.brief import Brief
 from cobradose_stan.studies.runner import Running, run_study
 from cobradose_stan.studies.scenario import draw_truth, simulate
 from cobradose_stan.studies.store import Plain
+from cobradose_stan.studies.tallies import count_fits
 
 from .common import Run, analysis
 
@@ -26,20 +29,24 @@ MISREAD = cd.Priors.from_r(
 )
 
 
-def quantities(draws: Draws, dose: int) -> np.ndarray:
+def quantities(draws: PaperDraws, dose: int) -> np.ndarray:
     """Return the ranked quantities on one dose, as (draws, quantities)."""
-    event = exact_probabilities(draws, [parse_event("y1 > 1 and y2 < 1", ("y1", "y2"))])
+    event = draws.probabilities(
+        [parse_event("y1 > 1 and y2 < 1", positive_endpoints(["y1", "y2"]))]
+    )
     return np.dstack([draws.mean, draws.cv, draws.tau, event])[:, dose]
 
 
-def one_trial(priors: cd.Priors, fitting: Analysis, rng: np.random.Generator) -> Plain:
+def one_trial(
+    priors: cd.Priors, fitting: Analysis, effort: Brief, rng: np.random.Generator
+) -> Plain:
     """Draw a model and parameters from `priors`, fit, and rank the truth."""
-    candidates = fitting.candidates
-    index = rng.choice(len(candidates.models), p=candidates.prior(priors))
-    model = candidates.models[index]
+    candidates = candidates_of(fitting.model.families)
+    index = rng.choice(len(candidates), p=fitting.model.with_priors(priors).candidate_prior())
+    model = candidates[index]
     scenario = cd.Scenario(marginals=model.marginals, copula=model.copula, priors=priors)
     truth = draw_truth(scenario, rng)
-    result, record = fitting.run(simulate(scenario, truth, rng, "SBC"), rng)
+    result, record = effort.fit(fitting, simulate(scenario, truth, rng, "SBC"), rng)
     if result is None:
         return record
     # One dose per trial keeps the ranks independent.
@@ -81,7 +88,7 @@ def study(run: Run) -> dict[str, pd.DataFrame]:
     """Run the check on the right model and on the wrong one."""
     tables: dict[str, list[pd.DataFrame]] = {"sbc_ranks": [], "sbc_models": [], "sbc_fits": []}
     for name, priors, trials in (("right", cd.Priors(), 500), ("misread", MISREAD, 100)):
-        cells = {name: partial(one_trial, cd.Priors(), analysis(priors, draws=400))}
+        cells = {name: partial(one_trial, cd.Priors(), analysis(priors), Brief(400))}
         running = Running(**run.options(f"sbc_{name}", trials, small=6))
         records = run_study({"kind": "sbc"}, cells, running)[1]
         fitted = [record for record in records if "ranks" in record]

@@ -13,7 +13,7 @@ from ..data.example import example_trial
 from ..data.trial import Trial
 from ..engines.choice import ENGINES, choose_engine
 from ..engines.cmdstan import cache_folder
-from ..engines.program import STOCK_PROGRAM, StanModel
+from ..engines.program import STAN_FOLDER, StanModel
 from ..errors import EngineError
 from ..files import refuse_existing, write_all
 from ..fitting.run import fit
@@ -53,9 +53,9 @@ def _claim(folder: Path, names: Iterable[str], overwrite: bool) -> None:
 def _analyse(trial: Trial, settings: dict[str, Any], arguments: Namespace) -> None:
     rule, level, progress = settings.get("rule"), settings.get("level", 0.95), not arguments.quiet
     events = settings.get("events", rule and rule.event)
-    parse_events(events, trial.endpoints)
+    parse_events(events, trial)
     if rule is not None:
-        require_rule(rule, trial.endpoints, trial.doses)
+        require_rule(rule, trial, trial.doses)
     model = StanModel(arguments.model) if getattr(arguments, "model", None) else None
     if arguments.out is not None:
         _claim(arguments.out, [PAGE, *TABLES, SAVED_FIT], arguments.overwrite)
@@ -140,5 +140,5 @@ def doctor(arguments: Namespace) -> None:
 
 def new_model(arguments: Namespace) -> None:
     """Copy the stock program."""
-    write_all({arguments.path: STOCK_PROGRAM.read_bytes()}, arguments.overwrite)
+    write_all({arguments.path: (STAN_FOLDER / "cobradose.stan").read_bytes()}, arguments.overwrite)
     print(f"Wrote {arguments.path}. Edit it, then pass StanModel(path) to fit(), or use --model.")

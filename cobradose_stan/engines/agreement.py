@@ -12,7 +12,7 @@ from scipy import special
 
 from ..arguments import Array
 from ..errors import EngineError
-from ..families.candidates import Candidates
+from ..families.candidates import Families
 from ..families.copulas import Copula
 from ..families.marginals import Marginal
 from . import embedded
@@ -86,7 +86,7 @@ def _slope(function: Any, arguments: list[Array], i: int) -> Array:
 
 
 def _against_stan(
-    family: Any, candidates: Candidates, functions: tuple[str, ...], call: str, point: list[Array]
+    family: Any, families: Families, functions: tuple[str, ...], call: str, point: list[Array]
 ) -> dict[str, float]:
     """Compare each function's value and gradient. A marginal's first argument is data."""
     free = range(1, 3) if call == MARGINAL_CALL else range(3)
@@ -98,7 +98,7 @@ def _against_stan(
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "probe.stan"
             path.write_text(PROBE.format(call=f"{family.name}_{name}{call}"))
-            model = embedded.load(assemble(StanModel(path), candidates), data)
+            model = embedded.load(assemble(StanModel(path), families), data)
         start, method = model.unconstrain({"x": x}), getattr(family, name)
         gradient = model.log_prob_grad(start)[1].reshape(3, n)
         value = embedded.outputs_at(model, start)["value"][0]
@@ -111,8 +111,8 @@ def _against_stan(
 def _check_marginal(family: Marginal) -> dict[str, float]:
     z, mean, cv = np.array(list(itertools.product(SCORES, (0.5, 3.0), (0.1, 0.5, 1.2)))).T
     point = [family.quantile(z, mean, cv), mean, cv]
-    candidates = Candidates.of(marginals=[family])
-    errors = _against_stan(family, candidates, MARGINAL_FUNCTIONS, MARGINAL_CALL, point)
+    families = Families.of(marginals=[family])
+    errors = _against_stan(family, families, MARGINAL_FUNCTIONS, MARGINAL_CALL, point)
     errors["quantile inverts score"] = _error(family.score(*point), z)
     density = _slope(family.score, point, 0) * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
     errors["density is the CDF's slope"] = _error(density / np.exp(family.log_density(*point)), 1)
@@ -127,8 +127,8 @@ def _check_marginal(family: Marginal) -> dict[str, float]:
 def _check_copula(family: Copula) -> dict[str, float]:
     taus = np.array([0.02, 0.3, 0.6])
     z1, z2, tau = point = list(np.array(list(itertools.product(SCORES, SCORES, taus))).T)
-    candidates = Candidates.of(copulas=[family])
-    errors = _against_stan(family, candidates, COPULA_FUNCTIONS, COPULA_CALL, point)
+    families = Families.of(copulas=[family])
+    errors = _against_stan(family, families, COPULA_FUNCTIONS, COPULA_CALL, point)
     joint, conditional, density = (
         np.exp(f(*point)) for f in (family.log_joint, family.log_conditional, family.log_density)
     )

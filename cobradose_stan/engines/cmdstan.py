@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import EngineError
-from .contract import MAX_TREE_DEPTH, STATISTICS, Output, Sampling
 from .program import Program
+from .sampling import MAX_TREE_DEPTH, STATISTICS, Output, Sampling
 
 HOW_TO_INSTALL = (
     "To get CmdStan, run `install_cmdstan` (it needs a C++ compiler and make), "

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from ..families.candidates import Candidates
-from ..families.copulas import COPULAS, Copula
+from ..families.candidates import Families
+from ..families.copulas import COPULAS
 from ..families.marginals import MARGINALS, Marginal
 
 MARGINAL_FUNCTIONS = ("log_density", "score")
@@ -13,9 +13,9 @@ COPULA_ARGUMENTS = dict.fromkeys(("z1", "z2", "log_u1", "log_u2", "tau"), "vecto
 COPULA_ARGUMENTS["dose"] = "array[] int"
 
 
-def family_codes(candidates: Candidates) -> tuple[dict[str, int], dict[str, int]]:
+def family_codes(families: Families) -> tuple[dict[str, int], dict[str, int]]:
     """Return marginal and copula codes. Stock ones are fixed, so subsets share a program."""
-    names = candidates.names()
+    names = families.names()
     marginals = dict.fromkeys([*MARGINALS, *sorted(names["marginals"])])
     copulas = dict.fromkeys([*COPULAS, *sorted(names["copulas"])])
     return (
@@ -32,11 +32,12 @@ def _switch(kind: str, function: str, arguments: dict[str, str], names: Sequence
     return "\n".join([head, *branches, f"  {calls[-1]}", "}"])
 
 
-def families_source(candidates: Candidates) -> str:
-    """Return functions/families.stan for these candidates, with their own Stan code."""
-    marginals, copulas = map(list, family_codes(candidates))
-    families: list[Marginal | Copula] = [*candidates.marginals, *candidates.copulas]
-    own = sorted((f for f in families if f.name not in MARGINALS | COPULAS), key=lambda f: f.name)
+def families_source(families: Families) -> str:
+    """Return functions/families.stan for these families, with their own Stan code."""
+    marginals, copulas = map(list, family_codes(families))
+    own = sorted(
+        (f for f in families.members if f.name not in MARGINALS | COPULAS), key=lambda f: f.name
+    )
     for family in own:
         for function in MARGINAL_FUNCTIONS if isinstance(family, Marginal) else COPULA_FUNCTIONS:
             if f"{family.name}_{function}" not in family.stan:

@@ -12,8 +12,8 @@ from typing import Any
 
 from ..errors import EngineError
 from ..progress import progress_bar
-from .contract import MAX_TREE_DEPTH, STATISTICS, Output, Sampling
 from .program import Program
+from .sampling import MAX_TREE_DEPTH, STATISTICS, Output, Sampling
 
 # Stan's compiler keeps global state, and Dask workers run trials in threads.
 _LOCK = threading.RLock()

@@ -9,14 +9,13 @@ from typing import Any, NamedTuple
 
 from ..arguments import as_list
 from ..data.trial import Trial
-from ..families.candidates import Candidates
+from ..families.candidates import Families
 from ..files import PathLike, as_path
 from .dispatch import families_source
 
 # A wheel carries the Stan files inside the package; a checkout keeps them beside it.
 _PACKAGE = Path(__file__).resolve().parents[1]
 STAN_FOLDER = _PACKAGE / "stan" if (_PACKAGE / "stan").is_dir() else _PACKAGE.parent / "stan"
-STOCK_PROGRAM = STAN_FOLDER / "cobradose.stan"
 FAMILIES_FILE = STAN_FOLDER / "functions" / "families.stan"
 INCLUDE = re.compile(r"""\s*#include\s+["<']?([^\s">']+(?: [^\s/">']+)*)[">']?\s*(?://.*)?""")
 
@@ -96,18 +95,16 @@ def _expand(path: Path, folders: list[Path], within: tuple[Path, ...]) -> Iterat
 
 
 @cache
-def stock_model() -> StanModel:
-    """Return the paper's program."""
-    return StanModel(STOCK_PROGRAM)
+def stock_program(name: str) -> StanModel:
+    """Return one of the package's own programs, by its file's name."""
+    return StanModel(STAN_FOLDER / name)
 
 
-def assemble(model: StanModel, candidates: Candidates) -> Program:
-    """Return the program's text, with the candidates' families in it."""
-    families = [
-        (text, "in a family's Stan code") for text in families_source(candidates).split("\n")
-    ]
+def assemble(model: StanModel, families: Families) -> Program:
+    """Return the program's text, with these families in it."""
+    own = [(text, "in a family's Stan code") for text in families_source(families).split("\n")]
     lines: list[tuple[str, str]] = []
     for text, origin in model._lines:
-        lines += families if text is None else [(text, origin)]
+        lines += own if text is None else [(text, origin)]
     texts, origins = zip(*lines, strict=True) if lines else ((), ())
     return Program("\n".join(texts) + "\n", origins)

@@ -1,44 +1,26 @@
-"""The set of candidate models."""
+"""The families to average over, and the prior on the candidates that they make."""
 
-import itertools
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
-from ..arguments import Array, as_list
-from ..models.paper.priors import Priors, per_endpoint
+from ..arguments import Array, as_list, positive_number
 from .copulas import COPULAS, Copula
 from .marginals import MARGINALS, Marginal
 
 MarginalList = Sequence[str | Marginal] | None
 CopulaList = Sequence[str | Copula] | None
-
-
-class Model(NamedTuple):
-    """One candidate: a marginal family per endpoint, and a copula."""
-
-    marginal_1: Marginal
-    marginal_2: Marginal
-    copula: Copula
-
-    @property
-    def marginals(self) -> tuple[Marginal, Marginal]:
-        """The marginal family of each endpoint."""
-        return self.marginal_1, self.marginal_2
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The three families' names."""
-        return tuple(family.name for family in self)
+Weights = Mapping[str, float]
+# A candidate by its families' names: a marginal for each endpoint, then the copula.
+Names = tuple[str, ...]
 
 
 @dataclass(frozen=True)
-class Candidates:
-    """Every combination of the listed families. The copula varies fastest."""
+class Families:
+    """The marginal families and the copulas that a fit averages over."""
 
     marginals: tuple[Marginal, ...]
     copulas: tuple[Copula, ...]
@@ -51,11 +33,10 @@ class Candidates:
             _resolve("copula", copulas, COPULAS, Copula),
         )
 
-    @cached_property
-    def models(self) -> list[Model]:
-        """The candidates, in the order used everywhere."""
-        combinations = itertools.product(self.marginals, self.marginals, self.copulas)
-        return [Model(*families) for families in combinations]
+    @property
+    def members(self) -> list[Marginal | Copula]:
+        """The marginal families, then the copulas."""
+        return [*self.marginals, *self.copulas]
 
     @property
     def has_dependence(self) -> bool:
@@ -69,36 +50,32 @@ class Candidates:
             "copulas": [family.name for family in self.copulas],
         }
 
-    def prior(self, priors: Priors) -> Array:
-        """Return each model's prior probability."""
-        return model_prior(priors, [model.names for model in self.models])
 
-    def check_weights(self, priors: Priors) -> None:
-        """Refuse a weight for a family that is neither stock nor a candidate."""
-        check_weights(priors, [model.names for model in self.models])
-
-
-def _weights(priors: Priors) -> tuple[Mapping[str, float], ...]:
-    return *per_endpoint(priors.marginal_weights), priors.copula_weights
-
-
-def model_prior(priors: Priors, models: Sequence[Sequence[str]]) -> Array:
-    """Return the prior probabilities of named models, with the Dirichlets integrated out."""
-    weights = [[w.get(n, 1.0) for w, n in zip(_weights(priors), m, strict=True)] for m in models]
-    product = np.prod(weights, axis=1)
+def candidate_prior(weights: Sequence[Weights], candidates: Sequence[Sequence[str]]) -> Array:
+    """Return the candidates' prior probabilities, with the Dirichlets integrated out."""
+    each = [[w.get(n, 1.0) for w, n in zip(weights, names, strict=True)] for names in candidates]
+    product = np.prod(each, axis=1)
     return product / product.sum()
 
 
-def check_weights(priors: Priors, models: Sequence[Sequence[str]]) -> None:
-    """Refuse a weight for a family that is neither stock nor in the named models."""
-    for place, weights in enumerate(_weights(priors)):
-        kind, stock = ("marginal", list(MARGINALS)) if place < 2 else ("copula", list(COPULAS))
-        valid = list(dict.fromkeys([*stock, *(model[place] for model in models)]))
-        if unknown := [name for name in weights if name not in valid]:
+def check_weights(weights: Sequence[Weights], candidates: Sequence[Sequence[str]]) -> None:
+    """Refuse a weight for a family that is neither stock nor in a candidate."""
+    marginals = [*MARGINALS, *(name for names in candidates for name in names[:-1])]
+    copulas = [*COPULAS, *(names[-1] for names in candidates)]
+    places = [("marginal", marginals)] * (len(weights) - 1) + [("copula", copulas)]
+    for given, (kind, valid) in zip(weights, places, strict=True):
+        if unknown := [name for name in given if name not in valid]:
             raise ValueError(
                 f"{kind}_weights names the unknown family {unknown[0]!r}. "
-                f"The families are: {', '.join(valid)}."
+                f"The families are: {', '.join(dict.fromkeys(valid))}."
             )
+
+
+def positive_weights(name: str, value: Any) -> dict[str, float]:
+    """Return a mapping of family names to positive weights, or say what it must be."""
+    if not isinstance(value, Mapping):
+        raise ValueError(f"{name} must map family names to positive numbers, not {value!r}.")
+    return {key: positive_number(f"{name}[{key!r}]", weight) for key, weight in value.items()}
 
 
 def _resolve(kind: str, given: Any, stock: Mapping[str, Any], base: type) -> tuple[Any, ...]:

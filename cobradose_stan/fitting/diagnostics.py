@@ -6,11 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..engines.contract import MAX_TREE_DEPTH
+from ..engines.sampling import MAX_TREE_DEPTH
 from .labelled import scalar_draws
 from .record import Record
-
-DOSE_PARAMETERS = ("mean[", "cv[", "tau[")
 
 
 class Standard(NamedTuple):
@@ -32,7 +30,7 @@ class Diagnostics:
     min_ess, min_tail_ess : float
         The smallest bulk and tail effective sample sizes.
     min_dose_ess : float
-        The smallest bulk effective sample size of any dose's mean, cv or tau.
+        The smallest bulk effective sample size of any dose's parameters, or of any tau.
     divergences, tree_depth_hits : int
         Counts of draws, after warm-up.
     min_bfmi : float
@@ -67,6 +65,10 @@ class Diagnostics:
         return "\n".join([figures, *self.problems])
 
 
+def _dose_prefixes(record: Record) -> tuple[str, ...]:
+    return tuple(f"{name}[" for name in record.specification.dose_parameters)
+
+
 def _table(record: Record) -> pd.DataFrame:
     from arviz_stats.base import array_stats
 
@@ -74,7 +76,7 @@ def _table(record: Record) -> pd.DataFrame:
     series = {
         name: x
         for name, x in scalar_draws(record).items()
-        if name.startswith(DOSE_PARAMETERS)
+        if name.startswith(_dose_prefixes(record))
         or x.std() > (1e-4 if name.startswith("model_probability[") else 0)
     }
     x = np.array(list(series.values()))
@@ -98,7 +100,7 @@ def diagnose(record: Record, standard: Standard | None = None) -> Diagnostics:
     # Chains that never moved give no R-hat, which must fail the check.
     table = _table(record).fillna({"rhat": np.inf, "ess_bulk": 0, "ess_tail": 0})
     worst = table.loc[table["rhat"].idxmax()]
-    dose_ess = table.loc[table["quantity"].str.startswith(DOSE_PARAMETERS), "ess_bulk"].min()
+    dose_ess = table.loc[table["quantity"].str.startswith(_dose_prefixes(record)), "ess_bulk"].min()
     bulk, tail = table["ess_bulk"].min(), table["ess_tail"].min()
     total = settings.chains * settings.draws
     divergences = int(statistics["diverging"].sum())
@@ -109,20 +111,31 @@ def diagnose(record: Record, standard: Standard | None = None) -> Diagnostics:
     longer = f"Refit with warmup={2 * settings.warmup} and draws={4 * settings.draws}."
     check = "Check that the priors cover the data, and look for outliers and heavy ties."
     careful = max(0.95, round(1 - (1 - settings.target_accept) / 5, 4))
-    findings = {
-        f"The chains disagree (R-hat {worst['rhat']:.3f} for {worst['quantity']}; it should be "
-        f"below {standard.rhat}). {longer}": worst["rhat"] >= standard.rhat,
-        f"There are too few effective draws ({min(bulk, tail):.0f}; {standard.ess} are needed). "
-        f"{longer}": min(bulk, tail) < standard.ess,
-        f"Some dose parameters have only {dose_ess:.0f} effective draws, short of the "
-        f"{settings.wanted_ess:,} aimed for. {longer}": (
-            standard.ess <= min(bulk, tail) and dose_ess < settings.wanted_ess
-        ),
-        f"{divergences} of {total:,} draws diverged, which can bias the results. Refit with "
-        f"target_accept={careful}. {check}": divergences > standard.divergent_share * total,
-        f"{deep} of {total:,} draws reached the maximum tree depth. {check}": deep > 0.01 * total,
-        f"E-BFMI is {bfmi:.2f}, below 0.3, so the tails may be unexplored. {check}": bfmi < 0.3,
-    }
+    problems = []
+    if worst["rhat"] >= standard.rhat:
+        problems.append(
+            f"The chains disagree (R-hat {worst['rhat']:.3f} for {worst['quantity']}; it should be "
+            f"below {standard.rhat}). {longer}"
+        )
+    if min(bulk, tail) < standard.ess:
+        problems.append(
+            f"There are too few effective draws ({min(bulk, tail):.0f}; {standard.ess} are "
+            f"needed). {longer}"
+        )
+    elif dose_ess < settings.wanted_ess:
+        problems.append(
+            f"Some dose parameters have only {dose_ess:.0f} effective draws, short of the "
+            f"{settings.wanted_ess:,} aimed for. {longer}"
+        )
+    if divergences > standard.divergent_share * total:
+        problems.append(
+            f"{divergences} of {total:,} draws diverged, which can bias the results. Refit with "
+            f"target_accept={careful}. {check}"
+        )
+    if deep > 0.01 * total:
+        problems.append(f"{deep} of {total:,} draws reached the maximum tree depth. {check}")
+    if bfmi < 0.3:
+        problems.append(f"E-BFMI is {bfmi:.2f}, below 0.3, so the tails may be unexplored. {check}")
     return Diagnostics(
         max_rhat=float(worst["rhat"]),
         min_ess=float(bulk),
@@ -131,6 +144,11 @@ def diagnose(record: Record, standard: Standard | None = None) -> Diagnostics:
         divergences=divergences,
         tree_depth_hits=deep,
         min_bfmi=bfmi,
-        problems=tuple(problem for problem, found in findings.items() if found),
+        problems=tuple(problems),
         table=table,
     )
+
+
+def convergence_caution(diagnostics: Diagnostics) -> str:
+    """Return the verdict and its problems on one line."""
+    return str(diagnostics).replace("\n", " ")

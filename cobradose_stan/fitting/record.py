@@ -3,19 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
 from ..arguments import Array
 from ..data.trial import Trial
-from ..engines.contract import Sampling
-from ..engines.program import StanModel
-from ..families.candidates import Candidates
+from ..engines.sampling import Sampling
 from ..inference.draws import Draws
-from ..models.paper.priors import Priors
-
-Invert = bool | Literal["auto"]
+from ..inference.events import EventsLike
+from ..inference.summaries import flat
+from ..models.interface import Model
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,11 +20,7 @@ class Settings(Sampling):
     """How a fit was made. The run is the one whose draws were kept."""
 
     engine: str
-    invert: Invert
-    inverted: bool
-    # Kendall's tau within doses, on the user's scale, or None if no arm gives one.
-    observed_tau: float | None
-    # The bulk ESS that every mean, cv and tau was meant to reach.
+    # The bulk ESS that every dose parameter was meant to reach.
     wanted_ess: int
     own_program: bool
     versions: Mapping[str, str]
@@ -37,31 +30,27 @@ class Settings(Sampling):
 class Record:
     """The state of a `Fit`, which is also what a saved file holds.
 
-    `posterior` and `statistics` are arrays with leading axes (chain, draw). `model` is None for
-    the stock program, and for a loaded fit until its program is supplied again.
+    `posterior` and `statistics` are arrays with leading axes (chain, draw). A loaded fit's
+    `specification` has no program until the user supplies it again.
     """
 
     trial: Trial
-    priors: Priors
-    candidates: Candidates
+    specification: Model
     settings: Settings
     posterior: Mapping[str, Array]
     statistics: Mapping[str, Array]
     stan_source: str
     extra_data: Mapping[str, object]
     cautions: tuple[str, ...] = ()
-    model: StanModel | None = None
 
     @cached_property
     def _draws(self) -> Draws:
-        mean, cv, tau = (flat(self.posterior[name]) for name in ("mean", "cv", "tau"))
-        index = flat(self.statistics["model_index"])
-        return Draws(mean, cv, tau, index, self.candidates, self.settings.inverted)
+        return self.specification.draws(self.posterior, flat(self.statistics["model_index"]))
 
 
-def flat(array: Array) -> Array:
-    """Put the chains one after another."""
-    return np.reshape(array, (-1, *array.shape[2:]))
+def or_usual(record: Record, events: EventsLike) -> EventsLike:
+    """Return the events, or the fit's usual ones if there are none."""
+    return record.specification.usual_events(record.trial) if events is None else events
 
 
 def draws_of(record: Record) -> Draws:

@@ -23,15 +23,13 @@ from ..inference.decisions import (
     require_rule,
     response_probability,
 )
-from ..inference.draws import mean_and_error, summarise
 from ..inference.events import EventLike, EventsLike, parse_event, parse_events
-from ..models.paper.priors import Priors, require_priors
+from ..inference.summaries import mean_and_error, summarise
+from ..models.paper.priors import Priors
 from . import labelled, storage, text
-from .diagnostics import Diagnostics, diagnose
-from .record import Record, stream
+from .diagnostics import Diagnostics, convergence_caution, diagnose
+from .record import Record, or_usual, stream
 from .reweighting import require_weights_only, reweighted_probabilities
-
-PARAMETERS = ("mean_1", "mean_2", "cv_1", "cv_2", "tau")
 
 
 class Fit(Record):
@@ -40,7 +38,6 @@ class Fit(Record):
     Attributes
     ----------
     trial : Trial
-    priors : Priors
     cautions : tuple of str
         Ways in which the priors or the model do not suit the data.
     stan_source : str
@@ -48,9 +45,24 @@ class Fit(Record):
     """
 
     @property
+    def priors(self) -> Any:
+        """The `Priors` or `GeneralPriors` under which the trial was fitted."""
+        return self.specification.priors
+
+    @property
+    def model(self) -> StanModel | None:
+        """Your own Stan program, if one ran. A loaded fit has it only if `load` was given it."""
+        return self.specification.program
+
+    @property
+    def model_name(self) -> str:
+        """The model that ran: "paper" or "general"."""
+        return self.specification.name
+
+    @property
     def inverted(self) -> bool:
         """Whether the model was fitted to 1 / y1."""
-        return self.settings.inverted
+        return self.specification.stored_settings().get("inverted", False)
 
     @property
     def engine(self) -> str:
@@ -80,13 +92,12 @@ class Fit(Record):
         DataFrame
             ``marginal_1, marginal_2, copula, prior, probability, mcse``.
         """
-        priors = self.priors if priors is None else require_priors(priors)
-        require_weights_only(self.priors, priors)
-        self.candidates.check_weights(priors)
-        prior = self.candidates.prior(priors)
+        model = self.specification
+        prior = (model if priors is None else model.with_priors(priors)).candidate_prior()
+        require_weights_only(model, self.priors if priors is None else priors)
         probability, error = mean_and_error(*reweighted_probabilities(self, prior))
-        names = [model.names for model in self.candidates.models]
-        table = pd.DataFrame(names, columns=["marginal_1", "marginal_2", "copula"])
+        marginals = [f"marginal_{k + 1}" for k in range(len(self.trial.endpoints))]
+        table = pd.DataFrame(model.candidates, columns=[*marginals, "copula"])
         return table.assign(prior=prior, probability=probability, mcse=error)
 
     def parameters(self, level: float = 0.95) -> pd.DataFrame:
@@ -105,18 +116,17 @@ class Fit(Record):
         DataFrame
             ``dose, parameter, mean, sd, lower, upper, mcse``.
         """
-        draws = self._draws
-        values = np.dstack([draws.mean, draws.cv, draws.tau]).reshape(len(draws), -1)
+        rows = self._draws.parameters(self.trial)
+        values = np.column_stack(list(rows.values()))
         summary = summarise(values, level)
-        rows = [(dose, name) for dose in self.trial.doses for name in PARAMETERS]
-        table = text.NotedFrame(rows, columns=["dose", "parameter"]).assign(
+        table = text.NotedFrame(list(rows), columns=["dose", "parameter"]).assign(
             mean=summary.mean,
             sd=values.std(axis=0, ddof=1),
             lower=summary.lower,
             upper=summary.upper,
             mcse=summary.mcse,
         )
-        table.attrs["note"] = text.scale_note(self)
+        table.attrs["note"] = self.specification.scale_note(self.trial)
         return table
 
     def predict(
@@ -150,7 +160,7 @@ class Fit(Record):
             ``dose, event, probability, lower, upper, mcse``.
         """
         fraction("level", level)
-        parsed = parse_events(events, self.trial.endpoints)
+        parsed = parse_events(or_usual(self, events), self.trial)
         values = predictive.event_probabilities(
             self._draws, parsed, self._rng(seed), method, patients_per_draw
         )
@@ -176,7 +186,8 @@ class Fit(Record):
             self._draws.take(rng.integers(len(self._draws), size=n)), rng
         )
         table = pd.DataFrame({"dose": [dose for dose in self.trial.doses for _ in range(n)]})
-        table[list(self.trial.endpoints)] = patients.swapaxes(0, 1).reshape(-1, 2)
+        values = predictive.reported(patients, self.trial.endpoint_kinds)
+        table[list(self.trial.endpoints)] = values.swapaxes(0, 1).reshape(len(table), -1)
         return table
 
     def compare(
@@ -234,12 +245,12 @@ class Fit(Record):
         """
         trial = self.trial
         probability = self._probability(
-            require_rule(rule, trial.endpoints, trial.doses).event, patients_per_draw
+            require_rule(rule, trial, trial.doses).event, patients_per_draw
         )
         result = apply_rule(rule, probability, trial.doses, trial.control, level)
         cautions = [*self.cautions, *result.cautions]
         if not self.diagnostics.ok:
-            cautions.insert(0, str(self.diagnostics).replace("\n", " "))
+            cautions.insert(0, convergence_caution(self.diagnostics))
         if not trial.order_known:
             cautions.append(
                 f"The labels do not settle which dose is lowest, so the order was taken to be "
@@ -273,7 +284,7 @@ class Fit(Record):
         return stream(self.seed if seed is None else resolve_seed(seed), "patients")
 
     def _probability(self, event: EventLike, patients: int) -> Array:
-        parsed = parse_event(event, self.trial.endpoints)
+        parsed = parse_event(event, self.trial)
         return response_probability(self._draws, parsed, self._rng(), patients)
 
     def __repr__(self) -> str:
@@ -307,4 +318,4 @@ def load(
     DataError
         If the file is damaged, is not a fit, or is from a newer version.
     """
-    return Fit(**storage.read(path, as_list(families)), model=model)
+    return Fit(**storage.read(path, as_list(families), model))

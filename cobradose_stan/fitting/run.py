@@ -3,25 +3,24 @@
 import math
 from dataclasses import replace
 
-from ..arguments import fraction, resolve_seed, whole_number
+from ..arguments import fraction, require, resolve_seed, whole_number
 from ..data.trial import Trial
 from ..engines.choice import choose_engine
-from ..engines.contract import Sampling
 from ..engines.program import StanModel
-from ..errors import ConvergenceWarning, DataWarning, PriorWarning, warn
-from ..families.candidates import Candidates, CopulaList, MarginalList
-from ..models.paper.priors import Priors, require_priors
-from .diagnostics import Standard
-from .job import Job, longer
-from .record import Invert, draws_of
+from ..engines.sampling import Sampling
+from ..errors import ConvergenceWarning, DataWarning, warn
+from ..families.candidates import CopulaList, MarginalList
+from ..models.choice import choose_model
+from ..models.interface import Caution
+from ..models.paper.inversion import Invert
+from ..models.paper.priors import Priors
+from . import retries
+from .analysis import Analysis
+from .misfit import misfit_cautions
+from .record import draws_of
 from .result import Fit
-from .suitability import data_cautions, misfit_cautions, prior_cautions
 
-TOTAL_DRAWS = 10_000
-WANTED_ESS = 2000
-RERUNS = 2
-# The most gradients times (patients + 10) that an unasked rerun may take: about two CPU minutes.
-RERUN_BUDGET = 1e8
+ATTEMPTS = 3
 
 
 def fit(
@@ -82,8 +81,12 @@ def fit(
     PriorWarning, DataWarning, ConvergenceWarning
         If the priors or the model do not suit the data, or the sampler has not converged.
     """
+    require("trial", trial, Trial, "read_trial() makes one.")
+    chosen = choose_model(
+        trial, model=model, priors=priors, marginals=marginals, copulas=copulas, invert=invert
+    )
     chains = whole_number("chains", chains, most=64)
-    per_chain = math.ceil(TOTAL_DRAWS / chains) if draws is None else draws
+    per_chain = math.ceil(chosen.total_draws / chains) if draws is None else draws
     sampling = Sampling(
         chains=chains,
         warmup=whole_number("warmup", warmup, most=10**6),
@@ -91,48 +94,26 @@ def fit(
         seed=resolve_seed(seed),
         target_accept=fraction("target_accept", target_accept),
     )
-    priors, candidates = require_priors(priors), Candidates.of(marginals, copulas)
-    candidates.check_weights(priors)
-    job = Job(trial, priors, candidates, invert, model, choose_engine(engine))
+    analysis = Analysis(chosen, choose_engine(engine))
 
-    cautions: list[str] = []
+    early = chosen.settled(trial).cautions(trial)
+    for caution in early:
+        warn(*caution)
+    for message in analysis.rehearse(trial, sampling.seed) if chosen.is_extended else ():
+        early.append(Caution(message, UserWarning))
+        warn(*early[-1])
 
-    def caution(messages: list[str], category: type[Warning]) -> None:
-        cautions.extend(messages)
-        for message in messages:
-            warn(message, category)
+    def sample(run: Sampling) -> Fit:
+        wanted_ess = retries.WANTED_ESS if draws is None else 0
+        result = analysis.sample(trial, run, wanted_ess=wanted_ess, progress=progress)
+        late = misfit_cautions(trial, draws_of(result)) + chosen.range_cautions(draws_of(result))
+        return replace(result, cautions=(*(caution.message for caution in early), *late))
 
-    caution(prior_cautions(trial, priors, job.inverted, invert == "auto"), PriorWarning)
-    dependent = candidates.has_dependence
-    caution(data_cautions(trial, job.inverted, dependent, job.dependence[1]), DataWarning)
-    if job.is_extended:
-        caution(job.rehearse(sampling.seed), UserWarning)
-
-    if draws is None:
-        result = _sample_until_enough(job, sampling, progress)
-    else:
-        result = job.sample(sampling, progress=progress)
-    diagnostics = result.diagnostics
-    if not diagnostics.ok:
-        warn(str(diagnostics), ConvergenceWarning)
-    caution(misfit_cautions(trial, draws_of(result)), DataWarning)
-    result = replace(result, cautions=tuple(cautions))
-    vars(result)["diagnostics"] = diagnostics  # Spare the copy from computing them again.
-    return result
-
-
-def _sample_until_enough(job: Job, sampling: Sampling, progress: bool) -> Fit:
-    result = job.sample(sampling, wanted_ess=WANTED_ESS, progress=progress)
-    for _ in range(RERUNS):
-        found, total = result.diagnostics, sampling.chains * sampling.draws
-        if found.ok:
-            break
-        diverged = found.divergences > Standard().divergent_share * total
-        # Aim past the target, since a small ESS is itself estimated badly.
-        factor = min(max(1.5 * WANTED_ESS / max(found.min_dose_ess, 1), 1 if diverged else 2), 8)
-        cost = result.statistics["n_steps"].sum() * (len(job.trial) + 10) * (1 + diverged)
-        if (factor := min(factor, RERUN_BUDGET / cost)) < (1 if diverged else 1.5):
-            break
-        sampling = longer(sampling, factor, diverged)
-        result = job.sample(sampling, wanted_ess=WANTED_ESS, progress=progress)
+    seeds = [sampling.seed] * (ATTEMPTS if draws is None else 1)
+    result = retries.sample_until_enough(sample, sampling, seeds, retries.Effort()).fit
+    assert result is not None
+    if not result.diagnostics.ok:
+        warn(str(result.diagnostics), ConvergenceWarning)
+    for message in result.cautions[len(early) :]:
+        warn(message, DataWarning)
     return result

@@ -3,25 +3,24 @@
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..arguments import Array
-from ..data.trial import Trial
+from ..engines.program import StanModel
 from ..errors import DataError, DataWarning, warn
-from ..families.candidates import Candidates
+from ..families.candidates import Families
 from ..families.copulas import COPULAS, Copula
 from ..families.marginals import MARGINALS, Marginal
 from ..files import PathLike, as_path, atomic
-from ..models.paper.priors import Priors
+from ..models.choice import MODELS
+from .description import describe, restore
 from .labelled import datasets
-from .record import Record, Settings
+from .record import Record
 
-FORMAT = 1
-TRIAL_ARRAYS = {"values": "y", "status": "status", "dose_index": "dose_index"}
+FORMAT = max(model.file_format for model in MODELS.values())
 
 
 def _digest(description: str, groups: Mapping[str, Mapping[str, Array]]) -> str:
@@ -39,19 +38,10 @@ def _arrays(dataset: Any) -> dict[str, Array]:
 
 def _contents(record: Record) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the file's attributes and its groups."""
-    trial = {f.name: getattr(record.trial, f.name) for f in fields(Trial)[:-1]}
-    description = json.dumps({
-        "trial": {name: value for name, value in trial.items() if name not in TRIAL_ARRAYS},
-        "priors": record.priors.to_dict(),
-        **record.candidates.names(),
-        "settings": asdict(record.settings),
-        "cautions": record.cautions,
-        "extra_data": record.extra_data,
-        "stan_source": record.stan_source,
-    })  # fmt: skip
+    description = json.dumps(describe(record))
     groups = datasets(record)
     attributes = {
-        "cobradose_format": FORMAT,
+        "cobradose_format": record.specification.file_format,
         "cobradose": description,
         "cobradose_sha256": _digest(description, {k: _arrays(v) for k, v in groups.items()}),
     }
@@ -108,7 +98,9 @@ def _open(path: Path) -> tuple[dict[Any, Any], dict[str, dict[str, Array]]]:
     return attributes, groups
 
 
-def read(path: PathLike, families: Sequence[Marginal | Copula]) -> dict[str, Any]:
+def read(
+    path: PathLike, families: Sequence[Marginal | Copula], program: StanModel | None
+) -> dict[str, Any]:
     """Return the fields of a `Record`. Nothing in the file is executed."""
     attributes, groups = _open(as_path(path))
     saved = json.loads(attributes["cobradose"])
@@ -126,21 +118,5 @@ def read(path: PathLike, families: Sequence[Marginal | Copula]) -> dict[str, Any
                 f"The Stan code of the family {name!r} has changed since {path} was fitted.",
                 DataWarning,
             )
-    trial: dict[str, Any] = {
-        k: tuple(v) if isinstance(v, list) else v for k, v in saved["trial"].items()
-    }
-    trial["ledger"] = tuple(map(tuple, trial["ledger"]))
-    trial |= {field: groups["observed_data"][name] for field, name in TRIAL_ARRAYS.items()}
-    return {
-        "trial": Trial(**trial),
-        "priors": Priors.from_dict(saved["priors"]),
-        "candidates": Candidates.of(
-            *([known[n] for n in saved[k]] for k in ("marginals", "copulas"))
-        ),
-        "settings": Settings(**saved["settings"]),
-        "posterior": groups["posterior"],
-        "statistics": groups["sample_stats"],
-        "stan_source": saved["stan_source"],
-        "extra_data": saved["extra_data"],
-        "cautions": tuple(saved["cautions"]),
-    }
+    used = Families.of(*([known[name] for name in saved[k]] for k in ("marginals", "copulas")))
+    return restore(saved, groups, used, program)

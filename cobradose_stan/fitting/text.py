@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from ..models.paper.inversion import fitted_name
 from .record import Record
 
 
@@ -23,30 +22,6 @@ class NotedFrame(pd.DataFrame):
         return table and f"{table}<p>{escape(self.attrs.get('note', ''))}</p>"
 
 
-def scale_note(record: Record) -> str:
-    """Say what scale the parameters are on."""
-    first = fitted_name(record.trial, 0, record.settings.inverted)
-    inverted = " (inverted)" if record.settings.inverted else ""
-    return (
-        f"On the fitted scale: endpoint 1 is {first}{inverted}, "
-        f"and endpoint 2 is {record.trial.endpoints[1]}."
-    )
-
-
-def inversion_note(record: Record) -> str:
-    """Say whether endpoint 1 was inverted, and why."""
-    settings, name = record.settings, record.trial.endpoints[0]
-    if settings.invert != "auto":
-        why = "as specified"
-    elif settings.observed_tau is None:
-        why = "as no dose has two complete patients to show the dependence"
-    else:
-        why = f"as Kendall's tau within doses is {settings.observed_tau:.2f}"
-    if settings.inverted:
-        return f"{name} was inverted for fitting, {why}. All probabilities are on your scale."
-    return f"{name} was not inverted, {why}."
-
-
 def model_grid(models: pd.DataFrame) -> pd.DataFrame:
     """Lay model probabilities out as the paper's Table 4, with its margins."""
     pairs = models["marginal_1"] + "-" + models["marginal_2"]
@@ -59,10 +34,10 @@ def model_grid(models: pd.DataFrame) -> pd.DataFrame:
 
 def describe(record: Record, models: pd.DataFrame, convergence: str) -> str:
     """Return the printed form of a fit."""
-    settings = record.settings
+    settings, model = record.settings, record.specification
     lines = [
         str(record.trial),
-        inversion_note(record),
+        f"Model: {model.title}. {model.fitting_note(record.trial)}",
         "",
         "Posterior model probabilities (rows: copula; columns: marginals of endpoints 1 and 2)",
         model_grid(models).to_string(float_format="{:.3f}".format),

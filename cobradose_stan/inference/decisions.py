@@ -10,9 +10,11 @@ import pandas as pd
 from ..arguments import Array, as_list, finite_number, fraction
 from ..data.doses import find_dose
 from ..errors import ConvergenceWarning, warn
-from .draws import Draws, mean_and_error, summarise
+from .draws import Draws
+from .endpoints import HasEndpoints
 from .events import Event, EventLike, parse_event
 from .predictive import PATIENTS_PER_DRAW, event_probabilities
+from .summaries import mean_and_error, summarise
 
 SAFETY = "Biomarkers do not establish safety: judge it separately, and exclude unsafe doses."
 
@@ -71,11 +73,11 @@ class Rule:
         )
 
 
-def require_rule(rule: Any, endpoints: Sequence[str], doses: Sequence[Any]) -> Rule:
+def require_rule(rule: Any, source: HasEndpoints, doses: Sequence[Any]) -> Rule:
     """Return the rule, once its event and exclusions are known to suit a trial."""
     if not isinstance(rule, Rule):
         raise ValueError(f'Expected a rule such as Rule("y1 > 1", min_gain=0.1), not {rule!r}.')
-    parse_event(rule.event, endpoints)
+    parse_event(rule.event, source)
     for dose in rule.exclude:
         find_dose(dose, doses, "exclude")
     return rule

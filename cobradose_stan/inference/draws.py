@@ -1,86 +1,92 @@
-"""Plain draws, and summaries of any quantity computed from them."""
+"""What a model hands back: draws that answer on the user's scale."""
 
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..arguments import Array, fraction
-from ..families.candidates import Candidates, Model
+from ..arguments import Array
+from ..data.trial import Trial
+from .events import Event
 
-BATCHES = 40
+# How many simulated patients or grid points are in memory at once.
+CHUNK = 250_000
 
 
-@dataclass(frozen=True)
-class Draws:
-    """Draws of the dose parameters on the fitted scale, each with one model.
+@dataclass(frozen=True, kw_only=True)
+class Draws(ABC):
+    """Draws of a model's parameters, each with one candidate. Chains follow one another.
 
-    `mean` and `cv` are (draws, doses, 2), `tau` is (draws, doses), and `model` indexes the
-    candidates. Chains follow one another. A negative tau, which only scenarios have, reflects
-    the copula in endpoint 1. `weight` is None unless the draws were reweighted.
+    Decisions, plots, reports and studies know a model only through these methods. Values are
+    those of each endpoint's latent variable, which `Kind.reported` turns into what a lab reports.
+    `weight` is None unless the draws were reweighted.
     """
 
-    mean: Array
-    cv: Array
-    tau: Array
-    model: Array
-    candidates: Candidates
-    inverted: bool = False
+    # The fields of a subclass that have a row for each draw.
+    per_draw: ClassVar[tuple[str, ...]]
+
+    candidate: Array
     weight: Array | None = None
 
     def __len__(self) -> int:
-        return len(self.model)
+        return len(self.candidate)
 
     def take(self, rows: Array | slice) -> Self:
         """Return some of the draws."""
-        names = ["mean", "cv", "tau", "model"] + ["weight"] * (self.weight is not None)
-        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+        arrays = {name: getattr(self, name) for name in ("candidate", "weight", *self.per_draw)}
+        return replace(self, **{name: x[rows] for name, x in arrays.items() if x is not None})
 
     def thinned(self, about: int) -> Self:
         """Return evenly spaced draws, at least `about` of them if there are so many."""
         return self.take(slice(None, None, max(len(self) // about, 1)))
 
-    def by_model(self, most: int | None = None) -> Iterator[tuple[Model, Array]]:
-        """Yield each model with the rows that have it, at most `most` rows at a time."""
-        for index in np.unique(self.model):
-            rows = np.flatnonzero(self.model == index)
-            step = max(most or len(rows), 1)
+    def groups(self, most: int) -> Iterator[tuple[Array, Self]]:
+        """Yield rows that can be computed together, and their draws, at most `most` at a time."""
+        keys, step = self.group_keys(), max(most, 1)
+        for key in np.unique(keys):
+            rows = np.flatnonzero(keys == key)
             for start in range(0, len(rows), step):
-                yield self.candidates.models[index], rows[start : start + step]
+                yield rows[start : start + step], self.take(rows[start : start + step])
 
+    def group_keys(self) -> Array:
+        """Return a number for each draw, which is the same within a group."""
+        return self.candidate
 
-class Summary(NamedTuple):
-    """Posterior mean, equal-tailed interval and the mean's Monte Carlo error."""
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]:
+        """The numbers of draws, doses and endpoints."""
 
-    mean: Array
-    lower: Array
-    upper: Array
-    mcse: Array
+    @abstractmethod
+    def probabilities(self, events: Sequence[Event]) -> Array:
+        """Return each threshold event's probability, as (draws, doses, events)."""
 
+    @abstractmethod
+    def simulate(self, n: int, rng: np.random.Generator) -> list[Array]:
+        """Return each endpoint of n patients, as (draws, doses, n). The draws are one group."""
 
-def choose_models(probability: Array, rng: np.random.Generator) -> Array:
-    """Draw one model for each row of (draws, models) probabilities, which need not sum to 1."""
-    cumulative = probability.cumsum(axis=1)
-    return (cumulative < rng.random((len(probability), 1)) * cumulative[:, -1:]).sum(axis=1)
+    @abstractmethod
+    def medians(self) -> Array:
+        """Return the patients' median, as (draws, doses, endpoints)."""
 
+    @abstractmethod
+    def marginal_cdf(self, dose: int, k: int, y: Array) -> Array:
+        """Return the predictive CDF of endpoint k on one dose."""
 
-def mean_and_error(values: Array, weight: Array | None = None) -> tuple[Array, Array]:
-    """Return the mean over axis 0 and its Monte Carlo error, by batch means."""
-    weight = np.ones(len(values)) if weight is None else weight
-    share = (weight / weight.sum()).reshape(-1, *[1] * (values.ndim - 1))
-    mean = (share * values).sum(axis=0)
-    batches = np.array_split(share * (values - mean), min(BATCHES, len(values)))
-    squares = sum(batch.sum(axis=0) ** 2 for batch in batches)
-    return mean, np.sqrt(squares * len(batches) / max(len(batches) - 1, 1))
+    @abstractmethod
+    def density_grid(self, dose: int, pair: tuple[int, int], y1: Array, y2: Array) -> Array:
+        """Return two endpoints' predictive density on the link scale, as (len(y1), len(y2))."""
 
+    @abstractmethod
+    def log_likelihood(self, trial: Trial) -> Array:
+        """Return each patient's log likelihood, as (draws, patients)."""
 
-def summarise(values: Array, level: float, weight: Array | None = None) -> Summary:
-    """Summarise draws along axis 0."""
-    tail = (1 - fraction("level", level)) / 2
-    lower, upper = np.quantile(
-        values, [tail, 1 - tail], axis=0, weights=weight, method="inverted_cdf"
-    )
-    mean, error = mean_and_error(values, weight)
-    # Rounding in the sum must not carry a mean of 1s past 1.
-    return Summary(np.clip(mean, values.min(axis=0), values.max(axis=0)), lower, upper, error)
+    @abstractmethod
+    def parameters(self, trial: Trial) -> dict[tuple[Any, str], Array]:
+        """Return the draws of each row of the table of parameters, by dose and parameter."""
+
+    @abstractmethod
+    def panels(self, trial: Trial) -> dict[str, Array]:
+        """Return (draws, doses) arrays to plot, by title. One column stands for all the doses."""

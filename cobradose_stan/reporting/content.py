@@ -1,15 +1,10 @@
 """The words and tables of the report."""
 
-from typing import Any
-
 import pandas as pd
 
 from ..fitting.result import Fit
 from ..inference.decisions import Recommendation
-from ..models.paper.priors import hyperpriors, per_endpoint
 from .tables import percent, points, with_interval
-
-PRIOR_NAMES = {"mean": "mean", "cv": "coefficient of variation", "tau": "logit of Kendall's tau"}
 
 
 def answer(fit: Fit, chosen: Recommendation | None, level: float) -> tuple[str, list[str]]:
@@ -50,29 +45,6 @@ def evidence(chosen: Recommendation) -> pd.DataFrame:
     })  # fmt: skip
     shown.iloc[(table["status"] == "control").to_numpy(), 2:4] = ""
     return shown
-
-
-def priors(fit: Fit) -> pd.DataFrame:
-    """Return the priors, a row each."""
-    rows = []
-    for name, values in hyperpriors(fit.priors).items():
-        parameter, part = name.split("_")
-        cut = ", positive" if part == "spread" else ""
-        cells = [f"Normal({m:.3g}, sd {s:.3g}){cut}" for m, s in values.reshape(2, -1).T]
-        rows.append([f"{part.capitalize()} of the {PRIOR_NAMES[parameter]}", *cells, "both"][:3])
-    names = fit.candidates.names()
-
-    def weights(given: Any, families: list[str]) -> str:
-        return ", ".join(f"{family} {given.get(family, 1):g}" for family in families)
-
-    each = [weights(w, names["marginals"]) for w in per_endpoint(fit.priors.marginal_weights)]
-    rows.append(["Marginal weights", *each])
-    rows.append(["Copula weights", weights(fit.priors.copula_weights, names["copulas"]), "both"])
-    rows = [[name, first, first if second == "both" else second] for name, first, second in rows]
-    table = pd.DataFrame(rows, columns=["Prior", "Endpoint 1", "Endpoint 2"])
-    if table["Endpoint 1"].equals(table["Endpoint 2"]):
-        return table.iloc[:, :2].set_axis(["Prior", "Both endpoints"], axis=1)
-    return table
 
 
 def sensitivity(table: pd.DataFrame) -> tuple[list[str], dict[str, pd.DataFrame]]:

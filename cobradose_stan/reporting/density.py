@@ -14,7 +14,7 @@ from ..fitting.record import draws_of
 from ..fitting.result import Fit, require_fit
 from ..inference.draws import Draws
 from ..inference.events import EventsLike, parse_events
-from ..inference.predictive import density_grid, one_patient_each
+from ..inference.predictive import one_patient_each
 from . import style
 
 GRID, DRAWS = 90, 1000
@@ -37,7 +37,7 @@ def contour_paths(draws: Draws, masses: Sequence[float], log: bool) -> pd.DataFr
     paths: list[pd.DataFrame] = []
     for j in range(sample.shape[1]):
         y1, y2 = _grid(sample[:, j, 0]), _grid(sample[:, j, 1])
-        density = density_grid(some, j, y1, y2)
+        density = some.density_grid(j, (0, 1), y1, y2)
         cell_mass = density * np.outer(np.gradient(np.log(y1)), np.gradient(np.log(y2)))
         height = np.log(density + 1e-300) - (0 if log else np.log(y1)[:, None] + np.log(y2))
         order = np.argsort(-height, axis=None)
@@ -88,8 +88,8 @@ def plot_contours(
     masses = sorted(fraction("masses", mass) for mass in as_list(masses))
     if not masses or masses[-1] > 0.99:
         raise ValueError("masses must hold at least one share, and none above 0.99.")
-    parsed = parse_events(events, trial.endpoints)
-    cuts = [sorted({c for event in parsed for c in event.thresholds[k] if c}) for k in range(2)]
+    parsed = parse_events(events, trial)
+    cuts = [sorted({c for event in parsed for c in event.cuts(k)}) for k in range(2)]
 
     titles = [dose if isinstance(dose, str) else f"Dose {dose}" for dose in trial.doses]
 

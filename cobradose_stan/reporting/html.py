@@ -15,6 +15,8 @@ from ..engines.choice import choose_engine
 from ..errors import EngineError
 from ..files import PathLike, as_path, changed, refuse_existing, write_all
 from ..fitting import storage, text
+from ..fitting.diagnostics import convergence_caution
+from ..fitting.record import or_usual
 from ..fitting.result import Fit, require_fit
 from ..inference.decisions import SAFETY, Rule, require_rule
 from ..inference.events import EventsLike, label_events
@@ -64,7 +66,8 @@ def _page(
     trial, chosen = fit.trial, None if rule is None else fit.recommend(rule, level=level)
     headline, sentences = content.answer(fit, chosen, level)
     checks, grids = ([], {}) if sensitivity is None else content.sensitivity(sensitivity)
-    cautions = fit.cautions if chosen is None else chosen.cautions[not fit.diagnostics.ok :]
+    # The page has a box of its own for convergence.
+    cautions = [c for c in (chosen or fit).cautions if c != convergence_caution(fit.diagnostics)]
     plots = {
         "probabilities": probability_plot(probabilities, trial, level),
         "data": plot_data(trial),
@@ -74,6 +77,7 @@ def _page(
         "traces": plot_traces(fit),
     }
     models = text.model_grid(fit.model_probabilities()).map("{:.3f}".format)
+    prior_note, priors = fit.specification.prior_table(trial)
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     template = (resources.files(__package__) / "report.html.j2").read_text(encoding="utf-8")
     return environment.from_string(template).render(
@@ -93,9 +97,9 @@ def _page(
         counts=counts_by_dose(trial).rename(columns=str.capitalize),
         incomplete=[*incomplete_rows(trial), *trial.notes],
         models=models.reset_index(names="Copula"),
-        inversion=text.inversion_note(fit),
-        scale=text.scale_note(fit),
-        priors=content.priors(fit),
+        inversion=fit.specification.fitting_note(trial),
+        prior_note=prior_note,
+        priors=priors,
         images={name: _image(plot) for name, plot in plots.items()},
         **given,
     )
@@ -152,9 +156,9 @@ def report(
         page /= PAGE
     refuse_existing(page, overwrite)
     if rule is not None:
-        require_rule(rule, fit.trial.endpoints, fit.trial.doses)
+        require_rule(rule, fit.trial, fit.trial.doses)
         events = rule.event if events is None else events
-    events = label_events(events, fit.trial.endpoints)
+    events = label_events(or_usual(fit, events), fit.trial)
     probabilities = fit.predict(events, level=level)
 
     # A file that already holds exactly these results is left alone, and is no conflict.

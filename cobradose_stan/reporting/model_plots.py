@@ -6,19 +6,12 @@ import plotnine as p9
 from scipy import ndimage, special
 
 from ..arguments import Array, fraction, require, resolve_seed, whole_number
-from ..families.candidates import Candidates, CopulaList
+from ..families.candidates import CopulaList, Families
+from ..fitting.record import draws_of
 from ..fitting.result import Fit, require_fit
-from ..models.paper.inversion import fitted_name
-from ..models.paper.priors import Priors, sample_prior
+from ..models.paper.priors import Priors
 from ..studies.calibration import Calibration
 from . import style
-
-
-def _by_parameter(fit: Fit, draws: dict[str, Array]) -> dict[str, Array]:
-    """Name the five dose parameters, on the fitted scale. The last axis of each is the dose."""
-    names = [fitted_name(fit.trial, k, fit.inverted) for k in range(2)]
-    named = {f"{p} of {n}": draws[p][..., k] for p in ("mean", "cv") for k, n in enumerate(names)}
-    return named | {"Kendall's tau": draws["tau"]}
 
 
 def plot_models(fit: Fit) -> p9.ggplot:
@@ -50,7 +43,7 @@ def plot_models(fit: Fit) -> p9.ggplot:
         + style.caption(
             fit.trial.simulated,
             "Panels are copulas. The marginals are those of",
-            " and ".join(fitted_name(fit.trial, k, fit.inverted) for k in range(2)) + ".",
+            " and ".join(fit.specification.fitted_names(fit.trial)) + ".",
         )
         + style.theme(
             7.5, 1.4 + (0.4 + 0.25 * pairs.nunique()) * -(-table["copula"].nunique() // 2)
@@ -78,11 +71,11 @@ def plot_prior_posterior(fit: Fit) -> p9.ggplot:
     """
     require_fit(fit)
     doses = fit.trial.doses
-    prior = _by_parameter(fit, sample_prior(fit.priors, 100_000, 1, np.random.default_rng(0)))
+    prior = fit.specification.prior_draws(100_000, 1, np.random.default_rng(0)).panels(fit.trial)
     priors = pd.concat([_curve(x.ravel()).assign(name=name) for name, x in prior.items()])
     posteriors = pd.concat([
         _curve(x[..., j].ravel()).assign(name=name, dose=dose)
-        for name, x in _by_parameter(fit, dict(fit.posterior)).items()
+        for name, x in draws_of(fit).panels(fit.trial).items()
         for j, dose in enumerate(doses)
     ])  # fmt: skip
     posteriors["dose"] = style.ordered(posteriors["dose"], doses)
@@ -118,12 +111,14 @@ def plot_traces(fit: Fit) -> p9.ggplot:
     """
     require_fit(fit)
     step = -(-fit.settings.draws // 250)
+    run = fit.settings.chains, fit.settings.draws, -1
+    panels = {name: x.reshape(run) for name, x in draws_of(fit).panels(fit.trial).items()}
     traces = pd.concat([
         pd.DataFrame({"draw": np.arange(0, x.shape[1], step), "value": x[chain, ::step, j]}).assign(
             chain=f"chain {chain + 1}", panel=f"{style.text(dose, 24)}\n{style.text(name, 24)}"
         )
         for j, dose in enumerate(fit.trial.doses)
-        for name, x in _by_parameter(fit, dict(fit.posterior)).items()
+        for name, x in panels.items()
         for chain in range(len(x))
     ])  # fmt: skip
     traces["panel"] = pd.Categorical(traces["panel"], traces["panel"].unique())
@@ -162,7 +157,7 @@ def plot_copulas(
     plotnine.ggplot
     """
     families, rng = (
-        Candidates.of(copulas=copulas).copulas,
+        Families.of(copulas=copulas).copulas,
         np.random.default_rng(resolve_seed(seed)),
     )
     taus = np.full(whole_number("n", n, most=10**6), fraction("tau", tau))

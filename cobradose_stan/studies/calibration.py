@@ -11,14 +11,19 @@ import pandas as pd
 from ..arguments import Array, fraction, whole_number
 from ..engines.choice import choose_engine
 from ..engines.program import StanModel
-from ..families.candidates import Candidates, CopulaList, MarginalList, check_weights, model_prior
+from ..families.candidates import CopulaList, Families, MarginalList, candidate_prior, check_weights
 from ..files import PathLike
+from ..fitting.analysis import Analysis
 from ..fitting.reweighting import require_weights_only
-from ..models.paper.priors import Priors, require_priors
-from .analysis import FAILED, Analysis, count_fits, precision, shares, trouble, warn_of_trouble
+from ..models.choice import choose_model
+from ..models.paper.candidates import candidates_of
+from ..models.paper.model import PaperModel
+from ..models.paper.priors import Priors, family_weights, require_priors
+from .brief import FAILED, Brief
 from .runner import Running, Task, run_study
-from .scenario import PAPER_ARMS, Scenario, draw_truth, simulate
+from .scenario import PAPER_ARMS, Scenario, draw_truth, simulate, simulate_trial
 from .store import Plain, read_store
+from .tallies import NO_FIT, count_fits, precision, shares, trouble, warn_of_trouble
 from .tuning import balancing_weights
 
 KIND = "calibrate"
@@ -32,9 +37,15 @@ def _label(study: str, model: Sequence[str]) -> str:
     return "-".join(model[:2]) if study == "marginal" else model[2]
 
 
-def _one_trial(scenario: Scenario, analysis: Analysis, rng: np.random.Generator) -> Plain:
+def _prior(priors: Priors, models: Sequence[Sequence[str]]) -> Array:
+    return candidate_prior(family_weights(priors), models)
+
+
+def _one_trial(
+    scenario: Scenario, analysis: Analysis, effort: Brief, rng: np.random.Generator
+) -> Plain:
     trial = simulate(scenario, draw_truth(scenario, rng), rng, "calibration")
-    result, record = analysis.run(trial, rng)
+    result, record = effort.fit(analysis, trial, rng)
     if result is not None:
         record |= result.model_probabilities()[["probability", "mcse"]].to_dict("list")
     return record
@@ -82,9 +93,11 @@ class Calibration:
         """Return ``study, truth, trial, model, probability, mcse, status``; NaN if a fit failed."""
         old, rows = self.priors, []
         new, models = old if priors is None else require_priors(priors), self.settings["models"]
-        require_weights_only(old, new)
-        check_weights(new, [model for listed in models.values() for model in listed])
-        change = {s: model_prior(new, models[s]) / model_prior(old, models[s]) for s in models}
+        require_weights_only(PaperModel(priors=old, families=Families.of()), new)
+        check_weights(
+            family_weights(new), [model for listed in models.values() for model in listed]
+        )
+        change = {s: _prior(new, models[s]) / _prior(old, models[s]) for s in models}
         for fit in self._trials().itertuples():
             weighted = np.asarray(fit.probability) * change[fit.study]
             after, before = weighted / weighted.sum(), np.asarray(fit.probability)
@@ -107,9 +120,9 @@ class Calibration:
             labels = self._labels(study)
             matrix = group["probability"].to_numpy().reshape(-1, len(labels))
             chosen: list[object] = [
-                FAILED if np.isnan(p[0]) else labels[p.argmax()] for p in matrix
+                NO_FIT if np.isnan(p[0]) else labels[p.argmax()] for p in matrix
             ]
-            options = [*labels, *[FAILED] * (FAILED in chosen)]
+            options = [*labels, *[NO_FIT] * (NO_FIT in chosen)]
             rows += [{"study": study, "truth": truth, **s} for s in shares(chosen, [*options])]
         return pd.DataFrame(
             rows, columns=["study", "truth", "selected", "proportion", "mcse", "trials"]
@@ -122,13 +135,13 @@ class Calibration:
     def _evidence(self, study: str) -> tuple[list[str], Array, Array, Array]:
         """Return the families, and the arguments of `balancing_weights`."""
         trials, models = self._trials(), self.settings["models"][study]
-        trials = trials[(trials["study"] == study) & (trials["status"] != "failed")]
+        trials = trials[(trials["study"] == study) & (trials["status"] != FAILED)]
         if set(trials["truth"]) != set(self._labels(study)):
             raise ValueError("Tuning needs fits from every true model. Finish the study first.")
         parts = [model[:2] if study == "marginal" else model[2:] for model in models]
         families = list(dict.fromkeys(name for part in parts for name in part))
         membership = np.array([[part.count(name) for name in families] for part in parts])
-        evidence = np.array(list(trials["probability"])) / model_prior(self.priors, models)
+        evidence = np.array(list(trials["probability"])) / _prior(self.priors, models)
         truth = trials["truth"].map(self._labels(study).index).to_numpy()
         return families, np.log(evidence + 1e-300), truth, membership
 
@@ -237,29 +250,31 @@ def calibrate(
     """
     if study not in ("both", *DRAWS):
         raise ValueError(f"Unknown study {study!r}. Choose from both, {', '.join(DRAWS)}.")
-    priors, everything = require_priors(priors), Candidates.of(marginals, copulas)
+    priors, everything = require_priors(priors), Families.of(marginals, copulas)
     design = Scenario(arms, priors=generating_priors or Priors.generating())
-    everything.check_weights(priors)
+    whole = choose_model(
+        design, model=model, priors=priors, marginals=marginals, copulas=copulas, invert=False
+    )
     subsets = {
-        "marginal": Candidates.of(everything.marginals, ["independence"]),
-        "copula": Candidates.of(everything.marginals[:1], everything.copulas),
+        "marginal": Families.of(everything.marginals, ["independence"]),
+        "copula": Families.of(everything.marginals[:1], everything.copulas),
     }
     settings: Plain = {"kind": KIND, "arms": design.arms, "priors": priors.to_dict()}
     settings |= {"generating_priors": design.priors.to_dict(), "models": {}, "analyses": {}}
     cells: dict[str, Task] = {}
     for name in DRAWS if study == "both" else [study]:
-        candidates = subsets[name]
-        if len(candidates.models) < 2:
+        candidates = candidates_of(subsets[name])
+        if len(candidates) < 2:
             raise ValueError(f"The {name} study needs two {name}s or more. Choose with study=.")
         length = DRAWS[name] if draws is None else whole_number("draws", draws, least=8)
-        analysis = Analysis(
-            priors, candidates, False, model, choose_engine(engine), length, MAX_MCSE
-        )
-        settings["analyses"][name] = analysis.describe(design)
-        settings["models"][name] = [truth.names for truth in candidates.models]
-        for truth in candidates.models:
+        analysis = Analysis(replace(whole, families=subsets[name]), choose_engine(engine))
+        effort = Brief(length, MAX_MCSE)
+        settings["analyses"][name] = effort.describe(analysis, simulate_trial(design, seed=0))
+        settings["models"][name] = [truth.names for truth in candidates]
+        for truth in candidates:
             scenario = replace(design, marginals=truth.marginals, copula=truth.copula)
-            cells[f"{name}/{_label(name, truth.names)}"] = partial(_one_trial, scenario, analysis)
+            task = partial(_one_trial, scenario, analysis, effort)
+            cells[f"{name}/{_label(name, truth.names)}"] = task
 
     running = Running(trials, seed, executor, workers, store, progress)
     settings, records = run_study(settings, cells, running)

@@ -11,17 +11,18 @@ import pandas as pd
 
 from ..arguments import as_list, fraction, require, whole_number
 from ..engines.choice import choose_engine
-from ..families.candidates import Candidates
 from ..files import PathLike
+from ..fitting.analysis import Analysis
 from ..fitting.record import draws_of
 from ..inference.decisions import Rule, apply_rule, require_rule, response_probability
 from ..inference.events import parse_event
 from ..inference.predictive import event_probabilities
-from ..models.paper.priors import require_priors
-from .analysis import FAILED, Analysis, count_fits, precision, shares, trouble, warn_of_trouble
+from ..models.choice import choose_model
+from .brief import Brief
 from .runner import Running, Task, run_study
 from .scenario import Scenario, describe, draw_truth, simulate, simulate_trial
 from .store import Plain, read_store
+from .tallies import NO_FIT, count_fits, precision, shares, trouble, warn_of_trouble
 
 KIND = "operating_characteristics"
 KEYS = ["scenario", "arms", "patients", "analysis"]
@@ -34,14 +35,15 @@ def _one_trial(
     rule: Rule,
     level: float,
     analyses: Mapping[str, Analysis],
+    effort: Brief,
     rng: np.random.Generator,
 ) -> Plain:
-    truth, events = draw_truth(scenario, rng), [parse_event(rule.event, scenario.endpoints)]
+    truth, events = draw_truth(scenario, rng), [parse_event(rule.event, scenario)]
     trial = simulate(scenario, truth, rng, "operating characteristics")
     true = event_probabilities(truth, events, rng, patients=100_000)[0, :, 0]
     fits = {}
     for (name, analysis), own in zip(analyses.items(), rng.spawn(len(analyses)), strict=True):
-        result, fits[name] = analysis.run(trial, own)
+        result, fits[name] = effort.fit(analysis, trial, own)
         if result is not None:
             probability = response_probability(draws_of(result), events[0], own)
             answer = apply_rule(rule, probability, trial.doses, trial.control, level)
@@ -92,9 +94,9 @@ class OperatingCharacteristics:
         """Return how often each dose or none is picked: ``selected, proportion, mcse, trials``."""
         rows = []
         for keys, doses, fits in self._groups():
-            picks = (fit.get("selected", FAILED) for fit in fits)
+            picks = (fit.get("selected", NO_FIT) for fit in fits)
             chosen = [doses[p] if isinstance(p, int) else p or NO_DOSE for p in picks]
-            options = [*doses[1:], NO_DOSE, *[FAILED] * (FAILED in chosen)]
+            options = [*doses[1:], NO_DOSE, *[NO_FIT] * (NO_FIT in chosen)]
             rows += [keys | share for share in shares(chosen, options)]
         return pd.DataFrame(rows, columns=[*KEYS, "selected", "proportion", "mcse", "trials"])
 
@@ -154,13 +156,10 @@ class OperatingCharacteristics:
         return "\n".join(lines).rstrip()
 
 
-def _analysis(options: Mapping[str, Any], engine: str, draws: int) -> Analysis:
+def _analysis(options: Mapping[str, Any], engine: str, scenario: Scenario) -> Analysis:
     if unknown := [name for name in options if name not in OPTIONS]:
         raise ValueError(f"Unknown analysis option {unknown[0]!r}. Use: {', '.join(OPTIONS)}.")
-    candidates = Candidates.of(options.get("marginals"), options.get("copulas"))
-    priors, invert = require_priors(options.get("priors")), options.get("invert", "auto")
-    candidates.check_weights(priors)
-    return Analysis(priors, candidates, invert, options.get("model"), engine, draws)
+    return Analysis(choose_model(scenario, **options), engine)
 
 
 def _designs(scenarios: Any, sample_sizes: Any) -> Iterator[tuple[str, Scenario]]:
@@ -180,13 +179,11 @@ def _designs(scenarios: Any, sample_sizes: Any) -> Iterator[tuple[str, Scenario]
 
 def _fingerprint(rule: Rule, scenario: Scenario) -> str:
     """Check the rule against a scenario, and identify its event by where it holds."""
-    require_rule(rule, scenario.endpoints, scenario.doses or ())
+    require_rule(rule, scenario, scenario.doses or ())
     points = np.exp(np.sin(np.outer([1, np.sqrt(2)], np.arange(20_000))) * 5)
     large = replace(scenario, arms=[200] * len(scenario.arms))
     points = np.hstack([points, simulate_trial(large, seed=0).values.T])
-    return hashlib.sha256(
-        parse_event(rule.event, scenario.endpoints).holds(*points).tobytes()
-    ).hexdigest()
+    return hashlib.sha256(parse_event(rule.event, scenario).holds(*points).tobytes()).hexdigest()
 
 
 def operating_characteristics(
@@ -233,19 +230,20 @@ def operating_characteristics(
     OperatingCharacteristics
     """
     level = fraction("level", level)
-    engine, draws = choose_engine(engine), whole_number("draws", draws, least=8)
+    engine, effort = choose_engine(engine), Brief(whole_number("draws", draws, least=8))
     analyses = analyses or {"model averaging": {}}
     if not (
         isinstance(analyses, Mapping) and all(isinstance(a, Mapping) for a in analyses.values())
     ):
         raise ValueError('analyses must map names to options, as in {"mine": {"priors": priors}}.')
-    plans = {
-        str(name): _analysis({**options, **own}, engine, draws) for name, own in analyses.items()
-    }
     designs = {f"{name}/{s.arms}": (name, s) for name, s in _designs(scenarios, sample_sizes)}
     if not designs:
         raise ValueError("There is nothing to simulate: scenarios or sample_sizes is empty.")
     first = next(iter(designs.values()))[1]
+    plans = {
+        str(name): _analysis({**options, **own}, engine, first) for name, own in analyses.items()
+    }
+    example = simulate_trial(first, seed=0)
     settings = {
         "kind": KIND,
         "scenarios": {cell: {"name": name, **describe(s)} for cell, (name, s) in designs.items()},
@@ -253,10 +251,10 @@ def operating_characteristics(
         "event": [_fingerprint(rule, s) for _, s in designs.values()],
         "exclude": [str(dose) for dose in rule.exclude],
         "level": level,
-        "analyses": {name: plan.describe(first) for name, plan in plans.items()},
+        "analyses": {name: effort.describe(plan, example) for name, plan in plans.items()},
     }
     cells: dict[str, Task] = {
-        cell: partial(_one_trial, s, rule, level, plans) for cell, (_, s) in designs.items()
+        cell: partial(_one_trial, s, rule, level, plans, effort) for cell, (_, s) in designs.items()
     }
     running = Running(trials, seed, executor, workers, store, progress)
     settings, records = run_study(settings, cells, running)

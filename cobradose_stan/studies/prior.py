@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import pair, resolve_seed, whole_number
-from ..families.candidates import Candidates, CopulaList, MarginalList
-from ..inference.draws import Draws, summarise
+from ..families.candidates import CopulaList, MarginalList
+from ..inference.endpoints import positive_endpoints
 from ..inference.events import EventsLike, parse_events
 from ..inference.predictive import event_probabilities, one_patient_each
-from ..models.paper.priors import Priors, require_priors, sample_prior
+from ..inference.summaries import summarise
+from ..models.choice import choose_model
+from ..models.paper.priors import Priors
 
 
 def prior_predictive(
@@ -54,13 +56,13 @@ def prior_predictive(
     """
     if not isinstance(invert, bool):
         raise ValueError(f"invert must be True or False, as there are no data, not {invert!r}.")
-    priors, candidates = require_priors(priors), Candidates.of(marginals, copulas)
-    candidates.check_weights(priors)
     endpoints, n = pair("endpoints", endpoints), whole_number("draws", draws, most=10**7)
-    parsed, rng = parse_events(events, endpoints), np.random.default_rng(resolve_seed(seed))
-    values = sample_prior(priors, n, 2, rng)
-    model = rng.choice(len(candidates.models), n, p=candidates.prior(priors))
-    sample = Draws(values["mean"], values["cv"], values["tau"], model, candidates, invert)
+    source = positive_endpoints(endpoints)
+    chosen = choose_model(
+        source, priors=priors, marginals=marginals, copulas=copulas, invert=invert
+    )
+    parsed, rng = parse_events(events, source), np.random.default_rng(resolve_seed(seed))
+    sample = chosen.prior_draws(n, 2, rng)
 
     probability, labels = event_probabilities(sample, parsed, rng), [e.label for e in parsed]
     parts: dict[str, tuple[Any, Any, Any]] = {

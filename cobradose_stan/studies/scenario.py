@@ -1,7 +1,7 @@
 """True states of the world, and trials simulated from them."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,14 +17,17 @@ from ..arguments import (
     whole_number,
 )
 from ..data.doses import MAX_DOSES
+from ..data.kinds import Kind, Positive
 from ..data.table import MAX_PATIENTS
 from ..data.trial import Trial
-from ..families.candidates import Candidates, Model
+from ..families.candidates import Families
 from ..families.copulas import Copula
 from ..families.marginals import Marginal
 from ..inference.draws import Draws
 from ..inference.events import EventsLike, parse_events
 from ..inference.predictive import event_probabilities, one_patient_each
+from ..models.paper.candidates import Candidate
+from ..models.paper.draws import PaperDraws
 from ..models.paper.priors import Priors, require_priors, sample_prior
 
 PAPER_ARMS = (5, 4, 3, 4)
@@ -72,7 +75,7 @@ class Scenario:
     priors: Priors = field(default_factory=Priors.generating)
     inverted: bool = False
     doses: Sequence[Any] | None = None
-    endpoints: Sequence[str] = ("y1", "y2")
+    endpoints: Any = ("y1", "y2")
 
     def __post_init__(self) -> None:
         arms = tuple(whole_number("Each of arms", n) for n in as_list(self.arms))
@@ -97,7 +100,12 @@ class Scenario:
             checked[name] = _per_dose(name, getattr(self, name), len(arms))
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-        true_model(self)
+        true_candidate(self)
+
+    @property
+    def endpoint_kinds(self) -> tuple[Kind, ...]:
+        """Each endpoint's kind."""
+        return Positive(), Positive()
 
     def probabilities(self, events: EventsLike = None) -> pd.DataFrame:
         """Return the true ``dose, event, probability`` of a scenario whose parameters are fixed.
@@ -107,10 +115,10 @@ class Scenario:
         events : optional
             As for `Fit.predict`. A function's probability is simulated from 100,000 patients.
         """
-        needed = [*SLOTS, *["tau"] * true_model(self).copula.has_dependence]
+        needed = [*SLOTS, *["tau"] * true_candidate(self).copula.has_dependence]
         if drawn := [name for name in needed if getattr(self, name) is None]:
             raise ValueError(f"The truth varies between trials. Fix {', '.join(drawn)} first.")
-        parsed, rng = parse_events(events, self.endpoints), np.random.default_rng(0)
+        parsed, rng = parse_events(events, self), np.random.default_rng(0)
         values = event_probabilities(draw_truth(self, rng), parsed, rng, patients=100_000)
         rows = [(dose, event.label) for dose in self.doses or () for event in parsed]
         return pd.DataFrame(rows, columns=["dose", "event"]).assign(probability=values.ravel())
@@ -129,17 +137,22 @@ def _per_dose(name: str, given: Any, doses: int) -> tuple[float, ...] | None:
     return tuple(values * (doses // len(values)))
 
 
-def true_model(scenario: Scenario) -> Model:
+def true_candidate(scenario: Scenario) -> Candidate:
     """Return the scenario's families."""
-    first, second = (Candidates.of([m]).marginals[0] for m in as_list(scenario.marginals))
-    return Model(first, second, Candidates.of(copulas=[scenario.copula]).copulas[0])
+    first, second = (Families.of([m]).marginals[0] for m in as_list(scenario.marginals))
+    return Candidate((first, second), Families.of(copulas=[scenario.copula]).copulas[0])
 
 
 def describe(scenario: Scenario) -> dict[str, Any]:
     """Return a scenario as plain values."""
-    plain = {f.name: getattr(scenario, f.name) for f in fields(scenario)}
-    *marginals, copula = (family.name for family in true_model(scenario))
-    return plain | {"marginals": marginals, "copula": copula, "priors": scenario.priors.to_dict()}
+    *marginals, copula = true_candidate(scenario).names
+    return {
+        **{name: getattr(scenario, name) for name in ("arms", *SLOTS, "tau")},
+        "marginals": marginals,
+        "copula": copula,
+        "priors": scenario.priors.to_dict(),
+        **{name: getattr(scenario, name) for name in ("inverted", "doses", "endpoints")},
+    }
 
 
 def draw_truth(scenario: Scenario, rng: np.random.Generator) -> Draws:
@@ -150,10 +163,14 @@ def draw_truth(scenario: Scenario, rng: np.random.Generator) -> Draws:
             values[parameter][0, :, k] = fixed
     if scenario.tau is not None:
         values["tau"][0] = scenario.tau
-    model = true_model(scenario)
-    candidates = Candidates(model.marginals, (model.copula,))
-    index = np.array([candidates.models.index(model)])
-    return Draws(values["mean"], values["cv"], values["tau"], index, candidates, scenario.inverted)
+    return PaperDraws(
+        mean=values["mean"],
+        cv=values["cv"],
+        tau=values["tau"],
+        candidate=np.zeros(1, dtype=int),
+        candidates=[true_candidate(scenario)],
+        inverted=scenario.inverted,
+    )
 
 
 def simulate(scenario: Scenario, truth: Draws, rng: np.random.Generator, source: str) -> Trial:

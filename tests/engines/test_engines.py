@@ -12,8 +12,7 @@ import pytest
 import cobradose_stan as cd
 from cobradose_stan.engines import cmdstan
 from cobradose_stan.engines.choice import choose_engine
-from cobradose_stan.engines.program import STOCK_PROGRAM
-from tests.helpers import quick_fit
+from tests.helpers import STOCK_PROGRAM, quick_fit
 
 TRIAL = cd.example_trial()
 OUTPUTS = {

@@ -5,10 +5,14 @@ import numpy as np
 import pytest
 
 import cobradose_stan as cd
-from cobradose_stan.fitting import run, suitability
+from cobradose_stan.fitting import retries
+from cobradose_stan.fitting.misfit import misfit_cautions
 from cobradose_stan.fitting.record import draws_of
 from cobradose_stan.inference.events import parse_events
 from cobradose_stan.inference.predictive import event_probabilities
+from cobradose_stan.models.paper import cautions
+from cobradose_stan.models.paper.model import PaperModel
+from cobradose_stan.models.paper.propriety import require_proper
 from tests import oracle
 from tests.helpers import MODELS, Z, quick_fit, read
 
@@ -91,7 +95,7 @@ def test_arviz_works_on_it(example_fit):
     for q in (0, 1, 500):
         fitted = np.column_stack([1 / y[:, 0], y[:, 1]])
         density = oracle.density(
-            MODELS[draws.model[q]], fitted, draws.mean[q, 0], draws.cv[q, 0], draws.tau[q, 0]
+            MODELS[draws.candidate[q]], fitted, draws.mean[q, 0], draws.cv[q, 0], draws.tau[q, 0]
         )
         np.testing.assert_allclose(
             data.log_likelihood["y"][0, q, :5], np.log(density / y[:, 0] ** 2)
@@ -127,8 +131,8 @@ def test_each_diagnostic_can_fail(example_fit, name, change, words):
 
 
 def test_a_default_run_that_falls_short_is_lengthened(monkeypatch):
-    monkeypatch.setattr(run, "TOTAL_DRAWS", 800)
-    monkeypatch.setattr(run, "WANTED_ESS", 1000)
+    monkeypatch.setattr(PaperModel, "total_draws", 800)
+    monkeypatch.setattr(retries, "WANTED_ESS", 1000)
     fit = quick_fit(TRIAL, draws=None, copulas=["independence"])
     assert fit.settings.draws > 400 and fit.diagnostics.min_dose_ess >= 1000
 
@@ -157,7 +161,7 @@ def test_an_improper_posterior_is_refused():
     for tied in ([2, 2, 2], [2, 2, None], [2, 2, "<3"], [2, 2, "<2"]):
         with pytest.raises(cd.DataError, match='dose "5", every measured "a" is 2'):
             cd.fit(read(dose, [1, 1.5, 3, *tied], b))
-    suitability.require_proper(read(dose, [1, 1.5, 3, 2, 2, "<1"], b), dependent=True)
+    require_proper(read(dose, [1, 1.5, 3, 2, 2, "<1"], b), dependent=True)
     with pytest.raises(cd.DataError, match="exact function"):
         cd.fit(read(dose, 2 * np.array(b), b))
 
@@ -171,24 +175,22 @@ def test_data_outside_the_priors_warn(factor):
 
 def test_suitable_priors_and_ordinary_trials_do_not_warn():
     counts = cd.Priors(mean_location=cd.Normal(300, sd=150), mean_spread=cd.Normal(0, sd=150))
-    assert not suitability.prior_cautions(
+    assert not cautions.prior_cautions(
         replace(TRIAL, values=TRIAL.values * 300), counts, False, True
     )
     vaccine = replace(TRIAL, values=TRIAL.values * np.where(TRIAL.dose_index, 10, 0.7)[:, None])
     wide = cd.Priors(mean_location=cd.Normal(8, sd=5), mean_spread=cd.Normal(0, sd=5))
-    assert not suitability.prior_cautions(vaccine, wide, False, True)
+    assert not cautions.prior_cautions(vaccine, wide, False, True)
     for seed in range(30):
-        assert not suitability.prior_cautions(
-            cd.simulate_trial(seed=seed), cd.Priors(), False, True
-        )
-    assert "inverted automatically" in suitability.prior_cautions(TRIAL, counts, True, True)[-1]
+        assert not cautions.prior_cautions(cd.simulate_trial(seed=seed), cd.Priors(), False, True)
+    assert "inverted automatically" in cautions.prior_cautions(TRIAL, counts, True, True)[-1]
 
 
 def test_a_model_that_does_not_suit_says_so(example_fit):
     huge = replace(TRIAL, values=TRIAL.values * 10.0 ** (2 * TRIAL.dose_index[:, None]))
-    assert "does not suit" in suitability.data_cautions(huge, False, True, 0)[0]
-    assert "invert=True" in suitability.data_cautions(TRIAL, False, True, -4)[0]
-    assert "badly on dose" in suitability.misfit_cautions(huge, draws_of(example_fit))[0]
+    assert "does not suit" in cautions.data_cautions(huge, False, True, 0)[0]
+    assert "invert=True" in cautions.data_cautions(TRIAL, False, True, -4)[0]
+    assert "badly on dose" in misfit_cautions(huge, draws_of(example_fit))[0]
     assert example_fit.cautions == ()
 
 
@@ -212,9 +214,7 @@ def test_every_table_honours_the_level(example_fit):
     np.testing.assert_allclose(table[["lower", "upper"]], ends(tau))
 
     rule = cd.Rule(EVENT, min_gain=0)
-    p = event_probabilities(draws_of(example_fit), parse_events(EVENT, TRIAL.endpoints), None)[
-        ..., 0
-    ]
+    p = event_probabilities(draws_of(example_fit), parse_events(EVENT, TRIAL), None)[..., 0]
     chosen = example_fit.recommend(rule, level=0.5).table
     checked = cd.sensitivity(example_fit, rule, level=0.5, refit=False).query("method == 'fit'")
     for table in (example_fit.predict(EVENT, level=0.5), chosen, checked):

@@ -3,12 +3,13 @@ import pytest
 from scipy import signal
 
 from cobradose_stan.inference import predictive
-from cobradose_stan.inference.draws import choose_models, mean_and_error, summarise
+from cobradose_stan.inference.endpoints import positive_endpoints
 from cobradose_stan.inference.events import parse_events
+from cobradose_stan.inference.summaries import choose_candidates, mean_and_error, summarise
 from tests import oracle
 from tests.helpers import MODELS, Z, fixed_draws
 
-NAMES = ("y1", "y2")
+NAMES = positive_endpoints(["y1", "y2"])
 EVENTS = parse_events(
     [
         "y1 > 1 and y2 < 1",
@@ -25,7 +26,7 @@ EVENTS = parse_events(
 @pytest.mark.parametrize("model", MODELS, ids="-".join)
 def test_exact_agrees_with_algorithm_1_and_with_integration(model, inverted):
     draws, n = fixed_draws(model, inverted=inverted), 40_000
-    exact = predictive.exact_probabilities(draws, EVENTS)[0, 0]
+    exact = draws.probabilities(EVENTS)[0, 0]
     simulated = predictive.simulated_probabilities(draws, EVENTS, n, np.random.default_rng(1))[0, 0]
     assert (np.abs(simulated - exact) < Z * np.sqrt(exact * (1 - exact) / n)).all()
     ranges = (0, 1) if inverted else (1, np.inf), (0, 1)
@@ -35,7 +36,7 @@ def test_exact_agrees_with_algorithm_1_and_with_integration(model, inverted):
 
 def test_sure_and_impossible_events():
     events = parse_events(["y1 > 0", "y1 < 0", "y1 > 2 and y1 < 1", "y2 > 1 or y2 <= 1"], NAMES)
-    found = predictive.exact_probabilities(fixed_draws(MODELS[1], inverted=True), events)
+    found = fixed_draws(MODELS[1], inverted=True).probabilities(events)
     assert found[0, 0].tolist() == [1, 0, 0, 1]
 
 
@@ -58,7 +59,7 @@ def test_the_density_is_scipys_on_the_log_scale(inverted):
     expected = (
         oracle.density(MODELS[7], fitted, draws.mean[0, 0], draws.cv[0, 0], 0.45) * fitted.prod()
     )
-    assert predictive.density_grid(draws, 0, y[:1], y[1:])[0, 0] == pytest.approx(expected[0])
+    assert draws.density_grid(0, (0, 1), y[:1], y[1:])[0, 0] == pytest.approx(expected[0])
 
 
 def test_monte_carlo_error_allows_for_autocorrelation():
@@ -72,5 +73,7 @@ def test_monte_carlo_error_allows_for_autocorrelation():
 def test_weights_and_model_choice():
     summary = summarise(np.array([0.0, 1, 2, 3]), 0.9, np.array([0, 1, 3, 0.0]))
     assert summary[:3] == (1.75, 1, 2)
-    chosen = choose_models(np.tile([0, 0.25, 0, 0.75, 0], (10_000, 1)), np.random.default_rng(0))
+    chosen = choose_candidates(
+        np.tile([0, 0.25, 0, 0.75, 0], (10_000, 1)), np.random.default_rng(0)
+    )
     assert set(chosen) == {1, 3} and abs((chosen == 1).mean() - 0.25) < Z * 0.0044

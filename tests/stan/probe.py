@@ -12,10 +12,10 @@ import cobradose_stan as cd
 from cobradose_stan.engines import cmdstan, embedded
 from cobradose_stan.engines.dispatch import family_codes
 from cobradose_stan.engines.program import assemble
-from cobradose_stan.families.candidates import Candidates
+from cobradose_stan.families.candidates import Families
 
-PROGRAM = assemble(cd.StanModel(Path(__file__).with_name("probe.stan")), Candidates.of())
-MARGINAL_CODES, COPULA_CODES = family_codes(Candidates.of())
+PROGRAM = assemble(cd.StanModel(Path(__file__).with_name("probe.stan")), Families.of())
+MARGINAL_CODES, COPULA_CODES = family_codes(Families.of())
 STILL = """sample num_warmup=0 num_samples=1 adapt engaged=0 algorithm=hmc engine=nuts max_depth=1
     stepsize=1e-300 data file=data.json init=x.json
     output file=out.csv diagnostic_file=gradient.csv sig_figs=17"""

@@ -10,18 +10,21 @@ import cobradose_stan as cd
 from cobradose_stan.data.status import ABOVE, BELOW, MISSING, OBSERVED
 from cobradose_stan.engines import embedded
 from cobradose_stan.engines.choice import ENGINES
-from cobradose_stan.engines.contract import Sampling, stan_data
 from cobradose_stan.engines.dispatch import families_source
-from cobradose_stan.engines.program import FAMILIES_FILE, assemble, stock_model
-from cobradose_stan.families.candidates import Candidates
-from cobradose_stan.inference.draws import mean_and_error
+from cobradose_stan.engines.program import FAMILIES_FILE, assemble, stock_program
+from cobradose_stan.engines.sampling import Sampling
+from cobradose_stan.families.candidates import Families
+from cobradose_stan.inference.summaries import mean_and_error
+from cobradose_stan.models.paper.candidates import candidates_of
+from cobradose_stan.models.paper.contract import stan_data
 from cobradose_stan.models.paper.inversion import fitted_scale
 from cobradose_stan.models.paper.likelihood import log_likelihood
+from cobradose_stan.models.paper.model import PaperModel
 from tests import oracle
 from tests.helpers import MODELS, Z
 
-ALL = Candidates.of()
-PROGRAM = assemble(stock_model(), ALL)
+ALL = Families.of()
+PROGRAM = assemble(stock_program("cobradose.stan"), ALL)
 TRIAL = cd.example_trial()
 Y, STATUS = fitted_scale(TRIAL, inverted=True)
 WEIGHTS = {"gamma": 1.625, "gaussian": 1.05}
@@ -102,7 +105,7 @@ def test_every_kind_of_patient_matches_python(engine):
     out = run(engine, data(status))
     parameters = [out[name][:, TRIAL.dose_index] for name in ("m", "cv", "tau")]
     expected = np.column_stack(
-        [log_likelihood(m, Y, status, *parameters).sum(1) for m in ALL.models]
+        [log_likelihood(m, Y, status, *parameters).sum(1) for m in candidates_of(ALL)]
     )
     found = special.softmax(out["log_model_weight"], axis=1)
     np.testing.assert_allclose(found, special.softmax(np.log(PRIOR) + expected, axis=1), atol=1e-4)
@@ -117,15 +120,17 @@ def test_every_kind_of_patient_matches_python(engine):
     "families", [(["lognormal"], ["gumbel", "clayton"]), (["lognormal", "gamma"], ["independence"])]
 )
 def test_a_subset_shares_the_program_and_the_likelihoods(families, status):
-    subset = Candidates.of(*families)
-    assert assemble(stock_model(), subset).source == PROGRAM.source
+    subset = Families.of(*families)
+    assert assemble(stock_program("cobradose.stan"), subset).source == PROGRAM.source
     out = run("embedded", data(status, candidates=subset))
     parameters = [out[name][:, TRIAL.dose_index] for name in ("m", "cv", "tau")]
     expected = np.column_stack(
-        [log_likelihood(m, Y, status, *parameters).sum(1) for m in subset.models]
+        [log_likelihood(m, Y, status, *parameters).sum(1) for m in candidates_of(subset)]
     )
     np.testing.assert_allclose(
-        out["log_model_weight"], np.log(subset.prior(cd.Priors())) + expected, atol=2e-3
+        out["log_model_weight"],
+        np.log(PaperModel(priors=cd.Priors(), families=subset).candidate_prior()) + expected,
+        atol=2e-3,
     )
 
 
@@ -171,7 +176,7 @@ def test_the_stored_dispatch_is_the_generated_one():
 def test_the_gradient_is_right_with_a_limit_far_in_a_tail(copula, side):
     y, status = Y.copy(), STATUS.copy()
     status[3, 0] = side
-    candidates = Candidates.of(["lognormal"], [copula])
+    candidates = Families.of(["lognormal"], [copula])
     given = stan_data(y, status, TRIAL.dose_index, 4, cd.Priors(), candidates)
     given["y"][-1, 0] *= 15.0**side
     model, steps = embedded.load(PROGRAM, given), np.eye(30) * 1e-5

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import cobradose_stan as cd
-from cobradose_stan.fitting.job import Job
+from cobradose_stan.fitting.analysis import Analysis
 from cobradose_stan.studies.tuning import balancing_weights
 from tests.helpers import FIXTURES
 
@@ -109,11 +109,11 @@ def test_failed_fits_are_retried_then_counted(monkeypatch):
 
     lengths = []
 
-    def fail(job, sampling, **options):
+    def fail(analysis, trial, sampling, **options):
         lengths.append(sampling.draws)
         raise cd.EngineError("no luck")
 
-    monkeypatch.setattr(Job, "sample", fail)
+    monkeypatch.setattr(Analysis, "sample", fail)
     with (
         ThreadPoolExecutor(1) as pool,
         pytest.warns(cd.ConvergenceWarning, match="4 had failed.*no luck"),

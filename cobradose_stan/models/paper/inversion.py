@@ -1,10 +1,14 @@
 """Fitting 1 / y1, which turns negative dependence positive."""
 
+from typing import Literal
+
 import numpy as np
 
 from ...arguments import Array
-from ...data.status import OBSERVED, is_censored
+from ...data.status import MISSING, OBSERVED, is_censored
 from ...data.trial import Trial
+
+Invert = bool | Literal["auto"]
 
 
 def fitted_scale(trial: Trial, inverted: bool) -> tuple[Array, Array]:
@@ -35,3 +39,11 @@ def within_dose_tau(trial: Trial) -> tuple[float | None, float]:
     if not pairs:
         return None, 0.0
     return round(float(total / pairs), 10) + 0.0, float(total / np.sqrt(variance))
+
+
+def fitted_arms(trial: Trial, k: int, inverted: bool = False) -> dict[int, tuple[Array, Array]]:
+    """Return the values and statuses of endpoint k, by the position of each dose that has any."""
+    values, status = fitted_scale(trial, inverted)
+    known = status[:, k] != MISSING
+    rows = {int(j): known & (trial.dose_index == j) for j in np.unique(trial.dose_index[known])}
+    return {j: (values[i, k], status[i, k]) for j, i in rows.items()}

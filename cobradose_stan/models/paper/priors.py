@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, asdict, dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any, Self
 
 import numpy as np
 from scipy import special
 
 from ...arguments import Array, as_list, finite_number, pair, positive_number, require
+from ...families.candidates import Weights, positive_weights
 from ...families.copulas import COPULAS
 from ...families.marginals import MARGINALS
 
+# What the file formats hold, in their order. A new prior needs a new format to be stored.
+NORMALS = tuple(f"{p}_{part}" for p in ("mean", "cv", "tau") for part in ("location", "spread"))
+STORED = (*NORMALS, "marginal_weights", "copula_weights")
 PAPER_MARGINAL_WEIGHTS = {"gamma": 1.625, "lognormal": 1.0}
 PAPER_COPULA_WEIGHTS = {"independence": 1.0, "clayton": 1.0, "gaussian": 1.05, "gumbel": 1.0}
 
@@ -36,9 +40,6 @@ class Normal:
     def __post_init__(self) -> None:
         object.__setattr__(self, "mean", finite_number("A prior's mean", self.mean))
         object.__setattr__(self, "sd", positive_number("A prior's sd", self.sd))
-
-
-Weights = Mapping[str, float]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,11 +123,10 @@ class Priors:
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Self:
         """Make priors from plain values, in which a normal is ``{"mean": ..., "sd": ...}``."""
-        valid = [f.name for f in fields(cls)]
 
         def convert(name: str, value: Any) -> Any:
-            if name not in valid:
-                raise ValueError(f"Unknown prior {name!r}. The priors are: {', '.join(valid)}.")
+            if name not in STORED:
+                raise ValueError(f"Unknown prior {name!r}. The priors are: {', '.join(STORED)}.")
             if name.endswith("weights"):
                 return value
             if isinstance(value, list | tuple):
@@ -139,7 +139,15 @@ class Priors:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the plain values that `from_dict` takes."""
-        return asdict(self)
+
+        def plain(value: Any) -> Any:
+            if isinstance(value, tuple):
+                return tuple(map(plain, value))
+            return (
+                {"mean": value.mean, "sd": value.sd} if isinstance(value, Normal) else dict(value)
+            )
+
+        return {name: plain(getattr(self, name)) for name in STORED}
 
 
 def _checked(name: str, value: Any) -> Any:
@@ -147,10 +155,8 @@ def _checked(name: str, value: Any) -> Any:
         if not isinstance(value, Normal):
             raise ValueError(f"{name} must be a prior such as Normal(1, sd=0.5), not {value!r}.")
         return value
-    if not isinstance(value, Mapping):
-        raise ValueError(f"{name} must map family names to positive numbers, not {value!r}.")
     paper = PAPER_MARGINAL_WEIGHTS if name == "marginal_weights" else PAPER_COPULA_WEIGHTS
-    return paper | {key: positive_number(f"{name}[{key!r}]", w) for key, w in value.items()}
+    return paper | positive_weights(name, value)
 
 
 def require_priors(priors: Priors | None) -> Priors:
@@ -166,10 +172,31 @@ def per_endpoint(setting: Any) -> tuple[Any, Any]:
 def hyperpriors(priors: Priors) -> dict[str, Array]:
     """Return each normal prior as [mean, sd], with a column per endpoint except for tau."""
     result = {}
-    for name in (f.name for f in fields(priors) if not f.name.endswith("weights")):
+    for name in NORMALS:
         values = np.array([[p.mean, p.sd] for p in per_endpoint(getattr(priors, name))]).T
         result[name] = values[:, 0] if name.startswith("tau") else values
     return result
+
+
+def family_weights(priors: Priors) -> tuple[Weights, ...]:
+    """Return the weights of each endpoint's marginals, then of the copulas."""
+    return *per_endpoint(priors.marginal_weights), priors.copula_weights
+
+
+def same_normals(first: Priors, second: Priors) -> bool:
+    """Return whether two sets of priors differ at most in their model weights."""
+    ours, theirs = hyperpriors(first), hyperpriors(second)
+    return all(np.allclose(ours[name], theirs[name], rtol=1e-12, atol=0) for name in ours)
+
+
+def scaled(priors: Priors, factor: float) -> Priors:
+    """Return the priors with every standard deviation multiplied by a factor."""
+    changes: dict[str, Any] = {}
+    for name in NORMALS:
+        given = getattr(priors, name)
+        each = tuple(Normal(p.mean, sd=p.sd * factor) for p in per_endpoint(given))
+        changes[name] = each if isinstance(given, tuple) else each[0]
+    return replace(priors, **changes)
 
 
 def _positive_normal(

@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 import cobradose_stan as cd
-from cobradose_stan.families.candidates import Candidates
+from cobradose_stan.families.candidates import Families
+from cobradose_stan.models.paper.model import PaperModel
 from cobradose_stan.models.paper.priors import sample_prior
 
 
@@ -16,7 +17,9 @@ def test_the_defaults_are_the_papers_variances_and_rs_precisions():
 
 
 def test_model_priors_are_the_papers():
-    prior = Candidates.of().prior(cd.Priors()).reshape(2, 2, 4)
+    prior = (
+        PaperModel(priors=cd.Priors(), families=Families.of()).candidate_prior().reshape(2, 2, 4)
+    )
     np.testing.assert_allclose(prior.sum(axis=(1, 2)), [0.619, 0.381], atol=5e-4)
     np.testing.assert_allclose(prior.sum(axis=(0, 1)), [0.247, 0.247, 0.259, 0.247], atol=5e-4)
 
@@ -27,7 +30,9 @@ def test_settings_per_endpoint_survive_plain_values():
         marginal_weights=({"gamma": 3}, {"gamma": 1}),
     )
     assert cd.Priors.from_dict(priors.to_dict()) == priors
-    prior = Candidates.of(copulas=["independence"]).prior(priors)
+    prior = PaperModel(
+        priors=priors, families=Families.of(copulas=["independence"])
+    ).candidate_prior()
     np.testing.assert_allclose(prior, [3 / 8, 3 / 8, 1 / 8, 1 / 8])
 
 
@@ -48,9 +53,9 @@ def test_stage_2_is_truncated_even_far_below_zero():
         (lambda: cd.Priors(copula_weights=[1, 1, 1, 1]), "map family names"),
         (lambda: cd.Priors.from_r([1] * 5, [1] * 6), "hyper_mu must hold 6"),
         (lambda: cd.Priors.from_dict({"mean_location": {"mean": 1, "var": 2}}), "mean and sd"),
-        (lambda: Candidates.of(["weibull"]), "gamma, lognormal"),
-        (lambda: Candidates.of(copulas=[]), "at least one"),
-        (lambda: Candidates.of(copulas=["gumbel", "Gumbel"]), "each once"),
+        (lambda: Families.of(["weibull"]), "gamma, lognormal"),
+        (lambda: Families.of(copulas=[]), "at least one"),
+        (lambda: Families.of(copulas=["gumbel", "Gumbel"]), "each once"),
     ],
 )
 def test_bad_priors_and_families_are_named(make, message):

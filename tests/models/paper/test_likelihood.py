@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from cobradose_stan.data.status import ABOVE, BELOW, MISSING, OBSERVED
-from cobradose_stan.families.candidates import Candidates
 from cobradose_stan.models.paper.likelihood import log_likelihood
 from tests import oracle
+from tests.helpers import CANDIDATES
 
 
-@pytest.mark.parametrize("model", Candidates.of().models, ids=lambda m: "-".join(m.names))
+@pytest.mark.parametrize("model", CANDIDATES, ids=lambda m: "-".join(m.names))
 def test_each_term_is_an_integral_of_the_joint_density(model):
     y, mean, cv, tau = np.array([0.8, 1.1]), np.array([1.2, 0.9]), np.array([0.6, 0.35]), 0.45
     status = np.array(list(itertools.product([OBSERVED, BELOW, ABOVE, MISSING], repeat=2)))

@@ -1,0 +1,39 @@
+"""Holding a program's output to a contract."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arguments import Array
+from ..errors import EngineError
+
+RANGES = {"finite": (-np.inf, np.inf), "positive": (0, np.inf), "between 0 and 1": (0, 1)}
+
+
+class Required(NamedTuple):
+    """A variable that a program must output. `rule` is one of `RANGES`."""
+
+    stan_type: str
+    shape: tuple[int, ...]
+    rule: str = "finite"
+
+
+def check_outputs(variables: Mapping[str, Array], required: Mapping[str, Required]) -> None:
+    """Raise an EngineError that names the first variable to break the contract."""
+    for name, (stan_type, shape, rule) in required.items():
+        if name not in variables:
+            raise EngineError(
+                f"The Stan program must output `{stan_type} {name}`. Declare it at the top level "
+                "of parameters, transformed parameters or generated quantities."
+            )
+        draws, (low, high) = variables[name], RANGES[rule]
+        if draws.shape[2:] != shape:
+            raise EngineError(
+                f"The Stan program's `{name}` has shape {draws.shape[2:]}, but it must be "
+                f"`{stan_type}`, here {shape}."
+            )
+        if (bad := draws[~((draws > low) & (draws < high))]).size:
+            raise EngineError(
+                f"The Stan program's `{name}` must be {rule}, but a draw is {bad[0]}."
+            )

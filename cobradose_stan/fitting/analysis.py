@@ -1,0 +1,115 @@
+"""A model on an engine, ready to fit any number of trials."""
+
+import json
+import platform
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._version import __version__
+from ..data.trial import Trial
+from ..engines.choice import ENGINES
+from ..engines.outputs import check_outputs
+from ..engines.sampling import Output, Sampling
+from ..inference.summaries import choose_candidates, flat
+from ..models.interface import Model
+from .record import Settings, stream
+from .result import Fit
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "arviz-stats")}
+    return {"cobradose-stan": __version__, "python": platform.python_version(), **libraries}
+
+
+def _contiguous(arrays: Mapping[str, Any]) -> dict[str, Any]:
+    # One memory layout, so that sums come out alike before saving and after loading.
+    return {name: np.ascontiguousarray(array) for name, array in arrays.items()}
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """How a trial is fitted, whether it is real or one of a study's."""
+
+    model: Model
+    engine: str
+
+    def extra_data(self, trial: Trial) -> dict[str, Any]:
+        """Return the user's own Stan data, as plain lists and numbers."""
+        given = self.model.program.data if self.model.program else None
+        extra = given(trial) if callable(given) else given or {}
+        try:
+            return json.loads(json.dumps(dict(extra), default=lambda value: value.tolist()))
+        except (AttributeError, TypeError) as error:
+            raise ValueError(f"StanModel's data must be numbers and arrays: {error}.") from None
+
+    def _run(
+        self, model: Model, trial: Trial, extra: dict[str, Any], sampling: Sampling, **how: bool
+    ) -> Output:
+        data = model.stan_data(trial)
+        if clash := sorted(data.keys() & extra.keys()):
+            raise ValueError(f"StanModel's data may not replace {clash[0]}. Give it another name.")
+        inits = model.program.inits if model.program else None
+        output = ENGINES[self.engine].sample(
+            model.assembled(), data | extra, inits, sampling, **how
+        )
+        check_outputs(output.variables, model.required_outputs(trial))
+        return output
+
+    def rehearse(self, trial: Trial, seed: int) -> list[str]:
+        """Check the contract on a few draws, and say if Stan's likelihood is not Python's."""
+        model, extra = self.model.settled(trial), self.extra_data(trial)
+        short = Sampling(chains=1, warmup=20, draws=4, seed=seed, target_accept=0.95)
+        variables = self._run(model, trial, extra, short, progress=False, parallel=False).variables
+        ours = np.log(model.candidate_prior()) + model.log_likelihoods(variables, trial)
+        theirs = flat(variables["log_model_weight"])
+        gap = np.abs(special.softmax(ours, axis=1) - special.softmax(theirs, axis=1)).max()
+        caution = (
+            f"The Stan program's model probabilities differ from Python's by up to {gap:.2f}, and "
+            "predictions use the Python families. Unless you changed the likelihood on purpose, "
+            "check the order of log_model_weight, and run check_family on your own families."
+        )
+        return [] if gap < 0.02 else [caution]
+
+    def sample(
+        self,
+        trial: Trial,
+        sampling: Sampling,
+        *,
+        wanted_ess: int = 0,
+        progress: bool = False,
+        parallel: bool = True,
+    ) -> Fit:
+        """Run the sampler once, with no warnings."""
+        model, extra = self.model.settled(trial), self.extra_data(trial)
+        variables, statistics = self._run(
+            model, trial, extra, sampling, progress=progress, parallel=parallel
+        )
+        posterior = model.posterior(variables)
+        probability = posterior["model_probability"]
+        index = choose_candidates(flat(probability), stream(sampling.seed, "models"))
+        statistics["model_index"] = index.reshape(probability.shape[:2])
+        for name, kind in (("diverging", bool), ("tree_depth", int), ("n_steps", int)):
+            statistics[name] = statistics[name].astype(kind)
+        settings = Settings(
+            **asdict(sampling),
+            engine=self.engine,
+            wanted_ess=wanted_ess,
+            own_program=model.program is not None,
+            versions=_versions() | {"engine": ENGINES[self.engine].version()},
+        )
+        return Fit(
+            trial=trial,
+            specification=model,
+            settings=settings,
+            posterior=_contiguous(posterior),
+            statistics=_contiguous(statistics),
+            stan_source=model.assembled().source,
+            extra_data=extra,
+        )

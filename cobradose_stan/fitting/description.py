@@ -1,0 +1,75 @@
+"""The JSON in a saved fit. Each field is named here, so that none joins a format unnoticed."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..arguments import Array
+from ..data.trial import Trial
+from ..engines.program import StanModel
+from ..families.candidates import Families
+from ..models.choice import MODELS
+from .record import Record, Settings
+
+TRIAL = (
+    "endpoints",
+    "doses",
+    "control",
+    "source",
+    "simulated",
+    "is_ratio",
+    "order_known",
+    "notes",
+    "ledger",
+)
+TRIAL_ARRAYS = {"values": "y", "status": "status", "dose_index": "dose_index"}
+# The model's own settings go between these two.
+RUN = ("chains", "warmup", "draws", "seed", "target_accept", "engine")
+PROVENANCE = ("wanted_ess", "own_program", "versions")
+
+
+def _fields(owner: Any, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: getattr(owner, name) for name in names}
+
+
+def describe(record: Record) -> dict[str, Any]:
+    """Return everything in a fit but its arrays, as plain values."""
+    model, settings = record.specification, record.settings
+    return {
+        "trial": _fields(record.trial, TRIAL),
+        "priors": model.priors.to_dict(),
+        **model.families.names(),
+        "settings": _fields(settings, RUN)
+        | model.stored_settings()
+        | _fields(settings, PROVENANCE),
+        "cautions": record.cautions,
+        "extra_data": record.extra_data,
+        "stan_source": record.stan_source,
+    }
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value
+
+
+def restore(
+    saved: Mapping[str, Any],
+    groups: Mapping[str, Mapping[str, Array]],
+    families: Families,
+    program: StanModel | None,
+) -> dict[str, Any]:
+    """Return the fields of a `Record`, from a description and the file's arrays."""
+    fields = {name: _tuples(saved["trial"][name]) for name in TRIAL}
+    fields |= {field: groups["observed_data"][name] for field, name in TRIAL_ARRAYS.items()}
+    trial, kind = Trial(**fields), MODELS["paper"]
+    priors = kind.priors_class.from_dict(saved["priors"])
+    model = kind(priors=priors, families=families, program=program)
+    return {
+        "trial": trial,
+        "specification": model.restored(trial, saved["settings"]),
+        "settings": Settings(**{name: saved["settings"][name] for name in RUN + PROVENANCE}),
+        "posterior": groups["posterior"],
+        "statistics": groups["sample_stats"],
+        "stan_source": saved["stan_source"],
+        "extra_data": saved["extra_data"],
+        "cautions": tuple(saved["cautions"]),
+    }

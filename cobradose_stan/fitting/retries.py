@@ -1,0 +1,74 @@
+"""Sampling again, at greater length, until a run is good enough."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import ClassVar, NamedTuple
+
+from ..engines.sampling import Sampling
+from .diagnostics import Standard
+from .result import Fit
+
+WANTED_ESS = 2000
+# The most gradients times their cost that an unasked rerun may take: about two CPU minutes.
+RERUN_BUDGET = 1e8
+
+
+class Effort:
+    """When a run is good enough, and how much longer the next may be: for a real trial."""
+
+    standard: ClassVar[Standard] = Standard()
+    # Errors that count as a failed attempt. Others are raised.
+    survives: ClassVar[tuple[type[Exception], ...]] = ()
+
+    def problem(self, result: Fit) -> str:
+        """Say what is wrong with a run, or return an empty text."""
+        return " ".join(result.diagnostics.problems)
+
+    def growth(self, result: Fit | None, diverged: bool, attempt: int) -> float | None:
+        """Return how many times longer the next run is, or None to stop. A failure has no fit."""
+        assert result is not None
+        # Aim past the target, since a small ESS is itself estimated badly.
+        needed = 1.5 * WANTED_ESS / max(result.diagnostics.min_dose_ess, 1)
+        gradients = result.statistics["n_steps"].sum() * (1 + diverged)
+        affordable = RERUN_BUDGET / (gradients * result.specification.gradient_cost(result.trial))
+        factor = min(max(needed, 1 if diverged else 2), 8, affordable)
+        return factor if factor >= (1 if diverged else 1.5) else None
+
+
+class Attempts(NamedTuple):
+    """The last fit that ran, if any; how many were tried; and what was wrong with the last."""
+
+    fit: Fit | None
+    tried: int
+    problem: str
+
+
+def _longer(sampling: Sampling, factor: float, diverged: bool) -> Sampling:
+    careful = round(1 - (1 - sampling.target_accept) / 4, 4)
+    return replace(
+        sampling,
+        warmup=max(2 * sampling.warmup, 300),
+        draws=100 * math.ceil(sampling.draws * factor / 100),
+        target_accept=careful if diverged else sampling.target_accept,
+    )
+
+
+def sample_until_enough(
+    sample: Callable[[Sampling], Fit], sampling: Sampling, seeds: Sequence[int], effort: Effort
+) -> Attempts:
+    """Sample with one seed after another, with smaller steps if the last run diverged."""
+    kept = None
+    for attempt, seed in enumerate(seeds, start=1):
+        result, diverged = None, False
+        try:
+            kept = result = sample(replace(sampling, seed=seed))
+        except effort.survives as error:
+            problem = str(error)
+        else:
+            problem = effort.problem(result)
+            diverged = result.statistics["diverging"].mean() > effort.standard.divergent_share
+        if not problem or (factor := effort.growth(result, diverged, attempt)) is None:
+            break
+        sampling = _longer(sampling, factor, diverged)
+    return Attempts(kept, attempt, problem)

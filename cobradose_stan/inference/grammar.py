@@ -1,0 +1,166 @@
+"""The text of an event, which is parsed and never evaluated."""
+
+import functools
+import math
+import re
+from collections.abc import Callable
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from ..arguments import Array
+from ..data.kinds import Binary
+from ..errors import joined, quoted
+from .endpoints import KEYWORDS, NAME, HasEndpoints, written
+
+MAX_LENGTH, MAX_DEPTH, MAX_THRESHOLDS = 2000, 50, 50
+TOKEN = re.compile(
+    rf"(?P<number>[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<word>{NAME})"
+    r"|(?P<name>`(?:[^`]|``)*`)|(?P<compare>[<>]=?|[=!]=|[≤≥])|(?P<symbol>[()&|~])|(?P<other>\S)"
+)
+SYMBOLS = {"&": "and", "|": "or", "~": "not"}
+MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
+SPELLINGS = {"≤": "<=", "≥": ">="}
+
+
+class Threshold(NamedTuple):
+    """An endpoint's report is over `value`, or at it if `inclusive`: its latent is past `cut`."""
+
+    endpoint: int
+    value: float
+    inclusive: bool
+    cut: float
+
+
+# Whether a threshold is passed, for some set of points.
+Passes = Callable[[Threshold], Array]
+Condition = Callable[[Passes], Array]
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    position: int
+
+
+def _combined(operation: np.ufunc, parts: list[Condition]) -> Condition:
+    return lambda passes: functools.reduce(operation, (part(passes) for part in parts))
+
+
+class _Parser:
+    """Recursive descent: `or` binds loosest, then `and`, then `not`, then comparisons."""
+
+    def __init__(self, text: str, source: HasEndpoints) -> None:
+        self.text, self.endpoints, self.kinds = text, source.endpoints, source.endpoint_kinds
+        self.thresholds: set[Threshold] = set()
+        tokens = [_Token("end", "", len(text))]
+        for match in reversed(list(TOKEN.finditer(text))):
+            kind, word = str(match.lastgroup), match[0]
+            if kind == "symbol" or word.lower() in KEYWORDS:
+                kind = SYMBOLS.get(word, word.lower())
+            tokens.append(_Token(kind, word, match.start()))
+        self.stack = tokens
+
+    def fail(self, problem: str) -> NoReturn:
+        raise ValueError(f"In the event {quoted(self.text)}: {problem}")
+
+    def expected(self, what: str) -> NoReturn:
+        token = self.stack[-1]
+        found = (
+            f"{quoted(token.text)} at character {token.position + 1}" if token.text else "the end"
+        )
+        example = " and ".join(
+            written(name) + ("" if isinstance(kind, Binary) else test)
+            for name, kind, test in zip(self.endpoints, self.kinds, (" > 1", " < 1"), strict=False)
+        )
+        self.fail(f"expected {what}, but found {found}. An example: {example}.")
+
+    def take(self, kind: str) -> _Token | None:
+        return self.stack.pop() if self.stack[-1].kind == kind else None
+
+    def series(self, word: str, depth: int) -> Condition:
+        def part() -> Condition:
+            return self.series("and", depth) if word == "or" else self.factor(depth)
+
+        parts = [part()]
+        while self.take(word):
+            parts.append(part())
+        return _combined(np.logical_or if word == "or" else np.logical_and, parts)
+
+    def factor(self, depth: int) -> Condition:
+        if depth > MAX_DEPTH:
+            self.fail(f"it nests more than {MAX_DEPTH} deep. Simplify it.")
+        if self.take("not"):
+            inner = self.factor(depth + 1)
+            return lambda passes: ~inner(passes)
+        if self.take("("):
+            group = self.series("or", depth + 1)
+            if not self.take(")"):
+                self.expected('"and", "or" or ")"')
+            return group
+        return self.comparison()
+
+    def comparison(self) -> Condition:
+        left, tests = self.operand(), []
+        while token := self.take("compare"):
+            right, operator = self.operand(), SPELLINGS.get(token.text, token.text)
+            if type(left) is type(right):
+                self.fail("compare an endpoint with a number. For anything else, pass a function.")
+            if isinstance(left, int):
+                tests.append(self.test(left, operator, right))
+            else:
+                tests.append(self.test(int(right), MIRRORED[operator], left))
+            left = right
+        if tests:
+            return _combined(np.logical_and, tests)
+        if isinstance(left, int) and isinstance(self.kinds[left], Binary):
+            return self.test(left, ">", 0.0)
+        self.expected("<, <=, >, >= or ==")
+
+    def test(self, k: int, operator: str, value: float) -> Condition:
+        kind, name = self.kinds[k], quoted(self.endpoints[k])
+        if value < kind.floor:
+            self.fail(f"{name} is never negative, so {value:g} is no threshold.")
+        over, at_least = (Threshold(k, value, i, kind.cut(value, i)) for i in (False, True))
+        if operator in (">", "<=", ">=", "<"):
+            threshold = over if operator in (">", "<=") else at_least
+            self.thresholds.add(threshold)
+            return lambda passes: passes(threshold) == operator.startswith(">")
+        if over.cut == at_least.cut:
+            why = f"never {value:g}" if kind.discrete else f"continuous, so never exactly {value:g}"
+            self.fail(f"{name} is {why}. Write a range with < and >.")
+        self.thresholds |= {over, at_least}
+        return lambda passes: (passes(at_least) & ~passes(over)) == (operator == "==")
+
+    def operand(self) -> int | float:
+        """Return an endpoint's position as an int, or a threshold as a float."""
+        if token := self.take("number"):
+            if not math.isfinite(float(token.text)):
+                self.fail(f"the endpoints are finite, so {token.text} is no threshold.")
+            return float(token.text)
+        if not (token := self.take("word") or self.take("name")):
+            self.expected("an endpoint or a number")
+        name = token.text[1:-1].replace("``", "`") if token.kind == "name" else token.text
+        if name in self.endpoints:
+            return self.endpoints.index(name)
+        folded = [endpoint.casefold() for endpoint in self.endpoints]
+        for names in (folded, [f"y{k + 1}" for k in range(len(folded))]):
+            if names.count(name.casefold()) == 1:
+                return names.index(name.casefold())
+        self.fail(
+            f"there is no endpoint {quoted(name)}. "
+            f"The endpoints are {joined(map(written, self.endpoints))}."
+        )
+
+
+def parse_text(text: str, source: HasEndpoints) -> tuple[Condition, frozenset[Threshold]]:
+    """Return an event's condition and its thresholds, or say what is wrong with the text."""
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"An event is limited to {MAX_LENGTH:,} characters. Shorten it.")
+    parser = _Parser(text, source)
+    condition = parser.series("or", 0)
+    if not parser.take("end"):
+        parser.expected('"and", "or" or the end')
+    if len({(t.endpoint, t.value) for t in parser.thresholds}) > MAX_THRESHOLDS:
+        parser.fail(f"it has more than {MAX_THRESHOLDS} thresholds. Simplify it.")
+    return condition, frozenset(parser.thresholds)

@@ -1,0 +1,181 @@
+"""What a model must offer. Fitting, studies and reports know nothing more of it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from ..arguments import Array, require
+from ..data.trial import Trial
+from ..engines.outputs import Required
+from ..engines.program import Program, StanModel, assemble, stock_program
+from ..families.candidates import Families, Names, Weights, candidate_prior, check_weights
+from ..inference.draws import Draws
+from ..inference.events import usual_events
+
+# The labels along each named axis of a variable, after (chain, draw).
+Axes = dict[str, list[Any]]
+
+
+class Caution(NamedTuple):
+    """A reason to doubt a fit, and the warning that carries it."""
+
+    message: str
+    category: type[Warning]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model(ABC):
+    """A statistical model with its priors and families, and perhaps a user's Stan program.
+
+    It averages over *candidates*, each a marginal family per endpoint and a copula. The methods
+    that take a trial are for the model that `settled` returned for it.
+    """
+
+    name: ClassVar[str]
+    # What printouts call it.
+    title: ClassVar[str]
+    program_file: ClassVar[str]
+    priors_class: ClassVar[Any]
+    # The version of the saved fit that holds it.
+    file_format: ClassVar[int]
+    # Draws over all chains in a default run, and the variables that must be well estimated.
+    total_draws: ClassVar[int]
+    dose_parameters: ClassVar[tuple[str, ...]]
+
+    priors: Any
+    families: Families
+    program: StanModel | None = None
+
+    @property
+    def is_extended(self) -> bool:
+        """Whether any of the Stan code is the user's."""
+        return self.program is not None or any(family.stan for family in self.families.members)
+
+    def assembled(self) -> Program:
+        """Return the Stan source."""
+        return assemble(self.program or stock_program(self.program_file), self.families)
+
+    def candidate_prior(self) -> Array:
+        """Return each candidate's prior probability."""
+        return candidate_prior(self.weights, self.candidates)
+
+    def checked(self) -> Self:
+        """Return the model, unless its priors name a family or an endpoint that it lacks."""
+        check_weights(self.weights, self.candidates)
+        return self
+
+    def with_priors(self, priors: Any) -> Self:
+        """Return the model with other priors, or say why they do not suit it."""
+        remedy = f"This is {self.title}."
+        return replace(self, priors=require("priors", priors, self.priors_class, remedy)).checked()
+
+    def gradient_cost(self, trial: Trial) -> float:
+        """Return about what a gradient costs, in patients of the paper's model."""
+        return len(trial) + 10
+
+    def usual_events(self, trial: Trial) -> list[str]:
+        """Return the events to show when none were asked for."""
+        return usual_events(trial)
+
+    def stored_settings(self) -> dict[str, Any]:
+        """Return what a saved fit must hold besides the priors and the families."""
+        return {}
+
+    @abstractmethod
+    def restored(self, trial: Trial, settings: Mapping[str, Any]) -> Self:
+        """Return the model as it was settled for a saved fit."""
+
+    @abstractmethod
+    def study_settings(self) -> dict[str, Any]:
+        """Return what a resumed study must share besides the priors and the families."""
+
+    @property
+    @abstractmethod
+    def candidates(self) -> list[Names]:
+        """The candidates. The first endpoint's marginal varies slowest, and the copula fastest."""
+
+    @property
+    @abstractmethod
+    def weights(self) -> Sequence[Weights]:
+        """The families' prior weights: a mapping for each endpoint, then one for the copula."""
+
+    @abstractmethod
+    def weighted(self, weights: Sequence[Weights]) -> Self:
+        """Return the model with other `weights`."""
+
+    @abstractmethod
+    def shares_priors(self, priors: Any) -> bool:
+        """Return whether other priors differ from this model's in their weights at most."""
+
+    @abstractmethod
+    def settled(self, trial: Trial) -> Self:
+        """Return the model as it applies to a trial, or raise a DataError if it cannot."""
+
+    @abstractmethod
+    def cautions(self, trial: Trial) -> list[Caution]:
+        """Say, before sampling, where the model or its priors do not suit the data."""
+
+    @abstractmethod
+    def range_cautions(self, draws: Any) -> list[str]:
+        """Say where the draws lie beyond the range in which the model has been checked."""
+
+    @abstractmethod
+    def stan_data(self, trial: Trial) -> dict[str, Any]:
+        """Return what the program's data block declares."""
+
+    @abstractmethod
+    def required_outputs(self, trial: Trial) -> dict[str, Required]:
+        """Return what a program must output, `log_model_weight` included."""
+
+    @abstractmethod
+    def log_likelihoods(self, variables: Mapping[str, Array], trial: Trial) -> Array:
+        """Return, as (draws, candidates), what Python's families make of a program's output."""
+
+    @abstractmethod
+    def posterior(self, variables: Mapping[str, Array]) -> dict[str, Array]:
+        """Return the variables to keep from a program's output, `model_probability` included."""
+
+    @abstractmethod
+    def axes(self, trial: Trial) -> dict[str, Axes]:
+        """Return the axes of those posterior variables that have named ones."""
+
+    @abstractmethod
+    def draws(self, posterior: Mapping[str, Array], candidate: Array) -> Draws:
+        """Return the draws of a posterior, each with the given candidate."""
+
+    @abstractmethod
+    def prior_draws(self, n: int, doses: int, rng: np.random.Generator) -> Draws:
+        """Return draws from the priors."""
+
+    @abstractmethod
+    def other_priors(self) -> dict[str, Any]:
+        """Return the priors that a sensitivity analysis tries, by name."""
+
+    @abstractmethod
+    def single_marginals(self) -> list[Names]:
+        """Return the choices of marginals that a sensitivity analysis tries alone."""
+
+    @abstractmethod
+    def fitted_names(self, trial: Trial) -> list[str]:
+        """Return what each endpoint is called on the scale on which it was fitted."""
+
+    @abstractmethod
+    def fitting_note(self, trial: Trial) -> str:
+        """Say what the model made of this trial."""
+
+    @abstractmethod
+    def scale_note(self, trial: Trial) -> str:
+        """Say how to read the table of parameters."""
+
+    @abstractmethod
+    def prior_table(self, trial: Trial) -> tuple[str, pd.DataFrame]:
+        """Return a sentence on the priors, and a row for each."""
+
+
+def weights_in_words(weights: Weights, names: Sequence[str]) -> str:
+    """Write the listed families' weights."""
+    return ", ".join(f"{name} {weights.get(name, 1):g}" for name in names)

@@ -1,0 +1,80 @@
+"""Whether the paper's model and its priors suit the data."""
+
+import numpy as np
+
+from ...arguments import Array
+from ...data.trial import Trial
+from ...errors import listed
+from .inversion import fitted_arms, fitted_name
+from .priors import Priors, per_endpoint, sample_prior
+
+# Beyond this cv the Stan program's gamma score is no longer held to 1e-4.
+MAX_CHECKED_CV = 3
+
+
+def _range_caution(trial: Trial, k: int, inverted: bool, prior_means: Array) -> list[str]:
+    lowest, low, middle, high, highest = np.quantile(prior_means, [1e-3, 0.05, 0.5, 0.95, 0.999])
+    arms = {trial.doses[j]: y for j, (y, _) in fitted_arms(trial, k, inverted).items()}
+    means = [y.mean() for y in arms.values()]
+    # One low arm is normal (a vaccine's placebo), so it must be extreme to count.
+    floor, ceiling = min(low, middle / 5), min(highest, max(high, 5 * middle))
+    floor = max(lowest, floor if np.median(means) < floor else 0)
+    # The median going up and the mean going down, so that one outlier raises no alarm.
+    far = [
+        f"{np.median(y):.3g} on dose {dose}"
+        for dose, y in arms.items()
+        if np.median(y) > ceiling or y.mean() < floor
+    ]
+    centre, start = (
+        np.mean(means),
+        "Set" if trial.is_ratio else "For raw values pass baselines=, or set",
+    )
+    scale = " Pass invert=True with them, to keep this scale." if inverted and k == 0 else ""
+    caution = (
+        f"{fitted_name(trial, k, inverted)} is far outside the priors' range: typically "
+        f"{listed(far, 4)}, where they expect means of {low:.2g} to {high:.2g}. The priors will "
+        f"pull the results. {start} priors on this scale, one for both endpoints or a pair, such "
+        f"as Priors(mean_location=Normal({centre:.3g}, sd={centre / 2:.3g}), "
+        f"mean_spread=Normal(0, sd={centre / 2:.3g})).{scale}"
+    )
+    return [caution] if far else []
+
+
+def prior_cautions(trial: Trial, priors: Priors, inverted: bool, automatic: bool) -> list[str]:
+    """Say where the data lie far outside the range of the prior on the means."""
+    means = sample_prior(priors, 20_000, 1, np.random.default_rng(0))["mean"][:, 0]
+    cautions = [c for k in range(2) for c in _range_caution(trial, k, inverted, means[:, k])]
+    if inverted and automatic and per_endpoint(priors.mean_location)[0].mean != 1:
+        cautions.append(
+            f"{trial.endpoints[0]} was inverted automatically, so your prior on its mean applies "
+            f"to {fitted_name(trial, 0, True)}. Pass invert=True or invert=False to fix the scale."
+        )
+    return cautions
+
+
+def data_cautions(trial: Trial, inverted: bool, dependent: bool, tau_z: float) -> list[str]:
+    """Say where the data have a shape that the model cannot take, whatever its priors."""
+    cautions = []
+    for k, name in enumerate(trial.endpoints):
+        medians = [np.median(y) for y, _ in fitted_arms(trial, k).values()]
+        if (fold := max(medians) / min(medians)) > 100:
+            cautions.append(
+                f"The model does not suit these data: {name} differs {fold:,.0f}-fold between "
+                "doses, and the model takes the doses' means to be exchangeable on the raw "
+                "scale. Do not choose a dose from this fit."
+            )
+    if dependent and (-tau_z if inverted else tau_z) < -3:
+        cautions.append(
+            f"With invert={inverted} the endpoints clearly depend on each other negatively, which "
+            f"no candidate allows, so joint probabilities are off. Pass invert={not inverted}."
+        )
+    return cautions
+
+
+def cv_cautions(cv: Array) -> list[str]:
+    """Say if the (draws, doses, 2) cv lies beyond the checked range."""
+    caution = (
+        f"Some doses have a coefficient of variation above {MAX_CHECKED_CV}, beyond the range "
+        "in which the model has been checked. Look for outliers and for mixed units."
+    )
+    return [caution] if (np.median(cv, axis=0) > MAX_CHECKED_CV).any() else []

@@ -1,0 +1,84 @@
+"""Other assumptions for a fit, and the draws under each: by reweighting or by refitting."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..engines.choice import choose_engine
+from ..engines.sampling import Sampling
+from ..families.candidates import Families
+from ..families.copulas import COPULAS
+from ..fitting.analysis import Analysis
+from ..fitting.result import Fit
+from ..fitting.reweighting import reweighted_draws
+from ..inference.draws import Draws
+from ..models.interface import Model
+
+# Reweighting is used when it leaves at least this many effective draws.
+MIN_EFFECTIVE_DRAWS = 400
+# One list of families serves every endpoint, so a family is left out by a vanishing weight.
+VANISHING = 1e-150
+
+
+class Variant(NamedTuple):
+    """A model to try in place of the fit's."""
+
+    name: str
+    model: Model
+
+
+def variants(fit: Fit, priors: Any) -> Iterator[Variant]:
+    """Yield other priors, then each copula alone, then choices of marginals alone."""
+    model = fit.specification
+    own, names = model.families, model.families.names()
+    priors = model.other_priors() if priors is None else priors
+    for name, other in (
+        priors if isinstance(priors, Mapping) else {"other priors": priors}
+    ).items():
+        yield Variant(
+            str(name), model.with_priors(model.priors_class() if other is None else other)
+        )
+    copulas = dict.fromkeys([COPULAS["independence"], *own.copulas])
+    for copula in copulas if len(fit.trial.endpoints) > 1 else ():
+        if names["copulas"] != [copula.name]:
+            label = f"{copula.name} copula only" if copula.has_dependence else copula.name
+            yield Variant(label, replace(model, families=Families(own.marginals, (copula,))))
+    for choice in model.single_marginals() if len(own.marginals) > 1 else ():
+        only = [{n: 1 if n == kept else VANISHING for n in names["marginals"]} for kept in choice]
+        yield Variant(
+            f"{'-'.join(choice)} marginals only", model.weighted([*only, model.weights[-1]])
+        )
+
+
+def by_reweighting(fit: Fit, variant: Variant) -> Draws | None:
+    """Return reweighted draws, unless they would be inexact or too few."""
+    fitted, wanted = fit.specification, variant.model
+    if fitted.name != wanted.name or not fitted.shares_priors(wanted.priors):
+        return None
+    chance = dict(zip(wanted.candidates, wanted.candidate_prior(), strict=True))
+    if not chance.keys() <= set(fitted.candidates):
+        return None
+    prior = np.array([chance.get(names, 0.0) for names in fitted.candidates])
+    prior[prior < 1e6 * VANISHING] = 0
+    # A candidate that the chains barely visited may have mass where they never went.
+    if fit.model_probabilities()["probability"][prior > 0].sum() < 0.01:
+        return None
+    draws = reweighted_draws(fit, prior)
+    assert draws.weight is not None
+    kept = draws.weight.mean() ** 2 / (draws.weight**2).mean()
+    enough = kept > 0.5 or kept * fit.diagnostics.min_dose_ess >= MIN_EFFECTIVE_DRAWS
+    return draws if enough else None
+
+
+def by_refitting(fit: Fit, variant: Variant, engine: str, progress: bool) -> Fit:
+    """Return a shorter fit of the same trial, with the same seed."""
+    if fit.settings.own_program and fit.model is None:
+        raise ValueError(
+            "This fit used a Stan program of its own, and stored code is never run. Open it with "
+            "load(path, model=StanModel(...)), or pass refit=False."
+        )
+    run = Sampling(**{f.name: getattr(fit.settings, f.name) for f in fields(Sampling)})
+    run = replace(run, draws=max(run.draws * 2 // 5, min(run.draws, 1000)))
+    return Analysis(variant.model, choose_engine(engine)).sample(fit.trial, run, progress=progress)
