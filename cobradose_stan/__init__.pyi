@@ -17,6 +17,7 @@ from .fitting.result import load as load
 from .fitting.run import fit as fit
 from .inference.decisions import Recommendation as Recommendation
 from .inference.decisions import Rule as Rule
+from .models.general.priors import GeneralPriors as GeneralPriors
 from .models.paper.priors import Normal as Normal
 from .models.paper.priors import Priors as Priors
 from .reporting.density import plot_contours as plot_contours

@@ -24,11 +24,17 @@ def family_codes(families: Families) -> tuple[dict[str, int], dict[str, int]]:
     )
 
 
-def _switch(kind: str, function: str, arguments: dict[str, str], names: Sequence[str]) -> str:
+def _switch(
+    kind: str,
+    function: str,
+    arguments: dict[str, str],
+    names: Sequence[str],
+    result: str = "vector",
+) -> str:
     declared = ", ".join(f"{stan_type} {name}" for name, stan_type in arguments.items())
     calls = [f"return {name}_{function}({', '.join(arguments)});" for name in names]
     branches = [f"  if (family == {code}) {call}" for code, call in enumerate(calls[:-1], start=1)]
-    head = f"vector {kind}_{function}(int family,\n    {declared}) {{"
+    head = f"{result} {kind}_{function}(int family,\n    {declared}) {{"
     return "\n".join([head, *branches, f"  {calls[-1]}", "}"])
 
 
@@ -52,5 +58,26 @@ def families_source(families: Families) -> str:
         *(_switch("marginal", name, MARGINAL_ARGUMENTS, marginals) for name in MARGINAL_FUNCTIONS),
         *(_switch("copula", name, COPULA_ARGUMENTS, copulas) for name in COPULA_FUNCTIONS),
         f"int copula_has_dependence(int family) {{\n  return family != {plain[0]};\n}}",
+    ]
+    return "\n\n".join(parts) + "\n"
+
+
+def family_maps_source(families: Families) -> str:
+    """Return functions/general/family_maps.stan, which only the general model includes."""
+    marginals, copulas = family_codes(families)
+    owners = {name: name for name in marginals}
+    for family in (f for f in families.marginals if f.name not in MARGINALS):
+        in_python = type(family).mean_and_cv is not Marginal.mean_and_cv
+        if in_python != (f"{family.name}_mean_and_cv" in family.stan):
+            raise ValueError(
+                f"{type(family).__name__} must define both the method mean_and_cv and the Stan "
+                f"function {family.name}_mean_and_cv, or neither."
+            )
+        owners[family.name] = family.name if in_python else "lognormal"
+    arguments = {"centre": "vector", "spread": "vector"}
+    parts = [
+        "// Written by cobradose_stan.engines.dispatch, which adds any families of your own.",
+        _switch("marginal", "mean_and_cv", arguments, list(owners.values()), "matrix"),
+        f"int copula_is_gaussian(int family) {{\n  return family == {copulas['gaussian']};\n}}",
     ]
     return "\n\n".join(parts) + "\n"

@@ -11,17 +11,21 @@ from ..arguments import as_list
 from ..data.trial import Trial
 from ..families.candidates import Families
 from ..files import PathLike, as_path
-from .dispatch import families_source
+from .dispatch import families_source, family_maps_source
 
 # A wheel carries the Stan files inside the package; a checkout keeps them beside it.
 _PACKAGE = Path(__file__).resolve().parents[1]
 STAN_FOLDER = _PACKAGE / "stan" if (_PACKAGE / "stan").is_dir() else _PACKAGE.parent / "stan"
-FAMILIES_FILE = STAN_FOLDER / "functions" / "families.stan"
+# Files on disk that hold the stock families alone, and what writes each for any families.
+GENERATED = {
+    "functions/families.stan": families_source,
+    "functions/general/family_maps.stan": family_maps_source,
+}
 INCLUDE = re.compile(r"""\s*#include\s+["<']?([^\s">']+(?: [^\s/">']+)*)[">']?\s*(?://.*)?""")
 
 
 class Line(NamedTuple):
-    """A line of Stan and where it came from. No text marks the place of the families."""
+    """A line of Stan and where it came from. No text stands for a generated file."""
 
     text: str | None
     origin: str
@@ -59,6 +63,9 @@ class StanModel:
         Starting values for all the parameters. By default, uniform on (-1, 1), unconstrained.
     include_paths : sequence of paths, optional
         More folders to search.
+    contract : {"paper", "general"}, optional
+        The model whose data the program takes and whose variables it gives. By default "general"
+        if it includes general_data.stan, and otherwise "paper".
     """
 
     path: PathLike
@@ -66,6 +73,7 @@ class StanModel:
     data: Mapping[str, Any] | Callable[[Trial], Mapping[str, Any]] | None = None
     inits: Mapping[str, Any] | None = None
     include_paths: Sequence[PathLike] = ()
+    contract: str | None = None
     _lines: tuple[Line, ...] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -74,11 +82,14 @@ class StanModel:
             raise ValueError(f"There is no Stan file at {path}. `cobradose new-model` starts one.")
         folders = [*map(Path, as_list(self.include_paths)), STAN_FOLDER]
         object.__setattr__(self, "_lines", tuple(_expand(path.resolve(), folders, ())))
+        if self.contract is None:
+            general = any(line.origin.endswith(" of general_data.stan") for line in self._lines)
+            object.__setattr__(self, "contract", "general" if general else "paper")
 
 
 def _expand(path: Path, folders: list[Path], within: tuple[Path, ...]) -> Iterator[Line]:
-    if path == FAMILIES_FILE:
-        yield Line(None, "")
+    if generated := [name for name in GENERATED if path == STAN_FOLDER / name]:
+        yield Line(None, generated[0])
         return
     if path in within:
         raise ValueError(f"{path.name} includes itself. Remove the circular #include.")
@@ -102,9 +113,12 @@ def stock_program(name: str) -> StanModel:
 
 def assemble(model: StanModel, families: Families) -> Program:
     """Return the program's text, with these families in it."""
-    own = [(text, "in a family's Stan code") for text in families_source(families).split("\n")]
     lines: list[tuple[str, str]] = []
     for text, origin in model._lines:
-        lines += own if text is None else [(text, origin)]
+        if text is None:
+            written = GENERATED[origin](families).split("\n")
+            lines += [(line, "in a family's Stan code") for line in written]
+        else:
+            lines.append((text, origin))
     texts, origins = zip(*lines, strict=True) if lines else ((), ())
     return Program("\n".join(texts) + "\n", origins)

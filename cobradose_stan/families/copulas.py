@@ -44,13 +44,21 @@ class Copula(ABC):
     def log_joint(self, z1: Array, z2: Array, tau: Array) -> Array:
         """Return log C(u1, u2), the log of the copula's CDF."""
 
+    def conditional_score(self, z1: Array, z2: Array, tau: Array) -> Array:
+        """Return the normal score of P(U2 <= u2 | U1 = u1)."""
+        return _score(-np.minimum(self.log_conditional(z1, z2, tau), 0))
+
+    def conditional_quantile(self, z1: Array, log_p: Array, tau: Array) -> Array:
+        """Return the z2 at which `log_conditional` is `log_p`. The default bisects."""
+        z2 = np.zeros(np.broadcast(z1, log_p, tau).shape)
+        for step in 4.0 / 2.0 ** np.arange(36):
+            z2 += np.where(self.log_conditional(z1, z2, tau) < log_p, step, -step)
+        return z2
+
     def sample(self, tau: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return a pair of normal scores for each tau. The default inverts `log_conditional`."""
         z1, wanted = rng.standard_normal(tau.shape), -rng.standard_exponential(tau.shape)
-        z2 = np.zeros(tau.shape)
-        for step in 4.0 / 2.0 ** np.arange(36):
-            z2 += np.where(self.log_conditional(z1, z2, tau) < wanted, step, -step)
-        return z1, z2
+        return z1, self.conditional_quantile(z1, wanted, tau)
 
 
 def _minus_log_u(z: Array) -> Array:
@@ -78,6 +86,10 @@ class Independence(Copula):
     def log_joint(self, z1: Array, z2: Array, tau: Array) -> Array:
         """Return log C(u1, u2)."""
         return special.log_ndtr(z1) + self.log_conditional(z1, z2, tau)
+
+    def conditional_quantile(self, z1: Array, log_p: Array, tau: Array) -> Array:
+        """Return the z2 at which `log_conditional` is `log_p`."""
+        return _score(-log_p) + self.log_density(z1, log_p, tau)
 
     def sample(self, tau: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return a pair of normal scores for each tau."""
@@ -112,12 +124,21 @@ class Clayton(Copula):
         theta, x1, _, excess = self._parts(z1, z2, tau)
         return -x1 - excess / theta
 
+    @staticmethod
+    def _inverse(x1: Array, log_p: Array, tau: Array) -> Array:
+        """Return z2, given -log u1."""
+        theta = 2 * tau / (1 - tau)
+        growth = np.log(np.expm1(-log_p * theta / (1 + theta)))
+        return _score(np.logaddexp(0, theta * x1 + growth) / theta)
+
+    def conditional_quantile(self, z1: Array, log_p: Array, tau: Array) -> Array:
+        """Return the z2 at which `log_conditional` is `log_p`."""
+        return self._inverse(_minus_log_u(z1), log_p, tau)
+
     def sample(self, tau: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return a pair of normal scores for each tau, by the inverse conditional."""
-        theta = 2 * tau / (1 - tau)
         x1, e = rng.standard_exponential((2, *tau.shape))
-        x2 = np.logaddexp(0, theta * x1 + np.log(np.expm1(e * theta / (1 + theta)))) / theta
-        return _score(x1), _score(x2)
+        return _score(x1), self._inverse(x1, -e, tau)
 
 
 class Gaussian(Copula):
@@ -160,6 +181,14 @@ class Gaussian(Copula):
             area += weight * angle * np.exp(-exponent)
         return special.ndtr(z1) * special.ndtr(z2) - span * area / (2 * np.pi)
 
+    def conditional_score(self, z1: Array, z2: Array, tau: Array) -> Array:
+        """Return the normal score of P(U2 <= u2 | U1 = u1)."""
+        return self._residual(z1, z2, tau)
+
+    def conditional_quantile(self, z1: Array, log_p: Array, tau: Array) -> Array:
+        """Return the z2 at which `log_conditional` is `log_p`."""
+        return np.sin(np.pi / 2 * tau) * z1 + np.cos(np.pi / 2 * tau) * _score(-log_p)
+
     def sample(self, tau: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return a pair of normal scores for each tau."""
         z1, noise = rng.standard_normal((2, *tau.shape))
@@ -193,6 +222,16 @@ class Gumbel(Copula):
         """Return log C(u1, u2)."""
         x1, _, _, excess = self._parts(z1, z2, tau)
         return -x1 * np.exp(excess)
+
+    def conditional_quantile(self, z1: Array, log_p: Array, tau: Array) -> Array:
+        """Return the z2 at which `log_conditional` is `log_p`. Newton's method finds it."""
+        x1, odds = _minus_log_u(z1), tau / (1 - tau)
+        # The equation is convex in the excess, so steps from above the root never pass it.
+        excess = np.minimum(np.log1p(-log_p / x1), -log_p / (x1 + odds))
+        for _ in range(10):
+            grown = x1 * np.expm1(excess)
+            excess = excess - (grown + odds * excess + log_p) / (grown + x1 + odds)
+        return _score(x1 * np.exp(excess) * (-np.expm1(-excess / (1 - tau))) ** (1 - tau))
 
     def sample(self, tau: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return a pair of normal scores for each tau, through Kendall's distribution."""

@@ -41,6 +41,14 @@ class Marginal(ABC):
     def quantile(self, score: Array, mean: Array, cv: Array) -> Array:
         """Return the value whose normal score is `score`."""
 
+    def mean_and_cv(self, centre: Array, spread: Array) -> tuple[Array, Array]:
+        """Return the mean and cv of the member whose log has about this mean and sd.
+
+        The general model's candidates share those two. The default is the lognormal's map. If
+        you override it, define ``NAME_mean_and_cv`` in `stan` too.
+        """
+        return np.exp(centre + spread**2 / 2), np.sqrt(np.expm1(spread**2))
+
 
 class Gamma(Marginal):
     """The gamma family: shape 1 / cv^2."""
@@ -74,6 +82,13 @@ class Gamma(Marginal):
         x[high] = special.gammainccinv(shape[high], special.ndtr(-score[high]))
         # At a very large cv the lower quantiles underflow, and values must stay positive.
         return np.maximum(x * mean / shape, 1e-300)
+
+    def mean_and_cv(self, centre: Array, spread: Array) -> tuple[Array, Array]:
+        """Return the mean and cv, by a closed form within 0.14% of inverting the trigamma."""
+        variance = spread**2
+        bend = 1 - 0.5 * (1 + 3.364 * variance) / (1 + variance * (2.921 + 1.634 * spread))
+        shape = (0.5 + np.sqrt(0.25 + variance * bend)) / variance
+        return np.exp(centre + np.log(shape) - special.digamma(shape)), shape**-0.5
 
 
 class Lognormal(Marginal):

@@ -4,15 +4,45 @@ from typing import Any
 
 import numpy as np
 
-from ..arguments import require
+from ..data.kinds import Positive
+from ..data.trial import Trial
 from ..engines.program import StanModel
 from ..families.candidates import CopulaList, Families, MarginalList
-from ..inference.endpoints import HasEndpoints
+from ..inference.endpoints import Endpoints, HasEndpoints
+from .general.model import GeneralModel
+from .general.priors import GeneralPriors
 from .interface import Model
 from .paper.model import PaperModel
-from .paper.priors import require_priors
+from .paper.priors import Priors
 
-MODELS: dict[str, type[Model]] = {model.name: model for model in (PaperModel,)}
+MODELS: dict[str, type[Model]] = {model.name: model for model in (PaperModel, GeneralModel)}
+
+
+def _suits_the_paper(source: HasEndpoints) -> bool:
+    return source.endpoint_kinds == (Positive(), Positive())
+
+
+def _name(source: HasEndpoints, model: Any, priors: Any) -> str:
+    """Return the model's name. The endpoints' number and kinds decide it, never their values."""
+    if not isinstance(priors, Priors | GeneralPriors | None):
+        raise ValueError(f"priors must be Priors or GeneralPriors, not a {type(priors).__name__}.")
+    name = model.contract if isinstance(model, StanModel) else model
+    if name is None:
+        for_paper = _suits_the_paper(source) if priors is None else isinstance(priors, Priors)
+        name = "paper" if for_paper else "general"
+    if not isinstance(name, str) or name not in MODELS:
+        raise ValueError(
+            f'model must be "paper", "general" or a program such as StanModel("mine.stan"), whose '
+            f"contract is one of those, not {name!r}."
+        )
+    if name == "paper" and not _suits_the_paper(source):
+        kinds = ", ".join(map(str, source.endpoint_kinds))
+        raise ValueError(
+            f"The paper's model, with its Priors and its Stan contract, takes two positive "
+            f'endpoints, and these are: {kinds}. Use model="general", with GeneralPriors, or a '
+            "program that starts from `cobradose new-model --general`."
+        )
+    return name
 
 
 def choose_model(
@@ -24,17 +54,41 @@ def choose_model(
     copulas: CopulaList = None,
     invert: Any = "auto",
 ) -> Model:
-    """Return the model that `fit`'s arguments ask for, given the endpoints' number and kinds."""
+    """Return the model that `fit`'s arguments ask for."""
     if not isinstance(invert, bool | np.bool_) and invert != "auto":
         raise ValueError(f'invert must be "auto", True or False, not {invert!r}.')
-    if model is not None:
-        require("model", model, StanModel, 'Write StanModel("mine.stan").')
     invert = invert if invert == "auto" else bool(invert)
-    chosen = PaperModel(
-        priors=require_priors(priors),
-        families=Families.of(marginals, copulas),
-        program=model,
-        invert=invert,
-        inverted=invert is True,
+    program, families = (
+        model if isinstance(model, StanModel) else None,
+        Families.of(marginals, copulas),
     )
-    return chosen.checked()
+    chosen: Model
+    if _name(source, model, priors) == "paper":
+        chosen = PaperModel(
+            priors=Priors(),
+            families=families,
+            program=program,
+            invert=invert,
+            inverted=invert is True,
+        )
+    else:
+        if invert is True:
+            raise ValueError(
+                "The general model takes dependence of either sign, and inverts nothing. "
+                "Leave out invert=."
+            )
+        if len(source.endpoints) == 1:
+            families = Families.of(families.marginals, ["independence"])
+        endpoints = Endpoints(tuple(source.endpoints), source.endpoint_kinds)
+        chosen = GeneralModel(
+            priors=GeneralPriors(), families=families, program=program, source=endpoints
+        )
+    return chosen if priors is None else chosen.with_priors(priors)
+
+
+def other_models(fitted: Model, trial: Trial) -> dict[str, Model]:
+    """Return the models that a sensitivity analysis tries beside the fitted one, by name."""
+    if isinstance(fitted, GeneralModel):
+        return {}
+    general = GeneralModel(priors=GeneralPriors(), families=fitted.families)
+    return {"general model": general.restored(trial, {})}

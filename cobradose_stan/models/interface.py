@@ -156,8 +156,8 @@ class Model(ABC):
         """Return the priors that a sensitivity analysis tries, by name."""
 
     @abstractmethod
-    def single_marginals(self) -> list[Names]:
-        """Return the choices of marginals that a sensitivity analysis tries alone."""
+    def single_marginals(self) -> dict[str, Names]:
+        """Return the choices of marginals that a sensitivity analysis tries alone, by name."""
 
     @abstractmethod
     def fitted_names(self, trial: Trial) -> list[str]:

@@ -19,7 +19,7 @@ from ..models.interface import Model
 # Reweighting is used when it leaves at least this many effective draws.
 MIN_EFFECTIVE_DRAWS = 400
 # One list of families serves every endpoint, so a family is left out by a vanishing weight.
-VANISHING = 1e-150
+VANISHING = 1e-40
 
 
 class Variant(NamedTuple):
@@ -45,11 +45,9 @@ def variants(fit: Fit, priors: Any) -> Iterator[Variant]:
         if names["copulas"] != [copula.name]:
             label = f"{copula.name} copula only" if copula.has_dependence else copula.name
             yield Variant(label, replace(model, families=Families(own.marginals, (copula,))))
-    for choice in model.single_marginals() if len(own.marginals) > 1 else ():
+    for label, choice in model.single_marginals().items() if len(own.marginals) > 1 else ():
         only = [{n: 1 if n == kept else VANISHING for n in names["marginals"]} for kept in choice]
-        yield Variant(
-            f"{'-'.join(choice)} marginals only", model.weighted([*only, model.weights[-1]])
-        )
+        yield Variant(f"{label} marginals only", model.weighted([*only, model.weights[-1]]))
 
 
 def by_reweighting(fit: Fit, variant: Variant) -> Draws | None:

@@ -10,8 +10,7 @@ import cobradose_stan as cd
 from cobradose_stan.data.status import ABOVE, BELOW, MISSING, OBSERVED
 from cobradose_stan.engines import embedded
 from cobradose_stan.engines.choice import ENGINES
-from cobradose_stan.engines.dispatch import families_source
-from cobradose_stan.engines.program import FAMILIES_FILE, assemble, stock_program
+from cobradose_stan.engines.program import GENERATED, STAN_FOLDER, assemble, stock_program
 from cobradose_stan.engines.sampling import Sampling
 from cobradose_stan.families.candidates import Families
 from cobradose_stan.inference.summaries import mean_and_error
@@ -168,7 +167,8 @@ def test_no_block_falls_back_to_the_interpreter(monkeypatch):
 
 
 def test_the_stored_dispatch_is_the_generated_one():
-    assert FAMILIES_FILE.read_text() == families_source(ALL)
+    for name, source in GENERATED.items():
+        assert (STAN_FOLDER / name).read_text() == source(ALL)
 
 
 @pytest.mark.parametrize("copula", ["independence", "clayton", "gaussian", "gumbel"])

@@ -134,8 +134,9 @@ class PaperModel(Model):
             "equal model weights": self.weighted(equal).priors,
         }
 
-    def single_marginals(self) -> list[Names]:
-        return list(itertools.product(self.families.names()["marginals"], repeat=2))
+    def single_marginals(self) -> dict[str, Names]:
+        pairs = itertools.product(self.families.names()["marginals"], repeat=2)
+        return {"-".join(pair): pair for pair in pairs}
 
     def fitted_names(self, trial: Trial) -> list[str]:
         return [fitted_name(trial, k, self.inverted) for k in range(2)]

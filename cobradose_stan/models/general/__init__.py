@@ -1,0 +1,1 @@
+"""The general model: one to six endpoints of any kind, on ordered doses."""

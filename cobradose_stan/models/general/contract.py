@@ -1,0 +1,138 @@
+"""What passes between Python and a program. docs/extending.md states it for users."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ...arguments import Array
+from ...data.kinds import Binary
+from ...data.trial import Trial
+from ...engines.dispatch import family_codes
+from ...engines.outputs import Required
+from ...families.candidates import Families
+from .guides import guides
+from .hierarchy import Shapes, endpoint_priors
+from .margins import LoggedMargin, Margin
+from .priors import GeneralPriors
+from .vine import tau_of
+
+# Working variables of the stock program, which say nothing that the kept ones do not.
+DROPPED = {
+    "L",
+    "place",
+    "log_jacobian",
+    "unit_departure",
+    "unit_effect",
+    "size_departure",
+    "common_size",
+}
+
+
+def value_data(trial: Trial, priors: GeneralPriors, tied: bool) -> dict[str, Any]:
+    """Return the trial's values on the link scale, and the guides to them."""
+    lower, upper = (
+        np.column_stack([kind.to_link(end[:, k]) for k, kind in enumerate(trial.endpoint_kinds)])
+        for end in trial.bounds
+    )
+    each, doses = endpoint_priors(priors, trial), len(trial.doses)
+    guide = guides(lower, upper, trial.dose_index, doses, each, tied)
+    # An infinite end is never used, but it is evaluated.
+    filler = guide["guide_centre"][trial.dose_index]
+    endpoint, patient = np.nonzero((lower != upper).T)
+    return {
+        "N": len(trial),
+        "J": doses,
+        "K": len(each),
+        "dose": trial.dose_index + 1,
+        "x": np.where(np.isfinite(lower), lower, filler),
+        "measured": (lower == upper).astype(float),
+        "has_spread": [float(not isinstance(kind, Binary)) for kind in trial.endpoint_kinds],
+        "W": len(patient),
+        "interval_start": np.searchsorted(endpoint, range(len(each) + 1)) + 1,
+        "interval_patient": patient + 1,
+        "interval_upper": np.where(np.isfinite(upper), upper, filler)[patient, endpoint],
+        "interval_closed": np.isfinite([lower, upper])[:, patient, endpoint].ravel().astype(float),
+        **guide,
+    }
+
+
+def candidate_data(
+    margins: Sequence[Sequence[Margin]], families: Families, prior: Array
+) -> dict[str, Any]:
+    """Return the columns, the choices among them, and the copulas."""
+    marginal_codes, copula_codes = family_codes(families)
+    endpoint = np.repeat(range(len(margins)), [len(own) for own in margins])
+    columns = [np.flatnonzero(endpoint == k) for k in range(len(margins))]
+    choice = np.eye(len(endpoint))[np.array(list(itertools.product(*columns)))].sum(axis=1)
+    return {
+        "Q": len(endpoint),
+        "column_endpoint": endpoint + 1,
+        "column_family": [
+            marginal_codes[margin.name] if isinstance(margin, LoggedMargin) else 0
+            for own in margins
+            for margin in own
+        ],
+        "M": len(choice),
+        "choice": choice,
+        "C": len(families.copulas),
+        "copulas": [copula_codes[copula.name] for copula in families.copulas],
+        "log_model_prior": np.log(prior),
+    }
+
+
+def prior_data(priors: GeneralPriors, trial: Trial, shapes: Shapes) -> dict[str, Any]:
+    """Return the shapes of the dose effects, and stage 3."""
+    each = endpoint_priors(priors, trial)
+    return {
+        "S": len(shapes.weights),
+        "contrasts": shapes.contrasts,
+        "shapes": shapes.covariances.reshape(len(shapes.weights), -1).T,
+        "level_prior": np.array([own.level for own in each]).T,
+        "spread_prior": np.array([own.log_spread for own in each]).T,
+        "spread_variation_prior": [own.spread_variation for own in each],
+        "effect_size_prior": [own.effect_size for own in each],
+        "effect_scatter": priors.effect_scatter,
+        "shape_prior": list(shapes.weights.values()),
+        "correlation_prior": priors.correlation,
+    }
+
+
+def required_outputs(trial: Trial, candidates: int) -> dict[str, Required]:
+    """Return what a program must output."""
+    doses, size = len(trial.doses), len(trial.endpoints)
+    required = {
+        "centre": Required("matrix[J, K]", (doses, size)),
+        "spread": Required("matrix[J, K]", (doses, size), "positive"),
+        "correlation": Required("matrix[K, K]", (size, size)),
+        "log_model_weight": Required("vector[M * C]", (candidates,)),
+    }
+    if intervals := int(np.not_equal(*trial.bounds).sum()):
+        required["place"] = Required("vector[W]", (intervals,))
+    return required
+
+
+def posterior_of(variables: Mapping[str, Array]) -> dict[str, Array]:
+    """Return the variables to keep. The correlations are kept as a tau for each pair."""
+    rest = dict(variables)
+    posterior = {"centre": rest.pop("centre"), "spread": rest.pop("spread")}
+    correlation = rest.pop("correlation")
+    if (size := correlation.shape[-1]) > 1:
+        posterior["tau"] = tau_of(correlation[..., *np.triu_indices(size, 1)])
+    posterior["model_probability"] = special.softmax(rest.pop("log_model_weight"), axis=-1)
+    for name, array in rest.items():
+        if not name.startswith("free_") and name not in DROPPED and array.size:
+            posterior.setdefault(name, array)
+    return posterior
+
+
+def correlations(posterior: Mapping[str, Array]) -> Array:
+    """Return the correlation matrices that `posterior_of` reduced to taus."""
+    *run, _, size = posterior["centre"].shape
+    matrices = np.tile(np.eye(size), (*run, 1, 1))
+    if size > 1:
+        upper = np.triu_indices(size, 1)
+        matrices[..., *upper] = matrices[..., *upper[::-1]] = np.sin(np.pi / 2 * posterior["tau"])
+    return matrices

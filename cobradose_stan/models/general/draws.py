@@ -1,0 +1,232 @@
+"""The general model's draws."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ...arguments import Array
+from ...data.kinds import Kind
+from ...data.status import MISSING
+from ...data.trial import Trial
+from ...families.copulas import Copula
+from ...inference.draws import CHUNK, Draws
+from ...inference.events import Event
+from ...inference.pairs import pair_probability
+from . import parameters
+from .likelihood import POINTS, log_vine_mass
+from .margins import Margin
+from .quadrature import shifted_points, vine_probability
+from .vine import Vine, normal_span, tau_of
+
+# Quadrature may add this share to the variance of an event's probability between draws.
+NOISE_SHARE = 0.01
+NEGLIGIBLE_NOISE = 2e-4
+PILOT_DRAWS = 100
+FEWEST_POINTS, MOST_POINTS, POINTS_FOR_A_TRUTH = 16, 1024, 2**15
+ROOT_NODES = 16
+
+
+@dataclass(frozen=True, kw_only=True)
+class GeneralDraws(Draws):
+    """`centre` and `spread` are (draws, doses, endpoints), on the link scale.
+
+    `margins` lists each endpoint's candidates, and `correlation` is (draws, endpoints, endpoints).
+    """
+
+    per_draw = ("centre", "spread", "correlation")
+
+    centre: Array
+    spread: Array
+    correlation: Array
+    kinds: tuple[Kind, ...]
+    margins: tuple[tuple[Margin, ...], ...]
+    copulas: tuple[Copula, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.centre.shape
+
+    def group_keys(self) -> Array:
+        """Return each draw's copula. There are too many choices of marginals to group by them."""
+        return self.candidate % len(self.copulas)
+
+    @property
+    def _vine(self) -> Vine:
+        """The dependence of a group."""
+        return Vine(self.copulas[self.candidate[0] % len(self.copulas)], self.correlation)
+
+    def marginal(self, method: str, k: int, x: Any = None, doses: Any = slice(None)) -> Array:
+        """Call each draw's `Margin` of endpoint k on x, which suits (draws, doses, 1)."""
+        sizes = (*map(len, self.margins), len(self.copulas))
+        chosen = np.unravel_index(self.candidate, sizes)[k]
+        centre, spread = (p[:, doses, k][..., None] for p in (self.centre, self.spread))
+        given = [] if x is None else [np.broadcast_to(x, np.broadcast(x, centre).shape)]
+        result = np.empty(given[0].shape if given else (*centre.shape[:2], 2))
+        for index in np.unique(chosen):
+            rows, function = chosen == index, getattr(self.margins[k][index], method)
+            value = function(*(array[rows] for array in (*given, centre, spread)))
+            result[rows] = value if given else np.concatenate(value, axis=-1)
+        return result
+
+    def _score(self, k: int, y: Array, doses: Any = slice(None)) -> Array:
+        """Return the normal scores of latent values, which may be the ends of their range."""
+        x = self.kinds[k].to_link(y)
+        return np.where(
+            np.isinf(x), x, self.marginal("score", k, np.where(np.isinf(x), 0, x), doses)
+        )
+
+    def _probability(self, event: Event, points: int, rng: np.random.Generator) -> Array:
+        others = [k for k in range(1, len(self.kinds)) if len(event.cuts(k))]
+        table = event.truth_table()
+        table = table.reshape([table.shape[k] for k in (0, *others)])
+        result = np.empty(self.shape[:2])
+        for rows, part in self.groups(CHUNK // (self.shape[1] * points * 4)):
+            vine = part._vine
+            scores = [[part._score(k, cut) for cut in event.cuts(k)] for k in (0, *others)]
+            if len(others) > 1:
+                n = points if vine.copula.has_dependence else 1
+                unit = shifted_points(n, len(others), len(part), rng)
+                result[rows] = vine_probability(vine, table, others, scores, unit)
+            else:
+                second, tau = (scores[1], vine.tau(others[0])) if others else ([], np.zeros(1))
+                pair = table.reshape(len(table), -1)
+                exact = pair_probability(pair, scores[0], second, vine.copula, tau)
+                result[rows] = np.atleast_3d(exact)[..., 0]
+        return result
+
+    def _enough_points(self, event: Event, rng: np.random.Generator) -> int:
+        """Return how many points keep quadrature from widening an interval or a contrast."""
+        if sum(len(event.cuts(k)) > 0 for k in range(1, len(self.kinds))) < 2:
+            return 1
+        if len(self) == 1:
+            return POINTS_FOR_A_TRUTH
+        pilot, points = self.thinned(PILOT_DRAWS), FEWEST_POINTS
+        while points < MOST_POINTS:
+            runs = [pilot._probability(event, points, rng) for _ in range(2)]
+            first, second = (np.hstack([p, np.diff(p, axis=1)]) for p in runs)
+            noise = ((first - second) ** 2).mean(axis=0) / 2
+            if (noise <= NOISE_SHARE * first.var(axis=0) + NEGLIGIBLE_NOISE**2).all():
+                break
+            points *= 2
+        return points
+
+    def probabilities(self, events: Sequence[Event]) -> Array:
+        result = np.empty((*self.shape[:2], len(events)))
+        for e, event in enumerate(events):
+            # A fixed stream, so that an event's answer does not depend on what else is asked.
+            rng = np.random.default_rng(0)
+            result[..., e] = self._probability(event, self._enough_points(event, rng), rng)
+        return result
+
+    def simulate(self, n: int, rng: np.random.Generator) -> list[Array]:
+        scores = self._vine.sample((*self.shape[:2], n), rng)
+        return [
+            kind.from_link(self.marginal("quantile", k, scores[k]))
+            for k, kind in enumerate(self.kinds)
+        ]
+
+    def medians(self) -> Array:
+        return np.dstack([
+            kind.from_link(self.marginal("quantile", k, 0.0)) for k, kind in enumerate(self.kinds)
+        ])  # fmt: skip
+
+    def marginal_cdf(self, dose: int, k: int, y: Array) -> Array:
+        return special.ndtr(self._score(k, y, [dose])).mean(axis=(0, 1))
+
+    def density_grid(self, dose: int, pair: tuple[int, int], y1: Array, y2: Array) -> Array:
+        if pair[0] > pair[1]:
+            return self.density_grid(dose, (pair[1], pair[0]), y2, y1).T
+        # Two endpoints that are not the root need a sum over it, for which fewer draws must do.
+        nodes, some = (ROOT_NODES, self.thinned(len(self) // 4)) if pair[0] else (1, self)
+        total, rng = np.zeros((len(y1), len(y2))), np.random.default_rng(0)
+        for _, part in some.groups(4 * CHUNK // (total.size * nodes)):
+            vine, z, log_f = part._vine, [], []
+            for k, y in zip(pair, (y1, y2), strict=True):
+                z.append(part._score(k, y, [dose]))
+                log_f.append(part.marginal("log_density", k, self.kinds[k].to_link(y), [dose]))
+            if pair[0]:
+                root = special.ndtri(shifted_points(nodes, 1, len(part), rng)[0].swapaxes(1, 2))
+                h = [vine.conditional_score(k, root, z[i]) for i, k in enumerate(pair)]
+                log_f = [
+                    log_f[i] + vine.pair_log_density(k, root, z[i]) for i, k in enumerate(pair)
+                ]
+                rho, rest = vine.partial_factor(pair)[1, ..., None]
+                a, b = h[0][..., None], h[1][:, :, None]
+                log_c = (b**2 - ((b - rho * a) / rest) ** 2) / 2 - np.log(rest)
+            else:
+                log_c = vine.pair_log_density(pair[1], z[0].swapaxes(1, 2), z[1])[:, None]
+            total += np.exp(log_f[0][..., None] + log_f[1][:, :, None] + log_c).sum(axis=(0, 1))
+        return total / (len(some) * nodes)
+
+    def _cells(self, trial: Trial, patients: Array) -> tuple[Array, Array, Array]:
+        """Return the scores of some patients' ends, and their exact values' log density."""
+        (lower, upper), doses = trial.bounds, trial.dose_index[patients]
+        start, end, log_f = [], [], np.zeros((len(self), len(patients)))
+        for k, kind in enumerate(self.kinds):
+            low, high = lower[patients, k, None], upper[patients, k, None]
+            exact = low == high
+            start.append(self._score(k, low, doses))
+            end.append(start[k] if exact.all() else self._score(k, high, doses))
+            if exact.any():
+                x = kind.to_link(np.where(exact, low, 1))
+                log_f += (self.marginal("log_density", k, x, doses) * exact)[..., 0]
+        return np.array(start), np.array(end), log_f
+
+    def log_likelihood(self, trial: Trial) -> Array:
+        exact, missing = np.equal(*trial.bounds), trial.status == MISSING
+        patterns, pattern = np.unique(np.hstack([exact, missing]), axis=0, return_inverse=True)
+        result = np.empty((len(self), len(trial)))
+        for p, flags in enumerate(patterns):
+            patients, flags = np.flatnonzero(pattern.ravel() == p), flags.reshape(2, -1)
+            for rows, part in self.groups(
+                CHUNK // (len(patients) * (1 if flags[0].all() else POINTS))
+            ):
+                start, end, log_f = part._cells(trial, patients)
+                result[np.ix_(rows, patients)] = log_f + log_vine_mass(
+                    part._vine, start, end, *flags
+                )
+        # The Jacobian of the log puts densities on the user's scale, as the paper's model has them.
+        logged = exact & [kind.link == "log" for kind in self.kinds]
+        return result - np.log(np.where(logged, trial.values, 1)).sum(axis=1)
+
+    def log_likelihood_at(self, trial: Trial, place: Array) -> Array:
+        """Return the Stan program's log likelihood of each draw, given each interval's `place`."""
+        exact, result = np.equal(*trial.bounds).T, np.empty(len(self))
+        every = np.ones(len(self.kinds), dtype=bool)
+        for rows, part in self.groups(CHUNK // len(trial)):
+            start, end, log_f = part._cells(trial, np.arange(len(trial)))
+            z, end = (x[..., 0].swapaxes(0, 1) for x in (start, end))
+            span = normal_span(z[:, ~exact], end[:, ~exact])
+            z[:, ~exact] = span.score_at(special.ndtr(place[rows]))
+            log_c = log_vine_mass(part._vine, start, start, every, ~every)
+            result[rows] = (log_f + log_c).sum(axis=1) + np.log(span.mass + 1e-280).sum(axis=1)
+        return result
+
+    def taus(self) -> dict[tuple[int, int], Array]:
+        """Return each pair's tau, which is 0 in a draw whose copula is independence."""
+        dependent = np.array([copula.has_dependence for copula in self.copulas])[self.group_keys()]
+        pairs = itertools.combinations(range(len(self.kinds)), 2)
+        return {(k, m): tau_of(self.correlation[:, k, m]) * dependent for k, m in pairs}
+
+    def _summaries(self) -> list[parameters.Summaries]:
+        medians = self.medians()
+        return [
+            parameters.Summaries(
+                kind,
+                medians[..., k],
+                self.spread[..., k],
+                *np.moveaxis(self.marginal("mean_and_cv", k), -1, 0) if kind.link == "log" else (),
+            )
+            for k, kind in enumerate(self.kinds)
+        ]
+
+    def parameters(self, trial: Trial) -> dict[tuple[Any, str], Array]:
+        with np.errstate(over="ignore"):
+            return parameters.table_rows(trial, self._summaries(), self.taus())
+
+    def panels(self, trial: Trial) -> dict[str, Array]:
+        return parameters.panels(trial, self.centre, self.spread, self.correlation)

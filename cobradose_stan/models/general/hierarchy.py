@@ -1,0 +1,151 @@
+"""Stages 2 and 3 in NumPy: the priors as they apply to given endpoints and doses."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg, special
+
+from ...arguments import Array
+from ...data.kinds import Binary, Count, Kind, Real
+from ...errors import listed, quoted
+from ...families.candidates import Weights
+from ...inference.endpoints import HasEndpoints
+from .priors import GeneralPriors, Range, is_by_endpoint
+
+# The readers take values from 1e-30 to 1e30. Rates and counts have no units to allow for.
+TYPICAL_VALUES = {Real: (-1e30, 1e30), Binary: (0.002, 0.998), Count: (0.01, 1e6)}
+ANY_POSITIVE_VALUE = (1e-30, 1e30)
+LOG_SPREADS, REAL_SPREADS = (0.025, 10.0), (1e-15, 1e15)
+# A dose's log spread is at most this far from its level.
+MAX_DEPARTURE = 2.5
+DEFAULTS = GeneralPriors()
+
+
+class EndpointPriors(NamedTuple):
+    """One endpoint's priors, with its defaults filled in."""
+
+    kind: Kind
+    typical_value: Range
+    spread: Range
+    spread_variation: float
+    effect_size: float
+    marginal_weights: Weights
+
+    @property
+    def level(self) -> Array:
+        """The mean and sd of the normal prior on the link-scale level."""
+        ends = np.array(self.typical_value)
+        binary = isinstance(self.kind, Binary)
+        return _normal(special.ndtri(ends) if binary else self.kind.to_link(ends))
+
+    @property
+    def log_spread(self) -> Array:
+        """The mean and sd of the normal prior on the level of the log spread."""
+        return _normal(np.log(self.spread))
+
+
+def _normal(ends: Array) -> Array:
+    return np.array([ends.mean(), np.ptp(ends) / (2 * special.ndtri(0.975))])
+
+
+def _by_endpoint(priors: GeneralPriors, name: str, endpoints: tuple[str, ...]) -> list[Any]:
+    given = getattr(priors, name)
+    if not (is_by_endpoint(given) if name == "marginal_weights" else isinstance(given, Mapping)):
+        return [given] * len(endpoints)
+    if unknown := [key for key in given if key not in endpoints]:
+        raise ValueError(
+            f"{name} names {quoted(unknown[0])}, but the endpoints are {listed(endpoints)}."
+        )
+    return [given.get(endpoint, getattr(DEFAULTS, name)) for endpoint in endpoints]
+
+
+def endpoint_priors(priors: GeneralPriors, source: HasEndpoints) -> list[EndpointPriors]:
+    """Return each endpoint's priors, or say which setting does not suit its endpoint."""
+    columns = [_by_endpoint(priors, name, source.endpoints) for name in EndpointPriors._fields[1:]]
+    result = []
+    for name, kind, value, spread, *rest in zip(
+        source.endpoints, source.endpoint_kinds, *columns, strict=True
+    ):
+        value = value or TYPICAL_VALUES.get(type(kind), ANY_POSITIVE_VALUE)
+        spread = spread or (REAL_SPREADS if isinstance(kind, Real) else LOG_SPREADS)
+        low, high = (0, 1) if isinstance(kind, Binary) else (kind.floor, np.inf)
+        if value[0] <= low or value[1] >= high:
+            raise ValueError(
+                f"{quoted(name)} is {kind}, so its typical_value must lie strictly between "
+                f"{low:g} and {high:g}, not {value}. Give a mapping to set each endpoint's own."
+            )
+        if spread[0] <= 0:
+            raise ValueError(f"The spread of {quoted(name)} must be above 0, not {spread}.")
+        result.append(EndpointPriors(kind, value, spread, *rest))
+    return result
+
+
+class Shapes(NamedTuple):
+    """Covariances of dose effects as (shapes, doses - 1, doses - 1), on orthonormal contrasts."""
+
+    weights: dict[str, float]
+    contrasts: Array
+    covariances: Array
+
+
+def shape_weights(priors: GeneralPriors, ordered: bool) -> dict[str, float]:
+    """Return the weights of the shapes in use. Two of them need the order of the doses."""
+    weights = priors.shape_weights.items()
+    return {name: w for name, w in weights if w and (ordered or name in ("step", "scatter"))}
+
+
+def dose_shapes(weights: dict[str, float], doses: int, control: int) -> Shapes:
+    """Return the shapes, each with unit variance between doses."""
+    active = np.arange(doses) != control
+    # The control stands below every dose, wherever its label sorts.
+    rank = np.cumsum(active) * active
+    kernels = {
+        "step": np.outer(active, active),
+        "walk": np.minimum.outer(rank, rank),
+        "trend": np.outer(rank, rank),
+        "scatter": np.eye(doses),
+    }
+    contrasts = linalg.helmert(doses).T
+    covariances = np.array([contrasts.T @ kernels[name] @ contrasts for name in weights])
+    covariances /= np.trace(covariances, axis1=1, axis2=2)[:, None, None] / (doses - 1)
+    # Stan needs each to be exactly symmetric.
+    return Shapes(weights, contrasts, (covariances + covariances.swapaxes(1, 2)) / 2)
+
+
+def _lkj_factor(eta: float, size: int, n: int, rng: np.random.Generator) -> Array:
+    """Draw Cholesky factors, from the independent beta laws of their partial correlations."""
+    factor, left = np.zeros((n, size, size)), np.ones((n, size))
+    for k in range(size):
+        shape = eta + (size - 2 - k) / 2
+        partial = (
+            2 * rng.beta(shape, shape, (n, size - k - 1)) - 1 if k < size - 1 else np.ones((n, 0))
+        )
+        factor[:, k, k] = np.sqrt(left[:, k])
+        factor[:, k + 1 :, k] = partial * np.sqrt(left[:, k + 1 :])
+        left[:, k + 1 :] *= 1 - partial**2
+    return factor
+
+
+def sample_prior(
+    priors: GeneralPriors, source: HasEndpoints, shapes: Shapes, n: int, rng: np.random.Generator
+) -> tuple[Array, Array, Array]:
+    """Draw centres and spreads, as (n, doses, endpoints), and correlation matrices."""
+    each = endpoint_priors(priors, source)
+    doses, size = len(shapes.contrasts), len(each)
+    has_spread = np.array([not isinstance(e.kind, Binary) for e in each])
+    level = rng.normal(*np.array([e.level for e in each]).T, (n, 1, size))
+    spread_level = rng.normal(*np.array([e.log_spread for e in each]).T, (n, 1, size))
+    variation = np.abs(rng.standard_t(4, (n, 1, size))) * [e.spread_variation for e in each]
+    departure = variation * rng.standard_normal((n, doses, size))
+    log_spread = spread_level + MAX_DEPARTURE * np.tanh(departure / MAX_DEPARTURE)
+
+    factor = _lkj_factor(priors.correlation, size, n, rng)
+    effect_size = np.abs(rng.standard_cauchy((n, 1, 1))) * [e.effect_size for e in each]
+    effect_size = effect_size * rng.lognormal(0, priors.effect_scatter, (n, 1, size))
+    share = rng.dirichlet(list(shapes.weights.values()), n)
+    covariance = np.tensordot(share, shapes.covariances, 1) + 1e-12 * np.eye(doses - 1)
+    unit = np.linalg.cholesky(covariance) @ rng.standard_normal((n, doses - 1, size))
+    effects = shapes.contrasts @ unit @ factor.swapaxes(1, 2)
+    centre = level + effects * effect_size * np.exp(spread_level * has_spread)
+    return centre, np.exp(log_spread * has_spread), factor @ factor.swapaxes(1, 2)

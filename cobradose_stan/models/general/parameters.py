@@ -1,0 +1,80 @@
+"""The general model's parameters on the user's scale, for tables and plots."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ...arguments import Array
+from ...data.kinds import Binary, Kind
+from ...data.trial import Trial
+from .vine import tau_of
+
+# The dose of a parameter that every dose shares.
+EVERY_DOSE = "all"
+
+
+class Summaries(NamedTuple):
+    """One endpoint's latent variable, as (draws, doses). Only a log link has a mean and a cv."""
+
+    kind: Kind
+    median: Array
+    spread: Array
+    mean: Array | None = None
+    cv: Array | None = None
+
+
+def _columns(endpoint: Summaries, control: int) -> dict[str, Array]:
+    kind, median = endpoint.kind, endpoint.median
+    if endpoint.mean is None or endpoint.cv is None:
+        if isinstance(kind, Binary):
+            rate = special.ndtr(median)
+            return {"rate": rate, "difference": rate - rate[:, [control]]}
+        return {"mean": median, "sd": endpoint.spread, "difference": median - median[:, [control]]}
+    fold_change = median / median[:, [control]]
+    if kind.discrete:
+        # The latent variable's mean is not that of the reports, which are rounded down.
+        return {
+            "median": kind.reported(median),
+            "spread": endpoint.spread,
+            "fold_change": fold_change,
+        }
+    return {"median": median, "mean": endpoint.mean, "cv": endpoint.cv, "fold_change": fold_change}
+
+
+def table_rows(
+    trial: Trial, endpoints: Sequence[Summaries], taus: Mapping[tuple[int, int], Array]
+) -> dict[tuple[Any, str], Array]:
+    """Return each dose's parameters, numbered by endpoint, and then the taus."""
+    columns = [_columns(endpoint, trial.doses.index(trial.control)) for endpoint in endpoints]
+    rows = {
+        (dose, f"{name}_{k + 1}"): draws[:, j]
+        for j, dose in enumerate(trial.doses)
+        for k, own in enumerate(columns)
+        for name, draws in own.items()
+    }
+    for (k, m), tau in taus.items():
+        rows[EVERY_DOSE, "tau" if len(taus) == 1 else f"tau_{k + 1}_{m + 1}"] = tau
+    return rows
+
+
+def pair_names(endpoints: Sequence[str]) -> list[str]:
+    """Name each pair of endpoints, in the order of the upper triangle."""
+    return [f"{first}, {second}" for first, second in itertools.combinations(endpoints, 2)]
+
+
+def panels(trial: Trial, centre: Array, spread: Array, correlation: Array) -> dict[str, Array]:
+    """Return what the priors say something about: effects in spreads, log spreads and taus."""
+    named = {}
+    for k, (name, kind) in enumerate(zip(trial.endpoints, trial.endpoint_kinds, strict=True)):
+        log_spread = np.log(spread[..., k])
+        effect = centre[..., k] - centre[..., k].mean(axis=1, keepdims=True)
+        named[f"{name}: effect, in spreads"] = effect / np.exp(log_spread.mean(axis=1))[:, None]
+        if not isinstance(kind, Binary):
+            named[f"{name}: log spread"] = log_spread
+    upper = correlation[:, *np.triu_indices(len(trial.endpoints), 1)]
+    for pair, rho in zip(pair_names(trial.endpoints), upper.T, strict=True):
+        named[f"tau of {pair}"] = tau_of(rho)[:, None]
+    return named

@@ -1,0 +1,131 @@
+"""The general model's priors, as a user states them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from ...arguments import as_list, finite_number, positive_number
+from ...families.candidates import Weights, positive_weights
+
+Range = tuple[float, float]
+SHAPE_WEIGHTS = {"step": 1.0, "walk": 2.0, "trend": 2.0, "scatter": 1.0}
+# What the file formats hold, in their order. A new prior needs a new format to be stored.
+STORED = (
+    "typical_value", "spread", "spread_variation", "effect_size", "effect_scatter",
+    "shape_weights", "correlation", "marginal_weights", "copula_weights",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, kw_only=True)
+class GeneralPriors:
+    """The priors of the general model. The defaults depend on neither the data nor their units.
+
+    The first four, and `marginal_weights`, take one setting for all the endpoints, or a mapping
+    of endpoint names to settings. An endpoint that a mapping leaves out keeps the default.
+
+    Parameters
+    ----------
+    typical_value : (low, high), optional
+        Where the patients' median lies on an average dose, with 95% probability, in your units.
+        For a binary endpoint it is the rate. By default it is so wide that units do not matter.
+    spread : (low, high), optional
+        Where the standard deviation between patients on one dose lies, with 95% probability. It
+        is that of the natural log, which is near the cv when below 0.7, or for a real endpoint
+        that of the value. By default 0.025 to 10, or anywhere for a real endpoint. A binary
+        endpoint has none.
+    spread_variation : float
+        The scale of a half-t prior on how much the log of that spread differs between doses. At
+        0.25, a dose's spread typically differs from the average by a fifth.
+    effect_size : float
+        The prior median of the standard deviation between doses, in spreads. The prior is a
+        half-Cauchy, so it has room for no effect and for a hundred-fold rise.
+    effect_scatter : float
+        The standard deviation of each endpoint's log effect size around the shared one.
+    shape_weights : mapping
+        Dirichlet weights that share the variance between doses among "step" (active against
+        control, 1), "walk" (a random walk in dose rank, 2), "trend" (linear in rank, 2) and
+        "scatter" (independent doses, 1). A weight of 0 leaves out any but the last.
+    correlation : float
+        The LKJ parameter of the endpoints' correlation matrix. Larger values favour weaker ties.
+    marginal_weights, copula_weights : mapping
+        The prior weight of each family, by default 1.
+
+    Examples
+    --------
+    >>> import cobradose_stan as cd
+    >>> priors = cd.GeneralPriors(effect_size=0.5, typical_value={"ifng": (0.5, 20)})
+    """
+
+    typical_value: Range | Mapping[str, Range] | None = field(default=None, hash=False)
+    spread: Range | Mapping[str, Range] | None = field(default=None, hash=False)
+    spread_variation: float | Mapping[str, float] = field(default=0.25, hash=False)
+    effect_size: float | Mapping[str, float] = field(default=1.0, hash=False)
+    effect_scatter: float = 0.5
+    shape_weights: Mapping[str, float] = field(default_factory=dict, hash=False)
+    correlation: float = 1.5
+    marginal_weights: Weights | Mapping[str, Weights] = field(default_factory=dict, hash=False)
+    copula_weights: Weights = field(default_factory=dict, hash=False)
+
+    def __post_init__(self) -> None:
+        checks: dict[str, Callable[[str, Any], Any]] = {
+            "typical_value": _each(_range),
+            "spread": _each(_range),
+            "spread_variation": _each(positive_number),
+            "effect_size": _each(positive_number),
+            "effect_scatter": positive_number,
+            "shape_weights": _shape_weights,
+            "correlation": positive_number,
+            "marginal_weights": _marginal_weights,
+            "copula_weights": positive_weights,
+        }
+        for name, check in checks.items():
+            object.__setattr__(self, name, check(name, getattr(self, name)))
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> Self:
+        """Make priors from plain values, as a plan holds them."""
+        if unknown := [name for name in values if name not in STORED]:
+            raise ValueError(f"Unknown prior {unknown[0]!r}. The priors are: {', '.join(STORED)}.")
+        return cls(**values)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the plain values that `from_dict` takes."""
+        return {name: getattr(self, name) for name in STORED}
+
+
+def _each(check: Callable[[str, Any], Any]) -> Callable[[str, Any], Any]:
+    """Extend a check to a mapping of endpoint names to settings."""
+
+    def checked(name: str, value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {key: check(f"{name}[{key!r}]", item) for key, item in value.items()}
+        return check(name, value)
+
+    return checked
+
+
+def _range(name: str, value: Any) -> Range | None:
+    if value is None:
+        return None
+    ends = [finite_number(f"Each end of {name}", end) for end in as_list(value)]
+    if len(ends) != 2 or ends[0] >= ends[1]:
+        raise ValueError(f"{name} must be a 95% range (low, high), not {value!r}.")
+    return ends[0], ends[1]
+
+
+def _shape_weights(name: str, value: Any) -> dict[str, float]:
+    if not isinstance(value, Mapping) or not value.keys() <= SHAPE_WEIGHTS.keys():
+        raise ValueError(f"{name} must map {', '.join(SHAPE_WEIGHTS)} to weights, not {value!r}.")
+    return {
+        shape: 0.0 if w == 0 and shape != "scatter" else positive_number(f"{name}[{shape!r}]", w)
+        for shape, w in (SHAPE_WEIGHTS | dict(value)).items()
+    }
+
+
+def is_by_endpoint(weights: Any) -> bool:
+    """Return whether marginal weights are a mapping for each endpoint, and not one for all."""
+    return isinstance(weights, Mapping) and any(isinstance(w, Mapping) for w in weights.values())
+
+
+def _marginal_weights(name: str, value: Any) -> Any:
+    return (_each(positive_weights) if is_by_endpoint(value) else positive_weights)(name, value)
