@@ -6,9 +6,12 @@ functions {
 data {
 #include "general_data.stan"
 }
+transformed data {
+  matrix[J - 1, J - 1] independent_doses = diag_matrix(rep_vector(1, J - 1));
+}
 parameters {
   // The sampler's coordinates; see functions/general/coordinates.stan.
-  vector[(J + 1) * K] free_spread;
+  vector[J * K] free_spread;
   vector[J * K] free_centre;
 
   vector<lower=0>[K] spread_variation;  // of the doses' log spreads around their level
@@ -21,40 +24,39 @@ parameters {
 transformed parameters {
   matrix[K, K] correlation = multiply_lower_tri_self_transpose(L);
   vector[K] effect_size = common_size * effect_size_prior .* exp(effect_scatter * size_departure);
-  vector[K] spread_level;
-  matrix[J, K] unit_departure;
   matrix[J, K] spread;
-  vector[K] level;
-  matrix[J - 1, K] unit_effect;
   matrix[J, K] centre;
-  real log_jacobian;
+  real log_stage_2;  // the prior of the spreads and the centres, with the coordinates' Jacobian
   {
+    // Without each "0 +", stanli 0.24 loses the result's size when it writes out the draws.
     matrix[K, K] guide_correlation = correlation .* guide_trust;
-    matrix[K, K] guide_precision = inverse_of(guide_correlation);
+    matrix[K, K] guide_factor = cholesky_decompose(guide_correlation);
+    matrix[K, K] guide_precision = 0 + precision_of(guide_factor);
 
-    vector[(J + 1) * K + 1] spreads = spread_coordinates(
-        free_spread, spread_variation, spread_prior, guide_log_spread, guide_freedom,
-        guide_correlation, guide_precision);
-    matrix[J + 1, K] spread_terms = to_matrix(spreads[1:((J + 1) * K)], J + 1, K);
-    spread_level = spread_terms[1]';
-    unit_departure = spread_terms[2:(J + 1)];
-    spread = dose_spreads(spread_level, diag_post_multiply(unit_departure, spread_variation),
-                          has_spread);
+    // A patient's information on the log spreads of a multivariate normal.
+    matrix[K, K] spread_coupling = add_diag(guide_correlation .* guide_precision, 1);
+    matrix[K, K] variation = diag_matrix(spread_variation);
+    matrix[J + 1, K] log_spreads = 0 + standardised(
+        free_spread, spread_prior, contrasts, independent_doses, variation, guide_log_spread,
+        sqrt(guide_freedom), spread_coupling);
+    matrix[J, K] log_spread = log_spreads[1:J];
+    row_vector[K] spread_level = rep_row_vector(1.0 / J, J) * log_spread;
+    spread = bounded_spreads(log_spread, spread_level, has_spread);
 
-    // The effects' covariance is across_endpoints across_endpoints' times the same over doses.
-    matrix[K, K] across_endpoints = diag_pre_multiply(
-        effect_size .* exp(spread_level .* has_spread), L);
-    matrix[J, J - 1] across_doses = contrasts * cholesky_decompose(
+    // Dose effects are in units of the spread, and are correlated as the patients' values are.
+    matrix[J - 1, J - 1] across_doses = cholesky_decompose(
         to_matrix(shapes * shape_share, J - 1, J - 1));
+    matrix[K, K] across_endpoints = diag_pre_multiply(
+        effect_size .* exp(spread_level' .* has_spread), L);
+    matrix[J, K] root_information = sqrt(guide_n) ./ spread;
+    matrix[J + 1, K] centres = 0 + standardised(
+        free_centre, level_prior, contrasts, across_doses, across_endpoints, guide_centre,
+        root_information, guide_precision);
+    centre = centres[1:J];
 
-    vector[J * K + 1] centres = centre_coordinates(
-        free_centre, across_doses, across_endpoints, level_prior, guide_centre,
-        sqrt(guide_n) ./ spread, guide_precision);
-    matrix[J, K] centre_terms = to_matrix(centres[1:(J * K)], J, K);
-    level = centre_terms[1]';
-    unit_effect = centre_terms[2:J];
-    centre = rep_matrix(level', J) + across_doses * unit_effect * across_endpoints';
-    log_jacobian = spreads[(J + 1) * K + 1] + centres[J * K + 1];
+    log_stage_2 = sum(log_spreads[J + 1]) + sum(centres[J + 1])
+        + dose_effects_lpdf(log_spread | spread_prior, contrasts, independent_doses, variation)
+        + dose_effects_lpdf(centre | level_prior, contrasts, across_doses, across_endpoints);
   }
   vector[M * C] log_model_weight = log_model_prior + general_log_likelihoods(
       centre, spread, L, place, x, measured, dose, interval_start, interval_patient,
@@ -66,12 +68,9 @@ model {
   place ~ std_normal();
   L ~ lkj_corr_cholesky(correlation_prior);
 
-  // Stage 2, with the Jacobian of the coordinates.
-  target += log_jacobian - 0.5 * sum(square(unit_effect)) - 0.5 * sum(square(unit_departure));
+  target += log_stage_2;
 
   // Stage 3.
-  target += normal_lpdf(level | level_prior[1]', level_prior[2]');
-  target += normal_lpdf(spread_level | spread_prior[1]', spread_prior[2]');
   spread_variation ~ student_t(4, 0, spread_variation_prior);
   common_size ~ cauchy(0, 1);
   size_departure ~ std_normal();

@@ -20,15 +20,7 @@ from .priors import GeneralPriors
 from .vine import tau_of
 
 # Working variables of the stock program, which say nothing that the kept ones do not.
-DROPPED = {
-    "L",
-    "place",
-    "log_jacobian",
-    "unit_departure",
-    "unit_effect",
-    "size_departure",
-    "common_size",
-}
+DROPPED = {"L", "place", "log_stage_2", "size_departure", "common_size"}
 
 
 def value_data(trial: Trial, priors: GeneralPriors, tied: bool) -> dict[str, Any]:

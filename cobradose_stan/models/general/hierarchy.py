@@ -137,7 +137,7 @@ def sample_prior(
     level = rng.normal(*np.array([e.level for e in each]).T, (n, 1, size))
     spread_level = rng.normal(*np.array([e.log_spread for e in each]).T, (n, 1, size))
     variation = np.abs(rng.standard_t(4, (n, 1, size))) * [e.spread_variation for e in each]
-    departure = variation * rng.standard_normal((n, doses, size))
+    departure = variation * (shapes.contrasts @ rng.standard_normal((n, doses - 1, size)))
     log_spread = spread_level + MAX_DEPARTURE * np.tanh(departure / MAX_DEPARTURE)
 
     factor = _lkj_factor(priors.correlation, size, n, rng)

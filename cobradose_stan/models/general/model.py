@@ -149,7 +149,7 @@ class GeneralModel(Model):
 
     def axes(self, trial: Trial) -> dict[str, Axes]:
         dose, endpoint = {"dose": list(trial.doses)}, {"endpoint": list(trial.endpoints)}
-        shared = ("level", "spread_level", "spread_variation", "effect_size")
+        shared = ("spread_variation", "effect_size")
         return dict.fromkeys(shared, endpoint) | {
             "centre": dose | endpoint,
             "spread": dose | endpoint,

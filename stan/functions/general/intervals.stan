@@ -9,7 +9,7 @@ vector normal_below(vector z) {
 vector score_of_log_odds(vector log_odds) {
   // The score over the log odds is an even function, so it can be taken in the lower tail.
   vector[rows(log_odds)] distance = sqrt(square(log_odds) + 1e-10);
-  return -inv_Phi(inv(1 + exp(fmin(distance, 650.0)))) .* log_odds ./ distance;
+  return -inv_Phi(inv_logit(-distance) + 1e-280) .* log_odds ./ distance;
 }
 
 /**

@@ -26,14 +26,15 @@ vector general_log_likelihoods(matrix centre, matrix spread, matrix L, vector pl
     z[:, q] = terms[:, 1];
     by_column[q] = dot_product(terms[:, 2], measured[:, k]);
     if (n > 0) {
-      array[n] int patient = interval_patient[from:to];
       matrix[n, 2] upper_terms = link_terms(column_family[q], interval_upper[from:to],
-                                            centre[:, k], spread[:, k], dose[patient], 0);
-      matrix[n, 2] inside = interval_terms(terms[patient, 1], upper_terms[:, 1],
-                                           interval_closed[from:to],
+                                            centre[:, k], spread[:, k],
+                                            dose[interval_patient[from:to]], 0);
+      vector[n] start = terms[interval_patient[from:to], 1];
+      vector[n] end = upper_terms[:, 1];
+      matrix[n, 2] inside = interval_terms(start, end, interval_closed[from:to],
                                            interval_closed[(W + from):(W + to)], place[from:to]);
       by_column[q] += sum(inside[:, 1]);
-      z[patient, q] = inside[:, 2];
+      z[interval_patient[from:to], q] = inside[:, 2];
     }
     roots += k == 1;
   }

@@ -18,11 +18,10 @@ matrix vine_log_densities(matrix z, matrix L, array[] int column_endpoint, int r
   int Q = cols(z);
   int O = Q - roots;
   array[O] int other = column_endpoint[(roots + 1):Q];
-  array[N * O] int column;
-  for (o in 1:O) for (i in 1:N) column[(o - 1) * N + i] = o;
+  array[N * O] int column = each_repeated(O, N);
   matrix[rows(choice), O] other_choice = choice[:, (roots + 1):Q];
   matrix[K, K] identity = diag_matrix(rep_vector(1, K));
-  matrix[K, K] precision = crossprod(mdivide_left_tri_low(L, identity));
+  matrix[K, K] precision = precision_of(L);
   real log_root_det = sum(log(diagonal(L)));
 
   vector[O] rho = L[other, 1];
@@ -55,8 +54,9 @@ matrix vine_log_densities(matrix z, matrix L, array[] int column_endpoint, int r
         if (K > 2) {
           vector[N * O] log_h = copula_log_conditional(copulas[c], z1, z2, log_u1, log_u2, tau,
                                                        column) - 1e-200;
-          vector[N * O] h = score_of_log_odds(log_h - log1m_exp(log_h));
-          total += -0.5 * chosen_quadratic(to_matrix(h, N, O), partial_weight, other_choice)
+          vector[N * O] log_odds = log_h - log(-expm1(log_h));
+          matrix[N, O] h = to_matrix(score_of_log_odds(log_odds), N, O);
+          total += -0.5 * chosen_quadratic(h, partial_weight, other_choice)
                    - N * partial_log_root_det;
         }
         result[:, c] += choice[:, r] .* total;
