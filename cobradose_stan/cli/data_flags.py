@@ -6,8 +6,10 @@ from pathlib import Path
 # Messages name the readers' arguments. These are the flags that stand for them.
 DATA_FLAGS = {
     "limits": "--limit COLUMN=LOWER[:UPPER]",
+    "kinds": "--kind NAME=KIND",
+    "baselines": "--baselines, with - for none",
     "dose_order": "--dose-order",
-    **{name: f"--{name}" for name in ("baselines", "control", "decimal", "dose", "encoding")},
+    **{name: f"--{name}" for name in ("control", "decimal", "dose", "encoding")},
     **{name: f"--{name}" for name in ("flag", "missing", "names", "sheet")},
 }
 
@@ -22,6 +24,17 @@ def _limit(text: str) -> tuple[str, list[float | None]]:
     raise argparse.ArgumentTypeError(f"write COLUMN=LOWER or COLUMN=LOWER:UPPER, not {text!r}")
 
 
+def _kind(text: str) -> tuple[str, str]:
+    name, _, kind = text.rpartition("=")
+    if not (name and kind):
+        raise argparse.ArgumentTypeError(f"write NAME=KIND, such as fever=binary, not {text!r}")
+    return name, kind
+
+
+def _baseline(text: str) -> str | None:
+    return None if text in ("-", "") else text
+
+
 def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the file, and the flags that say how to read it."""
     add = parser.add_argument_group("data").add_argument
@@ -29,7 +42,11 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     add("--dose", metavar="COLUMN", help="the dose column; for ADaM, TRTP by default")
     add("--endpoints", "--parameters", nargs="+", required=True, metavar="COLUMN",
         help="one to six endpoints' columns, or for ADaM their PARAMCD")  # fmt: skip
-    add("--baselines", nargs="+", metavar="COLUMN", help="their baseline columns")
+    add("--baselines", nargs="+", type=_baseline, metavar="COLUMN",
+        help="their baseline columns, with - for an endpoint that has none")  # fmt: skip
+    add("--kind", type=_kind, action="append", default=[], metavar="NAME=KIND",
+        help="real, binary, count, titre or titre:STEP; repeat it for each endpoint that is not "
+        "positive")  # fmt: skip
     add("--names", nargs="+", metavar="NAME", help="what to call the endpoints")
     add("--patient", metavar="COLUMN", help="the column of patient identifiers")
     add("--control", metavar="DOSE", help="the control's label")

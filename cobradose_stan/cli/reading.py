@@ -1,12 +1,13 @@
 """From the data flags to a `Trial`."""
 
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ..data.adam import read_adam
 from ..data.reader import read_trial
 from ..data.trial import Trial
+from ..data.values.declared import parse_kind
 
 READER_OPTIONS = ("control", "names", "dose_order", "missing", "sheet", "encoding", "decimal")
 
@@ -17,9 +18,22 @@ def given_flags(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
     return {name: values[name] for name in names if values.get(name) is not None}
 
 
-def read_data(arguments: Namespace) -> Trial:
-    """Read the file as the flags describe it."""
+def _kinds(flags: Iterable[tuple[str, str]], planned: Mapping[str, str] | None) -> dict[str, str]:
+    """Merge the flags into the plan's kinds, which they may not contradict."""
+    if not isinstance(planned, Mapping | None):
+        raise ValueError('The plan\'s kinds must be a table, such as { fever = "binary" }.')
+    kinds = dict(planned or {})
+    for name, kind in flags:
+        if parse_kind(kinds.setdefault(name, kind)) != parse_kind(kind):
+            setter = "The plan" if name in (planned or {}) else "Another --kind"
+            raise ValueError(f"{setter} already makes {name} {kinds[name]}. Drop one of the two.")
+    return kinds
+
+
+def read_data(arguments: Namespace, kinds: Mapping[str, str] | None = None) -> Trial:
+    """Read the file as the flags describe it, with the kinds that a plan holds."""
     options = given_flags(arguments, [*READER_OPTIONS, "dose"])
+    options["kinds"] = _kinds(arguments.kind, kinds)
     options["limits"] = dict(arguments.limit)
     if arguments.visit is not None:
         if given_flags(arguments, ["baselines", "patient"]):

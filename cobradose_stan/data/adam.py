@@ -1,16 +1,17 @@
 """From a long ADaM Basic Data Structure table to a `Trial`."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..arguments import in_order, require
 from ..errors import DataError, listed, quoted
-from .building import LimitsByColumn, build_trial
-from .cells import ABOVE_WORDS, BELOW_WORDS, MISSING_WORDS, SIDES
+from .building import build_trial
 from .sources import Source, open_table
 from .table import MAX_PATIENTS, MAX_ROWS, Table, clean, key, too_many_rows
 from .trial import MAX_ENDPOINTS, Trial
+from .values.declared import LimitsByColumn, declare, takes_baseline, with_baselines
+from .values.words import MISSING_WORDS, YES_OR_NO, censored_side
 
 
 def read_adam(
@@ -21,6 +22,7 @@ def read_adam(
     dose: str = "TRTP",
     flag: str | None = None,
     baseline: bool = True,
+    kinds: Mapping[str, str] | None = None,
     control: Any = None,
     limits: LimitsByColumn | None = None,
     names: Sequence[str] | None = None,
@@ -49,10 +51,11 @@ def read_adam(
     flag : str, optional
         An analysis flag such as ANL01FL. Only records in which it is "Y" are analysed.
     baseline : bool
-        Whether each endpoint is AVAL over BASE, or AVAL itself.
+        Whether each endpoint is AVAL over BASE, or AVAL itself. Binary and count endpoints
+        never use BASE, and a real one is AVAL minus BASE.
     limits : mapping, optional
         Limits of quantification by PARAMCD.
-    control, names, dose_order, missing, sheet, encoding, decimal : optional
+    kinds, control, names, dose_order, missing, sheet, encoding, decimal : optional
         As for `read_trial`.
 
     Returns
@@ -61,13 +64,16 @@ def read_adam(
     """
     parameters = in_order("parameters", parameters, 1, MAX_ENDPOINTS)
     require("baseline", baseline, bool, "True divides AVAL by BASE.")
-    wanted = ["USUBJID", "PARAMCD", "AVISIT", "AVAL", dose]
-    wanted += ["BASE"] * baseline + ([flag] if flag else [])
+    if len(set(map(key, parameters))) < len(parameters):
+        raise DataError("parameters must name different PARAMCD values.")
+    endpoints = declare(parameters, names, kinds)
+    bases = [f"{e.column} BASE" if baseline and takes_baseline(e.kind) else None for e in endpoints]
+    wanted = ["USUBJID", "PARAMCD", "AVISIT", dose]
+    wanted += ["AVAL"] * any(e.kind.name != "binary" for e in endpoints)
+    wanted += ["BASE"] * any(bases) + ([flag] if flag else [])
     long = open_table(path_or_frame, wanted, sheet=sheet, encoding=encoding, most=MAX_ROWS)
     for name in wanted:
         long.position(name)
-    if len(set(map(key, parameters))) < len(parameters):
-        raise DataError("parameters must name different PARAMCD values.")
     subjects = _subject_records(long, parameters)
     wide = _widen(long, subjects, parameters, visit, dose, flag)
     if dose_order is None and long.has(f"{dose}N"):
@@ -77,12 +83,10 @@ def read_adam(
     return build_trial(
         wide,
         dose=dose,
-        endpoints=parameters,
-        baselines=[f"{name} BASE" if baseline else None for name in parameters],
+        endpoints=with_baselines(endpoints, bases),
         control=control,
         limits=limits,
         patient="USUBJID",
-        names=names,
         dose_order=dose_order,
         missing=missing,
         decimal=decimal,
@@ -116,7 +120,7 @@ def _subject_records(long: Table, parameters: Sequence[str]) -> dict[str, list[i
 def _result(number: Any, *texts: Any) -> Any:
     """Prefer a text result that is not a plain number, since any number beside it is imputed."""
     for text in texts:
-        if key(text)[:1] in SIDES or key(text) in BELOW_WORDS | ABOVE_WORDS:
+        if censored_side(text) or key(text) in YES_OR_NO:
             return text
     # Other words, such as "not detected", go on to be refused, or matched by missing=.
     words = [t for t in texts if key(t) not in MISSING_WORDS and not re.match(r"[-+.\d]", key(t))]

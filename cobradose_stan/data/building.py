@@ -1,43 +1,43 @@
 """From raw cells to a `Trial`, with every row accounted for. Both readers end here."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..arguments import Array, as_list, in_order, positive_number
+from ..arguments import as_list
 from ..errors import DataError, DataWarning, listed, quoted, warn
-from .cells import Cell, Limits, Notation, detect_notations, missing_codes, parse_cell, ratio
 from .doses import read_doses
+from .kinds import Positive, Titre
 from .status import ABOVE, BELOW, MISSING, OBSERVED, is_censored
 from .table import PATIENT_COLUMN, Table, clean, key
-from .trial import FATES, STATUS_WORDS, Trial, incomplete_rows
-
-LimitsByColumn = Mapping[str, float | Sequence[float | None]]
+from .trial import FATES, Trial, incomplete_rows
+from .values.cells import Column, missing_codes
+from .values.declared import Endpoint, LimitsByColumn, read_limits
+from .values.endpoint import Values, read_endpoint
+from .values.notation import detect_notations
 
 
 def build_trial(
     table: Table,
     *,
     dose: str,
-    endpoints: Sequence[str],
-    baselines: Sequence[str | None],
+    endpoints: Sequence[Endpoint],
     control: Any,
     limits: LimitsByColumn | None,
     patient: str | None,
-    names: Sequence[str] | None,
     dose_order: Sequence[Any] | None,
     missing: Sequence[Any],
     decimal: str | None,
 ) -> Trial:
     """Make a `Trial` of raw cells, accounting for every row. `read_trial` has the arguments."""
-    measured = [name for name in (*endpoints, *baselines) if name is not None]
-    _check_columns(table, dose, endpoints, baselines)
-    names = _endpoint_names(names or endpoints, len(endpoints))
+    measured = {column: endpoint.kind for endpoint in endpoints for column in endpoint.columns}
+    _check_columns(table, dose, endpoints)
+    names = tuple(endpoint.name for endpoint in endpoints)
     patients = _read_patients(table, patient)
     notations = detect_notations({c: table.column(c) for c in measured}, decimal, table.delimiter)
-    doses = read_doses(table, dose, control, dose_order, notations[endpoints[0]].mark)
+    doses = read_doses(table, dose, control, dose_order, notations[endpoints[0].column].mark)
     notes = [*table.notes, *doses.notes, *(_repeated_patients(table) if patient is None else [])]
     if table.guessed_encoding and not all(str(label).isascii() for label in doses.labels):
         notes.append(
@@ -45,21 +45,15 @@ def build_trial(
             "If the dose labels look wrong, pass encoding=."
         )
 
-    bounds = _read_limits(limits, endpoints, baselines)
-    absent = missing_codes(as_list(missing))
-    cells = {c: _read_cells(table, c, bounds[c], notations[c], absent, patients) for c in measured}
-    notes += [note for c in measured for note in _beyond_limits(table, c, cells[c], bounds[c])]
-
-    one = [Cell(1.0, OBSERVED)] * len(table.rows)
-    results = [
-        list(map(ratio, cells[follow_up], one if baseline is None else cells[baseline]))
-        for follow_up, baseline in zip(endpoints, baselines, strict=True)
-    ]
-    values = np.array([[cell.value for cell, _ in column] for column in results]).T
-    status = np.array([[cell.status for cell, _ in column] for column in results], np.int8).T
+    bounds, absent = read_limits(limits, endpoints), missing_codes(as_list(missing))
+    columns = {c: Column(c, kind, bounds[c], notations[c], absent) for c, kind in measured.items()}
+    results = [read_endpoint(table, endpoint, columns, patients) for endpoint in endpoints]
+    notes += dict.fromkeys(note for result in results for note in result.notes)
+    values = np.array([[cell.value for cell in result.cells] for result in results]).T
+    status = np.array([[cell.status for cell in result.cells] for result in results], np.int8).T
     reasons = [
-        "; ".join(f"{name} is {why}" for name, (_, why) in zip(names, row, strict=True) if why)
-        for row in zip(*results, strict=True)
+        "; ".join(f"{name} is {why}" for name, why in zip(names, row, strict=True) if why)
+        for row in zip(*(result.reasons for result in results), strict=True)
     ]
     gaps = (status == MISSING).sum(axis=1)
     used = gaps < len(endpoints)
@@ -67,7 +61,7 @@ def build_trial(
 
     present, dose_index = np.unique(np.array(doses.positions)[used], return_inverse=True)
     labels = tuple(doses.labels[j] for j in present)
-    _check_usable(table.source, names, labels, values, status)
+    _check_usable(table.source, names, labels, results)
     if doses.control not in labels:
         raise DataError(
             f"{table.source}: no patient on the control, {quoted(doses.control)}, has a value. "
@@ -86,7 +80,8 @@ def build_trial(
         values=values[used],
         status=status[used],
         source=table.source,
-        is_ratio=None not in baselines,
+        endpoint_kinds=tuple(result.kind for result in results),
+        is_ratio=all(map(_is_ratio, endpoints)),
         order_known=doses.order_known,
         notes=tuple(notes),
         ledger=tuple(
@@ -101,11 +96,17 @@ def build_trial(
     return trial
 
 
-def _check_columns(
-    table: Table, dose: str, endpoints: Sequence[str], baselines: Sequence[str | None]
-) -> None:
+def _is_ratio(endpoint: Endpoint) -> bool:
+    kind = endpoint.kind
+    if endpoint.baseline is None:
+        return isinstance(kind, Titre) and kind.rise
+    return isinstance(kind, Positive | Titre)
+
+
+def _check_columns(table: Table, dose: str, endpoints: Sequence[Endpoint]) -> None:
     # Two endpoints may share one baseline, so baselines are counted once.
-    names = [dose, *endpoints, *{name for name in baselines if name is not None}]
+    baselines = {endpoint.baseline for endpoint in endpoints if endpoint.baseline is not None}
+    names = [dose, *(endpoint.column for endpoint in endpoints), *baselines]
     position, count = Counter(table.position(name) for name in names).most_common(1)[0]
     if count > 1:
         raise DataError(
@@ -114,15 +115,6 @@ def _check_columns(
         )
     if not table.rows:
         raise DataError(f"{table.source} has a header but no patients.")
-
-
-def _endpoint_names(given: Sequence[str], size: int) -> tuple[str, ...]:
-    names = tuple(map(clean, in_order("names", given, size, size)))
-    if len({*names, "dose", ""}) < size + 2:
-        raise DataError(
-            'The endpoints need different names, none of them "dose". Set them with names=.'
-        )
-    return names
 
 
 def _read_patients(table: Table, column: str | None) -> list[str]:
@@ -156,84 +148,26 @@ def _repeated_patients(table: Table) -> list[str]:
     return []
 
 
-def _read_limits(
-    limits: LimitsByColumn | None, endpoints: Sequence[str], baselines: Sequence[str | None]
-) -> dict[str, Limits]:
-    columns = [name for name in (*endpoints, *baselines) if name is not None]
-    if not isinstance(limits, Mapping | None):
-        raise DataError(f"limits must map columns to limits, as in {{{quoted(columns[0])}: 0.5}}.")
-    given = {}
-    for name, value in (limits or {}).items():
-        matches = [c for c in columns if c == name] or [c for c in columns if key(c) == key(name)]
-        if not matches:
-            raise DataError(
-                f"limits names {quoted(name)}, which is not among {listed(map(quoted, columns))}."
-            )
-        ends, argument = as_list(value), f"limits[{quoted(name)}]"
-        checked = [None if end is None else positive_number(argument, end) for end in ends]
-        known = [end for end in checked if end is not None]
-        if len(ends) > 2 or not known or known != sorted(set(known)):
-            raise DataError(f"{argument} must be a lower limit or (lower, upper), not {value!r}.")
-        given[matches[0]] = Limits(*checked)
-    result = {name: given.get(name, Limits()) for name in endpoints}
-    for follow_up, baseline in zip(endpoints, baselines, strict=True):
-        if baseline is not None:
-            result[baseline] = given.get(baseline, result[follow_up])
-    return result
-
-
-def _read_cells(
-    table: Table,
-    column: str,
-    limits: Limits,
-    notation: Notation,
-    missing: set[Any],
-    patients: list[str],
-) -> list[Cell]:
-    cells: list[Cell] = []
-    faults: dict[int, DataError] = {}
-    for i, cell in enumerate(table.column(column)):
-        try:
-            cells.append(parse_cell(cell, column, limits, notation, missing))
-        except DataError as error:
-            faults[i] = error
-    if faults:
-        first, *others = faults
-        who = f" (patient {patients[first]})" if patients[first] else ""
-        more = f" Also check: {table.where(others)}." if others else ""
-        raise DataError(f"{table.where([first], column)}{who}: {faults[first]}{more}")
-    # Trial.to_frame marks censored values in a column of their own.
-    if table.has(f"{column}_status"):
-        sides = {STATUS_WORDS[side]: side for side in (BELOW, ABOVE)}
-        for i, word in enumerate(table.column(f"{column}_status")):
-            if key(word) in sides and cells[i].status == OBSERVED:
-                cells[i] = Cell(cells[i].value, sides[key(word)])
-    return cells
-
-
-def _beyond_limits(table: Table, column: str, cells: list[Cell], limits: Limits) -> list[str]:
-    lower, upper = limits.lower or 0, limits.upper or np.inf
-    rows = [
-        i for i, c in enumerate(cells) if c.status == OBSERVED and not lower <= c.value <= upper
-    ]
-    note = (
-        f"{table.where(rows, column)}: numbers beyond the given limits were kept as measured. "
-        'If they stand in for censored values, write them as "BLQ" or "ALQ".'
-    )
-    return [note] if rows else []
-
-
 def _check_usable(
-    source: str, names: Sequence[str], doses: Sequence[Any], values: Array, status: Array
+    source: str, names: Sequence[str], doses: Sequence[Any], results: Sequence[Values]
 ) -> None:
-    for k, name in enumerate(names):
-        seen = values[status[:, k] == OBSERVED, k]
+    for name, result in zip(names, results, strict=True):
+        seen = np.array([cell.value for cell in result.cells if cell.status == OBSERVED])
+        # A discrete value is an interval, so even equal ones, or bounds alone, can be fitted.
+        if result.kind.discrete and any(cell.status != MISSING for cell in result.cells):
+            continue
         if not len(seen):
             raise DataError(f"{source}: {quoted(name)} has no measured value. Check the column.")
-        if len(doses) > 1 and np.ptp(np.log(seen)) < 1e-12:
+        # A bound that excludes the one measured value shows some spread too.
+        apart = any(
+            cell.status in (BELOW, ABOVE) and cell.status * (cell.value - seen[0]) > 0
+            for cell in result.cells
+        )
+        if len(doses) > 1 and not apart and np.ptp(seen) <= 1e-12 * np.abs(seen).max():
             raise DataError(
                 f"{source}: {quoted(name)} is constant ({seen[0]:g} wherever it was measured), so "
-                "its spread cannot be estimated. Check the column, or choose another endpoint."
+                "its spread cannot be estimated. Check the column, or choose another endpoint. "
+                f"{result.lookalike}".rstrip()
             )
     if len(doses) < 2:
         raise DataError(

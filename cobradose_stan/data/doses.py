@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 from ..arguments import as_list
 from ..errors import DataError, listed, quoted
-from .cells import MISSING_WORDS
 from .labels import (
     GROUPED,
     amounts,
@@ -21,6 +20,7 @@ from .labels import (
     ungrouped,
 )
 from .table import PATIENT_COLUMN, Table, clean, key
+from .values.words import MISSING_WORDS
 
 MAX_DOSES = 100
 CONTROL_WORDS = {"placebo", "control", "vehicle"}

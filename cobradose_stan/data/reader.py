@@ -1,13 +1,14 @@
 """Reading a table with one row per patient."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..arguments import in_order
-from .building import LimitsByColumn, build_trial
+from .building import build_trial
 from .sources import Source, open_table
 from .table import MAX_PATIENTS
 from .trial import MAX_ENDPOINTS, Trial
+from .values.declared import LimitsByColumn, declare, with_baselines
 
 
 def read_trial(
@@ -16,6 +17,7 @@ def read_trial(
     dose: str,
     endpoints: Sequence[str],
     baselines: Sequence[str | None] | None = None,
+    kinds: Mapping[str, str] | None = None,
     control: Any = None,
     limits: LimitsByColumn | None = None,
     patient: str | None = None,
@@ -37,7 +39,12 @@ def read_trial(
     endpoints : sequence of str
         The columns of one to six endpoints.
     baselines : sequence of str or None, optional
-        Their baseline columns. An endpoint with a baseline is follow-up over baseline.
+        Their baseline columns. An endpoint with a baseline is follow-up over baseline, or minus
+        baseline if it is real. Binary and count endpoints have none.
+    kinds : mapping, optional
+        The kind of each endpoint that is not "positive", by column or by name: "real", "binary",
+        "count", "titre", "titre:4" for four-fold dilutions, or "titre-rise" for a column that
+        already holds fold rises.
     control : optional
         The control's label. By default, the dose named placebo, control or vehicle, or else the
         lowest.
@@ -76,17 +83,16 @@ def read_trial(
     baselines = (
         (None,) * size if baselines is None else in_order("baselines", baselines, size, size)
     )
+    declared = with_baselines(declare(endpoints, names, kinds), baselines)
     wanted = [name for name in (dose, *endpoints, *baselines, patient) if name is not None]
     table = open_table(path_or_frame, wanted, sheet=sheet, encoding=encoding, most=MAX_PATIENTS)
     return build_trial(
         table,
         dose=dose,
-        endpoints=endpoints,
-        baselines=baselines,
+        endpoints=declared,
         control=control,
         limits=limits,
         patient=patient,
-        names=names,
         dose_order=dose_order,
         missing=missing,
         decimal=decimal,

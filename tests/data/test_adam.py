@@ -76,7 +76,7 @@ def test_the_command_line_reads_adam(long, tmp_path, capsys):
 
 
 def test_imputed_numbers_are_never_quietly_measurements(long):
-    with pytest.raises(cd.DataError, match='row.*"Not detected" is not a number'):
+    with pytest.raises(cd.DataError, match='row.*"Not detected" is below a limit'):
         read(long.assign(AVALC=long["AVALC"].mask(long.index == 1, "Not detected")))
     with pytest.warns(cd.DataWarning, match=r"row 7: derived records \(DTYPE LOCF\)"):
         read(long.assign(DTYPE=np.where(long.index == 7, "LOCF", "")))

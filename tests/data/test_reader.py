@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cobradose_stan as cd
-from cobradose_stan.data.cells import Limits, Notation, parse_cell
+from cobradose_stan.data.values.cells import Column, Limits, parse_cell
+from cobradose_stan.data.values.notation import Notation
 from cobradose_stan.models.paper.inversion import fitted_scale
 from tests.helpers import read
 
@@ -149,7 +150,9 @@ CELLS = st.text("0123456789.,<>=eE+- '≤٣") | st.text() | st.floats() | st.int
 @given(CELLS, st.sampled_from(".,"), st.booleans())
 def test_any_cell_gives_a_usable_value_or_our_error(cell, mark, thousands):
     with contextlib.suppress(cd.DataError):
-        value, status = parse_cell(cell, "a", Limits(0.1, 9), Notation(mark, thousands))
+        value, status = parse_cell(
+            cell, Column("a", limits=Limits(0.1, 9), notation=Notation(mark, thousands))
+        )
         assert math.isnan(value) if status == 2 else 0 < value < math.inf
 
 
@@ -159,7 +162,7 @@ def test_any_cell_gives_a_usable_value_or_our_error(cell, mark, thousands):
 )
 def test_a_written_number_reads_back(value, side, mark):
     text = side[0] + repr(value).replace(".", mark)
-    assert parse_cell(text, "a", Limits(), Notation(mark)) == (value, side[1])
+    assert parse_cell(text, Column("a", notation=Notation(mark))) == (value, side[1])
 
 
 @pytest.mark.filterwarnings("ignore::cobradose_stan.DataWarning")

@@ -1,0 +1,1 @@
+"""From the cells of an endpoint's columns to its values."""

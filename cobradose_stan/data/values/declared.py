@@ -1,0 +1,129 @@
+"""What the user declares of each endpoint: its name, its kind and its limits."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from ...arguments import as_list, finite_number, in_order, positive_number
+from ...errors import DataError, listed, quoted
+from ..kinds import KINDS, Binary, Count, Kind, Positive, Real, Titre
+from ..table import clean, key
+from ..trial import RISE
+from .cells import Limits
+
+LimitsByColumn = Mapping[str, float | Sequence[float | None]]
+
+
+class Endpoint(NamedTuple):
+    """An endpoint's name, its columns and its kind."""
+
+    name: str
+    column: str
+    baseline: str | None
+    kind: Kind
+
+    @property
+    def columns(self) -> list[str]:
+        """The follow-up column, and the baseline's if there is one."""
+        return [self.column] if self.baseline is None else [self.column, self.baseline]
+
+
+def takes_baseline(kind: Kind) -> bool:
+    """Return whether a value of this kind can be set against a baseline."""
+    return not isinstance(kind, Binary | Count)
+
+
+def parse_kind(text: Any) -> Kind:
+    """Return the kind that text such as "count" or "titre:4" names."""
+    name, colon, step = key(text).replace("titer", "titre").partition(":")
+    if isinstance(text, str) and name in (Titre.name, RISE):
+        try:
+            factor = float(step) if colon else 2.0
+        except ValueError:
+            factor = math.nan
+        if not 1.1 <= factor <= 1000:
+            raise DataError(
+                f'kinds: the step in {quoted(text)} must be from 1.1 to 1000, as in "titre:4".'
+            )
+        return Titre(step=factor, rise=name == RISE)
+    if not isinstance(text, str) or colon or name not in KINDS:
+        raise DataError(
+            f"There is no kind {quoted(text)}. In kinds=, choose from {listed(KINDS)}, or "
+            '"titre:4" for another dilution step.'
+        )
+    return KINDS[name]()
+
+
+def _matches(name: Any, choices: Sequence[str]) -> set[int]:
+    exact = {i for i, choice in enumerate(choices) if choice == name}
+    return exact or {i for i, choice in enumerate(choices) if key(choice) == key(name)}
+
+
+def declare(
+    columns: Sequence[str], names: Sequence[str] | None, kinds: Mapping[str, str] | None
+) -> list[Endpoint]:
+    """Return the endpoints, as yet without baselines. `kinds` is keyed by column or by name."""
+    size = len(columns)
+    names = [clean(name) for name in in_order("names", names or columns, size, size)]
+    if len({*names, "dose", ""}) < size + 2:
+        raise DataError(
+            'The endpoints need different names, none of them "dose". Set them with names=.'
+        )
+    if not isinstance(kinds, Mapping | None):
+        raise DataError(
+            f'kinds must map endpoints to kinds, as in kinds={{{quoted(names[0])}: "binary"}}.'
+        )
+    found: dict[int, Kind] = {}
+    for name, text in (kinds or {}).items():
+        places = {k % size for k in _matches(name, [*columns, *names])}
+        if len(places) != 1:
+            fault = "could be more than one of" if places else "is not among"
+            choices = listed(map(quoted, dict.fromkeys([*columns, *names])), 12)
+            raise DataError(f"kinds= names {quoted(name)}, which {fault} {choices}.")
+        k, kind = places.pop(), parse_kind(text)
+        if found.setdefault(k, kind) != kind:
+            raise DataError(f"kinds= gives {quoted(names[k])} two different kinds. Keep one.")
+    return [Endpoint(names[k], columns[k], None, found.get(k, Positive())) for k in range(size)]
+
+
+def with_baselines(
+    endpoints: Sequence[Endpoint], baselines: Sequence[str | None]
+) -> list[Endpoint]:
+    """Give each endpoint its baseline column, if its kind can have one."""
+    for endpoint, baseline in zip(endpoints, baselines, strict=True):
+        if baseline is not None and not takes_baseline(endpoint.kind):
+            raise DataError(
+                f"{quoted(endpoint.name)} is a {endpoint.kind} endpoint, which has no baseline. "
+                "Put None in its place in baselines=."
+            )
+    return [e._replace(baseline=b) for e, b in zip(endpoints, baselines, strict=True)]
+
+
+def read_limits(limits: LimitsByColumn | None, endpoints: Sequence[Endpoint]) -> dict[str, Limits]:
+    """Return each column's limits. An endpoint's serve for its baseline, unless that has some."""
+    kinds = {column: endpoint.kind for endpoint in endpoints for column in endpoint.columns}
+    columns = list(kinds)
+    if not isinstance(limits, Mapping | None):
+        raise DataError(f"limits must map columns to limits, as in {{{quoted(columns[0])}: 0.5}}.")
+    given = {}
+    for name, value in (limits or {}).items():
+        matches = [columns[i] for i in sorted(_matches(name, columns))]
+        matches += [endpoint.column for endpoint in endpoints if endpoint.name == name]
+        if not matches:
+            raise DataError(
+                f"limits names {quoted(name)}, which is not among {listed(map(quoted, columns))}."
+            )
+        ends, argument, kind = as_list(value), f"limits[{quoted(name)}]", kinds[matches[0]]
+        if isinstance(kind, Binary):
+            raise DataError(f"{quoted(name)} is binary, so it has no limits. Drop it from limits=.")
+        number = finite_number if isinstance(kind, Real) else positive_number
+        checked = [None if end is None else number(argument, end) for end in ends]
+        known = [end for end in checked if end is not None]
+        if len(ends) > 2 or not known or known != sorted(set(known)):
+            raise DataError(f"{argument} must be a lower limit or (lower, upper), not {value!r}.")
+        given[matches[0]] = Limits(*checked)
+    result = {endpoint.column: given.get(endpoint.column, Limits()) for endpoint in endpoints}
+    for endpoint in endpoints:
+        if endpoint.baseline is not None:
+            result[endpoint.baseline] = given.get(endpoint.baseline, result[endpoint.column])
+    return result

@@ -1,0 +1,144 @@
+"""Reading one endpoint's columns as its kind demands."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import DataError, quoted
+from ..kinds import ROUNDING, Kind, Positive, Titre
+from ..status import ABOVE, BELOW, MISSING, OBSERVED
+from ..table import Table, key
+from ..trial import STATUS_WORDS
+from .cells import Cell, Column, parse_cell
+from .change import change, why_incomplete
+from .declared import Endpoint
+from .lookalikes import other_kind
+from .series import anchored, step_that_fits, steps_off
+
+
+class Values(NamedTuple):
+    """An endpoint's value in every row, with why it is incomplete, and how it was read."""
+
+    kind: Kind
+    cells: list[Cell]
+    reasons: list[str]
+    notes: list[str]
+    # A sentence on another kind that the column looks like, or nothing.
+    lookalike: str
+
+
+def read_endpoint(
+    table: Table, endpoint: Endpoint, columns: Mapping[str, Column], patients: Sequence[str]
+) -> Values:
+    """Read an endpoint's follow-up, and set it against its baseline if it has one."""
+    kind, notes = endpoint.kind, []
+    if isinstance(kind, Titre) and endpoint.baseline is not None:
+        kind = replace(kind, rise=False)
+    read = {}
+    for name in endpoint.columns:
+        column = replace(columns[name], kind=kind)
+        read[name] = _read_cells(table, column, patients)
+        notes += _beyond_limits(table, column, read[name])
+    if isinstance(kind, Titre):
+        kind = _series(table, read, kind, endpoint.name)
+    lookalike = _lookalike(table, columns[endpoint.column], refused=False)
+    if lookalike:
+        notes.append(f"{quoted(endpoint.column)} was read as positive measurements. {lookalike}")
+
+    cells = read[endpoint.column]
+    if endpoint.baseline is None:
+        if isinstance(kind, Titre) and kind.rise:
+            cells = [_exact_rise(cell, kind) for cell in cells]
+        return Values(kind, cells, list(map(why_incomplete, cells)), notes, lookalike)
+    pairs = list(zip(cells, read[endpoint.baseline], strict=True))
+    changes = [change(follow_up, baseline, kind) for follow_up, baseline in pairs]
+    if isinstance(kind, Titre):
+        kind = Titre(step=kind.step, rise=True)
+        low = [i for i, (f, b) in enumerate(pairs) if b.status == BELOW and f.status != MISSING]
+        if low:
+            notes.append(
+                f"{table.where(low, endpoint.baseline)}: a baseline titre below the limit was "
+                "counted as the limit. So <10 to 40 is a rise of 4, and <10 to <10 a rise of 1."
+            )
+    return Values(kind, [c for c, _ in changes], [why for _, why in changes], notes, lookalike)
+
+
+def _lookalike(table: Table, column: Column, refused: bool) -> str:
+    positive = isinstance(column.kind, Positive)
+    return other_kind(table.column(column.name), column, refused) if positive else ""
+
+
+def _read_cells(table: Table, column: Column, patients: Sequence[str]) -> list[Cell]:
+    cells: list[Cell] = []
+    faults: dict[int, DataError] = {}
+    for i, cell in enumerate(table.column(column.name)):
+        try:
+            cells.append(parse_cell(cell, column))
+        except DataError as error:
+            faults[i] = error
+    if faults:
+        first, *others = faults
+        who = f" (patient {patients[first]})" if patients[first] else ""
+        parts = [
+            f"{table.where([first], column.name)}{who}: {faults[first]}",
+            _lookalike(table, column, refused=True),
+            f"Also check: {table.where(others)}." if others else "",
+        ]
+        raise DataError(" ".join(filter(None, parts)))
+    # Trial.to_frame marks censored values in a column of their own.
+    if table.has(f"{column.name}_status") and column.kind.link != "probit":
+        sides = {STATUS_WORDS[side]: side for side in (BELOW, ABOVE)}
+        for i, word in enumerate(table.column(f"{column.name}_status")):
+            if key(word) in sides and cells[i].status == OBSERVED:
+                cells[i] = Cell(cells[i].value, sides[key(word)])
+    return cells
+
+
+def _beyond_limits(table: Table, column: Column, cells: list[Cell]) -> list[str]:
+    lower = -np.inf if column.limits.lower is None else column.limits.lower
+    upper = np.inf if column.limits.upper is None else column.limits.upper
+    rows = [
+        i for i, c in enumerate(cells) if c.status == OBSERVED and not lower <= c.value <= upper
+    ]
+    note = (
+        f"{table.where(rows, column.name)}: numbers beyond the given limits were kept as "
+        'measured. If they stand in for censored values, write them as "BLQ" or "ALQ".'
+    )
+    return [note] if rows else []
+
+
+def _exact_rise(cell: Cell, kind: Titre) -> Cell:
+    if cell.status == MISSING:
+        return cell
+    return Cell(kind.step ** round(float(kind.steps(cell.value))), cell.status)
+
+
+def _series(table: Table, read: Mapping[str, list[Cell]], kind: Titre, name: str) -> Titre:
+    """Return the one series of dilutions that holds every cell, or name a cell that is off it."""
+    known = [
+        (column, i, cell.value)
+        for column, cells in read.items()
+        for i, cell in enumerate(cells)
+        if cell.status != MISSING
+    ]
+    values = [value for _, _, value in known]
+    series = anchored(values, kind)
+    for column, i, value in known:
+        if value < 1 and not kind.rise:
+            raise DataError(
+                f"{table.where([i], column)}: {value:g} is less than 1, so it is no titre. Write "
+                "80 for 1:80, which Excel may have turned into a time or a fraction. If the "
+                f'column holds fold rises, pass kinds={{{quoted(name)}: "titre-rise"}}.'
+            )
+    for (column, i, value), off in zip(known, steps_off(values, series), strict=True):
+        if off > ROUNDING:
+            step = step_that_fits(values, ROUNDING / 2) or (3 if kind.step == 2 else 2)
+            raise DataError(
+                f"{table.where([i], column)}: {value:g} is not on the {kind.step:g}-fold series "
+                f"of dilutions through {series.anchor:g}. Correct it, or give another step, as "
+                f'in kinds={{{quoted(name)}: "titre:{step:g}"}}. Interpolated titres and means '
+                'of replicates are of the kind "positive".'
+            )
+    return series
