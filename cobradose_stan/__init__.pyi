@@ -15,27 +15,31 @@ from .fitting.diagnostics import Diagnostics as Diagnostics
 from .fitting.result import Fit as Fit
 from .fitting.result import load as load
 from .fitting.run import fit as fit
-from .inference.decisions import Recommendation as Recommendation
-from .inference.decisions import Rule as Rule
+from .inference.recommendation import Recommendation as Recommendation
+from .inference.rules import Cap as Cap
+from .inference.rules import Rule as Rule
 from .models.general.priors import GeneralPriors as GeneralPriors
 from .models.paper.priors import Normal as Normal
 from .models.paper.priors import Priors as Priors
+from .reporting.benefit_harm import plot_benefit_harm as plot_benefit_harm
+from .reporting.by_dose import plot_dose_response as plot_dose_response
 from .reporting.density import plot_contours as plot_contours
 from .reporting.html import report as report
 from .reporting.model_plots import plot_calibration as plot_calibration
 from .reporting.model_plots import plot_copulas as plot_copulas
 from .reporting.model_plots import plot_models as plot_models
-from .reporting.model_plots import plot_prior_posterior as plot_prior_posterior
-from .reporting.model_plots import plot_traces as plot_traces
+from .reporting.parameter_plots import plot_prior_posterior as plot_prior_posterior
+from .reporting.parameter_plots import plot_traces as plot_traces
 from .reporting.trial_plots import plot_data as plot_data
 from .reporting.trial_plots import plot_probabilities as plot_probabilities
 from .studies.calibration import Calibration as Calibration
 from .studies.calibration import calibrate as calibrate
 from .studies.operating import OperatingCharacteristics as OperatingCharacteristics
 from .studies.operating import operating_characteristics as operating_characteristics
+from .studies.outcome import Outcome as Outcome
 from .studies.prior import prior_predictive as prior_predictive
 from .studies.scenario import Scenario as Scenario
-from .studies.scenario import simulate_trial as simulate_trial
 from .studies.sensitivity import sensitivity as sensitivity
+from .studies.simulation import simulate_trial as simulate_trial
 
 __version__: str

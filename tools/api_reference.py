@@ -11,11 +11,11 @@ from cobradose_stan import extensions
 
 GROUPS = {
     "Data": "read_trial read_adam example_trial Trial",
-    "Priors": "Priors Normal prior_predictive",
+    "Priors": "GeneralPriors Priors Normal prior_predictive",
     "Fitting": "fit Fit Diagnostics load",
-    "Decisions": "Rule Recommendation sensitivity report",
+    "Decisions": "Rule Cap Recommendation sensitivity report",
     "Plots": " ".join(name for name in cd.__all__ if name.startswith("plot_")),
-    "Studies": "Scenario simulate_trial calibrate Calibration operating_characteristics "
+    "Studies": "Scenario Outcome simulate_trial calibrate Calibration operating_characteristics "
     "OperatingCharacteristics",
     "Extending": "StanModel Marginal Copula check_family",
     "Errors and warnings": "DataError EngineError ConvergenceWarning PriorWarning DataWarning",
@@ -41,6 +41,9 @@ def markdown(docstring: str) -> str:
     text, *sections = re.split(r"\n(\w+)\n-{3,}\n", docstring.replace("``", "`"))
     for title, body in zip(sections[::2], sections[1::2], strict=True):
         text += f"\n**{title}**\n\n"
+        if title == "Examples":
+            text += f"```pycon\n{body.strip()}\n```\n"
+            continue
         for head, about in re.findall(r"^(\S.*)\n?((?:    .*\n?)*)", body, re.MULTILINE):
             name, _, kind = head.partition(" : ")
             text += (
@@ -57,7 +60,10 @@ def entries(name: str, item: Any, level: int = 3) -> Iterator[str]:
     made_by_users = not inspect.isclass(item) or name in (
         "Priors",
         "Normal",
+        "GeneralPriors",
         "Rule",
+        "Cap",
+        "Outcome",
         "Scenario",
         "StanModel",
     )

@@ -10,7 +10,8 @@ import cobradose_stan as cd
 from cobradose_stan.data.status import BELOW
 from cobradose_stan.studies.brief import Brief
 from cobradose_stan.studies.runner import Running, run_study
-from cobradose_stan.studies.scenario import draw_truth, simulate
+from cobradose_stan.studies.scenario import draw_truth
+from cobradose_stan.studies.simulation import simulate
 from cobradose_stan.studies.store import Plain
 
 from .common import Run, analysis

@@ -9,13 +9,14 @@ from scipy import stats
 import cobradose_stan as cd
 from cobradose_stan.fitting.analysis import Analysis
 from cobradose_stan.fitting.record import draws_of
-from cobradose_stan.inference.endpoints import positive_endpoints
+from cobradose_stan.inference.endpoints import named_endpoints
 from cobradose_stan.inference.events import parse_event
 from cobradose_stan.models.paper.candidates import candidates_of
 from cobradose_stan.models.paper.draws import PaperDraws
 from cobradose_stan.studies.brief import Brief
 from cobradose_stan.studies.runner import Running, run_study
-from cobradose_stan.studies.scenario import draw_truth, simulate
+from cobradose_stan.studies.scenario import draw_truth
+from cobradose_stan.studies.simulation import simulate
 from cobradose_stan.studies.store import Plain
 from cobradose_stan.studies.tallies import count_fits
 
@@ -31,9 +32,7 @@ MISREAD = cd.Priors.from_r(
 
 def quantities(draws: PaperDraws, dose: int) -> np.ndarray:
     """Return the ranked quantities on one dose, as (draws, quantities)."""
-    event = draws.probabilities(
-        [parse_event("y1 > 1 and y2 < 1", positive_endpoints(["y1", "y2"]))]
-    )
+    event = draws.probabilities([parse_event("y1 > 1 and y2 < 1", named_endpoints(["y1", "y2"]))])
     return np.dstack([draws.mean, draws.cv, draws.tau, event])[:, dose]
 
 

@@ -17,8 +17,9 @@ from ..engines.program import STAN_FOLDER, StanModel
 from ..errors import EngineError
 from ..files import refuse_existing, write_all
 from ..fitting.run import fit
-from ..inference.decisions import Rule, require_rule
 from ..inference.events import parse_events
+from ..inference.rules import Rule, main_events, require_rule
+from ..models.choice import MODELS
 from ..reporting.tables import PAGE, SAVED_FIT, TABLES, csv_bytes, probability_grid
 from .plan import FIT_KEYS, plan_text, read_plan
 from .reading import given_flags, read_data
@@ -33,9 +34,16 @@ def _only(values: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
 def _settings(arguments: Namespace) -> dict[str, Any]:
     """Merge the flags into the plan, which they may not contradict."""
     flags = given_flags(arguments, [*FIT_KEYS, "events"])
+    if flags.get("model", "paper") not in MODELS:
+        flags["model"] = StanModel(flags["model"])
     if getattr(arguments, "plan", None) is None:
         return flags
-    plan, checksum = read_plan(arguments.plan)
+    model = flags.get("model")
+    contract = model.contract if isinstance(model, StanModel) else model
+    plan, checksum = read_plan(arguments.plan, contract)
+    if plan.get("model") == contract:
+        # A program of one's own may stand in for the plan's model.
+        plan.pop("model", None)
     if clash := [name for name in flags if plan.get(name, flags[name]) != flags[name]]:
         raise ValueError(
             f"{arguments.plan} already sets {clash[0]}. Drop the flag, or edit the plan."
@@ -52,15 +60,14 @@ def _claim(folder: Path, names: Iterable[str], overwrite: bool) -> None:
 
 def _analyse(trial: Trial, settings: dict[str, Any], arguments: Namespace) -> None:
     rule, level, progress = settings.get("rule"), settings.get("level", 0.95), not arguments.quiet
-    events = settings.get("events", rule and rule.event)
+    events = settings.get("events", rule and main_events(rule))
     parse_events(events, trial)
     if rule is not None:
         require_rule(rule, trial, trial.doses)
-    model = StanModel(arguments.model) if getattr(arguments, "model", None) else None
     if arguments.out is not None:
         _claim(arguments.out, [PAGE, *TABLES, SAVED_FIT], arguments.overwrite)
 
-    result = fit(trial, model=model, progress=progress, **_only(settings, FIT_KEYS))
+    result = fit(trial, progress=progress, **_only(settings, FIT_KEYS))
     grid = probability_grid(result.predict(events, level=level), "{:.3f}".format)
     print(f"{result}\n\nProbability for a future patient ({100 * level:g}% credible interval)")
     print(grid.reset_index().to_string(index=False))
@@ -84,7 +91,7 @@ def _analyse(trial: Trial, settings: dict[str, Any], arguments: Namespace) -> No
 def analyse(arguments: Namespace) -> None:
     """Analyse a file."""
     settings = _settings(arguments)
-    _analyse(read_data(arguments), settings, arguments)
+    _analyse(read_data(arguments, settings.get("kinds")), settings, arguments)
 
 
 def demo(arguments: Namespace) -> None:
@@ -102,7 +109,7 @@ def calibrate(arguments: Namespace) -> None:
     from ..studies.calibration import calibrate
 
     settings, out = _settings(arguments), arguments.out
-    options = _only(settings, ["priors", "marginals", "copulas", "seed", "engine"])
+    options = _only(settings, ["priors", "marginals", "copulas", "model", "seed", "engine"])
     options |= given_flags(arguments, ["arms", "study", "trials", "workers", "draws"])
     store = out / "study.jsonl"
     result = calibrate(
@@ -139,6 +146,7 @@ def doctor(arguments: Namespace) -> None:
 
 
 def new_model(arguments: Namespace) -> None:
-    """Copy the stock program."""
-    write_all({arguments.path: (STAN_FOLDER / "cobradose.stan").read_bytes()}, arguments.overwrite)
+    """Copy a stock program."""
+    name = MODELS["general" if arguments.general else "paper"].program_file
+    write_all({arguments.path: (STAN_FOLDER / name).read_bytes()}, arguments.overwrite)
     print(f"Wrote {arguments.path}. Edit it, then pass StanModel(path) to fit(), or use --model.")

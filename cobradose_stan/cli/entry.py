@@ -16,7 +16,6 @@ FLAGS = {
     **DATA_FLAGS,
     **{name: f"--{name}" for name in ("draws", "engine", "invert", "model", "study", "warmup")},
     "target_accept": "--target-accept",
-    "mean_location": "[priors] in the file given to --plan",
 }
 
 

@@ -19,7 +19,7 @@ def _analysis_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("analysis").add_argument
     add("--event", dest="events", action="append", metavar="TEXT", help="repeat it for several")
     add("--invert", type=_invert, metavar="auto|yes|no", help="whether to fit 1 / endpoint 1")
-    add("--model", type=Path, metavar="FILE", help="a Stan program of your own")
+    add("--model", metavar="paper|general|FILE", help="a model, or a Stan program of your own")
     add("--chains", type=int, help="4 by default")
     add("--warmup", type=int, help="warm-up iterations per chain")
     add("--target-accept", type=float, help="raise it from 0.8 if there are divergences")
@@ -30,7 +30,7 @@ def _analysis_arguments(parser: argparse.ArgumentParser) -> None:
 def make_parser() -> argparse.ArgumentParser:
     """Return the parser of every command."""
     parser = argparse.ArgumentParser(
-        prog="cobradose", description="COBRA-DOSE: choose a dose from two biomarkers."
+        prog="cobradose", description="COBRA-DOSE: choose a dose from biomarkers and side effects."
     )
     parser.add_argument("--version", action="version", version=f"cobradose-stan {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -44,7 +44,7 @@ def make_parser() -> argparse.ArgumentParser:
     analyse = command("analyse", "analyse a trial", "analyze")
     calibrate = command("calibrate", "simulate trials of a design, and tune the model weights")
     command("doctor", "say which engine will run, and why")
-    new_model = command("new-model", "copy the stock Stan program, as a starting point")
+    new_model = command("new-model", "copy a stock Stan program, as a starting point")
 
     add_data_arguments(analyse)
     _analysis_arguments(analyse)
@@ -58,6 +58,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("--out", type=Path, default=Path("cobradose-calibration"), metavar="DIR",
         help="where results go, and a stopped study resumes from")  # fmt: skip
     new_model.add_argument("path", type=Path, help="the file to write, such as mine.stan")
+    new_model.add_argument("--general", action="store_true", help="copy the general model")
     for sub in (demo, analyse, calibrate):
         sub.add_argument(
             "--plan", type=Path, metavar="FILE", help="pre-specified settings, in TOML"

@@ -34,6 +34,10 @@ class Kind:
         """Return what would be reported for these latent values."""
         return latent
 
+    def typical(self, median: Array) -> Array:
+        """Return the typical report, given the latent variable's median."""
+        return self.reported(median)
+
     @property
     def floor(self) -> float:
         """The latent variable's lower end."""
@@ -149,6 +153,10 @@ class Titre(Kind):
     def reported(self, latent: Array) -> Array:
         """Return the dilution whose interval holds each latent value."""
         return self.anchor * self.step ** np.floor(self.steps(latent) + self.rise / 2)
+
+    def typical(self, median: Array) -> Array:
+        """Return about the reports' geometric mean, which need not be a dilution."""
+        return median if self.rise else median / math.sqrt(self.step)
 
     def __str__(self) -> str:
         return self.name if self.step == 2 else f"{self.name}:{self.step:g}"

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..arguments import Array
+from ..data.kinds import KINDS, Kind, Titre
 from ..data.trial import Trial
 from ..engines.program import StanModel
 from ..families.candidates import Families
@@ -22,6 +23,7 @@ TRIAL = (
     "ledger",
 )
 TRIAL_ARRAYS = {"values": "y", "status": "status", "dose_index": "dose_index"}
+TITRE = ("step", "anchor", "rise")
 # The model's own settings go between these two.
 RUN = ("chains", "warmup", "draws", "seed", "target_accept", "engine")
 PROVENANCE = ("wanted_ess", "own_program", "versions")
@@ -34,7 +36,7 @@ def _fields(owner: Any, names: tuple[str, ...]) -> dict[str, Any]:
 def describe(record: Record) -> dict[str, Any]:
     """Return everything in a fit but its arrays, as plain values."""
     model, settings = record.specification, record.settings
-    return {
+    described = {
         "trial": _fields(record.trial, TRIAL),
         "priors": model.priors.to_dict(),
         **model.families.names(),
@@ -45,10 +47,22 @@ def describe(record: Record) -> dict[str, Any]:
         "extra_data": record.extra_data,
         "stan_source": record.stan_source,
     }
+    if model.file_format > 1:
+        kinds = record.trial.endpoint_kinds
+        described["model"] = model.name
+        described["kinds"] = [
+            {"name": kind.name, **_fields(kind, TITRE if isinstance(kind, Titre) else ())}
+            for kind in kinds
+        ]
+    return described
 
 
 def _tuples(value: Any) -> Any:
     return tuple(map(_tuples, value)) if isinstance(value, list) else value
+
+
+def _kind(name: str, **fields: Any) -> Kind:
+    return KINDS[name](**fields)
 
 
 def restore(
@@ -60,9 +74,15 @@ def restore(
     """Return the fields of a `Record`, from a description and the file's arrays."""
     fields = {name: _tuples(saved["trial"][name]) for name in TRIAL}
     fields |= {field: groups["observed_data"][name] for field, name in TRIAL_ARRAYS.items()}
-    trial, kind = Trial(**fields), MODELS["paper"]
-    priors = kind.priors_class.from_dict(saved["priors"])
-    model = kind(priors=priors, families=families, program=program)
+    fields["endpoint_kinds"] = tuple(_kind(**kind) for kind in saved.get("kinds", ()))
+    trial, model_class = Trial(**fields), MODELS[saved.get("model", "paper")]
+    if program is not None and getattr(program, "contract", None) != model_class.name:
+        raise ValueError(
+            f"This is a fit of {model_class.title}, so model must be a StanModel with "
+            f'contract="{model_class.name}".'
+        )
+    priors = model_class.priors_class.from_dict(saved["priors"])
+    model = model_class(priors=priors, families=families, program=program)
     return {
         "trial": trial,
         "specification": model.restored(trial, saved["settings"]),

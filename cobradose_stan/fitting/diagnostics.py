@@ -72,10 +72,12 @@ def _dose_prefixes(record: Record) -> tuple[str, ...]:
 def _table(record: Record) -> pd.DataFrame:
     from arviz_stats.base import array_stats
 
+    # A binary endpoint's spread is 1 by definition.
+    varying = {name: x for name, x in scalar_draws(record).items() if not (x == 1).all()}
     # A model whose probability is all but 0 or 1 has nothing to converge to but rounding error.
     series = {
         name: x
-        for name, x in scalar_draws(record).items()
+        for name, x in varying.items()
         if name.startswith(_dose_prefixes(record))
         or x.std() > (1e-4 if name.startswith("model_probability[") else 0)
     }

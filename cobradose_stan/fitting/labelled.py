@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arguments import Array
+from .margins import by_margins, membership
 from .record import Record, draws_of
 
 if TYPE_CHECKING:
@@ -28,7 +29,11 @@ def scalar_draws(record: Record) -> dict[str, Array]:
     series = {}
     for name, array in record.posterior.items():
         columns = array.reshape(*array.shape[:2], -1)
-        for i, labels in enumerate(itertools.product(*_axes(record, name).values())):
+        entries: list[Any] = list(itertools.product(*_axes(record, name).values()))
+        if name == "model_probability" and by_margins(record):
+            entries, matrix = membership(record)
+            columns = columns @ matrix
+        for i, labels in enumerate(entries):
             series[f"{name}[{', '.join(map(str, labels))}]" if labels else name] = columns[..., i]
     return series
 

@@ -8,26 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arguments import Array, as_list, fraction, require, resolve_seed, whole_number
+from ..arguments import as_list, fraction, require, resolve_seed, whole_number
 from ..data.doses import find_dose
 from ..engines.program import StanModel
 from ..families.copulas import Copula
 from ..families.marginals import Marginal
 from ..files import PathLike
 from ..inference import predictive
-from ..inference.decisions import (
-    Recommendation,
-    Rule,
-    apply_rule,
-    contrasts,
-    require_rule,
-    response_probability,
-)
+from ..inference.contrasts import contrasts, endpoint_contrasts
+from ..inference.decisions import decide, decision_probability
 from ..inference.events import EventLike, EventsLike, parse_event, parse_events
+from ..inference.recommendation import Recommendation
+from ..inference.rules import Rule, require_rule
 from ..inference.summaries import mean_and_error, summarise
-from ..models.paper.priors import Priors
 from . import labelled, storage, text
 from .diagnostics import Diagnostics, convergence_caution, diagnose
+from .margins import by_margins, membership
 from .record import Record, or_usual, stream
 from .reweighting import require_weights_only, reweighted_probabilities
 
@@ -79,32 +75,46 @@ class Fit(Record):
         """Whether the sampler converged, and what to do if not."""
         return diagnose(self)
 
-    def model_probabilities(self, priors: Priors | None = None) -> pd.DataFrame:
+    def model_probabilities(self, priors: Any = None, *, margins: bool = False) -> pd.DataFrame:
         """Return each candidate model's probability.
 
         Parameters
         ----------
-        priors : Priors, optional
+        priors : Priors or GeneralPriors, optional
             Other model weights, which are applied exactly, with no refit.
+        margins : bool
+            Whether to give a row for each family of each endpoint and for each copula, and not
+            one for every combination of them.
 
         Returns
         -------
         DataFrame
-            ``marginal_1, marginal_2, copula, prior, probability, mcse``.
+            ``marginal_1, marginal_2, ..., copula, prior, probability, mcse``, or with `margins`
+            ``part, family, prior, probability, mcse``.
         """
         model = self.specification
         prior = (model if priors is None else model.with_priors(priors)).candidate_prior()
         require_weights_only(model, self.priors if priors is None else priors)
-        probability, error = mean_and_error(*reweighted_probabilities(self, prior))
-        marginals = [f"marginal_{k + 1}" for k in range(len(self.trial.endpoints))]
-        table = pd.DataFrame(model.candidates, columns=[*marginals, "copula"])
+        each, weight = reweighted_probabilities(self, prior)
+        if require("margins", margins, bool):
+            rows, matrix = membership(self)
+            table = pd.DataFrame(rows, columns=["part", "family"])
+            prior, each = prior @ matrix, each @ matrix
+        else:
+            marginals = [f"marginal_{k + 1}" for k in range(len(self.trial.endpoints))]
+            table = pd.DataFrame(model.candidates, columns=[*marginals, "copula"])
+        probability, error = mean_and_error(each, weight)
         return table.assign(prior=prior, probability=probability, mcse=error)
 
     def parameters(self, level: float = 0.95) -> pd.DataFrame:
-        """Return each dose's parameters, on the fitted scale, averaged over the models.
+        """Return each dose's parameters, averaged over the candidate models.
 
-        If endpoint 1 was inverted, ``mean_1``, ``cv_1`` and ``tau`` describe 1 / y1. Under
-        independence tau follows its prior, and that is part of the average.
+        The paper's are on the fitted scale: if endpoint 1 was inverted, ``mean_1``, ``cv_1`` and
+        ``tau`` describe 1 / y1. Under independence its tau follows its prior.
+
+        The general model's are on your scale and numbered by endpoint: ``median``, ``mean``,
+        ``cv`` and ``fold_change`` over control for a positive one. Each pair's tau, such as
+        ``tau_1_3``, has the dose "all", and is 0 under independence.
 
         Parameters
         ----------
@@ -114,20 +124,46 @@ class Fit(Record):
         Returns
         -------
         DataFrame
-            ``dose, parameter, mean, sd, lower, upper, mcse``.
+            ``dose, parameter, mean, sd, lower, upper, mcse, estimate``. The `estimate` is the
+            posterior median, which is steadier than the mean for a skewed endpoint.
         """
         rows = self._draws.parameters(self.trial)
         values = np.column_stack(list(rows.values()))
-        summary = summarise(values, level)
+        # The mean of a very skewed endpoint can be too large to square.
+        with np.errstate(over="ignore", invalid="ignore"):
+            summary, sd = summarise(values, level), values.std(axis=0, ddof=1)
         table = text.NotedFrame(list(rows), columns=["dose", "parameter"]).assign(
             mean=summary.mean,
-            sd=values.std(axis=0, ddof=1),
+            sd=sd,
             lower=summary.lower,
             upper=summary.upper,
             mcse=summary.mcse,
+            estimate=np.median(values, axis=0),
         )
         table.attrs["note"] = self.specification.scale_note(self.trial)
         return table
+
+    def fold_changes(self, *, reference: Any = None, level: float = 0.95) -> pd.DataFrame:
+        """Return each endpoint's median on each dose, over that on the control.
+
+        A real endpoint gets the difference in means instead, and a binary one that in rates.
+
+        Parameters
+        ----------
+        reference : optional
+            A dose. By default, the control.
+        level : float
+            The credible level.
+
+        Returns
+        -------
+        DataFrame
+            ``dose, endpoint, measure, estimate, lower, upper, probability_higher``. The `measure`
+            is "fold change" or "difference", and the `estimate` is its posterior median.
+        """
+        return endpoint_contrasts(
+            self._draws.medians(), self.trial, self._position(reference), level
+        )
 
     def predict(
         self,
@@ -143,8 +179,10 @@ class Fit(Record):
         Parameters
         ----------
         events : event, sequence or mapping of label to event, optional
-            An event is text such as ``"t_cells > 1 and dc < 1"``, or a function of two arrays.
-            By default, the four quadrants around (1, 1).
+            An event is text such as ``"t_cells > 1 and dc < 1"``, or a function of an array
+            for each endpoint. By default, two positive endpoints get the four quadrants around
+            (1, 1), and others an event each. The general model moves a threshold that no value is
+            near to the trial's median.
         level : float
             The credible level. Intervals are over draws and models.
         method : {"auto", "exact", "simulate"}
@@ -216,11 +254,9 @@ class Fit(Record):
         DataFrame
             ``dose, difference, lower, upper, probability_better, probability_best, mcse``.
         """
-        reference = self.trial.control if reference is None else reference
-        position = find_dose(reference, self.trial.doses, "reference")
-        return contrasts(
-            self._probability(event, patients_per_draw), self.trial.doses, position, level
-        )
+        position, parsed = self._position(reference), parse_event(event, self.trial)
+        probability = decision_probability(self._draws, parsed, self._rng(), patients_per_draw)
+        return contrasts(probability, self.trial.doses, position, level)
 
     def recommend(
         self,
@@ -229,7 +265,7 @@ class Fit(Record):
         level: float = 0.95,
         patients_per_draw: int = predictive.PATIENTS_PER_DRAW,
     ) -> Recommendation:
-        """Return the lowest active dose that meets a rule, or none, with the evidence.
+        """Return the active dose that a rule picks, or none, with the evidence.
 
         Parameters
         ----------
@@ -244,10 +280,8 @@ class Fit(Record):
         Recommendation
         """
         trial = self.trial
-        probability = self._probability(
-            require_rule(rule, trial, trial.doses).event, patients_per_draw
-        )
-        result = apply_rule(rule, probability, trial.doses, trial.control, level)
+        require_rule(rule, trial, trial.doses)
+        result = decide(rule, self._draws, trial, self._rng(), level, patients_per_draw)
         cautions = [*self.cautions, *result.cautions]
         if not self.diagnostics.ok:
             cautions.insert(0, convergence_caution(self.diagnostics))
@@ -283,12 +317,13 @@ class Fit(Record):
     def _rng(self, seed: int | None = None) -> np.random.Generator:
         return stream(self.seed if seed is None else resolve_seed(seed), "patients")
 
-    def _probability(self, event: EventLike, patients: int) -> Array:
-        parsed = parse_event(event, self.trial)
-        return response_probability(self._draws, parsed, self._rng(), patients)
+    def _position(self, reference: Any) -> int:
+        dose = self.trial.control if reference is None else reference
+        return find_dose(dose, self.trial.doses, "reference")
 
     def __repr__(self) -> str:
-        return text.describe(self, self.model_probabilities(), str(self.diagnostics))
+        models = self.model_probabilities(margins=by_margins(self))
+        return text.describe(self, models, str(self.diagnostics))
 
 
 def require_fit(fit: Any) -> Fit:

@@ -11,6 +11,7 @@ from ..engines.sampling import Sampling
 from ..errors import ConvergenceWarning, DataWarning, warn
 from ..families.candidates import CopulaList, MarginalList
 from ..models.choice import choose_model
+from ..models.general.priors import GeneralPriors
 from ..models.interface import Caution
 from ..models.paper.inversion import Invert
 from ..models.paper.priors import Priors
@@ -26,44 +27,47 @@ ATTEMPTS = 3
 def fit(
     trial: Trial,
     *,
-    priors: Priors | None = None,
+    priors: Priors | GeneralPriors | None = None,
     marginals: MarginalList = None,
     copulas: CopulaList = None,
     invert: Invert = "auto",
-    model: StanModel | None = None,
+    model: str | StanModel | None = None,
     engine: str = "auto",
     chains: int = 4,
-    warmup: int = 400,
+    warmup: int | None = None,
     draws: int | None = None,
     target_accept: float = 0.8,
     seed: int | None = None,
     progress: bool = True,
 ) -> Fit:
-    """Fit the COBRA-DOSE model, averaging over the candidate families.
+    """Fit the paper's model or the general one, averaging over the candidate families.
 
     Parameters
     ----------
     trial : Trial
         From `read_trial`, `read_adam` or `simulate_trial`.
-    priors : Priors, optional
-        By default the paper's, which suit ratios near 1.
+    priors : Priors or GeneralPriors, optional
+        Each selects its own model. The paper's defaults suit ratios near 1, and the general
+        model's suit any units.
     marginals : sequence of str or Marginal, optional
         By default "gamma" and "lognormal".
     copulas : sequence of str or Copula, optional
         By default "independence", "clayton", "gaussian" and "gumbel".
     invert : "auto" or bool
-        Whether to fit 1 / y1, which turns negative dependence positive. "auto" does so if
-        Kendall's tau within doses is negative. Results are on your scale either way.
-    model : StanModel, optional
-        A Stan program of your own.
+        Whether the paper's model fits 1 / y1, which turns negative dependence positive. "auto"
+        does so if Kendall's tau within doses is negative. Results are on your scale either way.
+    model : "paper", "general" or StanModel, optional
+        By default two positive endpoints get the paper's model, and any others the general one.
+        A `StanModel` is a program of your own.
     engine : {"auto", "cmdstan", "embedded"}
         "auto" is CmdStan if it is installed.
     chains, warmup : int
-        The number of parallel chains, and the warm-up iterations of each.
+        The number of parallel chains, and the warm-up iterations of each: by default 400 for
+        the paper's model and 250 for the general one.
     draws : int, optional
-        Draws per chain. By default there are 10,000 in all, and a run that falls short of
-        convergence, or of 2,000 effective draws of any dose parameter, is repeated at greater
-        length, at most twice.
+        Draws per chain. By default there are 10,000 in all, or 4,400 for the general model, and
+        a run that falls short of convergence, or of 2,000 effective draws of any dose parameter,
+        is repeated at greater length, at most twice.
     target_accept : float
         Stan's adapt_delta. Raise it if there are divergences.
     seed : int, optional
@@ -89,7 +93,7 @@ def fit(
     per_chain = math.ceil(chosen.total_draws / chains) if draws is None else draws
     sampling = Sampling(
         chains=chains,
-        warmup=whole_number("warmup", warmup, most=10**6),
+        warmup=whole_number("warmup", chosen.warmup if warmup is None else warmup, most=10**6),
         draws=whole_number("draws", per_chain, least=8, most=10**6),
         seed=resolve_seed(seed),
         target_accept=fraction("target_accept", target_accept),

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from .margins import by_margins
 from .record import Record
 
 
@@ -32,15 +33,31 @@ def model_grid(models: pd.DataFrame) -> pd.DataFrame:
     return grid.rename_axis(index=None, columns=None)
 
 
+def margin_grid(margins: pd.DataFrame) -> pd.DataFrame:
+    """Write each endpoint's and the copula's family probabilities on a row."""
+    cells = margins["family"] + margins["probability"].map(" {:.3f}".format)
+    rows = cells.groupby(margins["part"], sort=False).agg(", ".join)
+    return rows.rename_axis(None).to_frame("Posterior probability of each family")
+
+
 def describe(record: Record, models: pd.DataFrame, convergence: str) -> str:
-    """Return the printed form of a fit."""
+    """Return the printed form of a fit. `models` is by margins if the fit is shown so."""
     settings, model = record.settings, record.specification
+    if by_margins(record):
+        title = "Posterior model probabilities (each endpoint's marginal, and the copula)"
+        rows = margin_grid(models).iloc[:, 0]
+        table = "\n".join(f"{part}: {row}" for part, row in rows.items())
+    else:
+        title = (
+            "Posterior model probabilities (rows: copula; columns: marginals of endpoints 1 and 2)"
+        )
+        table = model_grid(models).to_string(float_format="{:.3f}".format)
     lines = [
         str(record.trial),
         f"Model: {model.title}. {model.fitting_note(record.trial)}",
         "",
-        "Posterior model probabilities (rows: copula; columns: marginals of endpoints 1 and 2)",
-        model_grid(models).to_string(float_format="{:.3f}".format),
+        title,
+        table,
         f"Monte Carlo error is at most {models['mcse'].max():.3f}.",
         "",
         f"{settings.chains} chains of {settings.draws:,} draws; {settings.engine} engine; "

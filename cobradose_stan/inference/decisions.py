@@ -1,125 +1,52 @@
-"""Contrasts between doses, and the rule that picks one."""
+"""Applying a rule to the draws."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..arguments import Array, as_list, finite_number, fraction
+from ..arguments import Array
 from ..data.doses import find_dose
-from ..errors import ConvergenceWarning, warn
+from ..data.trial import Trial
+from ..errors import ConvergenceWarning, joined, listed, warn
+from . import recommendation as verdicts
 from .draws import Draws
-from .endpoints import HasEndpoints
-from .events import Event, EventLike, parse_event
+from .events import Event, parse_event
 from .predictive import PATIENTS_PER_DRAW, event_probabilities
+from .recommendation import Recommendation
+from .rules import Rule, all_events, event_name
 from .summaries import mean_and_error, summarise
 
-SAFETY = "Biomarkers do not establish safety: judge it separately, and exclude unsafe doses."
+
+class _Test(NamedTuple):
+    """Each dose's certainty of meeting a requirement, and the certainty that is needed."""
+
+    certainty: Array
+    error: Array
+    needed: float
+
+    @property
+    def passed(self) -> Array:
+        return self.certainty >= self.needed - 1e-12
+
+    @property
+    def close(self) -> Array:
+        return np.abs(self.certainty - self.needed) < 2 * self.error
+
+    def in_words(self, j: int) -> str:
+        # Rounded down, so that a near miss never reads as the certainty that was needed.
+        shown = math.floor(1000 * self.certainty[j] + 1e-9) / 10
+        return f"{shown:g}% certain, and {100 * self.needed:g}% is needed"
 
 
-@dataclass(frozen=True)
-class Rule:
-    """When a dose is good enough. Fix it before seeing the data.
-
-    A dose qualifies if, with posterior probability at least `confidence`, it meets every
-    criterion given, all at once.
-
-    Parameters
-    ----------
-    event : str or callable
-        What counts as a response.
-    min_probability : float, optional
-        The least probability of response.
-    min_gain : float, optional
-        The least excess of that probability over the control's: 0.1 is ten points.
-    confidence : float
-        The posterior probability required.
-    exclude : sequence, optional
-        Doses ruled out, for instance on safety.
-    """
-
-    event: EventLike
-    _: KW_ONLY
-    min_probability: float | None = None
-    min_gain: float | None = None
-    confidence: float = 0.8
-    exclude: Sequence[Any] = ()
-
-    def __post_init__(self) -> None:
-        if not (isinstance(self.event, str) or callable(self.event)):
-            raise ValueError(f"A rule's event is text or a function, not {self.event!r}.")
-        if self.min_probability is None and self.min_gain is None:
-            raise ValueError("A rule needs min_probability, min_gain or both.")
-        if self.min_probability is not None:
-            fraction("min_probability", self.min_probability)
-        if self.min_gain is not None and not -1 < finite_number("min_gain", self.min_gain) < 1:
-            raise ValueError(f"min_gain must lie between -1 and 1, not {self.min_gain!r}.")
-        fraction("confidence", self.confidence)
-        excluded = () if self.exclude is None else tuple(as_list(self.exclude))
-        object.__setattr__(self, "exclude", excluded)
-
-    def __str__(self) -> str:
-        criteria = []
-        if self.min_probability is not None:
-            criteria.append(f"at least {100 * self.min_probability:g}%")
-        if self.min_gain is not None:
-            criteria.append(f"at least {100 * self.min_gain:g} points above the control's")
-        event = getattr(self.event, "__name__", self.event)
-        return (
-            f"the lowest active dose whose chance of response ({event}) is "
-            f"{' and '.join(criteria)}, with {100 * self.confidence:g}% certainty"
-        )
+def _test(meets: Array, needed: float, weight: Array | None) -> _Test:
+    certainty, error = mean_and_error(meets, weight)
+    return _Test(np.minimum(certainty, 1), error, needed)
 
 
-def require_rule(rule: Any, source: HasEndpoints, doses: Sequence[Any]) -> Rule:
-    """Return the rule, once its event and exclusions are known to suit a trial."""
-    if not isinstance(rule, Rule):
-        raise ValueError(f'Expected a rule such as Rule("y1 > 1", min_gain=0.1), not {rule!r}.')
-    parse_event(rule.event, source)
-    for dose in rule.exclude:
-        find_dose(dose, doses, "exclude")
-    return rule
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Recommendation:
-    """The dose that a `Rule` picks, with the evidence.
-
-    Attributes
-    ----------
-    dose : object
-        The lowest active dose that qualifies, or None.
-    table : DataFrame
-        Per dose: the response ``probability, lower, upper``; the ``gain, gain_lower, gain_upper``
-        over the control; the ``confidence`` that it meets the rule, with its ``mcse``; whether it
-        ``qualifies``; and a ``status`` in words.
-    rule : Rule
-    cautions : tuple of str
-        Reasons to doubt the answer.
-    """
-
-    dose: Any
-    table: pd.DataFrame
-    rule: Rule
-    cautions: tuple[str, ...] = ()
-
-    def __str__(self) -> str:
-        answer = "No dose qualifies." if self.dose is None else f"Recommended dose: {self.dose}."
-        shown = ["dose", "probability", "lower", "upper", "gain", "confidence", "status"]
-        table = (
-            self.table[shown]
-            .astype({"dose": str})
-            .to_string(index=False, float_format="{:.3f}".format)
-        )
-        cautions = [f"Caution: {caution}" for caution in self.cautions]
-        return "\n".join([answer, *cautions, f"Rule: {self.rule}.", table, SAFETY])
-
-    __repr__ = __str__
-
-
-def response_probability(
+def decision_probability(
     draws: Draws, event: Event, rng: np.random.Generator, patients: int = PATIENTS_PER_DRAW
 ) -> Array:
     """Return (draws, doses) probabilities to decide on, and warn if simulation blurs them."""
@@ -136,22 +63,79 @@ def response_probability(
     return p
 
 
-def contrasts(
-    probability: Array, doses: Sequence[Any], reference: int, level: float
-) -> pd.DataFrame:
-    """Compare each column of (draws, doses) probabilities with one, draw by draw."""
-    difference = probability - probability[:, [reference]]
-    summary = summarise(difference, level)
-    best = probability == probability.max(axis=1, keepdims=True)
-    return pd.DataFrame({
-        "dose": list(doses),
-        "difference": summary.mean,
-        "lower": summary.lower,
-        "upper": summary.upper,
-        "probability_better": (difference > 0).mean(axis=0),
-        "probability_best": (best / best.sum(axis=1, keepdims=True)).mean(axis=0),
-        "mcse": summary.mcse,
-    })  # fmt: skip
+def decide(
+    rule: Rule,
+    draws: Draws,
+    trial: Trial,
+    rng: np.random.Generator,
+    level: float,
+    patients: int = PATIENTS_PER_DRAW,
+) -> Recommendation:
+    """Apply a rule to the draws of a trial's fit."""
+    response, *others = (
+        decision_probability(draws, parse_event(event, trial), rng, patients)
+        for event in all_events(rule)
+    )
+    return apply_rule(rule, response, trial.doses, trial.control, level, draws.weight, others)
+
+
+def _verdicts(
+    rule: Rule, doses: Sequence[Any], reference: int, response: _Test, caps: Sequence[_Test]
+) -> tuple[list[str], list[str]]:
+    """Return each dose's status and the reason for it, before one is chosen."""
+    excluded = {find_dose(dose, doses, "exclude") for dose in rule.exclude}
+    rows, first_failure = [], None
+    for j in range(len(doses)):
+        failed = [
+            f"that its chance of {event_name(cap.event)} is at most {100 * cap.max_probability:g}% "
+            f"is {test.in_words(j)}"
+            for cap, test in zip(rule.caps, caps, strict=True)
+            if not test.passed[j]
+        ]
+        if j == reference:
+            rows.append((verdicts.CONTROL, "It is the control."))
+            continue
+        if j in excluded:
+            rows.append((verdicts.EXCLUDED, "Out, as the rule excludes it."))
+        elif failed:
+            rows.append((verdicts.FAILS_A_CAP, f"Out: {'; '.join(failed)}."))
+        elif first_failure is not None:
+            reason = f"Out, as it is above dose {doses[first_failure]}, which fails a cap."
+            rows.append((verdicts.ABOVE_A_FAILURE, reason))
+        elif not response.passed[j]:
+            reason = f"Out: that its response meets the rule is {response.in_words(j)}."
+            rows.append((verdicts.FALLS_SHORT, reason))
+        else:
+            rows.append((verdicts.QUALIFIES, "In"))
+        if failed and first_failure is None:
+            first_failure = j
+    return [status for status, _ in rows], [reason for _, reason in rows]
+
+
+def _close_calls(
+    rule: Rule, status: Sequence[str], chosen: int | None, tests: Sequence[_Test], rivals: Array
+) -> list[int]:
+    """Return the doses on which Monte Carlo error could change the answer."""
+    response, *caps = tests
+    close = []
+    for j, verdict in enumerate(status):
+        out = verdict in (verdicts.EXCLUDED, verdicts.ABOVE_A_FAILURE)
+        matters = chosen is None or j <= chosen or rule.choose == "best"
+        # An excluded dose's caps still decide for the doses above it.
+        on_a_cap = verdict != verdicts.ABOVE_A_FAILURE and any(cap.close[j] for cap in caps)
+        on_response = not out and response.close[j]
+        if verdict != verdicts.CONTROL and matters and (on_a_cap or on_response or rivals[j]):
+            close.append(j)
+    return close
+
+
+def _summary_columns(
+    name: str, values: Array, level: float, weight: Array | None
+) -> dict[str, Array]:
+    summary = summarise(values, level, weight)
+    prefix = name.removesuffix("probability").rstrip("_")
+    ends = {f"{prefix}_{end}".lstrip("_"): getattr(summary, end) for end in ("lower", "upper")}
+    return {name: summary.mean, **ends}
 
 
 def apply_rule(
@@ -161,40 +145,69 @@ def apply_rule(
     control: Any,
     level: float = 0.95,
     weight: Array | None = None,
+    others: Sequence[Array] = (),
 ) -> Recommendation:
-    """Apply a rule to (draws, doses) probabilities of its event."""
-    excluded = {find_dose(dose, doses, "exclude") for dose in rule.exclude}
+    """Apply a rule to (draws, doses) probabilities of its response and of its `others` events."""
     reference = find_dose(control, doses, "control")
+    harms, scored = others[: len(rule.caps)], others[len(rule.caps) :]
     gain = probability - probability[:, [reference]]
     meets = np.ones(probability.shape, dtype=bool)
     if rule.min_probability is not None:
         meets &= probability >= rule.min_probability
     if rule.min_gain is not None:
         meets &= gain > rule.min_gain
-    confidence, error = mean_and_error(meets, weight)
-    confidence = np.minimum(confidence, 1)
+    response = _test(meets, rule.confidence, weight)
+    caps = [
+        _test(harm <= cap.max_probability, cap.confidence, weight)
+        for cap, harm in zip(rule.caps, harms, strict=True)
+    ]
+    merit = np.tensordot(list(rule.utility.values()), scored, 1) if rule.utility else probability
 
-    eligible = np.array([j != reference and j not in excluded for j in range(len(doses))])
-    qualifies = eligible & (confidence >= rule.confidence - 1e-12)
-    chosen = int(qualifies.argmax()) if qualifies.any() else None
-    status = np.where(qualifies, "qualifies", "does not qualify").astype(object)
-    status[list(excluded)] = "excluded"
-    status[reference] = "control"
-    if chosen is not None:
-        status[chosen] = "recommended"
+    status, reasons = _verdicts(rule, doses, reference, response, caps)
+    qualifies = np.array(status) == verdicts.QUALIFIES
+    chosen, rivals = None, np.zeros(len(doses), dtype=bool)
+    if qualifies.any():
+        best = np.where(qualifies, mean_and_error(merit, weight)[0], -np.inf).argmax()
+        chosen = int(best if rule.choose == "best" else qualifies.argmax())
+        if rule.choose == "best":
+            behind, error = mean_and_error(merit[:, [chosen]] - merit, weight)
+            rivals = qualifies & (behind < 2 * error)
+        which = "lowest" if rule.choose == "lowest" else "best"
+        for j in np.flatnonzero(qualifies).tolist():
+            rank = (
+                f"and is the {which} that does"
+                if j == chosen
+                else f"but is not the {which} that does"
+            )
+            reasons[j] = f"In: it meets the rule{' and every cap' * bool(caps)}, {rank}."
+        status[chosen] = verdicts.RECOMMENDED
 
-    close = eligible & (np.abs(confidence - rule.confidence) < 2 * error)
-    cautions = tuple(
-        f"Dose {doses[j]} is within Monte Carlo error of the rule's threshold, so another seed "
-        "could change the answer. Refit with more draws."
-        for j in np.flatnonzero(close).tolist()
-        if chosen is None or j <= chosen
-    )
-    own, over = summarise(probability, level, weight), summarise(gain, level, weight)
-    table = pd.DataFrame({
-        "dose": list(doses),
-        "probability": own.mean, "lower": own.lower, "upper": own.upper,
-        "gain": over.mean, "gain_lower": over.lower, "gain_upper": over.upper,
-        "confidence": confidence, "mcse": error, "qualifies": qualifies, "status": status,
-    })  # fmt: skip
-    return Recommendation(None if chosen is None else doses[chosen], table, rule, cautions)
+    cautions = [
+        f"Dose {doses[j]} is within Monte Carlo error of "
+        + ("the recommended dose" if rivals[j] else "the rule's threshold")
+        + ", so another seed could change the answer. Refit with more draws."
+        for j in _close_calls(rule, status, chosen, [response, *caps], rivals)
+    ]
+    if skipped := [doses[j] for j in range(chosen or 0) if status[j] == verdicts.EXCLUDED]:
+        cautions.append(
+            f"The recommended dose lies above dose {listed(skipped)}, which was excluded. If that "
+            "was for safety, a higher dose is unlikely to be safer."
+        )
+    if unmet := [c for c, test in zip(rule.caps, caps, strict=True) if not test.passed[reference]]:
+        cautions.append(
+            f"Even the control is not shown to be within the cap on "
+            f"{joined(event_name(cap.event) for cap in unmet)}. That rules out no dose."
+        )
+
+    columns: dict[str, Any] = {"dose": list(doses)}
+    columns |= _summary_columns("probability", probability, level, weight)
+    columns |= _summary_columns("gain", gain, level, weight)
+    columns |= {"confidence": response.certainty, "mcse": response.error}
+    columns |= {"qualifies": qualifies, "status": status, "reason": reasons}
+    for i, (harm, test) in enumerate(zip(harms, caps, strict=True), start=1):
+        columns |= _summary_columns(f"cap_{i}_probability", harm, level, weight)
+        columns[f"cap_{i}_confidence"] = test.certainty
+    if rule.utility:
+        columns |= _summary_columns("utility", merit, level, weight)
+    dose = None if chosen is None else doses[chosen]
+    return Recommendation(dose, pd.DataFrame(columns), rule, tuple(cautions))

@@ -1,10 +1,15 @@
 """The endpoints that an event can name."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
-from ..data.kinds import Kind, Positive
+from ..arguments import in_order, require
+from ..data.kinds import Kind, Positive, Titre
+from ..data.trial import MAX_ENDPOINTS
+from ..data.values.declared import parse_kind
+from ..errors import listed, quoted
 
 NAME = r"[^\W\d][\w.]*"
 KEYWORDS = ("and", "or", "not")
@@ -29,9 +34,23 @@ class Endpoints(NamedTuple):
     endpoint_kinds: tuple[Kind, ...]
 
 
-def positive_endpoints(names: Sequence[str]) -> Endpoints:
-    """Return positive endpoints of these names."""
-    return Endpoints(tuple(names), (Positive(),) * len(names))
+def with_usual_series(kind: Kind) -> Kind:
+    """Return the kind, with the usual dilutions of 10, 20, 40 and so on if it is a titre."""
+    return replace(kind, anchor=10.0) if isinstance(kind, Titre) and not kind.rise else kind
+
+
+def named_endpoints(names: Sequence[str], kinds: Mapping[str, str] | None = None) -> Endpoints:
+    """Return endpoints of these names, positive unless `kinds` says otherwise."""
+    names = in_order("endpoints", names, 1, MAX_ENDPOINTS)
+    if len({*names, "dose"}) <= len(names):
+        raise ValueError('endpoints must be different names, none of them "dose".')
+    kinds = {} if kinds is None else require("kinds", kinds, dict)
+    if unknown := [name for name in kinds if name not in names]:
+        raise ValueError(
+            f"kinds names {quoted(unknown[0])}, but the endpoints are {listed(names)}."
+        )
+    parsed = (parse_kind(kinds.get(name, Positive.name)) for name in names)
+    return Endpoints(names, tuple(with_usual_series(k) for k in parsed))
 
 
 def written(name: str) -> str:

@@ -42,8 +42,10 @@ class Model(ABC):
     priors_class: ClassVar[Any]
     # The version of the saved fit that holds it.
     file_format: ClassVar[int]
-    # Draws over all chains in a default run, and the variables that must be well estimated.
+    # A default run: each chain's warm-up, and the draws over all chains.
+    warmup: ClassVar[int]
     total_draws: ClassVar[int]
+    # The variables that must be well estimated.
     dose_parameters: ClassVar[tuple[str, ...]]
 
     priors: Any
@@ -80,6 +82,10 @@ class Model(ABC):
     def usual_events(self, trial: Trial) -> list[str]:
         """Return the events to show when none were asked for."""
         return usual_events(trial)
+
+    def prior_quantities(self, draws: Any) -> list[tuple[str, str, Array]]:
+        """Return more rows for `prior_predictive`, as (quantity, name, draws)."""
+        return []
 
     def stored_settings(self) -> dict[str, Any]:
         """Return what a saved fit must hold besides the priors and the families."""

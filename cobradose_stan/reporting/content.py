@@ -2,9 +2,16 @@
 
 import pandas as pd
 
+from ..data.kinds import Binary
+from ..fitting import text
+from ..fitting.margins import by_margins
 from ..fitting.result import Fit
-from ..inference.decisions import Recommendation
-from .tables import percent, points, with_interval
+from ..inference import recommendation as verdicts
+from ..inference.recommendation import Recommendation
+from ..inference.rules import event_name
+from .tables import number, percent, points, with_interval
+
+RULED_OUT = (verdicts.EXCLUDED, verdicts.FAILS_A_CAP, verdicts.ABOVE_A_FAILURE)
 
 
 def answer(fit: Fit, chosen: Recommendation | None, level: float) -> tuple[str, list[str]]:
@@ -14,13 +21,16 @@ def answer(fit: Fit, chosen: Recommendation | None, level: float) -> tuple[str, 
             "The table below gives, for each dose, the chance of each outcome in a future patient."
         ]
     table = chosen.table
-    control = table[table["status"] == "control"].iloc[0]
-    eligible = table[~table["status"].isin(["control", "excluded"])]
+    control = table[table["status"] == verdicts.CONTROL].iloc[0]
+    eligible = table[~table["status"].isin([verdicts.CONTROL, *RULED_OUT])]
     sentences = [f"The rule picks {chosen.rule}."]
     headline = "No dose qualifies." if chosen.dose is None else f"Recommended dose: {chosen.dose}."
     if eligible.empty:
-        return headline, [*sentences, "Every active dose was excluded."]
-    picked = eligible[eligible["status"] == "recommended"]
+        return headline, [
+            *sentences,
+            "Every active dose was excluded" + " or fails a cap" * bool(chosen.rule.caps) + ".",
+        ]
+    picked = eligible[eligible["status"] == verdicts.RECOMMENDED]
     row = (eligible.nlargest(1, "confidence") if picked.empty else picked).iloc[0]
     lead = "The closest is dose {}, on which" if picked.empty else "On dose {},"
     sentences += [
@@ -28,8 +38,16 @@ def answer(fit: Fit, chosen: Recommendation | None, level: float) -> tuple[str, 
         f"{percent(row['probability'])} ({100 * level:g}% credible interval "
         f"{percent(row['lower'])} to {percent(row['upper'])}), against "
         f"{percent(control['probability'])} on the control ({fit.trial.control}).",
-        f"The certainty that this dose meets the rule is {row['confidence']:.1%}.",
     ]
+    rule = chosen.rule
+    if rule.min_gain is not None or rule.min_probability is not None:
+        subject = "its response" if rule.caps else "this dose"
+        sentences.append(f"The certainty that {subject} meets the rule is {row['confidence']:.1%}.")
+    for i, cap in enumerate(rule.caps, start=1):
+        sentences.append(
+            f"Its chance of {event_name(cap.event)} is {percent(row[f'cap_{i}_probability'])}, and "
+            f"is within the cap with {row[f'cap_{i}_confidence']:.1%} certainty."
+        )
     return headline, sentences
 
 
@@ -41,10 +59,42 @@ def evidence(chosen: Recommendation) -> pd.DataFrame:
         "Chance of response": with_interval(table, ["probability", "lower", "upper"], percent),
         "Points over control": with_interval(table, ["gain", "gain_lower", "gain_upper"], points),
         "Certainty of meeting the rule": [f"{c:.1%}" for c in table["confidence"]],
-        "Verdict": table["status"],
     })  # fmt: skip
-    shown.iloc[(table["status"] == "control").to_numpy(), 2:4] = ""
+    shown.iloc[(table["status"] == verdicts.CONTROL).to_numpy(), 2:4] = ""
+    rule = chosen.rule
+    if rule.min_gain is None and rule.min_probability is None:
+        del shown["Certainty of meeting the rule"]
+    for i, cap in enumerate(rule.caps, start=1):
+        columns = [f"cap_{i}_{end}" for end in ("probability", "lower", "upper")]
+        shown[f"Chance of {event_name(cap.event)}"] = with_interval(table, columns, percent)
+        title = f"Certainty that {event_name(cap.event)} is at most {100 * cap.max_probability:g}%"
+        shown[title] = [f"{c:.1%}" for c in table[f"cap_{i}_confidence"]]
+    if rule.utility:
+        columns = ["utility", "utility_lower", "utility_upper"]
+        shown["Expected score"] = with_interval(table, columns, number)
+    return shown.assign(Verdict=table["status"])
+
+
+def effects(fit: Fit, level: float) -> pd.DataFrame:
+    """Return each active dose's fold changes or differences against the control."""
+    trial, table = fit.trial, fit.fold_changes(level=level)
+    table = table[table["dose"] != trial.control]
+    shown = pd.DataFrame({"Dose": table["dose"].unique()})
+    for name, kind in zip(trial.endpoints, trial.endpoint_kinds, strict=True):
+        rows, binary = table[table["endpoint"] == name], isinstance(kind, Binary)
+        measure = "difference in points" if binary else rows["measure"].iloc[0]
+        columns = ["estimate", "lower", "upper"]
+        shown[f"{name}, {measure}"] = with_interval(rows, columns, points if binary else number)
     return shown
+
+
+def models(fit: Fit) -> pd.DataFrame:
+    """Return the model probabilities, as the paper's grid or by their margins."""
+    if by_margins(fit):
+        return text.margin_grid(fit.model_probabilities(margins=True)).reset_index(names="Part")
+    return (
+        text.model_grid(fit.model_probabilities()).map("{:.3f}".format).reset_index(names="Copula")
+    )
 
 
 def sensitivity(table: pd.DataFrame) -> tuple[list[str], dict[str, pd.DataFrame]]:
@@ -88,6 +138,7 @@ def provenance(fit: Fit) -> dict[str, str]:
     return {
         "Data": fit.trial.source,
         "Data checksum (SHA-256)": fit.trial.checksum,
+        "Model": fit.specification.title,
         "Engine": f"{settings.engine} ({versions.pop('engine')})",
         "Stan program": "the user's own" if settings.own_program else "stock",
         "Seed": str(settings.seed),

@@ -10,23 +10,30 @@ import jinja2
 import pandas as pd
 
 from ..arguments import require
-from ..data.trial import counts_by_dose, incomplete_rows
+from ..data.trial import counts_by_dose, endpoints_in_words, incomplete_rows
 from ..engines.choice import choose_engine
 from ..errors import EngineError
 from ..files import PathLike, as_path, changed, refuse_existing, write_all
-from ..fitting import storage, text
+from ..fitting import storage
 from ..fitting.diagnostics import convergence_caution
+from ..fitting.margins import by_margins
 from ..fitting.record import or_usual
 from ..fitting.result import Fit, require_fit
-from ..inference.decisions import SAFETY, Rule, require_rule
-from ..inference.events import EventsLike, label_events
+from ..inference.events import EventsLike, label_events, parse_events
+from ..inference.recommendation import safety_note
+from ..inference.rules import Rule, main_events, require_rule
 from ..studies.sensitivity import provenance_of
 from ..studies.sensitivity import sensitivity as run_sensitivity
 from . import content
-from .density import plot_contours
-from .model_plots import plot_models, plot_prior_posterior, plot_traces
+from .benefit_harm import benefit_harm_plot
+from .by_dose import plot_dose_response
+from .density import continuous_pairs, plot_contours
+from .model_plots import plot_models
+from .parameter_plots import plot_prior_posterior, plot_traces
 from .tables import PAGE, SAVED_FIT, TABLES, csv_bytes, percent, probability_grid
-from .trial_plots import plot_data, probability_plot
+from .trial_plots import probability_plot
+
+MOST_CONTOURS = 3
 
 
 def _image(plot: Any) -> str:
@@ -70,13 +77,15 @@ def _page(
     cautions = [c for c in (chosen or fit).cautions if c != convergence_caution(fit.diagnostics)]
     plots = {
         "probabilities": probability_plot(probabilities, trial, level),
-        "data": plot_data(trial),
-        "contours": plot_contours(fit, events),
+        "data": plot_dose_response(fit),
         "models": plot_models(fit),
         "priors": plot_prior_posterior(fit),
         "traces": plot_traces(fit),
     }
-    models = text.model_grid(fit.model_probabilities()).map("{:.3f}".format)
+    if chosen is not None and chosen.rule.caps:
+        plots["benefit_harm"] = benefit_harm_plot(chosen, trial, level)
+    pairs = continuous_pairs(trial, parse_events(events, trial))[:MOST_CONTOURS]
+    names = [(trial.endpoints[k], trial.endpoints[m]) for k, m in pairs]
     prior_note, priors = fit.specification.prior_table(trial)
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     template = (resources.files(__package__) / "report.html.j2").read_text(encoding="utf-8")
@@ -90,14 +99,20 @@ def _page(
         checks=checks,
         sensitivity=grids,
         cautions=cautions,
-        safety=SAFETY,
+        safety=safety_note(rule),
         level=f"{100 * level:g}%",
+        reasons=[] if chosen is None or not chosen.rule.caps else list(chosen.table.itertuples()),
         evidence=None if chosen is None else content.evidence(chosen),
         probabilities=probability_grid(probabilities, percent).reset_index(names="Dose"),
         counts=counts_by_dose(trial).rename(columns=str.capitalize),
         incomplete=[*incomplete_rows(trial), *trial.notes],
-        models=models.reset_index(names="Copula"),
-        inversion=fit.specification.fitting_note(trial),
+        endpoints=endpoints_in_words(trial),
+        model=fit.specification.title,
+        models=content.models(fit),
+        by_margins=by_margins(fit),
+        fitting_note=fit.specification.fitting_note(trial),
+        effects=content.effects(fit, level),
+        contours={both: _image(plot_contours(fit, events, endpoints=both)) for both in names},
         prior_note=prior_note,
         priors=priors,
         images={name: _image(plot) for name, plot in plots.items()},
@@ -127,7 +142,7 @@ def report(
     path : path
         The page, if it ends in .html. Otherwise a folder, in which the page is report.html.
     events : optional
-        As for `Fit.predict`. By default the rule's event, or the four quadrants.
+        As for `Fit.predict`. By default the rule's events, or those of `Fit.predict`.
     rule : Rule, optional
         Without one, no dose is recommended.
     level : float
@@ -157,7 +172,7 @@ def report(
     refuse_existing(page, overwrite)
     if rule is not None:
         require_rule(rule, fit.trial, fit.trial.doses)
-        events = rule.event if events is None else events
+        events = main_events(rule) if events is None else events
     events = label_events(or_usual(fit, events), fit.trial)
     probabilities = fit.predict(events, level=level)
 

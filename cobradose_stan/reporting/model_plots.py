@@ -1,13 +1,13 @@
-"""Plots of the models, the priors and the sampler."""
+"""Plots of the candidate models and their families."""
 
 import numpy as np
 import pandas as pd
 import plotnine as p9
-from scipy import ndimage, special
+from scipy import special
 
-from ..arguments import Array, fraction, require, resolve_seed, whole_number
+from ..arguments import fraction, require, resolve_seed, whole_number
 from ..families.candidates import CopulaList, Families
-from ..fitting.record import draws_of
+from ..fitting.margins import by_margins
 from ..fitting.result import Fit, require_fit
 from ..models.paper.priors import Priors
 from ..studies.calibration import Calibration
@@ -17,6 +17,8 @@ from . import style
 def plot_models(fit: Fit) -> p9.ggplot:
     """Plot each candidate model's posterior probability against its prior.
 
+    With other than two endpoints, it shows each endpoint's families and the copulas apart.
+
     Parameters
     ----------
     fit : Fit
@@ -26,10 +28,17 @@ def plot_models(fit: Fit) -> p9.ggplot:
     plotnine.ggplot
     """
     require_fit(fit)
-    table = fit.model_probabilities().rename(columns={"probability": "posterior"})
-    pairs = table["marginal_1"] + ", " + table["marginal_2"]
-    table["pair"] = style.ordered(pairs, pairs.unique()[::-1])
-    table["copula"] = style.ordered(table["copula"], table["copula"].unique())
+    table = fit.model_probabilities(margins=by_margins(fit))
+    if by_margins(fit):
+        rows, panels = table["family"], table["part"]
+        note = "Panels are each endpoint's marginal, and the copula."
+    else:
+        rows, panels = table["marginal_1"] + ", " + table["marginal_2"], table["copula"]
+        names = " and ".join(fit.specification.fitted_names(fit.trial))
+        note = f"Panels are copulas. The marginals are those of {names}."
+    table = table.rename(columns={"probability": "posterior"})
+    table["pair"] = style.ordered(rows, rows.unique()[::-1])
+    table["copula"] = style.ordered(panels, panels.unique())
     marks = table.melt(["pair", "copula"], ["prior", "posterior"])
     return (
         p9.ggplot(table, p9.aes(y="pair"))
@@ -38,102 +47,12 @@ def plot_models(fit: Fit) -> p9.ggplot:
         + p9.scale_fill_manual(values={"prior": "white", "posterior": style.BLUE})
         + p9.scale_x_continuous(labels=style.percent)
         + p9.expand_limits(x=0)
-        + p9.facet_wrap("copula", ncol=2)
-        + p9.labs(x="Model probability", y="Marginals")
-        + style.caption(
-            fit.trial.simulated,
-            "Panels are copulas. The marginals are those of",
-            " and ".join(fit.specification.fitted_names(fit.trial)) + ".",
-        )
+        + p9.facet_wrap("copula", ncol=2, scales="free_y" if by_margins(fit) else "fixed")
+        + p9.labs(x="Model probability", y="" if by_margins(fit) else "Marginals")
+        + style.caption(fit.trial.simulated, note)
         + style.theme(
-            7.5, 1.4 + (0.4 + 0.25 * pairs.nunique()) * -(-table["copula"].nunique() // 2)
+            7.5, 1.4 + (0.4 + 0.25 * panels.value_counts().max()) * -(-panels.nunique() // 2)
         )
-    )
-
-
-def _curve(sample: Array) -> pd.DataFrame:
-    counts, edges = np.histogram(sample, 120, tuple(np.quantile(sample, [0.0005, 0.995])))
-    bandwidth = 20 * len(sample) ** -0.2
-    density = ndimage.gaussian_filter1d(counts / len(sample) / np.diff(edges), bandwidth)
-    return pd.DataFrame({"value": (edges[1:] + edges[:-1]) / 2, "density": density})
-
-
-def plot_prior_posterior(fit: Fit) -> p9.ggplot:
-    """Plot the prior and each dose's posterior, for every parameter on the fitted scale.
-
-    Parameters
-    ----------
-    fit : Fit
-
-    Returns
-    -------
-    plotnine.ggplot
-    """
-    require_fit(fit)
-    doses = fit.trial.doses
-    prior = fit.specification.prior_draws(100_000, 1, np.random.default_rng(0)).panels(fit.trial)
-    priors = pd.concat([_curve(x.ravel()).assign(name=name) for name, x in prior.items()])
-    posteriors = pd.concat([
-        _curve(x[..., j].ravel()).assign(name=name, dose=dose)
-        for name, x in draws_of(fit).panels(fit.trial).items()
-        for j, dose in enumerate(doses)
-    ])  # fmt: skip
-    posteriors["dose"] = style.ordered(posteriors["dose"], doses)
-    for table in (priors, posteriors):
-        table["name"] = style.ordered(table["name"], list(prior), 40)
-    notes = ["Grey is the prior; lines are the doses' posteriors."]
-    if fit.settings.own_program:
-        notes.append("The prior shown is the stock hierarchy's, which your program may replace.")
-    legend_rows = -(-len(doses) // 3)
-    return (
-        p9.ggplot(posteriors, p9.aes("value", "density"))
-        + p9.geom_area(data=priors, fill="#CCCCCC")
-        + p9.geom_line(p9.aes(color="dose"), size=0.8)
-        + p9.scale_color_manual(values=style.dose_colours(len(doses)))
-        + p9.guides(color=p9.guide_legend(ncol=4 if len(doses) == 4 else 3))
-        + p9.facet_wrap("name", scales="free", ncol=2)
-        + p9.labs(x="", y="Density")
-        + style.caption(fit.trial.simulated, *notes)
-        + style.theme(7.5, 6 + legend_rows * style.row_height(doses))
-    )
-
-
-def plot_traces(fit: Fit) -> p9.ggplot:
-    """Plot each chain's draws of every dose parameter, thinned to at most 250.
-
-    Parameters
-    ----------
-    fit : Fit
-
-    Returns
-    -------
-    plotnine.ggplot
-    """
-    require_fit(fit)
-    step = -(-fit.settings.draws // 250)
-    run = fit.settings.chains, fit.settings.draws, -1
-    panels = {name: x.reshape(run) for name, x in draws_of(fit).panels(fit.trial).items()}
-    traces = pd.concat([
-        pd.DataFrame({"draw": np.arange(0, x.shape[1], step), "value": x[chain, ::step, j]}).assign(
-            chain=f"chain {chain + 1}", panel=f"{style.text(dose, 24)}\n{style.text(name, 24)}"
-        )
-        for j, dose in enumerate(fit.trial.doses)
-        for name, x in panels.items()
-        for chain in range(len(x))
-    ])  # fmt: skip
-    traces["panel"] = pd.Categorical(traces["panel"], traces["panel"].unique())
-    lines = max(panel.count("\n") + 1 for panel in traces["panel"].cat.categories)
-    return (
-        p9.ggplot(traces, p9.aes("draw", "value", color="chain"))
-        + p9.geom_line(size=0.25, alpha=0.7)
-        + p9.scale_color_manual(values=style.dose_colours(fit.settings.chains))
-        + p9.scale_x_continuous(breaks=[0, fit.settings.draws // 2])
-        + p9.guides(color=p9.guide_legend(override_aes={"size": 1.5}))
-        + p9.facet_wrap("panel", scales="free_y", ncol=5)
-        + p9.labs(x="Draw", y="")
-        + style.caption(fit.trial.simulated, "The chains should overlap, with no drift.")
-        + style.theme(11, 1.2 + (1 + 0.15 * lines) * len(fit.trial.doses))
-        + p9.theme(strip_text=p9.element_text(size=8))
     )
 
 

@@ -52,7 +52,8 @@ def caption(simulated: bool, *sentences: str) -> p9.labs:
     return p9.labs(caption=text(" ".join([*["Simulated data."] * simulated, *sentences]), 110))
 
 
-def _log_breaks(limits: Sequence[float]) -> list[float]:
+def log_breaks(limits: Sequence[float]) -> list[float]:
+    """Return a few round values for a logarithmic axis."""
     low, high = limits
     if high / low < 6:
         return [x for x in MaxNLocator(4).tick_values(low, high) if low <= x <= high]
@@ -69,7 +70,7 @@ def value_axis(axis: str, log: bool) -> Any:
     if not log:
         return getattr(p9, f"scale_{axis}_continuous")()
     scale = getattr(p9, f"scale_{axis}_log10")
-    return scale(breaks=_log_breaks, minor_breaks=[], labels=lambda xs: [f"{x:g}" for x in xs])
+    return scale(breaks=log_breaks, minor_breaks=[], labels=lambda xs: [f"{x:g}" for x in xs])
 
 
 def percent(values: Iterable[Any]) -> list[str]:

@@ -35,6 +35,11 @@ def points(difference: float) -> str:
     return f"{round(100 * difference):+d}"
 
 
+def number(x: float) -> str:
+    """Write a number to three significant figures, with no exponent unless it is extreme."""
+    return f"{float(f'{x:.3g}'):,g}"
+
+
 def with_interval(
     table: pd.DataFrame, columns: list[str], write: Callable[[float], str]
 ) -> list[str]:

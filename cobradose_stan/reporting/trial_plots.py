@@ -5,11 +5,13 @@ import pandas as pd
 import plotnine as p9
 
 from ..arguments import require
+from ..data.kinds import Binary, Positive
 from ..data.status import ABOVE, BELOW, MISSING, OBSERVED
 from ..data.trial import Trial
 from ..fitting.result import Fit, require_fit
 from ..inference.events import EventsLike
 from . import style
+from .by_dose import dose_panels
 
 MARKS = {OBSERVED: ("measured", "o"), BELOW: ("below this", "<"), ABOVE: ("above this", ">")}
 
@@ -21,13 +23,17 @@ def plot_data(trial: Trial | Fit, *, log: bool = True) -> p9.ggplot:
     ----------
     trial : Trial or Fit
     log : bool
-        Whether the value axis is logarithmic.
+        Whether positive endpoints and titres have logarithmic axes.
 
     Returns
     -------
     plotnine.ggplot
     """
     trial = trial.trial if isinstance(trial, Fit) else require("trial", trial, Trial)
+    if trial.endpoint_kinds != (Positive(), Positive()):
+        binary = any(isinstance(kind, Binary) for kind in trial.endpoint_kinds)
+        note = "Each mark is one patient" + ", or for a share one arm" * binary
+        return dose_panels(trial, None, log, f"{note}.")
     patient, k = np.nonzero(trial.status != MISSING)
     doses = [trial.doses[j] for j in trial.dose_index[patient]]
     points = pd.DataFrame({

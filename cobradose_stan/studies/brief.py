@@ -12,6 +12,7 @@ from ..engines.sampling import Sampling
 from ..errors import DataError, EngineError, warn
 from ..fitting.analysis import Analysis
 from ..fitting.diagnostics import Standard, diagnose
+from ..fitting.margins import by_margins
 from ..fitting.result import Fit
 from ..fitting.retries import Effort, sample_until_enough
 from .store import Plain
@@ -35,7 +36,9 @@ class Brief(Effort):
 
     def problem(self, result: Fit) -> str:
         problems = list(diagnose(result, self.standard).problems)
-        if (mcse := result.model_probabilities()["mcse"].max()) > self.max_model_mcse:
+        if (
+            mcse := result.model_probabilities(margins=by_margins(result))["mcse"].max()
+        ) > self.max_model_mcse:
             problems.append(f"A model probability has Monte Carlo error {mcse:.3f}.")
         return " ".join(problems)
 

@@ -21,7 +21,8 @@ from ..models.paper.model import PaperModel
 from ..models.paper.priors import Priors, family_weights, require_priors
 from .brief import FAILED, Brief
 from .runner import Running, Task, run_study
-from .scenario import PAPER_ARMS, Scenario, draw_truth, simulate, simulate_trial
+from .scenario import PAPER_ARMS, Scenario, draw_truth
+from .simulation import simulate, simulate_trial
 from .store import Plain, read_store
 from .tallies import NO_FIT, count_fits, precision, shares, trouble, warn_of_trouble
 from .tuning import balancing_weights
@@ -252,9 +253,12 @@ def calibrate(
         raise ValueError(f"Unknown study {study!r}. Choose from both, {', '.join(DRAWS)}.")
     priors, everything = require_priors(priors), Families.of(marginals, copulas)
     design = Scenario(arms, priors=generating_priors or Priors.generating())
-    whole = choose_model(
-        design, model=model, priors=priors, marginals=marginals, copulas=copulas, invert=False
-    )
+    whole = choose_model(design, model=model, marginals=marginals, copulas=copulas, invert=False)
+    if whole.name != "paper":
+        raise ValueError(
+            "calibrate tunes the weights of the paper's model. To study the general model, use "
+            "operating_characteristics."
+        )
     subsets = {
         "marginal": Families.of(everything.marginals, ["independence"]),
         "copula": Families.of(everything.marginals[:1], everything.copulas),
@@ -267,7 +271,9 @@ def calibrate(
         if len(candidates) < 2:
             raise ValueError(f"The {name} study needs two {name}s or more. Choose with study=.")
         length = DRAWS[name] if draws is None else whole_number("draws", draws, least=8)
-        analysis = Analysis(replace(whole, families=subsets[name]), choose_engine(engine))
+        analysis = Analysis(
+            replace(whole.with_priors(priors), families=subsets[name]), choose_engine(engine)
+        )
         effort = Brief(length, MAX_MCSE)
         settings["analyses"][name] = effort.describe(analysis, simulate_trial(design, seed=0))
         settings["models"][name] = [truth.names for truth in candidates]

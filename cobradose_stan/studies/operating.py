@@ -14,13 +14,15 @@ from ..engines.choice import choose_engine
 from ..files import PathLike
 from ..fitting.analysis import Analysis
 from ..fitting.record import draws_of
-from ..inference.decisions import Rule, apply_rule, require_rule, response_probability
+from ..inference.decisions import decide
 from ..inference.events import parse_event
 from ..inference.predictive import event_probabilities
+from ..inference.rules import Rule, all_events, require_rule
 from ..models.choice import choose_model
 from .brief import Brief
 from .runner import Running, Task, run_study
-from .scenario import Scenario, describe, draw_truth, simulate, simulate_trial
+from .scenario import Scenario, describe, draw_truth
+from .simulation import simulate, simulate_trial
 from .store import Plain, read_store
 from .tallies import NO_FIT, count_fits, precision, shares, trouble, warn_of_trouble
 
@@ -45,8 +47,7 @@ def _one_trial(
     for (name, analysis), own in zip(analyses.items(), rng.spawn(len(analyses)), strict=True):
         result, fits[name] = effort.fit(analysis, trial, own)
         if result is not None:
-            probability = response_probability(draws_of(result), events[0], own)
-            answer = apply_rule(rule, probability, trial.doses, trial.control, level)
+            answer = decide(rule, draws_of(result), trial, own, level)
             fits[name]["selected"] = None if answer.dose is None else trial.doses.index(answer.dose)
             fits[name] |= answer.table[["probability", "lower", "upper"]].to_dict("list")
     return {"truth": true, "fits": fits}
@@ -156,10 +157,13 @@ class OperatingCharacteristics:
         return "\n".join(lines).rstrip()
 
 
-def _analysis(options: Mapping[str, Any], engine: str, scenario: Scenario) -> Analysis:
-    if unknown := [name for name in options if name not in OPTIONS]:
-        raise ValueError(f"Unknown analysis option {unknown[0]!r}. Use: {', '.join(OPTIONS)}.")
-    return Analysis(choose_model(scenario, **options), engine)
+def _analyses(
+    options: Mapping[str, Mapping[str, Any]], engine: str, scenario: Scenario
+) -> dict[str, Analysis]:
+    for own in options.values():
+        if unknown := [name for name in own if name not in OPTIONS]:
+            raise ValueError(f"Unknown analysis option {unknown[0]!r}. Use: {', '.join(OPTIONS)}.")
+    return {name: Analysis(choose_model(scenario, **own), engine) for name, own in options.items()}
 
 
 def _designs(scenarios: Any, sample_sizes: Any) -> Iterator[tuple[str, Scenario]]:
@@ -178,12 +182,18 @@ def _designs(scenarios: Any, sample_sizes: Any) -> Iterator[tuple[str, Scenario]
 
 
 def _fingerprint(rule: Rule, scenario: Scenario) -> str:
-    """Check the rule against a scenario, and identify its event by where it holds."""
+    """Check the rule against a scenario, and identify its events by where they hold."""
     require_rule(rule, scenario, scenario.doses or ())
-    points = np.exp(np.sin(np.outer([1, np.sqrt(2)], np.arange(20_000))) * 5)
+    # Irrational frequencies, so that the points spread over every endpoint independently.
+    roots = np.sqrt([1, 2, 3, 5, 7, 11][: len(scenario.endpoints)])
+    waves = np.sin(np.outer(roots, np.arange(20_000))) * 5
+    spread = [kind.from_link(x) for kind, x in zip(scenario.endpoint_kinds, waves, strict=True)]
     large = replace(scenario, arms=[200] * len(scenario.arms))
-    points = np.hstack([points, simulate_trial(large, seed=0).values.T])
-    return hashlib.sha256(parse_event(rule.event, scenario).holds(*points).tobytes()).hexdigest()
+    points = np.hstack([spread, np.nan_to_num(simulate_trial(large, seed=0).values.T, nan=1)])
+    where = b"".join(
+        parse_event(event, scenario).holds(*points).tobytes() for event in all_events(rule)
+    )
+    return hashlib.sha256(where).hexdigest()
 
 
 def operating_characteristics(
@@ -209,6 +219,7 @@ def operating_characteristics(
     ----------
     scenarios : Scenario, sequence, or mapping of name to Scenario
     rule : Rule
+        With any caps and utility.
     sample_sizes : sequence, optional
         Designs to try in place of each scenario's own. Each is a number of patients per arm, or
         a sequence of arm sizes.
@@ -239,11 +250,14 @@ def operating_characteristics(
     designs = {f"{name}/{s.arms}": (name, s) for name, s in _designs(scenarios, sample_sizes)}
     if not designs:
         raise ValueError("There is nothing to simulate: scenarios or sample_sizes is empty.")
-    first = next(iter(designs.values()))[1]
-    plans = {
-        str(name): _analysis({**options, **own}, engine, first) for name, own in analyses.items()
-    }
-    example = simulate_trial(first, seed=0)
+    merged = {str(name): {**options, **own} for name, own in analyses.items()}
+    plans = {cell: _analyses(merged, engine, s) for cell, (_, s) in designs.items()}
+    if len({tuple(a.model.name for a in own.values()) for own in plans.values()}) > 1:
+        raise ValueError(
+            'These scenarios would be analysed by different models. Pass model="general".'
+        )
+    first = next(iter(designs))
+    example = simulate_trial(designs[first][1], seed=0)
     settings = {
         "kind": KIND,
         "scenarios": {cell: {"name": name, **describe(s)} for cell, (name, s) in designs.items()},
@@ -251,10 +265,11 @@ def operating_characteristics(
         "event": [_fingerprint(rule, s) for _, s in designs.values()],
         "exclude": [str(dose) for dose in rule.exclude],
         "level": level,
-        "analyses": {name: effort.describe(plan, example) for name, plan in plans.items()},
+        "analyses": {name: effort.describe(plan, example) for name, plan in plans[first].items()},
     }
     cells: dict[str, Task] = {
-        cell: partial(_one_trial, s, rule, level, plans, effort) for cell, (_, s) in designs.items()
+        cell: partial(_one_trial, s, rule, level, plans[cell], effort)
+        for cell, (_, s) in designs.items()
     }
     running = Running(trials, seed, executor, workers, store, progress)
     settings, records = run_study(settings, cells, running)

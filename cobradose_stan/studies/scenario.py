@@ -1,7 +1,8 @@
-"""True states of the world, and trials simulated from them."""
+"""True states of the world, to simulate trials from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,35 +14,37 @@ from ..arguments import (
     pair,
     positive_number,
     require,
-    resolve_seed,
     whole_number,
 )
 from ..data.doses import MAX_DOSES
 from ..data.kinds import Kind, Positive
 from ..data.table import MAX_PATIENTS
-from ..data.trial import Trial
 from ..families.candidates import Families
 from ..families.copulas import Copula
 from ..families.marginals import Marginal
 from ..inference.draws import Draws
+from ..inference.endpoints import named_endpoints
 from ..inference.events import EventsLike, parse_events
-from ..inference.predictive import event_probabilities, one_patient_each
+from ..inference.predictive import event_probabilities
+from ..models.general.draws import GeneralDraws
 from ..models.paper.candidates import Candidate
 from ..models.paper.draws import PaperDraws
 from ..models.paper.priors import Priors, require_priors, sample_prior
+from .outcome import Outcome, PerDose
+from .truth import truth_of
 
 PAPER_ARMS = (5, 4, 3, 4)
 # Where each fixed parameter goes among the drawn ones.
 SLOTS = {"mean_1": ("mean", 0), "mean_2": ("mean", 1), "cv_1": ("cv", 0), "cv_2": ("cv", 1)}
-PerDose = float | Sequence[float] | None
 
 
 @dataclass(frozen=True)
 class Scenario:
     """A design and a truth to simulate from.
 
-    Each parameter is one number for all doses, one number per dose, or None to draw it afresh
-    for every trial from the hierarchy under `priors`.
+    Give `outcomes` and `correlation` for endpoints of any number and kind. Or give the paper's
+    parameters for two positive ones: each is one number for all doses, one number per dose, or
+    None to draw it afresh for every trial from the hierarchy under `priors`.
 
     Parameters
     ----------
@@ -61,6 +64,21 @@ class Scenario:
     doses : sequence, optional
         Dose labels. By default 0, 1, 2, ...
     endpoints : pair of str
+        The names of the paper's two endpoints.
+    outcomes : mapping of name to Outcome, optional
+    correlation : float or mapping
+        Between the outcomes' normal scores within a dose: one number for every pair, or a mapping
+        of pairs of names to numbers, in which a pair that is left out has 0. Another `copula`
+        than the Gaussian keeps the Kendall's tau of each endpoint with the first.
+
+    Examples
+    --------
+    >>> import cobradose_stan as cd
+    >>> outcomes = {
+    ...     "ifng": cd.Outcome(median=[1, 3, 8], cv=0.8),
+    ...     "fever": cd.Outcome("binary", rate=[0.05, 0.1, 0.4]),
+    ... }
+    >>> scenario = cd.Scenario((6, 6, 6), outcomes=outcomes, correlation=0.3)
     """
 
     arms: Sequence[int] = PAPER_ARMS
@@ -76,6 +94,8 @@ class Scenario:
     inverted: bool = False
     doses: Sequence[Any] | None = None
     endpoints: Any = ("y1", "y2")
+    outcomes: Mapping[str, Outcome] | None = field(default=None, hash=False)
+    correlation: float | Mapping[tuple[str, str], float] = field(default=0.0, hash=False)
 
     def __post_init__(self) -> None:
         arms = tuple(whole_number("Each of arms", n) for n in as_list(self.arms))
@@ -88,24 +108,51 @@ class Scenario:
         doses = tuple(d.item() if isinstance(d, np.generic) else d for d in labels)
         if not len(doses) == len(set(doses)) == len(arms):
             raise ValueError(f"doses must hold {len(arms)} different labels, one per arm.")
-        endpoints, marginals = pair("endpoints", self.endpoints), as_list(self.marginals)
-        if len({*endpoints, "dose"}) < 3:
-            raise ValueError('endpoints must be two different names, neither of them "dose".')
-        checked: dict[str, Any] = {"arms": arms, "doses": doses, "endpoints": endpoints}
-        checked["marginals"] = pair(
-            "marginals", marginals * 2 if len(marginals) == 1 else marginals
-        )
-        checked["priors"] = require_priors(self.priors)
-        for name in (*SLOTS, "tau"):
-            checked[name] = _per_dose(name, getattr(self, name), len(arms))
-        for name, value in checked.items():
+        checked = self._paper_parameters(len(arms)) if self.outcomes is None else self._outcomes()
+        for name, value in (checked | {"arms": arms, "doses": doses}).items():
             object.__setattr__(self, name, value)
-        true_candidate(self)
+        draw_truth(self, np.random.default_rng(0))
+
+    def _paper_parameters(self, doses: int) -> dict[str, Any]:
+        if self.correlation != 0:
+            raise ValueError("correlation goes with outcomes. With mean_1 and the like, give tau.")
+        marginals = as_list(self.marginals)
+        return {
+            "endpoints": named_endpoints(pair("endpoints", self.endpoints)).endpoints,
+            "marginals": pair("marginals", marginals * 2 if len(marginals) == 1 else marginals),
+            "priors": require_priors(self.priors),
+            **{name: _per_dose(name, getattr(self, name), doses) for name in (*SLOTS, "tau")},
+        }
+
+    def _outcomes(self) -> dict[str, Any]:
+        if not isinstance(self.outcomes, Mapping):
+            raise ValueError('outcomes must be a mapping, as in {"fever": Outcome("binary", ...)}.')
+        for outcome in self.outcomes.values():
+            require("Each of outcomes", outcome, Outcome)
+        defaults: dict[str, Any] = dict.fromkeys((*SLOTS, "tau"))
+        defaults |= {"inverted": False, "marginals": "gamma", "priors": Priors.generating()}
+        if clash := [
+            n for n, usual in defaults.items() if not np.array_equal(getattr(self, n), usual)
+        ]:
+            raise ValueError(
+                f"{clash[0]} describes the paper's two endpoints. With outcomes, leave it out: "
+                "each Outcome and correlation say all."
+            )
+        names = named_endpoints(list(self.outcomes)).endpoints
+        return {"outcomes": dict(self.outcomes), "endpoints": names}
 
     @property
     def endpoint_kinds(self) -> tuple[Kind, ...]:
         """Each endpoint's kind."""
-        return Positive(), Positive()
+        if self.outcomes is None:
+            return Positive(), Positive()
+        return tuple(outcome.endpoint_kind for outcome in self.outcomes.values())
+
+    @cached_property
+    def _fixed_truth(self) -> GeneralDraws:
+        assert self.outcomes is not None
+        copula = Families.of(copulas=[self.copula]).copulas[0]
+        return truth_of(self.outcomes, len(self.arms), self.correlation, copula)
 
     def probabilities(self, events: EventsLike = None) -> pd.DataFrame:
         """Return the true ``dose, event, probability`` of a scenario whose parameters are fixed.
@@ -115,9 +162,10 @@ class Scenario:
         events : optional
             As for `Fit.predict`. A function's probability is simulated from 100,000 patients.
         """
-        needed = [*SLOTS, *["tau"] * true_candidate(self).copula.has_dependence]
-        if drawn := [name for name in needed if getattr(self, name) is None]:
-            raise ValueError(f"The truth varies between trials. Fix {', '.join(drawn)} first.")
+        if self.outcomes is None:
+            needed = [*SLOTS, *["tau"] * true_candidate(self).copula.has_dependence]
+            if drawn := [name for name in needed if getattr(self, name) is None]:
+                raise ValueError(f"The truth varies between trials. Fix {', '.join(drawn)} first.")
         parsed, rng = parse_events(events, self), np.random.default_rng(0)
         values = event_probabilities(draw_truth(self, rng), parsed, rng, patients=100_000)
         rows = [(dose, event.label) for dose in self.doses or () for event in parsed]
@@ -145,6 +193,15 @@ def true_candidate(scenario: Scenario) -> Candidate:
 
 def describe(scenario: Scenario) -> dict[str, Any]:
     """Return a scenario as plain values."""
+    if scenario.outcomes is not None:
+        truth = scenario._fixed_truth
+        return {
+            "arms": scenario.arms,
+            "doses": scenario.doses,
+            "outcomes": [{"name": n, **o.to_dict()} for n, o in scenario.outcomes.items()],
+            "correlation": truth.correlation[0].tolist(),
+            "copula": truth.copulas[0].name,
+        }
     *marginals, copula = true_candidate(scenario).names
     return {
         **{name: getattr(scenario, name) for name in ("arms", *SLOTS, "tau")},
@@ -157,6 +214,8 @@ def describe(scenario: Scenario) -> dict[str, Any]:
 
 def draw_truth(scenario: Scenario, rng: np.random.Generator) -> Draws:
     """Return one trial's true parameters, as a single draw."""
+    if scenario.outcomes is not None:
+        return scenario._fixed_truth
     values = sample_prior(scenario.priors, 1, len(scenario.arms), rng)
     for name, (parameter, k) in SLOTS.items():
         if (fixed := getattr(scenario, name)) is not None:
@@ -171,40 +230,3 @@ def draw_truth(scenario: Scenario, rng: np.random.Generator) -> Draws:
         candidates=[true_candidate(scenario)],
         inverted=scenario.inverted,
     )
-
-
-def simulate(scenario: Scenario, truth: Draws, rng: np.random.Generator, source: str) -> Trial:
-    """Return a trial of the scenario's design, with the given true parameters."""
-    patients = one_patient_each(truth.take(np.zeros(max(scenario.arms), dtype=int)), rng)
-    values = np.concatenate([patients[:n, j] for j, n in enumerate(scenario.arms)])
-    doses = tuple(scenario.doses or ())
-    return Trial(
-        endpoints=(scenario.endpoints[0], scenario.endpoints[1]),
-        doses=doses,
-        control=doses[0],
-        dose_index=np.repeat(range(len(doses)), scenario.arms),
-        values=values,
-        status=np.zeros(values.shape, dtype=np.int8),
-        source=source,
-        simulated=True,
-    )
-
-
-def simulate_trial(scenario: Scenario | None = None, *, seed: int | None = None) -> Trial:
-    """Simulate one trial.
-
-    Parameters
-    ----------
-    scenario : Scenario, optional
-        By default ``Scenario()``: the paper's design and data-generating priors.
-    seed : int, optional
-        By default one is drawn, and recorded in `Trial.source`.
-
-    Returns
-    -------
-    Trial
-    """
-    scenario = Scenario() if scenario is None else require("scenario", scenario, Scenario)
-    seed = resolve_seed(seed)
-    rng = np.random.default_rng(seed)
-    return simulate(scenario, draw_truth(scenario, rng), rng, f"seed {seed}")

@@ -1,7 +1,7 @@
 """How the answer moves under other priors and under single families."""
 
 import hashlib
-from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,11 @@ from ..arguments import fraction
 from ..errors import ConvergenceWarning, listed, warn
 from ..fitting.record import draws_of, or_usual, stream
 from ..fitting.result import Fit, require_fit
-from ..inference.decisions import Rule, apply_rule, require_rule, response_probability
+from ..inference.decisions import decide
 from ..inference.draws import Draws
-from ..inference.events import EventsLike, parse_event, parse_events
+from ..inference.events import EventsLike, parse_events
 from ..inference.predictive import event_probabilities, probability_table
-from ..models.paper.priors import Priors
+from ..inference.rules import Rule, require_rule
 from .variants import by_refitting, by_reweighting, variants
 
 
@@ -29,7 +29,7 @@ def sensitivity(
     events: EventsLike | Rule = None,
     *,
     rule: Rule | None = None,
-    priors: Mapping[str, Priors] | Priors | None = None,
+    priors: Any = None,
     level: float = 0.95,
     refit: bool = True,
     engine: str | None = None,
@@ -37,19 +37,21 @@ def sensitivity(
 ) -> pd.DataFrame:
     """Return how the probabilities, and a rule's choice, move under other assumptions.
 
-    The analyses are the fit itself, other priors, independence, each copula alone and each
-    marginal pair alone. The fit's draws are reweighted where that is exact and leaves enough of
-    them; otherwise the trial is refitted, with the same inversion and seed.
+    The analyses are the fit itself, other priors, independence, each copula alone, and choices of
+    marginals alone. A fit of the paper's model is also set beside the general model. The fit's
+    draws are reweighted where that is exact and leaves enough of them; otherwise the trial is
+    refitted, with the same inversion and seed.
 
     Parameters
     ----------
     fit : Fit
     events : optional
-        As for `Fit.predict`, or a `Rule`. By default the rule's event, or the four quadrants.
+        As for `Fit.predict`, or a `Rule`. By default the rule's event, or those of `Fit.predict`.
     rule : Rule, optional
-    priors : Priors or mapping of name to Priors, optional
-        By default, the fit's with every sd halved, with every sd doubled, and with equal model
-        weights.
+    priors : priors, or mapping of name to priors, optional
+        Of the fit's own class. By default the paper's model gets every sd halved, every sd
+        doubled, and equal model weights. The general model gets the effect size halved and
+        doubled, the spread variation doubled, and the order of the doses ignored.
     level : float
         The credible level.
     refit : bool
@@ -78,14 +80,15 @@ def sensitivity(
         table = probability_table(values, trial.doses, parsed, level, draws.weight)
         table = table.assign(analysis=name, method=method, converged=converged)
         if rule is not None:
-            wanted = parse_event(rule.event, trial)
-            p = response_probability(draws, wanted, stream(fit.seed, "patients"))
-            evidence = apply_rule(rule, p, trial.doses, trial.control, level, draws.weight).table
+            evidence = decide(rule, draws, trial, stream(fit.seed, "patients"), level).table
             table["confidence"] = np.repeat(evidence["confidence"].to_numpy(), len(parsed))
             table["recommended"] = np.repeat(
                 evidence["status"].to_numpy() == "recommended", len(parsed)
             )
         tables.append(table)
+
+    def skip(name: str) -> None:
+        tables.append(tables[0][["dose", "event"]].assign(analysis=name, method="not run"))
 
     add("as fitted", "fit", draws_of(fit), fit.diagnostics.ok)
     for variant in list(variants(fit, priors)):
@@ -93,11 +96,12 @@ def sensitivity(
             add(variant.name, "reweighted", draws, fit.diagnostics.ok)
         elif refit:
             other = by_refitting(fit, variant, engine or fit.engine, progress)
-            add(variant.name, "refitted", draws_of(other), other.diagnostics.ok)
+            if other is None:
+                skip(variant.name)
+            else:
+                add(variant.name, "refitted", draws_of(other), other.diagnostics.ok)
         else:
-            tables.append(
-                tables[0][["dose", "event"]].assign(analysis=variant.name, method="not run")
-            )
+            skip(variant.name)
 
     result = pd.concat(tables, ignore_index=True)
     result["change"] = result["probability"] - np.tile(tables[0]["probability"], len(tables))

@@ -8,12 +8,14 @@ import numpy as np
 
 from ..engines.choice import choose_engine
 from ..engines.sampling import Sampling
+from ..errors import DataError, EngineError, warn
 from ..families.candidates import Families
 from ..families.copulas import COPULAS
 from ..fitting.analysis import Analysis
 from ..fitting.result import Fit
 from ..fitting.reweighting import reweighted_draws
 from ..inference.draws import Draws
+from ..models.choice import other_models
 from ..models.interface import Model
 
 # Reweighting is used when it leaves at least this many effective draws.
@@ -30,7 +32,7 @@ class Variant(NamedTuple):
 
 
 def variants(fit: Fit, priors: Any) -> Iterator[Variant]:
-    """Yield other priors, then each copula alone, then choices of marginals alone."""
+    """Yield other priors, then each copula alone, then choices of marginals, then other models."""
     model = fit.specification
     own, names = model.families, model.families.names()
     priors = model.other_priors() if priors is None else priors
@@ -48,6 +50,7 @@ def variants(fit: Fit, priors: Any) -> Iterator[Variant]:
     for label, choice in model.single_marginals().items() if len(own.marginals) > 1 else ():
         only = [{n: 1 if n == kept else VANISHING for n in names["marginals"]} for kept in choice]
         yield Variant(f"{label} marginals only", model.weighted([*only, model.weights[-1]]))
+    yield from map(Variant._make, other_models(model, fit.trial).items())
 
 
 def by_reweighting(fit: Fit, variant: Variant) -> Draws | None:
@@ -70,8 +73,8 @@ def by_reweighting(fit: Fit, variant: Variant) -> Draws | None:
     return draws if enough else None
 
 
-def by_refitting(fit: Fit, variant: Variant, engine: str, progress: bool) -> Fit:
-    """Return a shorter fit of the same trial, with the same seed."""
+def by_refitting(fit: Fit, variant: Variant, engine: str, progress: bool) -> Fit | None:
+    """Return a shorter fit of the same trial with the same seed, or warn that it failed."""
     if fit.settings.own_program and fit.model is None:
         raise ValueError(
             "This fit used a Stan program of its own, and stored code is never run. Open it with "
@@ -79,4 +82,12 @@ def by_refitting(fit: Fit, variant: Variant, engine: str, progress: bool) -> Fit
         )
     run = Sampling(**{f.name: getattr(fit.settings, f.name) for f in fields(Sampling)})
     run = replace(run, draws=max(run.draws * 2 // 5, min(run.draws, 1000)))
-    return Analysis(variant.model, choose_engine(engine)).sample(fit.trial, run, progress=progress)
+    analysis = Analysis(variant.model, choose_engine(engine))
+    try:
+        return analysis.sample(fit.trial, run, progress=progress)
+    except (DataError, EngineError) as error:
+        warn(
+            f'The sensitivity analysis "{variant.name}" failed, and is not shown: {error}',
+            UserWarning,
+        )
+        return None

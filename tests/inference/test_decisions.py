@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import cobradose_stan as cd
-from cobradose_stan.inference.decisions import apply_rule, contrasts
+from cobradose_stan.inference.contrasts import contrasts
+from cobradose_stan.inference.decisions import apply_rule
 
 DOSES = [0, 5, 10, 20]
 # The draws move together, so unpaired contrasts would be far less certain.

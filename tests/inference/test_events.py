@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cobradose_stan.inference.endpoints import positive_endpoints
+from cobradose_stan.inference.endpoints import named_endpoints
 from cobradose_stan.inference.events import parse_event, parse_events
 
-NAMES = positive_endpoints(["t_cells", "CD4+g+"])
+NAMES = named_endpoints(["t_cells", "CD4+g+"])
 A, B = np.random.default_rng(0).uniform(0, 3, (2, 2000))
 
 
@@ -29,13 +29,13 @@ def test_meaning(text, expected):
 
 def test_a_column_named_y1_wins_over_the_alias():
     np.testing.assert_array_equal(
-        parse_event("y1 > 1", positive_endpoints(["y2", "y1"])).holds(A, B), B > 1
+        parse_event("y1 > 1", named_endpoints(["y2", "y1"])).holds(A, B), B > 1
     )
 
 
 @pytest.mark.parametrize("names", [("and", "a`b"), ("Thromb.count", "2nd"), ("µ g", "Y1")])
 def test_the_default_quadrants_suit_any_names(names):
-    events = parse_events(None, positive_endpoints(names))
+    events = parse_events(None, named_endpoints(names))
     np.testing.assert_array_equal(events[0].holds(A, B), (A > 1) & (B < 1))
     assert (sum(event.holds(A, B) for event in events) == 1).all()
 

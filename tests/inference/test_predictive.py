@@ -3,13 +3,13 @@ import pytest
 from scipy import signal
 
 from cobradose_stan.inference import predictive
-from cobradose_stan.inference.endpoints import positive_endpoints
+from cobradose_stan.inference.endpoints import named_endpoints
 from cobradose_stan.inference.events import parse_events
 from cobradose_stan.inference.summaries import choose_candidates, mean_and_error, summarise
 from tests import oracle
 from tests.helpers import MODELS, Z, fixed_draws
 
-NAMES = positive_endpoints(["y1", "y2"])
+NAMES = named_endpoints(["y1", "y2"])
 EVENTS = parse_events(
     [
         "y1 > 1 and y2 < 1",

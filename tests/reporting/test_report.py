@@ -117,7 +117,12 @@ def test_the_words_follow_the_numbers(example_fit):
 
 @pytest.mark.parametrize("log", [True, False])
 def test_contours_enclose_the_mass_on_their_label(example_fit, log):
-    n, paths = 5000, contour_paths(draws_of(example_fit), [0.5, 0.9], log)
+    n, paths = (
+        5000,
+        contour_paths(
+            draws_of(example_fit), example_fit.trial.endpoint_kinds, (0, 1), [0.5, 0.9], log
+        ),
+    )
     patients = example_fit.sample_patients(n).iloc[:, 1:].to_numpy().reshape(4, n, 2)
     for (j, mass), lines in paths.groupby(["dose", "mass"]):
         crossings = sum(

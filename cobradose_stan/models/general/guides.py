@@ -44,7 +44,7 @@ def _guide(lower: Array, upper: Array, dose: Array, doses: int, priors: Endpoint
         return np.bincount(dose, x, doses)
 
     ends = np.where(np.isfinite([lower, upper]), [lower, upper], np.nan)
-    known = np.isfinite(ends).any(axis=0)
+    known = np.isfinite(lower) | np.isfinite(upper)
     rough = np.zeros(len(dose))
     rough[known] = np.nanmean(ends[:, known], axis=0)
     overall, count = rough[known].mean() if known.any() else 0.0, by_arm(known)

@@ -134,8 +134,10 @@ def sample_prior(
     each = endpoint_priors(priors, source)
     doses, size = len(shapes.contrasts), len(each)
     has_spread = np.array([not isinstance(e.kind, Binary) for e in each])
-    level = rng.normal(*np.array([e.level for e in each]).T, (n, 1, size))
-    spread_level = rng.normal(*np.array([e.log_spread for e in each]).T, (n, 1, size))
+    level, spread_level = (
+        rng.normal(prior[:, 0], prior[:, 1], (n, 1, size))
+        for prior in np.array([[e.level for e in each], [e.log_spread for e in each]])
+    )
     variation = np.abs(rng.standard_t(4, (n, 1, size))) * [e.spread_variation for e in each]
     departure = variation * (shapes.contrasts @ rng.standard_normal((n, doses - 1, size)))
     log_spread = spread_level + MAX_DEPARTURE * np.tanh(departure / MAX_DEPARTURE)

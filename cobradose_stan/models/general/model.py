@@ -22,7 +22,7 @@ from .cautions import prior_cautions
 from .draws import GeneralDraws
 from .hierarchy import dose_shapes, endpoint_priors, sample_prior, shape_weights
 from .margins import Margin, margins_for
-from .parameters import pair_names
+from .parameters import pair_names, prior_quantities
 from .priors import GeneralPriors
 from .propriety import require_variation
 
@@ -40,7 +40,7 @@ class GeneralModel(Model):
     program_file = "general.stan"
     priors_class = GeneralPriors
     file_format = 2
-    total_draws = 5000
+    warmup, total_draws = 250, 4400
     dose_parameters = ("centre", "spread", "tau")
 
     priors: GeneralPriors
@@ -177,6 +177,9 @@ class GeneralModel(Model):
         shapes, prior = dose_shapes(self.shape_weights, doses, self.control), self.candidate_prior()
         arrays = sample_prior(self.priors, self.source, shapes, n, rng)
         return self._draws(*arrays, candidate=rng.choice(len(prior), n, p=prior))
+
+    def prior_quantities(self, draws: GeneralDraws) -> list[tuple[str, str, Array]]:
+        return prior_quantities(self.source, draws.centre, draws.spread, draws.taus())
 
     def other_priors(self) -> dict[str, GeneralPriors]:
         each = dict(

@@ -10,6 +10,7 @@ from scipy import special
 from ...arguments import Array
 from ...data.kinds import Binary, Kind
 from ...data.trial import Trial
+from ...inference.endpoints import Endpoints
 from .vine import tau_of
 
 # The dose of a parameter that every dose shares.
@@ -35,9 +36,9 @@ def _columns(endpoint: Summaries, control: int) -> dict[str, Array]:
         return {"mean": median, "sd": endpoint.spread, "difference": median - median[:, [control]]}
     fold_change = median / median[:, [control]]
     if kind.discrete:
-        # The latent variable's mean is not that of the reports, which are rounded down.
+        # The latent variable's mean and cv are not those of the reports, which are rounded down.
         return {
-            "median": kind.reported(median),
+            "median": kind.typical(median),
             "spread": endpoint.spread,
             "fold_change": fold_change,
         }
@@ -63,6 +64,22 @@ def table_rows(
 def pair_names(endpoints: Sequence[str]) -> list[str]:
     """Name each pair of endpoints, in the order of the upper triangle."""
     return [f"{first}, {second}" for first, second in itertools.combinations(endpoints, 2)]
+
+
+def prior_quantities(
+    source: Endpoints, centre: Array, spread: Array, taus: Mapping[tuple[int, int], Array]
+) -> list[tuple[str, str, Array]]:
+    """Return the top dose against the control, the control's spread, and the taus."""
+    rows = []
+    for k, (name, kind) in enumerate(zip(*source, strict=True)):
+        ends = centre[:, [0, -1], k].T
+        control, top = special.ndtr(ends) if isinstance(kind, Binary) else ends
+        measure = "fold change" if kind.link == "log" else "difference"
+        rows.append((measure, name, kind.from_link(top - control)))
+        if not isinstance(kind, Binary):
+            rows.append(("spread", name, spread[:, 0, k]))
+    pairs = zip(pair_names(source.endpoints), taus.values(), strict=True)
+    return rows + [("tau", pair, tau) for pair, tau in pairs]
 
 
 def panels(trial: Trial, centre: Array, spread: Array, correlation: Array) -> dict[str, Array]:

@@ -10,6 +10,9 @@ from .priors import Priors, per_endpoint, sample_prior
 
 # Beyond this cv the Stan program's gamma score is no longer held to 1e-4.
 MAX_CHECKED_CV = 3
+# The z score of Kendall's tau within doses past which its sign is taken to be clear.
+CLEAR_DEPENDENCE = 1.96
+USE_GENERAL = 'Fit with model="general", which suits any units and any size of effect.'
 
 
 def _range_caution(trial: Trial, k: int, inverted: bool, prior_means: Array) -> list[str]:
@@ -25,17 +28,12 @@ def _range_caution(trial: Trial, k: int, inverted: bool, prior_means: Array) -> 
         for dose, y in arms.items()
         if np.median(y) > ceiling or y.mean() < floor
     ]
-    centre, start = (
-        np.mean(means),
-        "Set" if trial.is_ratio else "For raw values pass baselines=, or set",
-    )
-    scale = " Pass invert=True with them, to keep this scale." if inverted and k == 0 else ""
+    baselines = "" if trial.is_ratio else " pass baselines= if these are raw values, or"
     caution = (
         f"{fitted_name(trial, k, inverted)} is far outside the priors' range: typically "
         f"{listed(far, 4)}, where they expect means of {low:.2g} to {high:.2g}. The priors will "
-        f"pull the results. {start} priors on this scale, one for both endpoints or a pair, such "
-        f"as Priors(mean_location=Normal({centre:.3g}, sd={centre / 2:.3g}), "
-        f"mean_spread=Normal(0, sd={centre / 2:.3g})).{scale}"
+        f"pull the results. {USE_GENERAL} To keep the paper's model,{baselines} set Priors on this "
+        "scale from what was known before the trial."
     )
     return [caution] if far else []
 
@@ -61,12 +59,13 @@ def data_cautions(trial: Trial, inverted: bool, dependent: bool, tau_z: float) -
             cautions.append(
                 f"The model does not suit these data: {name} differs {fold:,.0f}-fold between "
                 "doses, and the model takes the doses' means to be exchangeable on the raw "
-                "scale. Do not choose a dose from this fit."
+                f"scale. Do not choose a dose from this fit. {USE_GENERAL}"
             )
-    if dependent and (-tau_z if inverted else tau_z) < -3:
+    if dependent and (-tau_z if inverted else tau_z) < -CLEAR_DEPENDENCE:
         cautions.append(
             f"With invert={inverted} the endpoints clearly depend on each other negatively, which "
-            f"no candidate allows, so joint probabilities are off. Pass invert={not inverted}."
+            f"no candidate allows, so joint probabilities are off. Pass invert={not inverted}, "
+            'or fit with model="general", which allows either sign.'
         )
     return cautions
 

@@ -34,7 +34,7 @@ class PaperModel(Model):
     program_file = "cobradose.stan"
     priors_class = Priors
     file_format = 1
-    total_draws = 10_000
+    warmup, total_draws = 400, 10_000
     dose_parameters = ("mean", "cv", "tau")
 
     priors: Priors

@@ -22,8 +22,8 @@ def require_proper(trial: Trial, dependent: bool) -> None:
                 raise DataError(
                     f"On dose {quoted(trial.doses[j])}, every measured {quoted(name)} is "
                     f"{seen[0]:g}, so its spread has no lower bound and the posterior is improper. "
-                    'Use unrounded values, write a value at a limit as "<limit", or pool the arm '
-                    "with another."
+                    'Fit with model="general", use unrounded values, or write a value at a limit '
+                    'as "<limit".'
                 )
     both = np.log(trial.values[(trial.status == OBSERVED).all(axis=1)])
     if dependent and len(np.unique(both, axis=0)) > 3:
