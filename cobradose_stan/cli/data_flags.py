@@ -3,14 +3,17 @@
 import argparse
 from pathlib import Path
 
+LONG_OPTIONS = ("visit_column", "baseline_visit", "analyte_column", "value_column")
 # Messages name the readers' arguments. These are the flags that stand for them.
 DATA_FLAGS = {
     "limits": "--limit COLUMN=LOWER[:UPPER]",
     "kinds": "--kind NAME=KIND",
     "baselines": "--baselines, with - for none",
+    "where": "--where COLUMN=VALUE",
     "dose_order": "--dose-order",
     **{name: f"--{name}" for name in ("control", "decimal", "dose", "encoding")},
-    **{name: f"--{name}" for name in ("flag", "missing", "names", "sheet")},
+    **{name: f"--{name}" for name in ("flag", "missing", "names", "patient", "sheet", "visit")},
+    **{name: f"--{name.replace('_', '-')}" for name in LONG_OPTIONS},
 }
 
 
@@ -31,6 +34,13 @@ def _kind(text: str) -> tuple[str, str]:
     return name, kind
 
 
+def _where(text: str) -> tuple[str, str]:
+    column, sign, value = text.partition("=")
+    if not (column and sign):
+        raise argparse.ArgumentTypeError(f"write COLUMN=VALUE, such as Cohort=1, not {text!r}")
+    return column, value
+
+
 def _baseline(text: str) -> str | None:
     return None if text in ("-", "") else text
 
@@ -38,11 +48,11 @@ def _baseline(text: str) -> str | None:
 def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the file, and the flags that say how to read it."""
     add = parser.add_argument_group("data").add_argument
-    add("file", type=Path, help="a CSV, TSV, Excel or SAS file")
+    add("file", type=Path, help="a CSV, TSV, Excel, SAS, Stata, SPSS or Parquet file")
     add("--dose", metavar="COLUMN", help="the dose column; for ADaM, TRTP by default")
     add("--endpoints", "--parameters", nargs="+", required=True, metavar="COLUMN",
-        help="one to six endpoints' columns, or for ADaM their PARAMCD")  # fmt: skip
-    add("--baselines", nargs="+", type=_baseline, metavar="COLUMN",
+        help="one to six endpoints' columns, or in long data their names")  # fmt: skip
+    add("--baselines", "--baseline", nargs="+", type=_baseline, metavar="COLUMN",
         help="their baseline columns, with - for an endpoint that has none")  # fmt: skip
     add("--kind", type=_kind, action="append", default=[], metavar="NAME=KIND",
         help="real, binary, count, titre or titre:STEP; repeat it for each endpoint that is not "
@@ -57,7 +67,17 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     add("--sheet", help="the workbook's sheet")
     add("--encoding", help="the file's encoding, such as cp1250")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
-    add = parser.add_argument_group("long ADaM data").add_argument
-    add("--visit", help="the follow-up AVISIT; this selects the ADaM reader")
-    add("--flag", metavar="COLUMN", help="an analysis flag, such as ANL01FL")
-    add("--no-baseline", action="store_true", help="analyse AVAL, and not AVAL / BASE")
+    add("--where", type=_where, action="append", metavar="COLUMN=VALUE",
+        help="read only such rows; repeat it for more columns, or more values of one")  # fmt: skip
+    add = parser.add_argument_group("long data").add_argument
+    add("--visit", action="append",
+        help="the follow-up visit, or repeated, one for each endpoint; without --visit-column it "
+        "is an AVISIT, and selects the ADaM reader")  # fmt: skip
+    add("--visit-column", metavar="COLUMN", help="the column of visits")
+    add("--baseline-visit", type=_baseline, action="append", metavar="VISIT",
+        help="the baseline visit, or repeated, one for each endpoint, with - for none")  # fmt: skip
+    add("--analyte-column", metavar="COLUMN", help="the column that says what a row measures")
+    add("--value-column", metavar="COLUMN", help="the column of results")
+    add("--flag", action="append", metavar="COLUMN",
+        help="for ADaM, a flag such as ANL01FL; repeat it for several")  # fmt: skip
+    add("--no-baseline", action="store_true", help="for ADaM, analyse AVAL and not AVAL / BASE")

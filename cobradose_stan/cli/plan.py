@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..arguments import fraction
+from ..data.formats.text import decode_settings
 from ..errors import DataError
 from ..inference.decisions import Rule
 from ..models.paper.priors import Priors
@@ -32,7 +33,7 @@ def read_plan(path: Path) -> tuple[dict[str, Any], str]:
     """Return a plan's settings, with its priors and rule as objects, and the file's SHA-256."""
     try:
         raw = path.read_bytes()
-        plan = tomllib.loads(raw.decode("utf-8-sig"))
+        plan = tomllib.loads(decode_settings(raw, path.name))
         if plan.pop("format", FORMAT) != FORMAT:
             raise ValueError(
                 f"this version reads plans of format {FORMAT}. Upgrade cobradose-stan."

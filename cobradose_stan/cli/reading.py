@@ -8,6 +8,7 @@ from ..data.adam import read_adam
 from ..data.reader import read_trial
 from ..data.trial import Trial
 from ..data.values.declared import parse_kind
+from .data_flags import LONG_OPTIONS
 
 READER_OPTIONS = ("control", "names", "dose_order", "missing", "sheet", "encoding", "decimal")
 
@@ -35,16 +36,22 @@ def read_data(arguments: Namespace, kinds: Mapping[str, str] | None = None) -> T
     options = given_flags(arguments, [*READER_OPTIONS, "dose"])
     options["kinds"] = _kinds(arguments.kind, kinds)
     options["limits"] = dict(arguments.limit)
-    if arguments.visit is not None:
+    options["where"] = {}
+    for column, value in arguments.where or ():
+        options["where"].setdefault(column, []).append(value)
+    if arguments.visit is not None and not given_flags(arguments, LONG_OPTIONS):
         if given_flags(arguments, ["baselines", "patient"]):
-            raise ValueError("With --visit, BASE and USUBJID serve as --baselines and --patient.")
+            raise ValueError(
+                "With --visit alone the file is ADaM, where BASE and USUBJID serve as --baselines "
+                "and --patient. For another long table, give --visit-column too."
+            )
         options |= {"flag": arguments.flag, "baseline": not arguments.no_baseline}
         return read_adam(
             arguments.file, parameters=arguments.endpoints, visit=arguments.visit, **options
         )
     if arguments.flag or arguments.no_baseline:
-        raise ValueError("--flag and --no-baseline are for ADaM data: give --visit too.")
+        raise ValueError("--flag and --no-baseline are for ADaM data, which --visit alone selects.")
     if arguments.dose is None:
         raise ValueError("Name the dose column with --dose, or give --visit for ADaM data.")
-    options |= given_flags(arguments, ["baselines", "patient"])
+    options |= given_flags(arguments, ["baselines", "patient", "visit", *LONG_OPTIONS])
     return read_trial(arguments.file, endpoints=arguments.endpoints, **options)

@@ -4,24 +4,32 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..arguments import in_order, require
-from ..errors import DataError, listed, quoted
-from .building import build_trial
+from ..arguments import as_list, in_order, require
+from ..errors import DataError
+from .building import NEVER_TREATED, Options, build_trial
+from .doses import NO_DOSE
+from .kinds import Binary
+from .long.bds import Parameter, outside_populations
+from .long.evidence import Evidence
+from .long.records import by_subject, per_endpoint, widen
+from .marks import as_shown
+from .selection import Where, described, select, where_columns
 from .sources import Source, open_table
-from .table import MAX_PATIENTS, MAX_ROWS, Table, clean, key, too_many_rows
+from .table import MAX_ROWS, Table, key
 from .trial import MAX_ENDPOINTS, Trial
-from .values.declared import LimitsByColumn, declare, takes_baseline, with_baselines
-from .values.words import MISSING_WORDS, YES_OR_NO, censored_side
+from .values.cells import Column, missing_codes
+from .values.declared import LimitsByColumn, declare, read_limits, takes_baseline, with_baselines
 
 
 def read_adam(
     path_or_frame: Source,
     *,
     parameters: Sequence[str],
-    visit: str,
+    visit: str | Sequence[str],
     dose: str = "TRTP",
-    flag: str | None = None,
-    baseline: bool = True,
+    flag: str | Sequence[str] | None = None,
+    where: Where | None = None,
+    baseline: bool | Sequence[bool] = True,
     kinds: Mapping[str, str] | None = None,
     control: Any = None,
     limits: LimitsByColumn | None = None,
@@ -34,9 +42,9 @@ def read_adam(
 ) -> Trial:
     """Read one to six parameters at one visit from a long ADaM BDS table.
 
-    Every subject with a record of any of them, at any visit, is accounted for. Where AVALC
-    or BASEC holds a censored result such as "<0.5", it is used instead of an imputed AVAL or
-    BASE. So is the AVALC of the record flagged by ABLFL.
+    Every subject with a record of any of them, at any visit, is accounted for. A censored
+    result is used instead of the imputed number beside it, on the baseline record too, whether
+    AVALC, --STRESC, --LLOQ, --ULOQ, LOQFL or DTYPE shows it.
 
     Parameters
     ----------
@@ -44,13 +52,16 @@ def read_adam(
         A table with USUBJID, PARAMCD, AVISIT, AVAL, BASE and the treatment column.
     parameters : sequence of str
         The endpoints' PARAMCD.
-    visit : str
-        The follow-up AVISIT.
+    visit : str or sequence of str
+        The follow-up AVISIT, or one for each parameter.
     dose : str
         The treatment column. Its numeric twin (TRTPN for TRTP), if present, orders the doses.
-    flag : str, optional
-        An analysis flag such as ANL01FL. Only records in which it is "Y" are analysed.
-    baseline : bool
+    flag : str or sequence of str, optional
+        Flags such as ANL01FL and SAFFL. Only records in which all are "Y" are analysed.
+    where : mapping, optional
+        Only records in which each of these columns holds the given value, or one of a list of
+        values, are analysed. Their baseline records are found regardless.
+    baseline : bool or sequence of bool
         Whether each endpoint is AVAL over BASE, or AVAL itself. Binary and count endpoints
         never use BASE, and a real one is AVAL minus BASE.
     limits : mapping, optional
@@ -63,152 +74,73 @@ def read_adam(
     Trial
     """
     parameters = in_order("parameters", parameters, 1, MAX_ENDPOINTS)
-    require("baseline", baseline, bool, "True divides AVAL by BASE.")
     if len(set(map(key, parameters))) < len(parameters):
         raise DataError("parameters must name different PARAMCD values.")
-    endpoints = declare(parameters, names, kinds)
-    bases = [f"{e.column} BASE" if baseline and takes_baseline(e.kind) else None for e in endpoints]
-    wanted = ["USUBJID", "PARAMCD", "AVISIT", dose]
-    wanted += ["AVAL"] * any(e.kind.name != "binary" for e in endpoints)
-    wanted += ["BASE"] * any(bases) + ([flag] if flag else [])
+    visits = per_endpoint("visit", visit, len(parameters))
+    endpoints, bases = declare(parameters, names, kinds), []
+    for endpoint, wish in zip(
+        endpoints, per_endpoint("baseline", baseline, len(endpoints)), strict=True
+    ):
+        require("baseline", wish, bool, "True divides AVAL by BASE.")
+        bases.append(f"{endpoint.column} BASE" if wish and takes_baseline(endpoint.kind) else None)
+    endpoints, flags = with_baselines(endpoints, bases), as_list(flag or [])
+
+    wanted = [dose, "USUBJID", "PARAMCD", "AVISIT", *flags, *where_columns(where)]
+    wanted += ["AVAL"] * any(not isinstance(e.kind, Binary) for e in endpoints) + ["BASE"] * any(
+        bases
+    )
     long = open_table(path_or_frame, wanted, sheet=sheet, encoding=encoding, most=MAX_ROWS)
-    for name in wanted:
-        long.position(name)
-    subjects = _subject_records(long, parameters)
-    wide = _widen(long, subjects, parameters, visit, dose, flag)
+    chosen = set(select(long, where))
+    selected = chosen & _flagged(long, flags)
+    long.source = described(long.source, where)
+
+    evidence, bounds = Evidence(long, "AVAL", decimal), read_limits(limits, endpoints)
+    absent = missing_codes(as_list(missing))
+    follow_ups, baselines, notes, relevant = {}, {}, [], set()
+    for endpoint, at in zip(endpoints, visits, strict=True):
+        code = endpoint.column
+        parameter = Parameter(
+            evidence, endpoint, Column(code, endpoint.kind, bounds[code], missing=absent)
+        )
+        follow_ups[code] = parameter.follow_ups(at, selected)
+        if endpoint.baseline is not None:
+            baselines[endpoint.baseline] = parameter.baselines(follow_ups[code])
+        notes += parameter.notes + parameter.results.notes()
+        relevant.update(parameter.rows)
+
+    subjects = by_subject(long, "USUBJID", relevant & chosen)
+    wide = widen(long, "USUBJID", dose, subjects, follow_ups, baselines)
+    analysed = [pick.row for picks in follow_ups.values() for pick in picks.values()]
+    wide.notes += notes + outside_populations(long, analysed)
     if dose_order is None and long.has(f"{dose}N"):
-        present = {key(label) for label in wide.column(dose)}
+        present = {key(as_shown(label)) for label in wide.column(dose)} - NO_DOSE
+        present = {label for label in present if not NEVER_TREATED.fullmatch(label)}
         if order := _twin_order(long, dose, subjects, present):
             wide.orders[wide.position(dose)] = order
-    return build_trial(
-        wide,
-        dose=dose,
-        endpoints=with_baselines(endpoints, bases),
-        control=control,
-        limits=limits,
-        patient="USUBJID",
-        dose_order=dose_order,
-        missing=missing,
-        decimal=decimal,
-    )
+    options = Options(control, limits, dose_order, missing, decimal)
+    return build_trial(wide, dose, "USUBJID", endpoints, options)
 
 
-def _require(table: Table, column: str, value: str, cells: Sequence[Any], among: str = "") -> None:
-    if key(value) not in {key(cell) for cell in cells}:
-        found = listed(map(quoted, dict.fromkeys(map(clean, cells))), 40)
-        raise DataError(
-            f"{table.source}: no record{among} has {column} {quoted(value)}. It holds: {found}."
-        )
-
-
-def _subject_records(long: Table, parameters: Sequence[str]) -> dict[str, list[int]]:
-    """Return each subject's rows of the parameters."""
-    codes, wanted = long.column("PARAMCD"), {key(name) for name in parameters}
-    for name in parameters:
-        _require(long, "PARAMCD", name, codes)
-    subjects: dict[str, list[int]] = {}
-    for i, subject in enumerate(long.column("USUBJID")):
-        if key(codes[i]) in wanted:
-            subjects.setdefault(key(subject), []).append(i)
-    if "" in subjects:
-        raise DataError(f"{long.where(subjects[''], 'USUBJID')}: the subject is blank. Fill it in.")
-    if len(subjects) > MAX_PATIENTS:
-        raise too_many_rows(f"{long.source}, at one row per subject,", MAX_PATIENTS)
-    return subjects
-
-
-def _result(number: Any, *texts: Any) -> Any:
-    """Prefer a text result that is not a plain number, since any number beside it is imputed."""
-    for text in texts:
-        if censored_side(text) or key(text) in YES_OR_NO:
-            return text
-    # Other words, such as "not detected", go on to be refused, or matched by missing=.
-    words = [t for t in texts if key(t) not in MISSING_WORDS and not re.match(r"[-+.\d]", key(t))]
-    return words[0] if words and clean(number) else number
-
-
-def _widen(
-    long: Table,
-    subjects: dict[str, list[int]],
-    parameters: Sequence[str],
-    visit: str,
-    dose: str,
-    flag: str | None,
-) -> Table:
-    """Return one row per subject, numbered by the long table's rows."""
-    names = [
-        "USUBJID",
-        "PARAMCD",
-        "AVISIT",
-        "AVAL",
-        "AVALC",
-        "BASE",
-        "BASEC",
-        "ABLFL",
-        "DTYPE",
-        dose,
-    ]
-    column = {n: long.column(n) if long.has(n) else [None] * len(long.rows) for n in names}
-    flagged = [key(cell) == "y" for cell in long.column(flag)] if flag else [True] * len(long.rows)
-    if not any(flagged):
-        raise DataError(f'{long.source}: no record has {flag} "Y". Check flag=.')
-    for name in parameters:
-        rows = [i for i, c in enumerate(column["PARAMCD"]) if key(c) == key(name) and flagged[i]]
-        _require(long, "AVISIT", visit, [column["AVISIT"][i] for i in rows], f" of {name}")
-
-    header = ["USUBJID", dose, *(f"{name}{end}" for name in parameters for end in ("", " BASE"))]
-    wide = Table(long.source, header, delimiter=long.delimiter)
-    wide.guessed_encoding = long.guessed_encoding
-    derived = []
-    for rows in subjects.values():
-        subject, cells, used = column["USUBJID"][rows[0]], [], []
-        for name in parameters:
-            own = [i for i in rows if key(column["PARAMCD"][i]) == key(name)]
-            found = [i for i in own if key(column["AVISIT"][i]) == key(visit) and flagged[i]]
-            if len(found) > 1:
-                raise DataError(
-                    f"{long.where(found)}: subject {quoted(subject)} has {len(found)} records of "
-                    f"{name} at {quoted(visit)}, and records are never averaged. Select one with "
-                    'an analysis flag (flag="ANL01FL"), or remove the others.'
-                )
-            if not found:
-                cells += [None, None]
-                continue
-            (i,) = found
-            at_baseline = [column["AVALC"][b] for b in own if key(column["ABLFL"][b]) == "y"]
-            cells.append(_result(column["AVAL"][i], column["AVALC"][i]))
-            cells.append(_result(column["BASE"][i], column["BASEC"][i], *at_baseline))
-            used.append(i)
-            if clean(column["DTYPE"][i]) and cells[-2] is column["AVAL"][i]:
-                derived.append(i)
-        if len({key(column[dose][i]) for i in used}) > 1:
-            raise DataError(
-                f"{long.where(used, dose)}: subject {quoted(subject)} has two treatments at "
-                f"{quoted(visit)}. Correct the records."
-            )
-        # Screening records often have no treatment yet.
-        used = used or [next((i for i in rows if clean(column[dose][i])), rows[0])]
-        wide.rows.append([subject, column[dose][used[0]], *cells])
-        wide.numbers.append("+".join(str(long.numbers[i]) for i in used))
-    if derived:
-        kinds = listed(dict.fromkeys(clean(column["DTYPE"][i]) for i in derived))
-        wide.notes.append(
-            f"{long.where(derived)}: derived records (DTYPE {kinds}) were analysed as measured "
-            "values. Leave out imputed ones with flag=."
-        )
-    return wide
+def _flagged(long: Table, flags: Sequence[str]) -> set[int]:
+    """Return the records in which every flag is set."""
+    rows = set(range(len(long.rows)))
+    for flag in flags:
+        rows &= {i for i, cell in enumerate(long.column(flag)) if key(cell) == "y"}
+        if not rows:
+            raise DataError(f'{long.source}: no record has {" and ".join(flags)} "Y". Check flag=.')
+    return rows
 
 
 def _twin_order(
     long: Table, dose: str, subjects: dict[str, list[int]], present: set[str]
 ) -> list[Any] | None:
     """Return the treatments in the order of their numeric twin."""
-    labels, twins = long.column(dose), long.column(f"{dose}N")
+    labels, twins = list(map(as_shown, long.column(dose))), long.column(f"{dose}N")
     numbers: dict[str, set[float]] = {}
     for i in (i for rows in subjects.values() for i in rows if key(labels[i]) in present):
         if re.fullmatch(r"-?\d+([.,]\d+)?", twin := key(twins[i])):
             numbers.setdefault(key(labels[i]), set()).add(float(twin.replace(",", ".")))
-    if not numbers or "" in present:
+    if not numbers:
         return None
     codes = [number for found in numbers.values() for number in found]
     if not len(set(codes)) == len(codes) == len(numbers) == len(present):
@@ -216,4 +148,5 @@ def _twin_order(
             f"{long.source}: {dose} and {dose}N do not match one to one. "
             "Correct them, or give the order with dose_order=."
         )
-    return sorted(numbers, key=lambda label: min(numbers[label]))
+    spelled = {key(label): label for label in labels}
+    return [spelled[label] for label in sorted(numbers, key=lambda label: min(numbers[label]))]

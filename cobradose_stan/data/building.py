@@ -1,64 +1,77 @@
 """From raw cells to a `Trial`, with every row accounted for. Both readers end here."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..arguments import as_list
 from ..errors import DataError, DataWarning, listed, quoted, warn
-from .doses import read_doses
+from .doses import NO_DOSE, read_doses
 from .kinds import Positive, Titre
-from .status import ABOVE, BELOW, MISSING, OBSERVED, is_censored
-from .table import PATIENT_COLUMN, Table, clean, key
+from .marks import as_shown
+from .rows import read_patients, unlabelled_summary
+from .status import ABOVE, BELOW, MISSING, OBSERVED
+from .table import Table, key
 from .trial import FATES, Trial, incomplete_rows
 from .values.cells import Column, missing_codes
 from .values.declared import Endpoint, LimitsByColumn, read_limits
 from .values.endpoint import Values, read_endpoint
 from .values.notation import detect_notations
+from .values.words import MISSING_WORDS
+
+# What stands for the treatment of a subject who never had one.
+NEVER_TREATED = re.compile(
+    r"screen(ing)?fail(ure|ed)?|scrnfail|not(assigned|randomi[sz]ed)|notassgn"
+)
+NO_TREATMENT = "(none)"
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments that both readers pass on unchanged. `read_trial` describes them."""
+
+    control: Any
+    limits: LimitsByColumn | None
+    dose_order: Sequence[Any] | None
+    missing: Sequence[Any]
+    decimal: str | None
 
 
 def build_trial(
-    table: Table,
-    *,
-    dose: str,
-    endpoints: Sequence[Endpoint],
-    control: Any,
-    limits: LimitsByColumn | None,
-    patient: str | None,
-    dose_order: Sequence[Any] | None,
-    missing: Sequence[Any],
-    decimal: str | None,
+    whole: Table, dose: str, patient: str | None, endpoints: Sequence[Endpoint], options: Options
 ) -> Trial:
-    """Make a `Trial` of raw cells, accounting for every row. `read_trial` has the arguments."""
+    """Make a `Trial` of a table with one row per patient, accounting for every row."""
     measured = {column: endpoint.kind for endpoint in endpoints for column in endpoint.columns}
-    _check_columns(table, dose, endpoints)
     names = tuple(endpoint.name for endpoint in endpoints)
-    patients = _read_patients(table, patient)
-    notations = detect_notations({c: table.column(c) for c in measured}, decimal, table.delimiter)
-    doses = read_doses(table, dose, control, dose_order, notations[endpoints[0].column].mark)
-    notes = [*table.notes, *doses.notes, *(_repeated_patients(table) if patient is None else [])]
+    everyone = read_patients(whole, patient)
+    treated = _treated(whole, dose, endpoints)
+    table, patients = whole.subset(treated), [everyone[i] for i in treated]
+
+    cells = {column: table.column(column) for column in measured}
+    notations = detect_notations(cells, options.decimal, table.delimiter)
+    mark = notations[endpoints[0].column].mark
+    doses = read_doses(table, dose, options.control, options.dose_order, mark)
+    notes = [*table.notes, *doses.notes]
     if table.guessed_encoding and not all(str(label).isascii() for label in doses.labels):
         notes.append(
             f"The file is not valid UTF-8, so it was read as {table.guessed_encoding}. "
             "If the dose labels look wrong, pass encoding=."
         )
 
-    bounds, absent = read_limits(limits, endpoints), missing_codes(as_list(missing))
-    columns = {c: Column(c, kind, bounds[c], notations[c], absent) for c, kind in measured.items()}
+    limits, absent = read_limits(options.limits, endpoints), missing_codes(as_list(options.missing))
+    columns = {c: Column(c, kind, limits[c], notations[c], absent) for c, kind in measured.items()}
     results = [read_endpoint(table, endpoint, columns, patients) for endpoint in endpoints]
     notes += dict.fromkeys(note for result in results for note in result.notes)
     values = np.array([[cell.value for cell in result.cells] for result in results]).T
     status = np.array([[cell.status for cell in result.cells] for result in results], np.int8).T
-    reasons = [
-        "; ".join(f"{name} is {why}" for name, why in zip(names, row, strict=True) if why)
-        for row in zip(*(result.reasons for result in results), strict=True)
-    ]
-    gaps = (status == MISSING).sum(axis=1)
-    used = gaps < len(endpoints)
-    fates = np.select([~used, is_censored(status).any(axis=1), gaps > 0], [3, 2, 1], 0)
+    summable = [e.baseline is None and not e.kind.discrete for e in endpoints]
+    notes += unlabelled_summary(table, doses.positions, values[:, summable])
 
+    used = (status != MISSING).any(axis=1)
     present, dose_index = np.unique(np.array(doses.positions)[used], return_inverse=True)
     labels = tuple(doses.labels[j] for j in present)
     _check_usable(table.source, names, labels, results)
@@ -70,8 +83,12 @@ def build_trial(
     if empty := [label for label in doses.labels if label not in labels]:
         notes.append(f"Left out, as no patient on it has a value: dose {listed(empty)}.")
 
-    rows = [n if isinstance(n, int) else str(n) for n in table.numbers]
-    row_doses = [doses.labels[j] for j in doses.positions]
+    outcomes = [(NO_TREATMENT, "left out", "no treatment was assigned")] * len(whole.rows)
+    for k, i in enumerate(treated):
+        reasons = zip(names, (result.reasons[k] for result in results), strict=True)
+        reason = "; ".join(f"{name} is {why}" for name, why in reasons if why)
+        outcomes[i] = doses.labels[doses.positions[k]], _fate(status[k].tolist()), reason
+    rows = [n if isinstance(n, int) else str(n) for n in whole.numbers]
     trial = Trial(
         endpoints=names,
         doses=labels,
@@ -84,16 +101,37 @@ def build_trial(
         is_ratio=all(map(_is_ratio, endpoints)),
         order_known=doses.order_known,
         notes=tuple(notes),
-        ledger=tuple(
-            zip(rows, patients, row_doses, [FATES[k] for k in fates], reasons, strict=True)
-        ),
+        ledger=tuple((rows[i], everyone[i], *outcome) for i, outcome in enumerate(outcomes)),
     )
     if details := [*incomplete_rows(trial), *notes]:
-        counts = ", ".join(f"{(fates == k).sum():,} {fate}" for k, fate in enumerate(FATES))
+        fates = Counter(fate for _, fate, _ in outcomes)
+        counts = ", ".join(f"{fates[fate]:,} {fate}" for fate in FATES)
         warn(
             "\n".join([f"{table.source}: of {len(rows):,} rows, {counts}.", *details]), DataWarning
         )
     return trial
+
+
+def _treated(table: Table, dose: str, endpoints: Sequence[Endpoint]) -> list[int]:
+    """Return the rows that are not screen failures, which have no dose and no follow-up."""
+    follow_ups = [table.column(endpoint.column) for endpoint in endpoints]
+    rows = []
+    for i, cell in enumerate(table.column(dose)):
+        word = key(as_shown(cell))
+        empty = word in NO_DOSE and all(key(column[i]) in MISSING_WORDS for column in follow_ups)
+        if not (empty or NEVER_TREATED.fullmatch(word)):
+            rows.append(i)
+    if not rows:
+        raise DataError(f"{table.source}: no patient has a dose in column {quoted(dose)}.")
+    return rows
+
+
+def _fate(statuses: list[int]) -> str:
+    if set(statuses) == {MISSING}:
+        return "left out"
+    if BELOW in statuses or ABOVE in statuses:
+        return "censored"
+    return "partly observed" if MISSING in statuses else "complete"
 
 
 def _is_ratio(endpoint: Endpoint) -> bool:
@@ -101,51 +139,6 @@ def _is_ratio(endpoint: Endpoint) -> bool:
     if endpoint.baseline is None:
         return isinstance(kind, Titre) and kind.rise
     return isinstance(kind, Positive | Titre)
-
-
-def _check_columns(table: Table, dose: str, endpoints: Sequence[Endpoint]) -> None:
-    # Two endpoints may share one baseline, so baselines are counted once.
-    baselines = {endpoint.baseline for endpoint in endpoints if endpoint.baseline is not None}
-    names = [dose, *(endpoint.column for endpoint in endpoints), *baselines]
-    position, count = Counter(table.position(name) for name in names).most_common(1)[0]
-    if count > 1:
-        raise DataError(
-            f"Column {quoted(table.header[position])} is named twice among dose, endpoints and "
-            "baselines. Each needs a column of its own."
-        )
-    if not table.rows:
-        raise DataError(f"{table.source} has a header but no patients.")
-
-
-def _read_patients(table: Table, column: str | None) -> list[str]:
-    if column is None:
-        return [""] * len(table.rows)
-    cells = table.column(column)
-    rows: dict[str, list[int]] = {}
-    for i, cell in enumerate(cells):
-        rows.setdefault(key(cell), []).append(i)
-    if "" in rows:
-        raise DataError(f"{table.where(rows[''], column)}: the patient is blank. Fill it in.")
-    patients = [key(cell) if isinstance(cell, float) else clean(cell) for cell in cells]
-    if repeated := next((found for found in rows.values() if len(found) > 1), None):
-        raise DataError(
-            f"{table.where(repeated, column)}: patient {quoted(patients[repeated[0]])} is listed "
-            f"{len(repeated)} times. Keep one row per patient; for long ADaM data use read_adam."
-        )
-    return patients
-
-
-def _repeated_patients(table: Table) -> list[str]:
-    """Point out a column that looks like a patient identifier, and repeats."""
-    for i, name in enumerate(table.header):
-        rows = table.rows if PATIENT_COLUMN.fullmatch(key(name)) else []
-        seen = [key(row[i]) for row in rows if i < len(row) and clean(row[i])]
-        if len(set(seen)) < len(seen):
-            return [
-                f"Values repeat in column {quoted(name)}, yet each row was counted as a patient. "
-                "If it identifies patients, keep one row for each and pass patient=."
-            ]
-    return []
 
 
 def _check_usable(

@@ -1,31 +1,31 @@
 """The dose column: which labels are the same dose, their order, and the control."""
 
+import datetime
 import itertools
 import math
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ..arguments import as_list
 from ..errors import DataError, listed, quoted
-from .labels import (
-    GROUPED,
-    amounts,
-    as_number,
-    decimal_mark,
-    is_no_drug,
-    natural_order,
-    order_is_evident,
-    rank,
-    ungrouped,
-)
-from .table import PATIENT_COLUMN, Table, clean, key
-from .values.words import MISSING_WORDS
+from .labels import DUMMY, GROUPED, amounts, decimal_mark, folded, identity, is_no_drug, ungrouped
+from .marks import as_shown
+from .order import is_plain_control, natural_order, order_is_evident, rank
+from .rows import PATIENT_COLUMN
+from .table import Table, clean, key
+from .trial import UNSETTLED
+from .values.words import EXCEL_ERROR, MISSING_WORDS
 
 MAX_DOSES = 100
 CONTROL_WORDS = {"placebo", "control", "vehicle"}
 NO_DOSE = MISSING_WORDS | {"?", "??", "-", "--", "\u2013", "unknown"}
-SUMMARY_ROWS = {"total", "totals", "sum", "mean", "average", "median", "sd", "overall"}
+_MONTH = "(jan|feb|m[aä]r|mrz|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])"
+DATE = re.compile(
+    rf"\d\d?[-.]{_MONTH}([-.]\d+)?|{_MONTH}[-.]\d\d"
+    r"|((19|20)\d\d-\d\d-\d\d|\d\d?[/.]\d\d?[/.](19|20)\d\d)(t?[\d:]+)?"
+)
 
 
 class Doses(NamedTuple):
@@ -38,16 +38,10 @@ class Doses(NamedTuple):
     notes: list[str]
 
 
-def _identity(label: Any) -> Any:
-    """Return what two spellings of one dose have in common."""
-    number = as_number(label)
-    return key(label) if number is None else number
-
-
 def find_dose(label: Any, doses: Sequence[Any], argument: str) -> int:
     """Return the position of a dose, however it is spelled."""
     for j, dose in enumerate(doses):
-        if _identity(dose) == _identity(label):
+        if identity(dose) == identity(label):
             return j
     raise DataError(
         f"{argument}: there is no dose {quoted(label)}. The doses are: {listed(doses, MAX_DOSES)}."
@@ -56,7 +50,9 @@ def find_dose(label: Any, doses: Sequence[Any], argument: str) -> int:
 
 def _default_control(labels: list[Any], order_given: bool) -> Any:
     named = [label for label in labels if key(label) in CONTROL_WORDS]
-    named = named or [label for label in labels if is_no_drug(label)]
+    empty = [label for label in labels if is_no_drug(label)]
+    given = [label for label in empty if amounts(label) == [0] or re.search(DUMMY, folded(label))]
+    named = named or given or empty
     if not named and not order_given:
         # An arm such as "SOC" beside numbered doses may be the control or a comparator.
         other = [label for label in labels if rank(label)[0] == 3]
@@ -74,16 +70,25 @@ def _check_cells(table: Table, column: str, cells: list[Any]) -> None:
 
     if bad := [i for i, cell in enumerate(cells) if key(cell) in NO_DOSE or infinite(cell)]:
         hint = ""
-        if cells[bad[0]] is None and table.delimiter is None:
+        if cells[bad[0]] is None and table.source.startswith("the data frame"):
             hint = ' pandas reads a dose named "None" as missing: pass the file\'s path instead.'
+        row = ", ".join(filter(None, map(clean, table.rows[bad[0]])))
         raise DataError(
             f"{table.where(bad, column)}: the dose is blank or unknown "
-            f"({quoted(clean(cells[bad[0]]))}). Fill it in, or remove the rows.{hint}"
+            f"({quoted(clean(cells[bad[0]]))}) in {quoted(row)}. Fill it in, or leave the rows "
+            f"out, as with where=.{hint}"
         )
-    if bad := [i for i, cell in enumerate(cells) if key(cell).rstrip(":") in SUMMARY_ROWS]:
+    if bad := [i for i, cell in enumerate(cells) if EXCEL_ERROR.fullmatch(key(cell))]:
         raise DataError(
-            f"{table.where(bad, column)}: {quoted(cells[bad[0]])} looks like a summary, not a "
-            "patient. Remove the row."
+            f"{table.where(bad, column)}: the dose {quoted(cells[bad[0]])} is an Excel error. "
+            "Correct it."
+        )
+    moment = datetime.date | datetime.time | datetime.timedelta
+    if bad := [i for i, c in enumerate(cells) if isinstance(c, moment) or DATE.fullmatch(key(c))]:
+        raise DataError(
+            f"{table.where(bad, column)}: the dose {quoted(cells[bad[0]])} is a date or a time. "
+            "Excel turns doses such as 1-2, 1/2 and 1:10 into those: format the column as text "
+            "and type them again."
         )
 
 
@@ -119,33 +124,47 @@ def _in_order(labels: list[Any], order: Sequence[Any]) -> list[Any]:
 def _arrange(
     labels: list[Any], control: Any, order: Any, implied: Any, mark: str
 ) -> tuple[list[Any], Any, bool, list[str]]:
-    """Return the labels in order, the control, whether the order is sure, and any doubts."""
-    natural, notes = natural_order(labels, mark), []
+    """Return the labels in order, the control, whether both are sure, and any doubts."""
+    natural, notes, chosen = natural_order(labels, mark), [], control is not None
     active = [label for label in natural if not is_no_drug(label)]
-    final = (
-        _in_order(labels, implied if order is None else order)
-        if (order, implied) != (None, None)
-        else natural
-    )
-    if control is None:
+    stated = implied if order is None else order
+    final = natural if stated is None else _in_order(labels, stated)
+    if not chosen:
         trusted = order is not None or (implied is not None and not order_is_evident(active, mark))
         control = _default_control(final if trusted else natural, order is not None)
     control = labels[find_dose(control, labels, "control")]
 
-    # A control that is simply the lowest amount is only as sure as the order of the amounts.
-    active = [label for label in active if label != control or amounts(label)]
-    known = order_is_evident(active, mark)
+    # A control that is simply the first label is only as sure as the order that put it there.
+    sure = chosen or is_plain_control(control, labels)
+    if sure and not amounts(control):
+        active = [label for label in active if label != control]
+    known = order_is_evident(active, mark, control if sure else None)
     if order is not None:
         known = True
     elif implied is not None:
-        if clash := known and [label for label in final if label in active] != active:
+        if known and [label for label in final if label in active] != active:
+            known = False
             notes.append(
                 f"The data order the doses as {listed(final)}, against the amounts in their "
                 "labels. Confirm which is lowest with dose_order=."
             )
-        known = not clash
-    elif not amounts(control):
-        final = [control, *(label for label in final if label != control)]
+        elif is_no_drug(control) and final[0] != control:
+            # Codes that do not start at no drug are an order for tables, and not of doses.
+            final = [control, *(label for label in final if label != control)]
+        else:
+            known = True
+    else:
+        if not amounts(control):
+            final = [control, *(label for label in final if label != control)]
+        known |= chosen and len(final) == 2 and final[0] == control
+        # Unless the user chose it, the control must be the lowest, or plainly no drug.
+        known &= chosen or (final[0] == control and (sure or not is_no_drug(control)))
+    if not known and not notes:
+        guess = "" if sure else f", and the control to be {quoted(control)}"
+        notes.append(
+            f"{UNSETTLED}{'' if sure else ' or which is the control'}. The order was taken to be "
+            f"{listed(final)}{guess}. Set dose_order={'' if sure else ' and control='}."
+        )
 
     if spare := [label for label in final if is_no_drug(label) and label != control]:
         notes.append(
@@ -169,35 +188,36 @@ def read_doses(
     table: Table, column: str, control: Any, order: Sequence[Any] | None, mark: str
 ) -> Doses:
     """Read the dose column. Spellings that differ in case or spaces are one dose."""
-    mark = decimal_mark(table.column(column), mark)
-    cells = [_as_written(cell, mark) for cell in table.column(column)]
+    cells = [as_shown(cell) for cell in table.column(column)]
+    mark = decimal_mark(cells, mark)
+    cells = [_as_written(cell, mark) for cell in cells]
     _check_cells(table, column, cells)
-    identities = [_identity(cell) for cell in cells]
+    identities = [identity(cell) for cell in cells]
     spellings: dict[Any, Counter[Any]] = {}
-    for identity, cell in zip(identities, cells, strict=True):
+    for same, cell in zip(identities, cells, strict=True):
         label = cell if isinstance(cell, int | float) else clean(cell)
-        spellings.setdefault(identity, Counter())[label] += 1
+        spellings.setdefault(same, Counter())[label] += 1
     _check_count(table, column, len(spellings), order is not None)
 
-    label_of = {identity: seen.most_common(1)[0][0] for identity, seen in spellings.items()}
+    label_of = {same: seen.most_common(1)[0][0] for same, seen in spellings.items()}
     notes = [
         f"The dose labels {listed(map(quoted, seen))} were read as one dose."
-        for identity, seen in spellings.items()
-        if len(seen) > 1 and (isinstance(identity, str) or all(isinstance(s, str) for s in seen))
+        for same, seen in spellings.items()
+        if len(seen) > 1 and (isinstance(same, str) or all(isinstance(s, str) for s in seen))
     ]
     if len(spellings) == len(cells) > 2:
         notes.append(
             f"Every patient has a different dose. Check that {quoted(column)} is the dose."
         )
-    if all(isinstance(identity, float) for identity in label_of):
-        whole = all(identity.is_integer() for identity in label_of)
-        label_of = {identity: int(identity) if whole else identity for identity in label_of}
+    if all(isinstance(same, float) for same in label_of):
+        whole = all(same.is_integer() for same in label_of)
+        label_of = {same: int(same) if whole else same for same in label_of}
     elif not all(isinstance(label, bool) for label in label_of.values()):
         label_of = {i: v if isinstance(v, str) else key(v) for i, v in label_of.items()}
 
     implied = table.orders.get(table.position(column))
     if implied is not None:
-        implied = [label for label in implied if _identity(label) in label_of]
+        implied = [label for label in implied if identity(label) in label_of]
     if isinstance(order, set | frozenset):
         raise DataError("dose_order must be a list, lowest dose first: a set has no order.")
     order = None if order is None else as_list(order)

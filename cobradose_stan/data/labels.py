@@ -1,38 +1,67 @@
-"""What the text of dose labels says about their amounts and their order."""
+"""What the text of a dose label says: its numbers, and whether it names no drug."""
 
-import itertools
 import re
+import unicodedata
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 from .table import clean, key
 
-NO_DRUG = re.compile(
-    r"\b(placebo|control|vehicle|none|pbo|pbs|saline|sham|untreated|ctrl|no (treatment|drug))\b"
-)
+DUMMY = r"placebo|control|vehicle|none|pbo|pbs|saline|sham|untreated|ctrl|no (treatment|drug)"
+# Arms that were given nothing, or a mock. Beside a placebo, they are not the control.
+NOTHING = r"mock|no vaccine|(un|non-? ?|not )(treated|vaccinated|immuni[sz]ed|exposed|dosed)"
+NO_DRUG = re.compile(rf"\b({DUMMY}|{NOTHING})s?\b|^(no|false)$")
 LEVELS = {"lowest": 0, "low": 1, "medium": 2, "mid": 2, "middle": 2, "intermediate": 2}
 LEVELS |= {"med": 2, "high": 3, "highest": 4}
-GRAMS = {"ng": 1e-9, "ug": 1e-6, "\u03bcg": 1e-6, "mcg": 1e-6, "mg": 1e-3, "g": 1.0}
-UNIT = "|".join(GRAMS)
-AMOUNT = re.compile(
-    r"((?:[1-9]\d{0,2}(?:,\d{3})+(?!\d)|\d+)(?:[.,]\d+)?|(?<![a-z])\.\d+)"
-    r"(?:e([-+]?\d{1,2})|[x\u00d7*]10(?:\^|\*\*|e)(\d{1,2}))?"
-    rf"(?:({UNIT})(?![a-z]))?"
+LEVEL = re.compile(rf"(?<![a-z])({'|'.join(LEVELS)})(?![a-z])")
+PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "\u03bc": 1e-6, "mc": 1e-6, "m": 1e-3, "": 1.0}
+# Grams, molar and litres, which are brought to one scale.
+SCALED = rf"(?P<prefix>{'|'.join(PREFIXES)})(?P<unit>g|m|mol|l)"
+COUNTED = (
+    r"%|[km]?i?u|units?|[pcfi]fu|[tc]cid|eid|v[pg]|gc|cells?|particles|spz|ppm|c?gy|[mgk]bq|mci"
+    r"|million|billion|log|x|doses?|injections?|tablets?|capsules?|puffs?|(micro|milli)?grams?|mpk"
 )
+NUMBER = re.compile(
+    r"(?:10(?:\^|\*\*)\(?(?P<power>[-+]?\d{1,2}(?:[.,]\d+)?)\)?"
+    r"|(?P<digits>(?:[1-9]\d{0,2}(?:,\d{3})+(?!\d)|\d+)(?:[.,]\d+)?|(?<![a-z])\.\d+)"
+    r"(?:(?:e| ?x ?10(?:\^|\*\*|e)\(?)(?P<exponent>[-+]?\d{1,2})\)?)?)"
+    rf"(?:[ -]?{SCALED}(?![a-z])|(?=[ -]?(?P<counted>{COUNTED})(?![a-z])))?"
+)
+# After these, a number is a divisor, an interval or part of a name, whatever its unit.
+NOT_AN_AMOUNT = re.compile(r"(/|:|\b(per|in|every|q|over|for)|\d ?-) ?$")
 # A number such as 1,250 or 1.250, whose meaning depends on the decimal mark.
 GROUPED = re.compile(r"(?<![\d.,])[1-9]\d{0,2}([.,])\d{3}(?![\d.,])")
+RAISED = re.compile("(?<=10)[\u207a\u207b]?[\u00b2\u00b3\u00b9\u2070\u2074-\u2079]+")
+
+
+class Number(NamedTuple):
+    """A number in a label, and whether it is plainly an amount of drug."""
+
+    value: float
+    is_amount: bool
+
+
+def _with_carets(label: Any) -> Any:
+    """Write raised powers of ten with a caret, since `key` would make 105 of ten to the fifth."""
+    return RAISED.sub(r"^\g<0>", label) if isinstance(label, str) else label
 
 
 def as_number(label: Any) -> float | None:
     """Return the label as a number, if it is nothing else."""
     if isinstance(label, Real) and not isinstance(label, bool):
         return float(label)
-    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3}){1,4}", text := key(label)):
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3}){1,4}", text := key(_with_carets(label))):
         return float(text.replace(",", ""))
     if re.fullmatch(r"[-+]?(\d{1,15}([.,]\d*)?|[.,]\d+)(e[-+]?\d{1,2})?", text):
         return float(text.replace(",", "."))
     return None
+
+
+def identity(label: Any) -> Any:
+    """Return what two spellings of one label have in common."""
+    number = as_number(label)
+    return key(_with_carets(label)) if number is None else number
 
 
 def decimal_mark(labels: Sequence[Any], otherwise: str) -> str:
@@ -47,76 +76,61 @@ def ungrouped(match: re.Match[str], mark: str) -> str:
     return match[0].replace(match[1], "." if match[1] == mark else "")
 
 
-def _folded(label: Any) -> str:
-    text = re.sub(r"10(?=[\u00b2\u00b3\u00b9\u2070-\u2079])", "10^", clean(label).casefold())
-    # Spaces go, except the one that ends a unit, as in "5 mg daily".
-    return key(re.sub(r"(?<=g) ", "_", text))
+def folded(label: Any) -> str:
+    """Return a label in lower case, with one way to write each sign."""
+    text = unicodedata.normalize("NFKC", clean(_with_carets(label))).casefold()
+    text = text.translate(str.maketrans("_\u2212\u2013\u00d7", " --x"))
+    text = re.sub(r"(?<=\d) ?[\u00b7\u22c5*] ?(?=10)", "x", text)
+    # Thousands set off by a space or an apostrophe, where that is all they can be.
+    return re.sub(
+        r"^\d{1,3}([ '\u2019]\d{3})+(?!\d)|\d([ '\u2019]000)+(?!\d)",
+        lambda match: re.sub(r"\D", "", match[0]),
+        text,
+    )
+
+
+def parse(label: Any, mark: str = ".") -> tuple[str, list[Number]]:
+    """Return a label's wording without its numbers and level words, and its numbers.
+
+    `mark` settles a 1,250 or 1.250.
+    """
+    if (number := as_number(label)) is not None:
+        return "#", [Number(number, True)]
+    text, numbers = GROUPED.sub(lambda m: ungrouped(m, mark), folded(label)), []
+
+    def blank(match: re.Match[str]) -> str:
+        digits = match["digits"] or "1"
+        digits = re.sub(r",(?=\d{3}(?!\d))", "", digits) if digits[0] != "0" else digits
+        power = float((match["power"] or match["exponent"] or "0").replace(",", "."))
+        value = float(".".join(re.split("[.,]", digits)[:2])) * 10.0**power
+        value *= PREFIXES[match["prefix"] or ""]
+        measured = match["unit"] or match["counted"] or match[0] == text
+        # 10e5 is a hundred thousand to some, and a million to others.
+        doubtful = match[0].startswith("10e") or text[: match.start()] == "-"
+        plain = measured and not NOT_AN_AMOUNT.search(text[: match.start()])
+        numbers.append(Number(float(f"{value:.12g}"), bool(plain)))
+        return f"#{'?' * doubtful}{match['unit'] or ''}"
+
+    wording = LEVEL.sub("", NUMBER.sub(blank, text))
+    return re.sub(r"(?<=[a-z]{3})s\b| ", "", wording).strip("-"), numbers
 
 
 def amounts(label: Any, mark: str = ".") -> list[float]:
-    """Return the numbers in a label, with masses in grams. `mark` settles a 1,250 or 1.250."""
-    if (number := as_number(label)) is not None:
-        return [number]
-    found = []
-    for digits, exponent, power, unit in AMOUNT.findall(
-        GROUPED.sub(lambda m: ungrouped(m, mark), _folded(label))
-    ):
-        digits = re.sub(r",(?=\d{3}(?!\d))", "", digits) if digits[0] != "0" else digits
-        number = float(".".join(re.split("[.,]", digits)[:2]))
-        found.append(
-            float(f"{number * 10.0 ** int(exponent or power or 0) * GRAMS.get(unit, 1):.12g}")
-        )
-    return found
+    """Return the numbers in a label, with masses in grams."""
+    return [number.value for number in parse(label, mark)[1]]
 
 
-def _levels(label: Any) -> list[int]:
-    return [LEVELS[w] for w in re.findall(r"[a-z]+", clean(label).casefold()) if w in LEVELS]
+def level(label: Any) -> float | None:
+    """Return how high a word such as "low" puts the dose, if the label has one."""
+    levels = [LEVELS[word] for word in LEVEL.findall(folded(label))]
+    return sum(levels) / len(levels) if levels else None
 
 
 def is_no_drug(label: Any) -> bool:
     """Return whether a label names a placebo or a zero dose, and not an active comparator."""
-    text = clean(label).casefold().replace("_", " ")
+    text = folded(label)
     if NO_DRUG.search(text):
         combined = any(amounts(label)) and re.search(r"\+|\b(plus|and|with|in)\b", text)
         return not (combined or re.search(r"\b(active|positive)\b", text))
     # "Level 0" may have a "Level -1" below it, so a zero counts only as a bare number or amount.
     return amounts(label) == [0] and text[:1] in "0.-+"
-
-
-def rank(label: Any, mark: str = ".") -> tuple[int, list[float]]:
-    """Return a sort key: no drug, then amounts, then words like "low", then everything else."""
-    if is_no_drug(label) and as_number(label) is None:
-        return 0, amounts(label)
-    if levels := _levels(label):
-        return 2, [sum(levels) / len(levels), *amounts(label)]
-    return (1, amounts(label, mark)) if amounts(label) else (3, [])
-
-
-def natural_order(labels: Sequence[Any], mark: str) -> list[Any]:
-    """Sort labels from no drug upward."""
-    return sorted(labels, key=lambda label: (rank(label, mark), key(label)))
-
-
-def _pattern(label: Any) -> str:
-    """Return a label with its amounts and level words blanked out."""
-    if as_number(label) is not None:
-        return "#"
-    text = AMOUNT.sub(lambda match: "#g" if match[4] else "#", _folded(label))
-    return re.sub("|".join(sorted(LEVELS, key=len, reverse=True)), "", text).strip("-")
-
-
-def order_is_evident(active: Sequence[Any], mark: str) -> bool:
-    """Return whether active doses, in natural order, can only be meant in that order.
-
-    They must differ in nothing but numbers or level words, and those must all rise together:
-    "5 mg daily" against "10 mg weekly", or "2 x 50 mg" against "1 x 200 mg", is not evident.
-    """
-    if len(active) < 2:
-        return True
-    patterns, ranks = {_pattern(label) for label in active}, [rank(label, mark) for label in active]
-    if len(patterns) > 1 or re.search("#[/:]#", patterns.pop()) or ranks[-1][0] == 3:
-        return False
-    return all(
-        a[0] == b[0] and a[1] != b[1] and all(x <= y for x, y in zip(a[1], b[1], strict=False))
-        for a, b in itertools.pairwise(ranks)
-    )

@@ -1,12 +1,23 @@
-"""Reading a table with one row per patient."""
+"""Reading a table with one row per patient, or a lab's long export."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..arguments import in_order
-from .building import build_trial
+from ..errors import DataError, quoted
+from .building import Options, build_trial
+from .long.lab import Layout, widen_export
+from .rows import (
+    doubtful_patients,
+    hidden_rows,
+    refuse_merged,
+    refuse_second_header,
+    refuse_summaries,
+)
+from .selection import Where, described, select, where_columns
 from .sources import Source, open_table
-from .table import MAX_PATIENTS
+from .table import MAX_PATIENTS, MAX_ROWS, Table, too_many_rows
 from .trial import MAX_ENDPOINTS, Trial
 from .values.declared import LimitsByColumn, declare, with_baselines
 
@@ -27,17 +38,23 @@ def read_trial(
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    where: Where | None = None,
+    visit_column: str | None = None,
+    visit: Any = None,
+    baseline_visit: Any = None,
+    analyte_column: str | None = None,
+    value_column: str | None = None,
 ) -> Trial:
-    """Read a table with one row per patient.
+    """Read a table with one row per patient, or a long table with several.
 
     Parameters
     ----------
     path_or_frame : path or DataFrame
-        A CSV, TSV, Excel, SAS .xpt or .sas7bdat file, or a DataFrame.
+        A CSV, TSV, Excel, SAS, Stata, SPSS or Parquet file, gzipped or not, or a DataFrame.
     dose : str
         The column of dose labels.
     endpoints : sequence of str
-        The columns of one to six endpoints.
+        The columns of one to six endpoints, or their names in `analyte_column`.
     baselines : sequence of str or None, optional
         Their baseline columns. An endpoint with a baseline is follow-up over baseline, or minus
         baseline if it is real. Binary and count endpoints have none.
@@ -52,7 +69,8 @@ def read_trial(
         A column's lower limit of quantification, or ``(lower, upper)``. An endpoint's limits
         serve for its baseline too, unless that column has its own.
     patient : str, optional
-        A column of patient identifiers, for messages and to catch a patient listed twice.
+        A column of patient identifiers, for messages and to catch a patient listed twice. A long
+        table needs it.
     names : sequence of str, optional
         What to call the endpoints in events, tables and plots. By default, their columns.
     dose_order : sequence, optional
@@ -63,6 +81,17 @@ def read_trial(
         A workbook's sheet, by name or by position from 0.
     encoding, decimal : str, optional
         The file's encoding and decimal mark, where they cannot be detected.
+    where : mapping, optional
+        Read only the rows in which each of these columns holds the given value, or one of a list
+        of values. "" stands for a blank.
+    visit_column : str, optional
+        A long table's column of visits.
+    visit, baseline_visit : optional
+        The follow-up visit and the baseline visit in that column, or a list with one for each
+        endpoint. Binary and count endpoints use no baseline.
+    analyte_column, value_column : str, optional
+        The columns that name what a row measures and hold its result, if the endpoints have no
+        columns of their own.
 
     Returns
     -------
@@ -84,16 +113,40 @@ def read_trial(
         (None,) * size if baselines is None else in_order("baselines", baselines, size, size)
     )
     declared = with_baselines(declare(endpoints, names, kinds), baselines)
-    wanted = [name for name in (dose, *endpoints, *baselines, patient) if name is not None]
-    table = open_table(path_or_frame, wanted, sheet=sheet, encoding=encoding, most=MAX_PATIENTS)
-    return build_trial(
-        table,
-        dose=dose,
-        endpoints=declared,
-        control=control,
-        limits=limits,
-        patient=patient,
-        dose_order=dose_order,
-        missing=missing,
-        decimal=decimal,
-    )
+    options = Options(control, limits, dose_order, missing, decimal)
+    layout = Layout(visit_column, visit, baseline_visit, analyte_column, value_column)
+    # Two endpoints may share one baseline, so baselines are counted once.
+    measured = [*endpoints, *dict.fromkeys(name for name in baselines if name is not None)]
+    if layout.is_long:
+        layout.check(patient, any(baselines))
+        measured = layout.columns(declared)
+
+    wanted = [dose, *measured, *([] if patient is None else [patient]), *where_columns(where)]
+    most = MAX_ROWS if layout.is_long or where else MAX_PATIENTS
+    table = open_table(path_or_frame, wanted, sheet=sheet, encoding=encoding, most=most)
+    _check_columns(table, [dose, *measured])
+    refuse_second_header(table, dose, measured)
+    table = table.subset(select(table, where))
+    table.source = described(table.source, where)
+    refuse_summaries(table, dose, patient)
+    if layout.is_long and patient is not None:
+        table, declared = widen_export(table, dose, patient, declared, layout, options)
+    else:
+        rows = range(len(table.rows))
+        if len(rows) > MAX_PATIENTS:
+            raise too_many_rows(table.source, MAX_PATIENTS)
+        refuse_merged(table, measured, rows)
+        table.notes += hidden_rows(table, rows)
+        table.notes += doubtful_patients(table, dose, measured) if patient is None else []
+    return build_trial(table, dose, patient, declared, options)
+
+
+def _check_columns(table: Table, names: Sequence[str]) -> None:
+    position, count = Counter(table.position(name) for name in names).most_common(1)[0]
+    if count > 1:
+        raise DataError(
+            f"Column {quoted(table.header[position])} is named twice among dose, endpoints and "
+            "baselines. Each needs a column of its own."
+        )
+    if not table.rows:
+        raise DataError(f"{table.source} has a header but no patients.")

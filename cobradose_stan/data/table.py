@@ -1,9 +1,8 @@
 """A table of raw cells, whatever it was read from."""
 
-import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from ..errors import DataError, listed, quoted
@@ -11,10 +10,6 @@ from ..errors import DataError, listed, quoted
 MAX_FILE_BYTES = 200 * 2**20
 MAX_ROWS = 2_000_000
 MAX_PATIENTS = 100_000
-HEADER_SEARCH_ROWS = 100
-PATIENT_COLUMN = re.compile(
-    r"(patient|subject|participant|animal|u?subj|pt|p)?[_.]?(id|no|number|num)|patient|subject|participant|animal"
-)
 
 
 def clean(cell: Any) -> str:
@@ -35,20 +30,6 @@ def key(cell: Any) -> str:
     return unicodedata.normalize("NFKC", clean(cell)).casefold().replace(" ", "")
 
 
-def find_header(rows: Sequence[Sequence[Any]], wanted: Sequence[str]) -> tuple[int, int]:
-    """Return the likeliest header row and how many wanted names it holds."""
-    keys = {key(name) for name in wanted}
-    ranks = [
-        (len(keys & {key(cell) for cell in row}), sum(bool(clean(cell)) for cell in row), -i)
-        for i, row in enumerate(rows[:HEADER_SEARCH_ROWS])
-    ]
-    hits = max((rank[0] for rank in ranks), default=0)
-    # Among complete matches the first wins; otherwise the widest row beats a title.
-    if hits == len(keys):
-        return next(i for i, rank in enumerate(ranks) if rank[0] == hits), hits
-    return (-max(ranks)[2] if ranks else 0), hits
-
-
 @dataclass
 class Table:
     """Raw cells under a header, with the row numbers that the user would see."""
@@ -62,6 +43,9 @@ class Table:
     notes: list[str] = field(default_factory=list)
     # The order of a column's values, where the data give one.
     orders: dict[int, list[Any]] = field(default_factory=dict)
+    # A workbook's hidden rows by number, and its merged cells by row number and column.
+    hidden: set[int] = field(default_factory=set)
+    merged: set[tuple[int, int]] = field(default_factory=set)
 
     def extend(self, numbered: Iterable[tuple[Any, Sequence[Any]]], most: int) -> Self:
         """Add the rows that are not empty, up to a limit."""
@@ -72,6 +56,11 @@ class Table:
                 if len(self.rows) > most:
                     raise too_many_rows(self.source, most)
         return self
+
+    def subset(self, indices: Sequence[int]) -> Self:
+        """Return a table of some of the rows."""
+        rows, numbers = [self.rows[i] for i in indices], [self.numbers[i] for i in indices]
+        return replace(self, rows=rows, numbers=numbers, notes=list(self.notes))
 
     def has(self, name: str) -> bool:
         """Return whether some column has this name."""
@@ -88,6 +77,8 @@ class Table:
         if not found:
             columns = listed((quoted(clean(cell)) for cell in self.header if clean(cell)), 40)
             advice = " If they look garbled, pass encoding=." if self.guessed_encoding else ""
+            if any(clean(cell) for cell in self.header) and not all(map(clean, self.header[1:])):
+                advice += ' Under a two-row header, join both names, as in "IL6 Day 8".'
             raise DataError(
                 f"{self.source} has no column {quoted(name)}. Its columns are: {columns}.{advice}"
             )
@@ -95,8 +86,11 @@ class Table:
 
     def column(self, name: str) -> list[Any]:
         """Return a column's cells, with None where a row stops short."""
-        i = self.position(name)
-        return [row[i] if i < len(row) else None for row in self.rows]
+        return self.cells(self.position(name))
+
+    def cells(self, position: int) -> list[Any]:
+        """Return the cells of the column at a position."""
+        return [row[position] if position < len(row) else None for row in self.rows]
 
     def where(self, indices: Sequence[int], name: str | None = None) -> str:
         """Name some rows, and perhaps a column, for a message."""

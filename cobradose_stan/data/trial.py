@@ -20,6 +20,7 @@ FATES = ("complete", "partly observed", "censored", "left out")
 STATUS_WORDS = {OBSERVED: "observed", BELOW: "below", ABOVE: "above", MISSING: "missing"}
 # The kind of a column that already holds the fold rises of titres.
 RISE = "titre-rise"
+UNSETTLED = "The labels do not settle the order of the doses"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -46,7 +47,7 @@ class Trial:
     is_ratio : bool
         Whether the endpoints are known to be ratios to baseline.
     order_known : bool
-        False if the labels did not settle the order of the doses.
+        False if the labels did not settle the order of the doses, or which is the control.
     notes : tuple of str
         How the input was interpreted, where that was not plain.
     """
@@ -147,10 +148,9 @@ class Trial:
             *incomplete_rows(self),
             *self.notes,
         ]
-        if not self.order_known:
+        if not self.order_known and not any(note.startswith(UNSETTLED) for note in self.notes):
             lines.append(
-                "The labels do not settle the order of the doses. Check it, and the control: "
-                "set them with dose_order= and control=."
+                f"{UNSETTLED}. Check it, and the control: set them with dose_order= and control=."
             )
         return "\n".join(lines)
 

@@ -111,6 +111,7 @@ def test_sas(tmp_path):
     assert_same(read(FIXTURES / "simulated.sas7bdat"))
 
 
+@pytest.mark.filterwarnings("ignore:The default value of 'encoding'")
 def test_a_sas_zero_stays_zero(tmp_path):
     frame = FRAME.assign(a=[0, 1, 2, 3.0])
     pyreadstat.write_xport(frame, path := tmp_path / "t.xpt", file_format_version=5)

@@ -10,7 +10,8 @@ import cobradose_stan as cd
 from cobradose_stan.cli.parser import make_parser
 from cobradose_stan.cli.reading import read_data
 from cobradose_stan.data.kinds import Titre
-from cobradose_stan.data.status import ABOVE, BELOW, MISSING, OBSERVED
+from cobradose_stan.data.status import ABOVE, BELOW
+from tests.data.tables import cells_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::cobradose_stan.DataWarning")
 
@@ -21,11 +22,6 @@ def read(cells, kind="positive", baseline=None, **options):
     if baseline is not None:
         frame["y0"], options["baselines"] = baseline, ["y0", None]
     return cd.read_trial(frame, dose="dose", endpoints=["y", "z"], kinds={"y": kind}, **options)
-
-
-def cells_of(trial):
-    pairs = zip(trial.values[:, 0].tolist(), trial.status[:, 0].tolist(), strict=True)
-    return [None if s == MISSING else v if s == OBSERVED else (s, v) for v, s in pairs]
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from cobradose_stan.data.values.notation import Notation
 from cobradose_stan.models.paper.inversion import fitted_scale
 from tests.helpers import read
 
+pytestmark = pytest.mark.filterwarnings("ignore::cobradose_stan.DataWarning")
 DOSE, GOOD = [0, 0, 1, 1], [1.1, 0.9, 1.4, 2.0]
 
 
@@ -165,7 +166,6 @@ def test_a_written_number_reads_back(value, side, mark):
     assert parse_cell(text, Column("a", notation=Notation(mark))) == (value, side[1])
 
 
-@pytest.mark.filterwarnings("ignore::cobradose_stan.DataWarning")
 @settings(derandomize=True, max_examples=150, deadline=None)
 @given(st.lists(st.text("019.,exmg^ -low", max_size=400) | CELLS, min_size=2, max_size=4))
 def test_any_labels_give_a_trial_or_our_error(labels):
@@ -233,7 +233,6 @@ def test_repeated_patients_are_pointed_out():
         cd.read_trial(frame, dose="dose", endpoints=["a", "b"])
 
 
-@pytest.mark.filterwarnings("ignore::cobradose_stan.DataWarning")
 def test_missing_codes_match_as_numbers_and_to_frame_reads_back():
     trial = read(DOSE, ["<1", "999.0", 2, 3], [1, 2, 3, ">4"], missing=[999])
     assert trial.status.tolist() == [[-1, 0], [2, 0], [0, 0], [0, 1]]

@@ -9,10 +9,19 @@ from typing import Any, NamedTuple
 
 from ...errors import DataError, quoted
 from ..kinds import Binary, Count, Kind, Positive, Real, Titre
+from ..marks import Shown
 from ..status import ABOVE, BELOW, MISSING, OBSERVED
 from ..table import clean, key
 from .notation import Notation, Written, settle, take_apart
-from .words import EXCEL_ERROR, LIMIT_TALK, MISSING_WORDS, YES_OR_NO, side_in_words
+from .words import (
+    AMBIGUOUS_WORDS,
+    EXCEL_ERROR,
+    MISSING_WORDS,
+    YES_OR_NO,
+    censored_side,
+    side_in_words,
+    speaks_of_a_limit,
+)
 
 SMALLEST, LARGEST = 1e-30, 1e30
 CLOCK = re.compile(r"0\d:\d\d|\d+:\d\d:\d\d|\d+:\d\d(:\d\d)?[ap]m")
@@ -44,6 +53,8 @@ class Column:
     limits: Limits = field(default_factory=Limits)
     notation: Notation = field(default_factory=Notation)
     missing: Collection[Any] = ()
+    # Whether the numbers are fractions that a workbook shows as percentages.
+    fractions: bool = False
 
 
 def missing_codes(given: Iterable[Any]) -> set[Any]:
@@ -58,6 +69,8 @@ def missing_codes(given: Iterable[Any]) -> set[Any]:
 
 def parse_cell(cell: Any, column: Column) -> Cell:
     """Read one measurement, or raise a DataError that the caller puts a place to."""
+    if isinstance(cell, Shown) and _label_matters(cell.text, column):
+        cell = cell.text
     word, kind = key(cell), column.kind
     if word in MISSING_WORDS or word in column.missing:
         return ABSENT
@@ -72,6 +85,8 @@ def parse_cell(cell: Any, column: Column) -> Cell:
     value = settle(cell, written.readings, column.notation)
     if written.status == OBSERVED and value in column.missing:
         return ABSENT
+    if written.form == "percent" and column.fractions:
+        value /= 100
     if isinstance(kind, Count):
         return _count(cell, value, written)
     if isinstance(kind, Real):
@@ -85,6 +100,16 @@ def parse_cell(cell: Any, column: Column) -> Cell:
         # At most this dilution, so the next one was negative.
         value *= kind.step
     return Cell(value, written.status)
+
+
+def _label_matters(label: str, column: Column) -> bool:
+    """Return whether a code's label, and not the code, is the result."""
+    word = key(label)
+    if word in MISSING_WORDS or word in column.missing or censored_side(label):
+        return True
+    if isinstance(column.kind, Binary):
+        return word in YES_OR_NO
+    return isinstance(column.kind, Titre) and bool(take_apart(label).readings)
 
 
 def _binary(cell: Any, column: Column) -> Cell:
@@ -170,9 +195,9 @@ def _not_a_number(cell: Any) -> str:
             )
         return f"{shown} is an Excel error. {cause}"
     start = f'{shown} is not a number. Write a number, or a limit such as "<0.5" or ">1000"'
-    if LIMIT_TALK.search(word) or re.search(r"\d", word) or word in YES_OR_NO:
+    if speaks_of_a_limit(cell) or re.search(r"\d", word) or word in YES_OR_NO:
         return f"{start}."
-    if word in ("nd", "n.d.", "n/d", "nq"):
+    if word in AMBIGUOUS_WORDS:
         return (
             f'{start}. If it means "not detected", write BLQ and pass limits=. Only if the test '
             f"was not done, pass missing=[{shown}]."

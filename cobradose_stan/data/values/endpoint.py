@@ -4,18 +4,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from ...errors import DataError, quoted
 from ..kinds import ROUNDING, Kind, Positive, Titre
-from ..status import ABOVE, BELOW, MISSING, OBSERVED
-from ..table import Table, key
-from ..trial import STATUS_WORDS
+from ..status import BELOW, MISSING
+from ..table import Table
 from .cells import Cell, Column, parse_cell
 from .change import change, why_incomplete
 from .declared import Endpoint
 from .lookalikes import other_kind
+from .remarks import holds_fractions, remarks, scale_remarks
 from .series import anchored, step_that_fits, steps_off
+from .status_column import apply_status
 
 
 class Values(NamedTuple):
@@ -36,11 +35,13 @@ def read_endpoint(
     kind, notes = endpoint.kind, []
     if isinstance(kind, Titre) and endpoint.baseline is not None:
         kind = replace(kind, rise=False)
-    read = {}
+    read, fractions = {}, holds_fractions(table, endpoint)
     for name in endpoint.columns:
-        column = replace(columns[name], kind=kind)
+        column = replace(columns[name], kind=kind, fractions=fractions)
         read[name] = _read_cells(table, column, patients)
-        notes += _beyond_limits(table, column, read[name])
+        notes += apply_status(table, column, read[name])
+        notes += remarks(table, column, read[name])
+    notes += scale_remarks(table, endpoint, columns[endpoint.column])
     if isinstance(kind, Titre):
         kind = _series(table, read, kind, endpoint.name)
     lookalike = _lookalike(table, columns[endpoint.column], refused=False)
@@ -87,26 +88,7 @@ def _read_cells(table: Table, column: Column, patients: Sequence[str]) -> list[C
             f"Also check: {table.where(others)}." if others else "",
         ]
         raise DataError(" ".join(filter(None, parts)))
-    # Trial.to_frame marks censored values in a column of their own.
-    if table.has(f"{column.name}_status") and column.kind.link != "probit":
-        sides = {STATUS_WORDS[side]: side for side in (BELOW, ABOVE)}
-        for i, word in enumerate(table.column(f"{column.name}_status")):
-            if key(word) in sides and cells[i].status == OBSERVED:
-                cells[i] = Cell(cells[i].value, sides[key(word)])
     return cells
-
-
-def _beyond_limits(table: Table, column: Column, cells: list[Cell]) -> list[str]:
-    lower = -np.inf if column.limits.lower is None else column.limits.lower
-    upper = np.inf if column.limits.upper is None else column.limits.upper
-    rows = [
-        i for i, c in enumerate(cells) if c.status == OBSERVED and not lower <= c.value <= upper
-    ]
-    note = (
-        f"{table.where(rows, column.name)}: numbers beyond the given limits were kept as "
-        'measured. If they stand in for censored values, write them as "BLQ" or "ALQ".'
-    )
-    return [note] if rows else []
 
 
 def _exact_rise(cell: Cell, kind: Titre) -> Cell:

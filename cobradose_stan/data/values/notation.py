@@ -10,6 +10,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from ...errors import DataError, quoted
+from ..marks import Beyond
 from ..status import ABOVE, BELOW, OBSERVED
 from ..table import clean
 
@@ -69,6 +70,9 @@ class Written(NamedTuple):
 
 def take_apart(cell: Any) -> Written:
     """Return a cell's number, the side of it on which the value lies, and its form."""
+    if isinstance(cell, Beyond):
+        readings = {} if cell.limit is None else dict.fromkeys(NUMBER, cell.limit)
+        return Written(readings, cell.side, cell.inclusive)
     if isinstance(cell, Real | decimals.Decimal) and not isinstance(cell, bool):
         try:
             return Written(dict.fromkeys(NUMBER, float(cell)))
@@ -138,7 +142,7 @@ def settle(cell: Any, readings: Mapping[str, float], notation: Notation) -> floa
             f'{quoted(cell)} does not use the decimal mark "{notation.mark}" of the other cells. '
             "Write every number in one way."
         )
-    if len(set(readings.values())) > 1:
+    if isinstance(cell, str) and len(set(readings.values())) > 1:
         as_decimal = notation.mark in cell
         if not (notation.settled if as_decimal else notation.thousands):
             small, large = sorted(readings.values())

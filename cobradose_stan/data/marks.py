@@ -1,0 +1,42 @@
+"""Cells that say more than their plain value does."""
+
+from typing import Any, Self
+
+
+class Shown(float):
+    """A stored number that its file shows as other text, such as a value label."""
+
+    text: str
+
+    def __new__(cls, value: float, text: str) -> Self:
+        """Pair the number with its text."""
+        self = super().__new__(cls, value)
+        self.text = text
+        return self
+
+
+class Percent(float):
+    """A stored fraction that a workbook shows as a percentage."""
+
+
+class Beyond(str):
+    """Text that is known to put a value on one side of a limit, which may be unknown."""
+
+    side: int
+    limit: float | None
+    inclusive: bool
+
+    def __new__(cls, text: str, side: int, limit: float | None, inclusive: bool = False) -> Self:
+        """Pair the text with what it means."""
+        self = super().__new__(cls, text)
+        self.side, self.limit, self.inclusive = side, limit, inclusive
+        return self
+
+
+class Uncalculated(str):
+    """A workbook's formula whose result was never worked out."""
+
+
+def as_shown(cell: Any) -> Any:
+    """Return a cell as the user sees it in the program that wrote it."""
+    return cell.text if isinstance(cell, Shown) else cell
