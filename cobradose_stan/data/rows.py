@@ -23,7 +23,9 @@ PATIENT_COLUMN = re.compile(
     rf"|({_PERSON})[-_.]?(code|name)|mrn|u?subj"
     "|patient|subject|participant|volunteer|donor|animal|mouse|rat)"
 )
-ANY_IDENTIFIER = re.compile(r"(?i:(^|[^a-z])id([^a-z]|$))|[a-zA-Z]ID$|[a-z]Id$")
+ANY_IDENTIFIER = re.compile(
+    r"(?i:(^|[^a-z])id([^a-z]|$)|^(name|initials|code)$)|[a-zA-Z]ID$|[a-z]Id$"
+)
 GROUP_WORDS = re.compile("site|cent|arm|group|grp|cohort|cage|plate|batch|run|lot|dose|trt|treat")
 _SUMMARY = (
     r"(sub|grand)?totals?|sum|(geo|geometric|arithmetic)?means?|average|avg|median|overall|gm[tc]"

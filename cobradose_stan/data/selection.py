@@ -33,7 +33,7 @@ def holding(
     present = listed(map(quoted, dict.fromkeys(in_words(cells[i]) for i in rows)), 40)
     raise DataError(
         f"{table.source}: no record{among} has {column} {quoted(in_words(value))}. "
-        f"It holds: {present}."
+        f"It holds: {present or 'no rows'}."
     )
 
 

@@ -71,6 +71,7 @@ def test_text_files(tmp_path, name):
         ("Title\ndose,a,c\n0,1,2\n", 'no column "b". Its columns are: "dose", "a", "c"'),
         ("dose,a,b\n", "no patients"),
         (" \n", "is empty"),
+        (CLEAN.replace("980", "98\0"), "line 3 holds a NUL"),
         ("dose,a,b\n0,1,\n0,2\n1,2,3\n", "row 3: fewer cells"),
     ],
 )

@@ -58,7 +58,11 @@ def test_a_result_column_beside_the_number_is_heeded():
 
 
 def test_other_columns_that_change_a_result_are_pointed_out():
-    for cells, note in [(["ng/mL", "pg/mL"], "differ in Unit"), (["<", ""], "a sign")]:
+    for cells, note in [
+        (["ng/mL", "pg/mL"], "differ in Unit"),
+        (["<", ""], "a sign"),
+        (["log10 IU"] * 2, "a log"),
+    ]:
         frame = LONG.assign(Unit=cells * 18)
         assert note in notes_of(read_six(frame, **VISITS, **ANALYTES))
 

@@ -5,6 +5,7 @@ import pytest
 
 import cobradose_stan as cd
 from cobradose_stan.data.status import ABOVE, BELOW
+from cobradose_stan.data.trial import counts_by_dose
 from tests.data.tables import SIX, A, cells_of, notes_of, read_six
 
 
@@ -71,7 +72,7 @@ def test_lab_notation(cell, expected):
 
 
 @pytest.mark.parametrize(
-    "cell", ["OOR <", "TNTC", "OOR", "<0.5 pg/mL", "too low", "Saturated", "1.4*"]
+    "cell", ["OOR <", "TNTC", "OOR", "<0.5 pg/mL", "too low", "Saturated", "Inf", "1.4*"]
 )
 def test_missing_is_never_offered_for_a_censored_value(cell):
     with pytest.raises(cd.DataError, match="row 2") as error:
@@ -99,3 +100,9 @@ def test_only_our_own_status_column_censors():
         assert cells_of(trial) == A and '"A_status" was ignored' in notes_of(trial)
     trial = read_six(SIX.assign(A_status=["below"] + ["observed"] * 5))
     assert cells_of(trial) == [(BELOW, 1.1), *A[1:]] and "to_frame" in notes_of(trial)
+
+
+def test_a_patient_with_no_dose_and_no_result_is_counted():
+    trial = read_six(with_row("P7", None, None, None, frame=SIX.assign(Dose=[0, 0, 5, 5, 9, 9])))
+    assert trial.doses == (0, 5, 9) and "1 left out: no treatment was assigned" in str(trial)
+    assert counts_by_dose(trial)["left out"].tolist() == [0, 0, 0, 1]

@@ -150,3 +150,26 @@ def test_the_old_format_is_read_as_fully(tmp_path):
     book.save(path)
     with pytest.raises(cd.DataError, match="row 5.*#DIV/0!"):
         read_six(path)
+
+
+def test_an_open_document_sheet(tmp_path):
+    def row(cells, gap=0):
+        filled = [
+            f'<table:table-cell office:value-type="string"><text:p>{c}</text:p>' for c in cells
+        ]
+        empty = f'<table:table-cell table:number-columns-repeated="{gap}"/>' * bool(gap)
+        return (
+            f"<table:table-row>{empty}{'</table:table-cell>'.join([*filled, ''])}</table:table-row>"
+        )
+
+    def write(rows):
+        with zipfile.ZipFile(path := tmp_path / "t.ods", "w") as archive:
+            archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+            archive.writestr("META-INF/manifest.xml", "<manifest/>")
+            archive.writestr("content.xml", f'<table:table table:name="S">{rows}</table:table>')
+        return path
+
+    table = "".join(map(row, [SIX.columns, *SIX.to_numpy()]))
+    assert read_six(write(table)).checksum == read_six(SIX).checksum
+    with pytest.raises(cd.DataError, match="cell XFD320"):
+        read_six(write(table + row([]) * 312 + row(["x"], gap=16383)))

@@ -36,6 +36,9 @@ def read_delimited(
     text, guessed = decode(raw, encoding)
     if text is None and b"\0\0\0\0" in raw:
         raise DataError(f"{source} is neither text nor of a format that is read. Export it as CSV.")
+    if text is None and 0 < raw.count(0) < len(raw) / 20:
+        line = raw.count(b"\n", 0, raw.index(0)) + 1
+        raise DataError(f"{source}, line {line} holds a NUL byte. Remove it, or export it again.")
     if text is None:
         raise DataError(
             f"{source} is not text in {encoding or 'an encoding that could be detected'}. "

@@ -9,11 +9,14 @@ from functools import cache
 from typing import Any
 from xml.etree.ElementTree import iterparse
 
+from ...errors import DataError, quoted
 from ..marks import Uncalculated
 from .number_formats import formatted
 
 # A row's number and its cells by column, both counted from 1.
 Row = tuple[int, dict[int, Any]]
+# calamine holds every empty cell up to the last used one in memory.
+MAX_EMPTY_AREA = 5_000_000
 
 
 @dataclass
@@ -114,14 +117,25 @@ def xls_sheets(raw: bytes) -> list[Sheet]:
     ]
 
 
-def plain_sheets(raw: bytes) -> list[Sheet]:
+def refuse_far_cell(source: str, height: int, width: int, size: int, cell: str) -> None:
+    """Refuse a sheet that spans far more cells than `size` bytes could fill."""
+    if height * width > max(MAX_EMPTY_AREA, 10 * size):
+        raise DataError(f"{source} reaches as far as cell {cell}. Clear it if it is a stray.")
+
+
+def plain_sheets(raw: bytes, source: str) -> list[Sheet]:
     """Return the values alone of any other workbook, such as .ods or .xlsb."""
+    from openpyxl.utils import get_column_letter
     from python_calamine import CalamineWorkbook
 
     book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
 
     def rows(name: str) -> Iterator[Row]:
-        for i, row in enumerate(book.get_sheet_by_name(name).to_python(False), start=1):
+        page = book.get_sheet_by_name(name)
+        height, width = (n + 1 for n in page.end or (0, 0))
+        corner = f"{get_column_letter(width)}{height} of sheet {quoted(name)}"
+        refuse_far_cell(source, height, width, len(raw), corner)
+        for i, row in enumerate(page.to_python(False), start=1):
             if cells := {j: cell for j, cell in enumerate(row, 1) if cell != ""}:
                 yield i, cells
 

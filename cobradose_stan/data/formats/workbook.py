@@ -13,12 +13,10 @@ from ..marks import Shown
 from ..table import MAX_FILE_BYTES, Table, clean, key
 from .failures import reading
 from .header import HEADER_SEARCH_ROWS, Header, find_header
-from .sheets import Row, Sheet, plain_sheets, xls_sheets, xlsx_sheets
+from .sheets import Row, Sheet, plain_sheets, refuse_far_cell, xls_sheets, xlsx_sheets
 
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 REMEDY = "Save it again as .xlsx without a password, or as CSV."
-# The most cells, empty ones included, for the reader that holds them all in memory.
-MAX_AREA = 5_000_000
 
 
 class Top(NamedTuple):
@@ -63,7 +61,7 @@ def _open(raw: bytes, name: str) -> list[Sheet]:
     if sum(item.file_size for item in archive.infolist()) > 5 * MAX_FILE_BYTES:
         raise DataError(f"{name} unpacks to over 1 GB. Export the sheet that you need.")
     if "content.xml" in parts or "xl/workbook.bin" in parts:
-        return plain_sheets(raw)
+        return plain_sheets(raw, name)
     if not any(part.lower().startswith("xl/") for part in parts):
         what = "a Word document" if "word/document.xml" in parts else "a zip archive"
         raise DataError(f"{name} is {what}, which is not read. Pass the table itself, as CSV.")
@@ -78,7 +76,7 @@ def _open(raw: bytes, name: str) -> list[Sheet]:
     for part in parts:
         if "worksheets/" in part:
             _check_area(archive.read(part), name)
-    return plain_sheets(raw)
+    return plain_sheets(raw, name)
 
 
 def _check_area(xml: bytes, name: str) -> None:
@@ -88,9 +86,7 @@ def _check_area(xml: bytes, name: str) -> None:
     for letters, digits in re.findall(rb'c [^>]*?\br="([A-Z]{1,3})(\d+)"[^>/]*>', xml):
         width = max(width, column_index_from_string(letters.decode()))
         height = max(height, int(digits))
-        if width * height > MAX_AREA:
-            cell = (letters + digits).decode()
-            raise DataError(f"{name} reaches as far as cell {cell}. Clear it if it is a stray.")
+        refuse_far_cell(name, height, width, len(xml), (letters + digits).decode())
 
 
 def _top(sheet: Sheet, wanted: Sequence[str]) -> Top:

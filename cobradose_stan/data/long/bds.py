@@ -37,6 +37,7 @@ class Parameter:
         titles = [
             long.column(n)[self.rows[0]] for n in ("PARAMCD", "PARAM", "AVALU") if long.has(n)
         ]
+        titles.append(evidence.cell("standard unit", self.rows[0]))
         self.results = Results(evidence, self.rows, column, any(map(names_a_log, titles)))
         if self.results.is_log and not (endpoint.kind.discrete and endpoint.kind.name != "titre"):
             self._check_log()

@@ -6,13 +6,15 @@ from typing import Any, NamedTuple
 from ...arguments import as_list
 from ...errors import DataError, quoted
 from ..building import Options
+from ..kinds import Positive
 from ..rows import refuse_merged
 from ..selection import holding, in_words
-from ..table import Table
+from ..table import Table, clean, key
 from ..values.cells import Column, missing_codes
 from ..values.declared import Endpoint, read_limits, takes_baseline
+from ..values.words import names_a_log
 from .evidence import Evidence
-from .records import Pick, by_subject, mixed_records, one_each, per_endpoint, widen
+from .records import UNIT, Pick, by_subject, mixed_records, one_each, per_endpoint, widen
 from .results import Results
 
 
@@ -96,9 +98,23 @@ def widen_export(
             raise DataError(f"visit= and baseline_visit= are the same visit for {name}.")
         used = [i for group in picked for i in group]
         refuse_merged(long, [layout.value_column or name], used)
+        notes += _divided_logs(long.subset(used), endpoint)
         notes += mixed_records(long, used, name, timed=False) + (
             results.notes() if evidence else []
         )
     wide = widen(long, patient, dose, by_subject(long, patient, relevant), follow_ups, baselines)
     wide.notes += notes
     return wide, endpoints
+
+
+def _divided_logs(used: Table, endpoint: Endpoint) -> list[str]:
+    """Point out a ratio of results whose unit says that they are logs."""
+    if endpoint.baseline is None or not isinstance(endpoint.kind, Positive):
+        return []
+    units = [k for k, name in enumerate(used.header) if UNIT.fullmatch(key(name))]
+    return [
+        f"{endpoint.column} is in {quoted(unit)}, a log, yet was divided by its baseline. For the "
+        f'difference, pass kinds={{{quoted(endpoint.name)}: "real"}}.'
+        for unit in dict.fromkeys(clean(cell) for k in units for cell in used.cells(k))
+        if names_a_log(unit)
+    ]

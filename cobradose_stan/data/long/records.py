@@ -15,7 +15,8 @@ from ..table import MAX_PATIENTS, Table, clean, key, too_many_rows
 # Columns that most often tell two records apart, so a message names them first.
 USUAL_SUSPECTS = re.compile(r"basetype|atpt|dtype|aperiod|aphase|anl\d\dfl|..spec|..tpt")
 # Columns in which the records of one endpoint should agree.
-SHOULD_AGREE = re.compile(r"basetype|atpt|avalu|..stresu|(result)?units?|uom")
+UNIT = re.compile(r"avalu|..stresu|(result)?units?|uom")
+SHOULD_AGREE = re.compile(rf"basetype|atpt|{UNIT.pattern}")
 
 
 class Pick(NamedTuple):

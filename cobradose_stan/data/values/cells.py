@@ -24,6 +24,10 @@ from .words import (
 )
 
 SMALLEST, LARGEST = 1e-30, 1e30
+ZERO_BASELINE = (
+    "A ratio to a zero baseline is not missing at random: pass the raw columns with baselines= "
+    "and limits=."
+)
 CLOCK = re.compile(r"0\d:\d\d|\d+:\d\d:\d\d|\d+:\d\d(:\d\d)?[ap]m")
 
 
@@ -157,13 +161,13 @@ def _at_limit(cell: Any, side: int, column: Column) -> Cell:
 def _check_positive(cell: Any, value: float, column: Column) -> None:
     if value == 0:
         raise DataError(
-            f"0 is not positive, as a {column.kind.name} value must be. If it means "
+            f"0 is not positive, as this endpoint must be. If it means "
             f'"below the limit of quantification", pass limits={{{quoted(column.name)}: ...}}.'
         )
     if value < 0:
         code = f" If it marks a missing value, pass missing=[{quoted(cell)}]."
         raise DataError(
-            f"{clean(cell)} is not positive, as a {column.kind.name} value must be."
+            f"{clean(cell)} is not positive, as this endpoint must be."
             + (code if take_apart(cell).status == OBSERVED else "")
         )
     if not SMALLEST <= value <= LARGEST:
@@ -187,13 +191,10 @@ def _not_a_number(cell: Any) -> str:
             "column as text and type the values again."
         )
     if EXCEL_ERROR.fullmatch(word):
-        cause = "Correct the formula."
-        if word == "#div/0!":
-            cause = (
-                "A zero baseline is not missing at random: pass the raw columns with baselines= "
-                "and limits=."
-            )
+        cause = ZERO_BASELINE if word == "#div/0!" else "Correct the formula."
         return f"{shown} is an Excel error. {cause}"
+    if word.lstrip("+-") in ("inf", "infinity", "\u221e"):
+        return f"{shown} is not a finite number. {ZERO_BASELINE}"
     start = f'{shown} is not a number. Write a number, or a limit such as "<0.5" or ">1000"'
     if speaks_of_a_limit(cell) or re.search(r"\d", word) or word in YES_OR_NO:
         return f"{start}."

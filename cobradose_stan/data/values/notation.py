@@ -45,6 +45,8 @@ def _number_pattern(mark: str, grouping: str) -> re.Pattern[str]:
 
 
 NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+# Most cells: a decimal point that cannot be a thousands mark. They skip the slower patterns.
+PLAIN_DECIMAL = re.compile(r"-?\d{1,30}\.(\d\d?|\d{4,30})", re.ASCII)
 
 
 class Notation(NamedTuple):
@@ -73,6 +75,8 @@ def take_apart(cell: Any) -> Written:
     if isinstance(cell, Beyond):
         readings = {} if cell.limit is None else dict.fromkeys(NUMBER, cell.limit)
         return Written(readings, cell.side, cell.inclusive)
+    if isinstance(cell, str) and PLAIN_DECIMAL.fullmatch(cell):
+        return Written({".": float(cell)})
     if isinstance(cell, Real | decimals.Decimal) and not isinstance(cell, bool):
         try:
             return Written(dict.fromkeys(NUMBER, float(cell)))
