@@ -28,8 +28,8 @@ NUMBER = re.compile(
     r"(?:(?:e| ?x ?10(?:\^|\*\*|e)\(?)(?P<exponent>[-+]?\d{1,2})\)?)?)"
     rf"(?:[ -]?{SCALED}(?![a-z])|(?=[ -]?(?P<counted>{COUNTED})(?![a-z])))?"
 )
-# After these, a number is a divisor, an interval or part of a name, whatever its unit.
-NOT_AN_AMOUNT = re.compile(r"(/|:|\b(per|in|every|q|over|for)|\d ?-) ?$")
+# After these, a number is a divisor, an interval, negative or a range's end, whatever its unit.
+NOT_AN_AMOUNT = re.compile(r"(/|\b(per|in|every|q|over|for)) ?$|\d:$|(?<![a-z])-$")
 # A number such as 1,250 or 1.250, whose meaning depends on the decimal mark.
 GROUPED = re.compile(r"(?<![\d.,])[1-9]\d{0,2}([.,])\d{3}(?![\d.,])")
 RAISED = re.compile("(?<=10)[\u207a\u207b]?[\u00b2\u00b3\u00b9\u2070\u2074-\u2079]+")
@@ -106,7 +106,7 @@ def parse(label: Any, mark: str = ".") -> tuple[str, list[Number]]:
         value *= PREFIXES[match["prefix"] or ""]
         measured = match["unit"] or match["counted"] or match[0] == text
         # 10e5 is a hundred thousand to some, and a million to others.
-        doubtful = match[0].startswith("10e") or text[: match.start()] == "-"
+        doubtful = match[0].startswith("10e")
         plain = measured and not NOT_AN_AMOUNT.search(text[: match.start()])
         numbers.append(Number(float(f"{value:.12g}"), bool(plain)))
         return f"#{'?' * doubtful}{match['unit'] or ''}"

@@ -14,7 +14,7 @@ from .table import key
 
 # An arm's number, as in "Cohort 2 (30 mg)".
 ARM_NUMBER = re.compile(r"(group|cohort|arm|grp|g|c)[ -]?(\d+)\b")
-DOSE_LEVEL = re.compile(r"(dose|level|doselevel|dl)#")
+DOSE_LEVEL = re.compile(r"(dose|level|doselevel|dl)#(?![a-z])")
 JOINED = re.compile(r"[+/>]|\b(plus|and|with|in|then|to|after|before|non|not)\b")
 
 

@@ -31,6 +31,8 @@ def with_labels(labels, **options):
         ["Placebo", "500 mg/m²", "1 000 mg/m²"],
         ["Placebo", "Cohort 1 (30 mg)", "Cohort 2 (100 mg)"],
         ["Placebo", "Low (10 mg)", "High (30 mg)"],
+        ["Placebo", "Cohort 1: 30 mg", "Cohort 2: 100 mg"],
+        ["Placebo", "ABC-123 - 5 mg", "ABC-123 - 25 mg"],
         ["Placebo", "1 dose", "2 doses"],
         ["Dose level 1", "Dose level 2"],
         ["Placebo + SOC", "10 mg + SOC", "30 mg + SOC"],
@@ -61,6 +63,8 @@ def test_evident_orders(ordered):
         ["Placebo", "10e5 PFU", "5x10e5 PFU", "10e6 PFU"],
         ["Placebo", "Cohort 1 300 mg", "Cohort 2 100 mg"],
         [-8, -6, 0],
+        ["Vehicle", "-7 log M", "-6 log M"],
+        ["Placebo", "Dose 2 weeks apart", "Dose 4 weeks apart"],
     ],
 )
 def test_anything_else_is_read_and_marked(labels):
