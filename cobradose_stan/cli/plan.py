@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..arguments import fraction
+from ..data.formats.text import decode_settings
 from ..errors import DataError
 from ..inference.rules import Cap, Rule
 from ..models.choice import MODELS
@@ -76,7 +77,7 @@ def read_plan(path: Path, model: str | None = None) -> tuple[dict[str, Any], str
     """
     try:
         raw = path.read_bytes()
-        plan = tomllib.loads(raw.decode("utf-8-sig"))
+        plan = tomllib.loads(decode_settings(raw, path.name))
         if plan.pop("format", FORMAT) != FORMAT:
             raise ValueError(
                 f"this version reads plans of format {FORMAT}. Upgrade cobradose-stan."

@@ -71,6 +71,7 @@ def test_text_files(tmp_path, name):
         ("Title\ndose,a,c\n0,1,2\n", 'no column "b". Its columns are: "dose", "a", "c"'),
         ("dose,a,b\n", "no patients"),
         (" \n", "is empty"),
+        (CLEAN.replace("980", "98\0"), "line 3 holds a NUL"),
         ("dose,a,b\n0,1,\n0,2\n1,2,3\n", "row 3: fewer cells"),
     ],
 )
@@ -111,6 +112,7 @@ def test_sas(tmp_path):
     assert_same(read(FIXTURES / "simulated.sas7bdat"))
 
 
+@pytest.mark.filterwarnings("ignore:The default value of 'encoding'")
 def test_a_sas_zero_stays_zero(tmp_path):
     frame = FRAME.assign(a=[0, 1, 2, 3.0])
     pyreadstat.write_xport(frame, path := tmp_path / "t.xpt", file_format_version=5)

@@ -10,6 +10,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from ...errors import DataError, quoted
+from ..marks import Beyond
 from ..status import ABOVE, BELOW, OBSERVED
 from ..table import clean
 
@@ -44,6 +45,8 @@ def _number_pattern(mark: str, grouping: str) -> re.Pattern[str]:
 
 
 NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+# Most cells: a decimal point that cannot be a thousands mark. They skip the slower patterns.
+PLAIN_DECIMAL = re.compile(r"-?\d{1,30}\.(\d\d?|\d{4,30})", re.ASCII)
 
 
 class Notation(NamedTuple):
@@ -69,6 +72,11 @@ class Written(NamedTuple):
 
 def take_apart(cell: Any) -> Written:
     """Return a cell's number, the side of it on which the value lies, and its form."""
+    if isinstance(cell, Beyond):
+        readings = {} if cell.limit is None else dict.fromkeys(NUMBER, cell.limit)
+        return Written(readings, cell.side, cell.inclusive)
+    if isinstance(cell, str) and PLAIN_DECIMAL.fullmatch(cell):
+        return Written({".": float(cell)})
     if isinstance(cell, Real | decimals.Decimal) and not isinstance(cell, bool):
         try:
             return Written(dict.fromkeys(NUMBER, float(cell)))
@@ -138,7 +146,7 @@ def settle(cell: Any, readings: Mapping[str, float], notation: Notation) -> floa
             f'{quoted(cell)} does not use the decimal mark "{notation.mark}" of the other cells. '
             "Write every number in one way."
         )
-    if len(set(readings.values())) > 1:
+    if isinstance(cell, str) and len(set(readings.values())) > 1:
         as_decimal = notation.mark in cell
         if not (notation.settled if as_decimal else notation.thousands):
             small, large = sorted(readings.values())
