@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from ..arguments import fraction
+from ..arguments import fraction, whole_number
 from ..data.formats.text import decode_settings
 from ..errors import DataError
 from ..inference.rules import Cap, Rule
@@ -78,7 +78,7 @@ def read_plan(path: Path, model: str | None = None) -> tuple[dict[str, Any], str
     try:
         raw = path.read_bytes()
         plan = tomllib.loads(decode_settings(raw, path.name))
-        if plan.pop("format", FORMAT) != FORMAT:
+        if whole_number("format", plan.pop("format", FORMAT)) != FORMAT:
             raise ValueError(
                 f"this version reads plans of format {FORMAT}. Upgrade cobradose-stan."
             )

@@ -15,6 +15,8 @@ from .status import ABOVE, BELOW, MISSING, OBSERVED
 
 # Labs round their dilutions, as in 13 for 12.5. This share of a step is taken for rounding.
 ROUNDING = 0.1
+# The kind of a column that already holds the fold rises of titres.
+RISE = "titre-rise"
 
 
 @dataclass(frozen=True)
@@ -159,7 +161,9 @@ class Titre(Kind):
         return median if self.rise else median / math.sqrt(self.step)
 
     def __str__(self) -> str:
-        return self.name if self.step == 2 else f"{self.name}:{self.step:g}"
+        # A rise of 4 and a titre of 4 stand for different intervals, so they need different words.
+        word = RISE if self.rise else self.name
+        return word if self.step == 2 else f"{word}:{self.step:g}"
 
 
 KINDS: dict[str, type[Kind]] = {kind.name: kind for kind in (Positive, Real, Binary, Count, Titre)}

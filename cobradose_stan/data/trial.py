@@ -11,15 +11,13 @@ import pandas as pd
 
 from ..arguments import Array
 from ..errors import joined, listed
-from .kinds import Kind, Positive, Titre
+from .kinds import Kind, Positive
 from .status import ABOVE, BELOW, MISSING, OBSERVED, is_censored
 
 MAX_ENDPOINTS = 6
 # What can become of an input row.
 FATES = ("complete", "partly observed", "censored", "left out")
 STATUS_WORDS = {OBSERVED: "observed", BELOW: "below", ABOVE: "above", MISSING: "missing"}
-# The kind of a column that already holds the fold rises of titres.
-RISE = "titre-rise"
 UNSETTLED = "The labels do not settle the order of the doses"
 
 
@@ -85,7 +83,7 @@ class Trial:
     @property
     def kinds(self) -> dict[str, str]:
         """Each endpoint's kind, as the readers' `kinds` takes it."""
-        return dict(zip(self.endpoints, map(_kind_in_words, self.endpoint_kinds), strict=True))
+        return dict(zip(self.endpoints, map(str, self.endpoint_kinds), strict=True))
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
@@ -155,13 +153,6 @@ class Trial:
         return "\n".join(lines)
 
     __repr__ = __str__
-
-
-def _kind_in_words(kind: Kind) -> str:
-    # A rise of 4 and a titre of 4 stand for different intervals, so they need different words.
-    if isinstance(kind, Titre) and kind.rise:
-        return RISE if kind.step == 2 else f"{RISE}:{kind.step:g}"
-    return str(kind)
 
 
 def endpoints_in_words(trial: Trial) -> str:

@@ -38,7 +38,7 @@ class _Test(NamedTuple):
     def in_words(self, j: int) -> str:
         # Rounded down, so that a near miss never reads as the certainty that was needed.
         shown = math.floor(1000 * self.certainty[j] + 1e-9) / 10
-        return f"{shown:g}% certain, and {100 * self.needed:g}% is needed"
+        return f"certainty {shown:g}%, where {100 * self.needed:g}% is needed"
 
 
 def _test(meets: Array, needed: float, weight: Array | None) -> _Test:
@@ -87,8 +87,8 @@ def _verdicts(
     rows, first_failure = [], None
     for j in range(len(doses)):
         failed = [
-            f"that its chance of {event_name(cap.event)} is at most {100 * cap.max_probability:g}% "
-            f"is {test.in_words(j)}"
+            f"its chance of {event_name(cap.event)} is not shown to be at most "
+            f"{100 * cap.max_probability:g}% ({test.in_words(j)})"
             for cap, test in zip(rule.caps, caps, strict=True)
             if not test.passed[j]
         ]
@@ -96,14 +96,14 @@ def _verdicts(
             rows.append((verdicts.CONTROL, "It is the control."))
             continue
         if j in excluded:
-            rows.append((verdicts.EXCLUDED, "Out, as the rule excludes it."))
+            rows.append((verdicts.EXCLUDED, "Out: the rule excludes it."))
         elif failed:
             rows.append((verdicts.FAILS_A_CAP, f"Out: {'; '.join(failed)}."))
         elif first_failure is not None:
-            reason = f"Out, as it is above dose {doses[first_failure]}, which fails a cap."
+            reason = f"Out: it is above dose {doses[first_failure]}, which fails a cap."
             rows.append((verdicts.ABOVE_A_FAILURE, reason))
         elif not response.passed[j]:
-            reason = f"Out: that its response meets the rule is {response.in_words(j)}."
+            reason = f"Out: its response is not shown to meet the rule ({response.in_words(j)})."
             rows.append((verdicts.FALLS_SHORT, reason))
         else:
             rows.append((verdicts.QUALIFIES, "In"))

@@ -62,7 +62,7 @@ class Recommendation:
         lines.append(shown.to_string(index=False, float_format="{:.3f}".format))
         if rule.caps or rule.choose == "best":
             active = table[table["status"] != CONTROL]
-            lines += [f"Dose {row.dose}: {row.reason}" for row in active.itertuples()]
+            lines += [f"Dose {row.dose}. {row.reason}" for row in active.itertuples()]
         return "\n".join([*lines, safety_note(rule)])
 
     __repr__ = __str__

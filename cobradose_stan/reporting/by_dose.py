@@ -125,7 +125,8 @@ def dose_panels(trial: Trial, bands: Array | None, log: bool, *notes: str) -> p9
         plot += p9.geom_segment(middle, box, color=style.BLUE, size=0.9)
     if (points["label"] != "").any():
         counted = points[points["label"] != ""]
-        plot += p9.geom_text(p9.aes(label="label"), counted, size=8, ha="left", nudge_x=0.09)
+        beside = np.where(counted["value"] > 0.9, -0.06, 0.06)
+        plot += p9.geom_text(p9.aes(label="label"), counted.assign(y=counted["y"] + beside), size=8)
     crowded, columns = (
         len(trial) > 200,
         3 if len(titles) in (3, 5, 6) and len(trial.doses) < 5 else 2,

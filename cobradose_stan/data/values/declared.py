@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 
 from ...arguments import as_list, finite_number, in_order, positive_number
 from ...errors import DataError, listed, quoted
-from ..kinds import KINDS, Binary, Count, Kind, Positive, Real, Titre
+from ..kinds import KINDS, RISE, Binary, Count, Kind, Positive, Real, Titre
 from ..table import clean, key
-from ..trial import RISE
 from .cells import Limits
 
 LimitsByColumn = Mapping[str, float | Sequence[float | None]]
