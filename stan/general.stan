@@ -41,7 +41,7 @@ transformed parameters {
         sqrt(guide_freedom), spread_coupling);
     matrix[J, K] log_spread = log_spreads[1:J];
     row_vector[K] spread_level = rep_row_vector(1.0 / J, J) * log_spread;
-    spread = bounded_spreads(log_spread, spread_level, has_spread);
+    spread = floored_spreads(log_spread, has_spread);
 
     // Dose effects are in units of the spread, and are correlated as the patients' values are.
     matrix[J - 1, J - 1] across_doses = cholesky_decompose(

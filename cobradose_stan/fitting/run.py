@@ -65,9 +65,9 @@ def fit(
         The number of parallel chains, and the warm-up iterations of each: by default 400 for
         the paper's model and 250 for the general one.
     draws : int, optional
-        Draws per chain. By default there are 10,000 in all, or 4,400 for the general model, and
-        a run that falls short of convergence, or of 2,000 effective draws of any dose parameter,
-        is repeated at greater length, at most twice.
+        Draws per chain. By default there are 10,000 in all, or 4,000 to 8,000 for the general
+        model. A run that falls short of convergence, or of 2,000 effective draws of any dose
+        parameter, is repeated at greater length, at most twice.
     target_accept : float
         Stan's adapt_delta. Raise it if there are divergences.
     seed : int, optional
@@ -90,7 +90,7 @@ def fit(
         trial, model=model, priors=priors, marginals=marginals, copulas=copulas, invert=invert
     )
     chains = whole_number("chains", chains, most=64)
-    per_chain = math.ceil(chosen.total_draws / chains) if draws is None else draws
+    per_chain = math.ceil(chosen.default_draws(trial) / chains) if draws is None else draws
     sampling = Sampling(
         chains=chains,
         warmup=whole_number("warmup", chosen.warmup if warmup is None else warmup, most=10**6),

@@ -75,6 +75,10 @@ class Model(ABC):
         remedy = f"This is {self.title}."
         return replace(self, priors=require("priors", priors, self.priors_class, remedy)).checked()
 
+    def default_draws(self, trial: Trial) -> int:
+        """Return the draws over all chains that are likely to be enough for this trial."""
+        return self.total_draws
+
     def gradient_cost(self, trial: Trial) -> float:
         """Return about what a gradient costs, in patients of the paper's model."""
         return len(trial) + 10

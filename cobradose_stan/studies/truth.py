@@ -56,9 +56,13 @@ def _parameters(outcome: Outcome, margin: Margin, own: Mapping[str, float]) -> t
         mean = own["mean"]
         sd = own.get("sd", np.sqrt(mean))
         spread = np.sqrt(np.log1p((sd / (mean + 0.5)) ** 2))
+        centre = np.log(mean + 0.5) - spread**2 / 2
+        if mean < 0.5:
+            # A rare count is about the chance that its latent variable passes 1.
+            spread, centre = 0.5, 0.5 * special.ndtri(mean)
         return _solve(
             lambda c, s: np.log(_count_moments(margin, c, s) / [mean, sd] + 1e-300),
-            [np.log(mean + 0.5) - spread**2 / 2, np.log(spread)],
+            [centre, np.log(spread)],
             f"No count of this family has mean {mean:g} and sd {sd:g}. Give a larger sd.",
         )
     wanted = own["mean"] if "mean" in own else own["median"]

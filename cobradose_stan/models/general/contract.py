@@ -23,27 +23,27 @@ from .vine import tau_of
 DROPPED = {"L", "place", "log_stage_2", "size_departure", "common_size"}
 
 
-def value_data(trial: Trial, priors: GeneralPriors, tied: bool) -> dict[str, Any]:
+def value_data(trial: Trial, tied: bool) -> dict[str, Any]:
     """Return the trial's values on the link scale, and the guides to them."""
     lower, upper = (
         np.column_stack([kind.to_link(end[:, k]) for k, kind in enumerate(trial.endpoint_kinds)])
         for end in trial.bounds
     )
-    each, doses = endpoint_priors(priors, trial), len(trial.doses)
-    guide = guides(lower, upper, trial.dose_index, doses, each, tied)
+    size, doses = len(trial.endpoints), len(trial.doses)
+    guide = guides(lower, upper, trial.dose_index, doses, trial.endpoint_kinds, tied)
     # An infinite end is never used, but it is evaluated.
     filler = guide["guide_centre"][trial.dose_index]
     endpoint, patient = np.nonzero((lower != upper).T)
     return {
         "N": len(trial),
         "J": doses,
-        "K": len(each),
+        "K": size,
         "dose": trial.dose_index + 1,
         "x": np.where(np.isfinite(lower), lower, filler),
         "measured": (lower == upper).astype(float),
         "has_spread": [float(not isinstance(kind, Binary)) for kind in trial.endpoint_kinds],
         "W": len(patient),
-        "interval_start": np.searchsorted(endpoint, range(len(each) + 1)) + 1,
+        "interval_start": np.searchsorted(endpoint, range(size + 1)) + 1,
         "interval_patient": patient + 1,
         "interval_upper": np.where(np.isfinite(upper), upper, filler)[patient, endpoint],
         "interval_closed": np.isfinite([lower, upper])[:, patient, endpoint].ravel().astype(float),

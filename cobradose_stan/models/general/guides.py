@@ -9,7 +9,8 @@ import numpy as np
 from scipy import special
 
 from ...arguments import Array
-from .hierarchy import EndpointPriors
+from ...data.kinds import Binary, Kind
+from .hierarchy import FLOOR
 
 ROUNDS = 25
 
@@ -37,27 +38,34 @@ def _truncated(start: Array, end: Array) -> tuple[Array, Array]:
     return np.where(narrow, np.where(narrow, start, 0), flip * mean), np.where(narrow, 0, variance)
 
 
-def _guide(lower: Array, upper: Array, dose: Array, doses: int, priors: EndpointPriors) -> _Guide:
+def _first_guess(
+    lower: Array, upper: Array, dose: Array, doses: int, kind: Kind
+) -> tuple[Array, float]:
+    """Return each arm's centre and a pooled variance, taking every value at its finite ends."""
+    known = np.isfinite(lower) | np.isfinite(upper)
+    if not known.any():
+        return np.zeros(doses), 1.0
+    ends = np.array([lower[known], upper[known]])
+    rough, arm = np.nanmean(np.where(np.isfinite(ends), ends, np.nan), axis=0), dose[known]
+    count = np.bincount(arm, minlength=doses)
+    centre = np.where(
+        count > 0, np.bincount(arm, rough, doses) / np.maximum(count, 1), rough.mean()
+    )
+    pooled = ((rough - centre[arm]) ** 2).sum() / max(len(arm) - (count > 0).sum(), 1)
+    if pooled > 1e-24 * (rough**2).mean():
+        return centre, pooled
+    return centre, 0.25 if kind.link == "log" else rough.var() or 1.0
+
+
+def _guide(lower: Array, upper: Array, dose: Array, doses: int, kind: Kind) -> _Guide:
     """Fit a normal to each arm by EM, held near the other arms by a fraction of a patient."""
 
     def by_arm(x: Array) -> Array:
         return np.bincount(dose, x, doses)
 
-    ends = np.where(np.isfinite([lower, upper]), [lower, upper], np.nan)
-    known = np.isfinite(lower) | np.isfinite(upper)
-    rough = np.zeros(len(dose))
-    rough[known] = np.nanmean(ends[:, known], axis=0)
-    overall, count = rough[known].mean() if known.any() else 0.0, by_arm(known)
-    centre = np.where(count > 0, by_arm(rough) / np.maximum(count, 1), overall)
-    anchor, free = centre, priors.kind.link != "probit"
-    freedom = np.maximum(count - 1, 0)
-    pooled = ((rough - centre[dose])[known] ** 2).sum() / max(freedom.sum(), 1)
-    if not free or pooled < 1e-24 * (1 + overall**2):
-        pooled = (
-            0.25 if priors.kind.link == "log" else 1.0 if not free else rough[known].var() or 1.0
-        )
-    spread = np.full(doses, np.sqrt(pooled))
-
+    anchor, pooled = _first_guess(lower, upper, dose, doses, kind)
+    known, has_spread = np.isfinite(lower) | np.isfinite(upper), not isinstance(kind, Binary)
+    centre, spread, count = anchor, np.full(doses, np.sqrt(pooled)), by_arm(known)
     for _ in range(ROUNDS):
         scale = spread[dose]
         z, hidden = _truncated((lower - centre[dose]) / scale, (upper - centre[dose]) / scale)
@@ -65,16 +73,18 @@ def _guide(lower: Array, upper: Array, dose: Array, doses: int, priors: Endpoint
         # Only an arm with nothing measured needs holding, lest it drift off beyond its limit.
         hold = np.where(by_arm(hidden < 0.05) > 0, 1e-9, 0.3)
         step = (spread * by_arm(z) + hold * (anchor - centre)) / np.maximum(n + hold, count / 2)
-        if free:
-            squares = by_arm(known * ((z * scale - step[dose]) ** 2 + hidden * scale**2))
-            pooled = (squares.sum() + 0.5 * pooled) / (
-                np.maximum(count - np.minimum(n, 1), 0).sum() + 0.5
-            )
-            spread = np.sqrt(
-                (squares + 0.5 * pooled) / (np.maximum(count - np.minimum(n, 1), 0) + 0.5)
-            )
         centre = centre + step
-    freedom = free * np.maximum(by_arm((1 - hidden) ** 3) - 1, 0)
+        if has_spread:
+            squares = by_arm(known * ((z * scale - step[dose]) ** 2 + hidden * scale**2))
+            freedom = np.maximum(count - np.minimum(n, 1), 0)
+            pooled = (squares.sum() + 0.5 * pooled) / (freedom.sum() + 0.5)
+            spread = np.sqrt((squares + 0.5 * pooled) / (freedom + 0.5))
+    freedom = has_spread * np.maximum(by_arm((1 - hidden) ** 3) - 1, 0)
+    if has_spread:
+        # Tied values say only that a spread is at the floor, somewhere below this guess.
+        tied = (freedom > 0) & (squares < FLOOR * pooled * freedom)
+        spread = np.where(tied, 0.6 * np.sqrt(FLOOR * pooled), spread)
+        freedom = np.where(tied, 0.5, freedom)
     trust = np.sqrt((1 - hidden)[known].mean()) if known.any() else 0.0
     return _Guide(centre, n, np.log(spread), freedom, z, trust)
 
@@ -93,10 +103,10 @@ def _dependence(residuals: Array, freedom: int) -> float:
 
 
 def guides(
-    lower: Array, upper: Array, dose: Array, doses: int, priors: list[EndpointPriors], tied: bool
+    lower: Array, upper: Array, dose: Array, doses: int, kinds: tuple[Kind, ...], tied: bool
 ) -> dict[str, Any]:
     """Return the `guide_` data, from link-scale bounds. `tied` is False under independence."""
-    each = [_guide(lower[:, k], upper[:, k], dose, doses, own) for k, own in enumerate(priors)]
+    each = [_guide(lower[:, k], upper[:, k], dose, doses, kind) for k, kind in enumerate(kinds)]
     centre, n, log_spread, freedom, residuals, trust = (
         np.array(x).T for x in zip(*each, strict=True)
     )

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, special
 
 from ...arguments import Array
-from ...data.kinds import Binary, Count, Kind, Real
+from ...data.kinds import Binary, Count, Kind, Real, Titre
 from ...errors import listed, quoted
 from ...families.candidates import Weights
 from ...inference.endpoints import HasEndpoints
@@ -16,9 +16,11 @@ from .priors import GeneralPriors, Range, is_by_endpoint
 # The readers take values from 1e-30 to 1e30. Rates and counts have no units to allow for.
 TYPICAL_VALUES = {Real: (-1e30, 1e30), Binary: (0.002, 0.998), Count: (0.01, 1e6)}
 ANY_POSITIVE_VALUE = (1e-30, 1e30)
-LOG_SPREADS, REAL_SPREADS = (0.025, 10.0), (1e-15, 1e15)
-# A dose's log spread is at most this far from its level.
-MAX_DEPARTURE = 2.5
+# Whole numbers cannot show a very small spread, so the prior must keep theirs from 0.
+SPREADS = {Real: (1e-15, 1e15), Count: (0.1, 4.0), Titre: (0.1, 4.0)}
+ANY_LOG_SPREAD = (0.025, 10.0)
+# This share of an endpoint's mean variance is added to each dose's.
+FLOOR = 1 / 144
 DEFAULTS = GeneralPriors()
 
 
@@ -68,7 +70,7 @@ def endpoint_priors(priors: GeneralPriors, source: HasEndpoints) -> list[Endpoin
         source.endpoints, source.endpoint_kinds, *columns, strict=True
     ):
         value = value or TYPICAL_VALUES.get(type(kind), ANY_POSITIVE_VALUE)
-        spread = spread or (REAL_SPREADS if isinstance(kind, Real) else LOG_SPREADS)
+        spread = spread or SPREADS.get(type(kind), ANY_LOG_SPREAD)
         low, high = (0, 1) if isinstance(kind, Binary) else (kind.floor, np.inf)
         if value[0] <= low or value[1] >= high:
             raise ValueError(
@@ -140,7 +142,8 @@ def sample_prior(
     )
     variation = np.abs(rng.standard_t(4, (n, 1, size))) * [e.spread_variation for e in each]
     departure = variation * (shapes.contrasts @ rng.standard_normal((n, doses - 1, size)))
-    log_spread = spread_level + MAX_DEPARTURE * np.tanh(departure / MAX_DEPARTURE)
+    variance = np.exp(2 * (spread_level + departure))
+    spread = np.sqrt(variance + FLOOR * variance.mean(axis=1, keepdims=True))
 
     factor = _lkj_factor(priors.correlation, size, n, rng)
     effect_size = np.abs(rng.standard_cauchy((n, 1, 1))) * [e.effect_size for e in each]
@@ -150,4 +153,4 @@ def sample_prior(
     unit = np.linalg.cholesky(covariance) @ rng.standard_normal((n, doses - 1, size))
     effects = shapes.contrasts @ unit @ factor.swapaxes(1, 2)
     centre = level + effects * effect_size * np.exp(spread_level * has_spread)
-    return centre, np.exp(log_spread * has_spread), factor @ factor.swapaxes(1, 2)
+    return centre, np.where(has_spread, spread, 1), factor @ factor.swapaxes(1, 2)

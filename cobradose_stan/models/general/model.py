@@ -40,7 +40,7 @@ class GeneralModel(Model):
     program_file = "general.stan"
     priors_class = GeneralPriors
     file_format = 2
-    warmup, total_draws = 250, 4400
+    warmup, total_draws = 250, 5000
     dose_parameters = ("centre", "spread", "tau")
 
     priors: GeneralPriors
@@ -94,6 +94,13 @@ class GeneralModel(Model):
         )
         return ours == theirs
 
+    def default_draws(self, trial: Trial) -> int:
+        # Each interval is one more parameter, and they slow the mixing of the taus.
+        if np.not_equal(*trial.bounds).mean() > 0.15:
+            return 8000
+        # With more dimensions a draw takes a longer path, and is worth more.
+        return self.total_draws if len(trial.endpoints) < 4 else 4000
+
     def gradient_cost(self, trial: Trial) -> float:
         return (len(trial) + 10) * max(len(trial.endpoints) - 1, 1)
 
@@ -127,7 +134,7 @@ class GeneralModel(Model):
     def stan_data(self, trial: Trial) -> dict[str, Any]:
         shapes = dose_shapes(self.shape_weights, len(trial.doses), self.control)
         return (
-            contract.value_data(trial, self.priors, self.families.has_dependence)
+            contract.value_data(trial, self.families.has_dependence)
             | contract.candidate_data(self.margins, self.families, self.candidate_prior())
             | contract.prior_data(self.priors, trial, shapes)
         )

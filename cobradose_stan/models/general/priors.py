@@ -31,8 +31,8 @@ class GeneralPriors:
     spread : (low, high), optional
         Where the standard deviation between patients on one dose lies, with 95% probability. It
         is that of the natural log, which is near the cv when below 0.7, or for a real endpoint
-        that of the value. By default 0.025 to 10, or anywhere for a real endpoint. A binary
-        endpoint has none.
+        that of the value. By default 0.025 to 10; 0.1 to 4 for a count or a titre; or anywhere for
+        a real endpoint. A binary endpoint has none.
     spread_variation : float
         The scale of a half-t prior on how much the log of that spread differs between doses. At
         0.25, a dose's spread typically differs from the average by a fifth.

@@ -18,9 +18,13 @@ real dose_effects_lpdf(matrix values, matrix level_prior, matrix contrasts, matr
          - (J - 1) * sum(log(diagonal(across_endpoints)));
 }
 
-/** No dose's spread is over 12 times from its level, so an arm of equal values is harmless. */
-matrix bounded_spreads(matrix log_spread, row_vector level, vector has_spread) {
-  matrix[rows(log_spread), cols(log_spread)] common = rep_matrix(level, rows(log_spread));
-  return exp((common + 2.5 * tanh((log_spread - common) / 2.5))
-             .* rep_matrix(has_spread', rows(log_spread)));
+/**
+ * The spreads, each with a twelfth of its endpoint's root mean square added in quadrature.
+ * Without that floor an arm of equal values would collapse.
+ */
+matrix floored_spreads(matrix log_spread, vector has_spread) {
+  int J = rows(log_spread);
+  matrix[J, cols(log_spread)] variance = exp(2 * log_spread);
+  matrix[J, cols(log_spread)] mask = rep_matrix(has_spread', J);
+  return sqrt(variance + rep_matrix(1.0 / (144 * J), J, J) * variance) .* mask + (1 - mask);
 }
