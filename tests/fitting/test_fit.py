@@ -168,9 +168,9 @@ def test_an_improper_posterior_is_refused():
 
 @pytest.mark.parametrize("factor", [[300, 1], [1, 10], [10, 1], [1, 0.01]])
 def test_data_outside_the_priors_warn(factor):
-    with pytest.warns(cd.PriorWarning, match=r"far outside.*Priors\(mean_location"):
+    with pytest.warns(cd.PriorWarning, match=r"far outside.*results. Fit with model=.general.,"):
         fit = quick_fit(replace(TRIAL, values=TRIAL.values * factor), draws=8, warmup=20)
-    assert "far outside" in fit.cautions[0] and "Caution" in str(fit)
+    assert "Normal(" not in fit.cautions[0] and "Caution" in str(fit)
 
 
 def test_suitable_priors_and_ordinary_trials_do_not_warn():
@@ -242,3 +242,8 @@ def test_a_censored_value_takes_no_jacobian():
         inverse.logpdf(1 / 0.9) - 2 * np.log(0.9) + second.logpdf(1.3),
     ]
     np.testing.assert_allclose(fit.to_arviz().log_likelihood["y"][0, 0, :2], expected)
+
+
+def test_fixing_the_wrong_sign_of_dependence_warns():
+    with pytest.warns(cd.DataWarning, match="negatively.*invert=True"):
+        quick_fit(TRIAL, invert=False, draws=8, warmup=20)
