@@ -4,7 +4,14 @@ import sys
 
 from . import sampler, tasks
 
-BENCHMARKS = [sampler.efficiency, sampler.scaling, tasks.whole_job, tasks.predict, tasks.studies]
+BENCHMARKS = [
+    sampler.efficiency,
+    sampler.scaling,
+    tasks.whole_job,
+    tasks.predict,
+    tasks.general,
+    tasks.studies,
+]
 
 if __name__ == "__main__":
     by_name = {benchmark.__name__: benchmark for benchmark in BENCHMARKS}

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 import timeit
+from functools import partial
 
 import cobradose_stan as cd
 
@@ -36,6 +37,34 @@ def predict() -> None:
     print(
         f"exact {exact:.3f} s; simulated with W = 500 {simulated:.1f} s; {simulated / exact:.0f}x"
     )
+
+
+def general() -> None:
+    """Print the general model's default fits, beside the paper's, and its predictions."""
+
+    def seconds(trial: cd.Trial, model: str, seed: int) -> tuple[float, cd.Fit]:
+        start = time.perf_counter()
+        fit = cd.fit(trial, model=model, engine="embedded", seed=seed, progress=False)
+        return time.perf_counter() - start, fit
+
+    example, models = cd.example_trial(), ("paper", "general")
+    # The first fit of each pays for imports and for translating its program.
+    runs = [[seconds(example, model, seed)[0] for model in models] for seed in (0, 1, 2, 3)]
+    paper, ours = map(statistics.median, zip(*runs[1:], strict=True))
+    print(f"16 patients, 2 endpoints: {ours:.1f} s against {paper:.1f} s, {ours / paper:.2f}x")
+
+    outcomes = {name: cd.Outcome(median=[1, 1.5, 3, 3], cv=0.6) for name in "abcd"}
+    scenario = cd.Scenario((10,) * 4, outcomes=outcomes, correlation=0.5)
+    timed = [seconds(cd.simulate_trial(scenario, seed=s), "general", s) for s in (1, 2, 3)]
+    print("40 patients, 4 endpoints:", ", ".join(f"{wall:.1f} s" for wall, _ in timed))
+    events = [
+        "a > 2 and b > 2 and c > 2 and d > 2",
+        "a > 2 or b > 2 or c > 2 or d > 2",
+        "(a > 2 or b > 2) and c > 1 and not d > 5",
+        "b > 2 and c > 2 and d < 3",
+    ]
+    each = [timeit.timeit(partial(fit.predict, events), number=1) for _, fit in timed]
+    print(f"four events on its four endpoints: {statistics.median(each):.2f} s")
 
 
 def studies() -> None:

@@ -4,12 +4,13 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from . import averaging, censoring, hard_cases, paper_tables, sbc
+from . import averaging, censoring, general_sbc, hard_cases, paper_tables, sbc
 from .common import Run
 
 HERE = Path(__file__).parent
 STUDIES = {
-    m.__name__.split(".")[1]: m for m in (sbc, paper_tables, censoring, averaging, hard_cases)
+    m.__name__.split(".")[1]: m
+    for m in (sbc, general_sbc, paper_tables, censoring, averaging, hard_cases)
 }
 
 parser = argparse.ArgumentParser(description=__doc__)

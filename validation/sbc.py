@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 import cobradose_stan as cd
 from cobradose_stan.fitting.analysis import Analysis
@@ -18,11 +17,11 @@ from cobradose_stan.studies.runner import Running, run_study
 from cobradose_stan.studies.scenario import draw_truth
 from cobradose_stan.studies.simulation import simulate
 from cobradose_stan.studies.store import Plain
-from cobradose_stan.studies.tallies import count_fits
 
 from .common import Run, analysis
+from .ranks import ranks_of, tables
 
-KEPT, BINS = 99, 10
+KEPT = 99
 QUANTITIES = ("mean_1", "mean_2", "cv_1", "cv_2", "tau", "event")
 # The paper's variances, misread as standard deviations.
 MISREAD = cd.Priors.from_r(
@@ -51,49 +50,16 @@ def one_trial(
     # One dose per trial keeps the ranks independent.
     draws, dose = draws_of(result), int(rng.integers(len(scenario.arms)))
     kept = quantities(draws.take(np.linspace(0, len(draws) - 1, KEPT).astype(int)), dose)
-    true = quantities(truth, dose)
-    # Probabilities below rounding error are ties, which are broken at random.
-    kept[:, -1], true[:, -1] = kept[:, -1].round(12), true[:, -1].round(12)
-    ranks = (kept < true).sum(axis=0) + rng.integers((kept == true).sum(axis=0) + 1)
+    ranks = ranks_of(quantities(truth, dose), kept, rng)
     probability = result.model_probabilities()["probability"].to_numpy()
     return record | {"ranks": ranks, "model": index, "probability": probability}
 
 
-def rank_table(records: list[Plain]) -> pd.DataFrame:
-    """Return each quantity's rank histogram, and a chi-squared test of its uniformity."""
-    bins = np.array([record["ranks"] for record in records]) * BINS // (KEPT + 1)
-    counts = np.array([np.bincount(column, minlength=BINS) for column in bins.T])
-    table = pd.DataFrame(counts, columns=[f"bin_{i + 1}" for i in range(BINS)])
-    return table.assign(quantity=QUANTITIES, p_value=stats.chisquare(counts, axis=1).pvalue)
-
-
-def reliability_table(records: list[Plain]) -> pd.DataFrame:
-    """Return how often a model is true, by the posterior probability that it was given."""
-    p = np.array([record["probability"] for record in records])
-    true = np.eye(p.shape[1])[[record["model"] for record in records]]
-    rows, edges = [], (0, 0.01, 0.05, 0.1, 0.2, 0.4, 1)
-    for low, high in zip(edges, edges[1:], strict=False):  # noqa: RUF007
-        inside = (p >= low) & (p < high)
-        # At most one model of a trial is true, so each trial is one Bernoulli draw.
-        chance = (p * inside).sum(axis=1)
-        expected, sd = chance.sum(), np.sqrt((chance * (1 - chance)).sum())
-        found = true[inside].sum()
-        z = (found - expected) / sd if sd else 0.0
-        rows.append((f"{low} to {high}", inside.sum(), expected, found, z))
-    return pd.DataFrame(rows, columns=["probability", "models", "expected_true", "true", "z"])
-
-
 def study(run: Run) -> dict[str, pd.DataFrame]:
     """Run the check on the right model and on the wrong one."""
-    tables: dict[str, list[pd.DataFrame]] = {"sbc_ranks": [], "sbc_models": [], "sbc_fits": []}
+    studies = {}
     for name, priors, trials in (("right", cd.Priors(), 500), ("misread", MISREAD, 100)):
         cells = {name: partial(one_trial, cd.Priors(), analysis(priors), Brief(400))}
         running = Running(**run.options(f"sbc_{name}", trials, small=6))
-        records = run_study({"kind": "sbc"}, cells, running)[1]
-        fitted = [record for record in records if "ranks" in record]
-        tables["sbc_ranks"].append(rank_table(fitted).assign(analysis=name))
-        tables["sbc_models"].append(reliability_table(fitted).assign(analysis=name))
-        tables["sbc_fits"].append(
-            count_fits(pd.DataFrame(records).assign(analysis=name), ["analysis"])
-        )
-    return {name: pd.concat(parts) for name, parts in tables.items()}
+        studies[name] = run_study({"kind": "sbc"}, cells, running)[1]
+    return tables("sbc", studies, QUANTITIES, KEPT)

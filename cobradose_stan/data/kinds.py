@@ -110,6 +110,11 @@ class Count(Kind):
         """Return the whole part."""
         return np.floor(latent)
 
+    def bounds(self, value: float, status: int) -> tuple[float, float]:
+        """Return the cell's interval, or a point if rounding would swamp so narrow a one."""
+        exact = status == OBSERVED and value > 1e9
+        return (value, value) if exact else super().bounds(value, status)
+
 
 @dataclass(frozen=True)
 class Titre(Kind):

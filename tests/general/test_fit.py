@@ -114,7 +114,8 @@ def test_a_large_trial_gives_back_its_truth_on_the_users_scale():
     expected = {
         (0, "median_1"): 200, (1, "mean_1"): 20_000 * np.sqrt(1.36), (1, "cv_1"): 0.6,
         (1, "fold_change_1"): 100, (1, "median_2"): 90, (1, "spread_2"): spread,
-        (0, "rate_3"): 0.2, (1, "difference_3"): 0.4, ("all", "tau_1_2"): 2 / np.pi * np.arcsin(-0.6),
+        (0, "rate_3"): 0.2, (1, "difference_3"): 0.4,
+        ("all", "tau_1_2"): 2 / np.pi * np.arcsin(-0.6),
     }  # fmt: skip
     rows = table.loc[list(expected)]
     assert (abs(rows["mean"] - list(expected.values())) < Z * rows["sd"]).all()
@@ -123,6 +124,7 @@ def test_a_large_trial_gives_back_its_truth_on_the_users_scale():
     np.testing.assert_allclose(changes[["estimate", "lower"]], wanted[["estimate", "lower"]])
 
 
+@pytest.mark.filterwarnings("ignore:The model does not suit")
 def test_titres_as_intervals_recover_a_spread_that_points_overstate():
     n, spread = 300, 0.3
     latent = np.random.default_rng(1).normal(np.log([[33], [95]]), spread, (2, n)).ravel()

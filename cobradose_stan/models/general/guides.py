@@ -85,6 +85,9 @@ def _guide(lower: Array, upper: Array, dose: Array, doses: int, kind: Kind) -> _
         tied = (freedom > 0) & (squares < FLOOR * pooled * freedom)
         spread = np.where(tied, 0.6 * np.sqrt(FLOOR * pooled), spread)
         freedom = np.where(tied, 0.5, freedom)
+    # An arm wholly beyond a limit has a wall on one side, and only the prior on the other.
+    one_sided = (by_arm(np.isfinite(lower)) == 0) | (by_arm(np.isfinite(upper)) == 0)
+    n = np.where(one_sided, 0.3 * n, n)
     trust = np.sqrt((1 - hidden)[known].mean()) if known.any() else 0.0
     return _Guide(centre, n, np.log(spread), freedom, z, trust)
 

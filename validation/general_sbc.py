@@ -1,0 +1,123 @@
+"""Simulation-based calibration of the general model, and of a program that is wrong on purpose."""
+
+import tempfile
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import cobradose_stan as cd
+from cobradose_stan.data.status import BELOW, MISSING
+from cobradose_stan.fitting.analysis import Analysis
+from cobradose_stan.fitting.record import draws_of
+from cobradose_stan.inference.endpoints import named_endpoints
+from cobradose_stan.inference.events import parse_event
+from cobradose_stan.inference.predictive import one_patient_each, reported
+from cobradose_stan.models.choice import choose_model
+from cobradose_stan.models.general.draws import GeneralDraws
+from cobradose_stan.models.general.model import GeneralModel
+from cobradose_stan.studies.brief import Brief
+from cobradose_stan.studies.runner import Running, run_study
+from cobradose_stan.studies.store import Plain
+
+from .common import Run
+from .ranks import ranks_of, tables
+
+KEPT, DOSES, PER_ARM = 49, 3, 6
+QUANTITIES = (
+    "centre_1",
+    "centre_2",
+    "centre_3",
+    "spread_1",
+    "spread_3",
+    "tau_1_2",
+    "tau_1_3",
+    "tau_2_3",
+    "event",
+)
+EVENT = "y > 1.5 and not event and whole >= 3"
+LIMIT, MISSING_SHARE = 0.8, 0.1
+# The default typical values span sixty powers of ten, where nearly every count would be 0 or vast.
+PRIORS = cd.GeneralPriors(
+    typical_value={"y": (0.5, 4), "event": (0.15, 0.7), "whole": (1, 8)},
+    spread=(0.3, 1.2),
+    effect_size=0.5,
+)
+
+
+def model_for(kind: str, **options: object) -> GeneralModel:
+    """Return the model of a positive endpoint, a binary one, and one of the given kind."""
+    source = named_endpoints(["y", "event", "whole"], {"event": "binary", "whole": kind})
+    return choose_model(source, priors=PRIORS, **options)
+
+
+def without_interval_probabilities(model: GeneralModel) -> GeneralModel:
+    """Return the model with a program that places values in their intervals, and adds no more."""
+    source, line = model.assembled().source, "by_column[q] += sum(inside[:, 1]);"
+    assert line in source
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "planted.stan")).write_text(source.replace(line, ""))
+        return replace(model, program=cd.StanModel(path, contract="general"))
+
+
+def simulate(model: GeneralModel, rng: np.random.Generator) -> tuple[GeneralDraws, cd.Trial]:
+    """Draw a truth from the priors, and a trial with censored and missing values from that."""
+    while True:
+        truth = model.prior_draws(1, DOSES, rng)
+        latent = one_patient_each(truth.take(np.zeros(PER_ARM, int)), rng).swapaxes(0, 1)
+        values = reported(latent.reshape(-1, 3), model.source.endpoint_kinds)
+        # Turning trials away by their data alone leaves the ranks uniform.
+        if values.max() < 1e6 and values[values != 0].min() > 1e-6:
+            break
+    status = np.zeros(values.shape, np.int8)
+    status[values[:, 0] < LIMIT, 0] = BELOW
+    values[:, 0] = np.maximum(values[:, 0], LIMIT)
+    status[rng.random(values.shape) < MISSING_SHARE] = MISSING
+    return truth, cd.Trial(
+        **model.source._asdict(),
+        doses=tuple(range(DOSES)),
+        control=0,
+        dose_index=np.repeat(range(DOSES), PER_ARM),
+        values=np.where(status == MISSING, np.nan, values),
+        status=status,
+        source="SBC",
+        simulated=True,
+    )
+
+
+def quantities(draws: GeneralDraws, trial: cd.Trial, dose: int) -> np.ndarray:
+    """Return the ranked quantities on one dose, as (draws, quantities)."""
+    event = draws.probabilities([parse_event(EVENT, trial)])[:, dose]
+    correlations = draws.correlation[:, *np.triu_indices(3, 1)]
+    return np.hstack([draws.centre[:, dose], draws.spread[:, dose, ::2], correlations, event])
+
+
+def one_trial(model: GeneralModel, effort: Brief, rng: np.random.Generator) -> Plain:
+    """Simulate a trial, fit it, and rank the truth."""
+    truth, trial = simulate(model, rng)
+    result, record = effort.fit(Analysis(model, "embedded"), trial, rng)
+    if result is None:
+        return record
+    # One dose per trial keeps the ranks independent.
+    draws, dose = draws_of(result), int(rng.integers(DOSES))
+    kept = draws.take(np.linspace(0, len(draws) - 1, KEPT).astype(int))
+    ranks = ranks_of(quantities(truth, trial, dose), quantities(kept, trial, dose), rng)
+    probability = result.model_probabilities()["probability"].to_numpy()
+    return record | {"ranks": ranks, "model": truth.candidate[0], "probability": probability}
+
+
+def study(run: Run) -> dict[str, pd.DataFrame]:
+    """Run the check on the stock program and on the wrong one, with counts and with titres."""
+    studies, effort = {}, Brief(200, max_model_mcse=0.08)
+    for name, change, each in (
+        ("right", replace, 250),
+        ("planted", without_interval_probabilities, 25),
+    ):
+        cells = {
+            k: partial(one_trial, change(model_for(k)), effort) for k in ("count", "titre-rise")
+        }
+        running = Running(**run.options(f"general_sbc_{name}", each, small=2))
+        studies[name] = run_study({"kind": "general sbc"}, cells, running)[1]
+    return tables("general_sbc", studies, QUANTITIES, KEPT)
