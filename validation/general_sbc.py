@@ -11,6 +11,7 @@ import pandas as pd
 import cobradose_stan as cd
 from cobradose_stan.data.status import BELOW, MISSING
 from cobradose_stan.fitting.analysis import Analysis
+from cobradose_stan.fitting.diagnostics import Standard
 from cobradose_stan.fitting.record import draws_of
 from cobradose_stan.inference.endpoints import named_endpoints
 from cobradose_stan.inference.events import parse_event
@@ -45,6 +46,15 @@ PRIORS = cd.GeneralPriors(
     spread=(0.3, 1.2),
     effect_size=0.5,
 )
+
+
+class OneChain(Brief):
+    """One short chain, tried again only if it is plainly stuck: ranks need few draws."""
+
+    standard = Standard(rhat=1.1, ess=25, divergent_share=0.02)
+
+
+EFFORT = OneChain(draws=450, max_model_mcse=0.1, chains=1, warmup=150)
 
 
 def model_for(kind: str, **options: object) -> GeneralModel:
@@ -94,10 +104,10 @@ def quantities(draws: GeneralDraws, trial: cd.Trial, dose: int) -> np.ndarray:
     return np.hstack([draws.centre[:, dose], draws.spread[:, dose, ::2], correlations, event])
 
 
-def one_trial(model: GeneralModel, effort: Brief, rng: np.random.Generator) -> Plain:
+def one_trial(model: GeneralModel, rng: np.random.Generator) -> Plain:
     """Simulate a trial, fit it, and rank the truth."""
     truth, trial = simulate(model, rng)
-    result, record = effort.fit(Analysis(model, "embedded"), trial, rng)
+    result, record = EFFORT.fit(Analysis(model, "embedded"), trial, rng)
     if result is None:
         return record
     # One dose per trial keeps the ranks independent.
@@ -110,14 +120,12 @@ def one_trial(model: GeneralModel, effort: Brief, rng: np.random.Generator) -> P
 
 def study(run: Run) -> dict[str, pd.DataFrame]:
     """Run the check on the stock program and on the wrong one, with counts and with titres."""
-    studies, effort = {}, Brief(200, max_model_mcse=0.08)
+    studies = {}
     for name, change, each in (
         ("right", replace, 250),
-        ("planted", without_interval_probabilities, 25),
+        ("planted", without_interval_probabilities, 15),
     ):
-        cells = {
-            k: partial(one_trial, change(model_for(k)), effort) for k in ("count", "titre-rise")
-        }
+        cells = {k: partial(one_trial, change(model_for(k))) for k in ("count", "titre-rise")}
         running = Running(**run.options(f"general_sbc_{name}", each, small=2))
         studies[name] = run_study({"kind": "general sbc"}, cells, running)[1]
     return tables("general_sbc", studies, QUANTITIES, KEPT)

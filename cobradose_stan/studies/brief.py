@@ -25,7 +25,7 @@ CONVERGED, UNCONVERGED, FAILED = "converged", "unconverged", "failed"
 
 @dataclass(frozen=True)
 class Brief(Effort):
-    """The effort spent on each trial of a study. `draws` is per chain, of two."""
+    """The effort spent on each trial of a study. `draws` and `warmup` are per chain."""
 
     # Looser than for a real trial: errors average out over a study's trials.
     standard = Standard(rhat=1.05, ess=50, divergent_share=0.01)
@@ -33,6 +33,9 @@ class Brief(Effort):
 
     draws: int
     max_model_mcse: float = 0.04
+    chains: int = 2
+    # The stock programs' coordinates are already near standard normal, so warm-up is short.
+    warmup: int = 100
 
     def problem(self, result: Fit) -> str:
         problems = list(diagnose(result, self.standard).problems)
@@ -50,8 +53,7 @@ class Brief(Effort):
         self, analysis: Analysis, trial: Trial, rng: np.random.Generator
     ) -> tuple[Fit | None, Plain]:
         """Return the last fit that ran, if any, and a record of how it went."""
-        # The stock programs' coordinates are already near standard normal, so warm-up is short.
-        sampling = Sampling(chains=2, warmup=100, draws=self.draws, seed=0)
+        sampling = Sampling(chains=self.chains, warmup=self.warmup, draws=self.draws, seed=0)
         # All the seeds are drawn now, so that retries leave the caller's stream as it is.
         seeds = rng.integers(MAX_SEED, size=ATTEMPTS).tolist()
         sample = partial(analysis.sample, trial, parallel=False)
