@@ -60,16 +60,34 @@ def resolve_seed(seed: int | None) -> int:
     return secrets.randbelow(MAX_SEED) if seed is None else whole_number("seed", seed, 0, MAX_SEED)
 
 
-def as_list(value: Any) -> list[Any]:
+def switch(name: str, value: Any) -> bool:
+    """Return `value` as a bool. Text such as "no" would otherwise count as True."""
+    if value is None or (isinstance(value, Integral | np.bool_) and value in (0, 1)):
+        return bool(value)
+    raise ValueError(f"{name} must be True or False, not {value!r}.")
+
+
+def as_list(value: Any, name: str = "The argument") -> list[Any]:
     """Return a list of the items of a collection, or of a lone item such as a string."""
-    if isinstance(value, str) or not np.iterable(value):
+    if isinstance(value, Mapping) and value:
+        raise ValueError(
+            f"{name} must list its items. {value!r} is a mapping, whose values would be ignored."
+        )
+    if isinstance(value, str | bytes) or not np.iterable(value):
         return [value]
     return list(value)
 
 
+def ordered_list(name: str, value: Any) -> list[Any]:
+    """Return a list of items whose order matters."""
+    if isinstance(value, set | frozenset) and len(value) > 1:
+        raise ValueError(f"{name} must list its items in order, and the set {value!r} has none.")
+    return as_list(value, name)
+
+
 def pair(name: str, value: Any) -> tuple[Any, Any]:
     """Return exactly two items, one per endpoint."""
-    items = as_list(value)
+    items = as_list(value, name)
     if len(items) != 2 or isinstance(value, set | frozenset):
         raise ValueError(f"{name} must list two items in order, one per endpoint, not {value!r}.")
     return items[0], items[1]
@@ -77,8 +95,8 @@ def pair(name: str, value: Any) -> tuple[Any, Any]:
 
 def in_order(name: str, value: Any, least: int, most: int) -> tuple[Any, ...]:
     """Return a bounded number of items, one per endpoint, whose order is the user's."""
-    items = as_list(value)
-    if not least <= len(items) <= most or isinstance(value, set | frozenset | Mapping):
+    items = [] if isinstance(value, set | frozenset | Mapping) else as_list(value)
+    if not least <= len(items) <= most:
         count = least if least == most else f"{least} to {most}"
         raise ValueError(
             f"{name} must list {count} items in order, one per endpoint, not {value!r}."

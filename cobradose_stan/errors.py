@@ -35,15 +35,20 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def written_plainly(item: object) -> str:
+    """Return an item as text, with 1000 for 1000.0."""
+    return f"{item:.15g}" if isinstance(item, float) else str(item)
+
+
 def quoted(text: object) -> str:
     """Quote a user's text for a message, cut short and without control characters."""
-    shown = "".join(c if c.isprintable() else " " for c in str(text)[:81])
+    shown = "".join(c if c.isprintable() else " " for c in written_plainly(text)[:81])
     return f'"{shown[:77]}..."' if len(shown) > 80 else f'"{shown}"'
 
 
 def listed(items: Iterable[object], most: int = 10) -> str:
     """Join items with commas, counting those past the first `most`."""
-    texts = [str(item) for item in items]
+    texts = [written_plainly(item) for item in items]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
 

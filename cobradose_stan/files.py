@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
+from .arguments import switch
+
 PathLike = str | os.PathLike[str]
 
 
@@ -20,6 +22,7 @@ def as_path(path: PathLike) -> Path:
 
 def refuse_existing(path: Path, overwrite: bool) -> None:
     """Raise FileExistsError unless `path` is free or may be replaced."""
+    overwrite = switch("overwrite", overwrite)
     if path.is_dir():
         raise IsADirectoryError(f"{path} is a folder. Give the name of a file.")
     if blocker := next((parent for parent in path.parents if parent.is_file()), None):

@@ -13,6 +13,7 @@ from .long.bds import Parameter, outside_populations
 from .long.evidence import Evidence
 from .long.records import by_subject, per_endpoint, widen
 from .marks import as_shown
+from .recipe import recorded
 from .selection import Where, described, select, where_columns
 from .sources import Source, open_table
 from .table import MAX_ROWS, Table, key
@@ -21,6 +22,7 @@ from .values.cells import Column, missing_codes
 from .values.declared import LimitsByColumn, declare, read_limits, takes_baseline, with_baselines
 
 
+@recorded
 def read_adam(
     path_or_frame: Source,
     *,
@@ -39,6 +41,7 @@ def read_adam(
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    dose_unit: str | None = None,
 ) -> Trial:
     """Read one to six parameters at one visit from a long ADaM BDS table.
 
@@ -66,7 +69,7 @@ def read_adam(
         never use BASE, and a real one is AVAL minus BASE.
     limits : mapping, optional
         Limits of quantification by PARAMCD.
-    kinds, control, names, dose_order, missing, sheet, encoding, decimal : optional
+    kinds, control, names, dose_order, missing, sheet, encoding, decimal, dose_unit : optional
         As for `read_trial`.
 
     Returns
@@ -83,7 +86,7 @@ def read_adam(
     ):
         require("baseline", wish, bool, "True divides AVAL by BASE.")
         bases.append(f"{endpoint.column} BASE" if wish and takes_baseline(endpoint.kind) else None)
-    endpoints, flags = with_baselines(endpoints, bases), as_list(flag or [])
+    endpoints, flags = with_baselines(endpoints, bases), as_list(flag or [], "flag")
 
     wanted = [dose, "USUBJID", "PARAMCD", "AVISIT", *flags, *where_columns(where)]
     wanted += ["AVAL"] * any(not isinstance(e.kind, Binary) for e in endpoints) + ["BASE"] * any(
@@ -95,7 +98,7 @@ def read_adam(
     long.source = described(long.source, where)
 
     evidence, bounds = Evidence(long, "AVAL", decimal), read_limits(limits, endpoints)
-    absent = missing_codes(as_list(missing))
+    absent = missing_codes(as_list(missing, "missing"))
     follow_ups, baselines, notes, relevant = {}, {}, [], set()
     for endpoint, at in zip(endpoints, visits, strict=True):
         code = endpoint.column
@@ -117,7 +120,7 @@ def read_adam(
         present = {label for label in present if not NEVER_TREATED.fullmatch(label)}
         if order := _twin_order(long, dose, subjects, present):
             wide.orders[wide.position(dose)] = order
-    options = Options(control, limits, dose_order, missing, decimal)
+    options = Options(control, limits, dose_order, missing, decimal, dose_unit)
     return build_trial(wide, dose, "USUBJID", endpoints, options)
 
 

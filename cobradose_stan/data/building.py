@@ -39,6 +39,7 @@ class Options:
     dose_order: Sequence[Any] | None
     missing: Sequence[Any]
     decimal: str | None
+    dose_unit: str | None
 
 
 def build_trial(
@@ -62,7 +63,10 @@ def build_trial(
             "If the dose labels look wrong, pass encoding=."
         )
 
-    limits, absent = read_limits(options.limits, endpoints), missing_codes(as_list(options.missing))
+    limits, absent = (
+        read_limits(options.limits, endpoints),
+        missing_codes(as_list(options.missing, "missing")),
+    )
     columns = {c: Column(c, kind, limits[c], notations[c], absent) for c, kind in measured.items()}
     results = [read_endpoint(table, endpoint, columns, patients) for endpoint in endpoints]
     notes += dict.fromkeys(note for result in results for note in result.notes)
@@ -101,6 +105,8 @@ def build_trial(
         is_ratio=all(map(_is_ratio, endpoints)),
         order_known=doses.order_known,
         notes=tuple(notes),
+        dose_unit="" if options.dose_unit is None else options.dose_unit,
+        spellings=doses.spellings,
         ledger=tuple((rows[i], everyone[i], *outcome) for i, outcome in enumerate(outcomes)),
     )
     if details := [*incomplete_rows(trial), *notes]:

@@ -36,6 +36,7 @@ class Doses(NamedTuple):
     control: Any
     order_known: bool
     notes: list[str]
+    spellings: tuple[tuple[Any, str], ...]
 
 
 def find_dose(label: Any, doses: Sequence[Any], argument: str) -> int:
@@ -209,7 +210,11 @@ def read_doses(
         notes.append(
             f"Every patient has a different dose. Check that {quoted(column)} is the dose."
         )
+    written: tuple[tuple[Any, str], ...] = ()
     if all(isinstance(same, float) for same in label_of):
+        # A trailing ".0" is some program's habit, and not the user's.
+        texts = ((same, text) for same, text in label_of.items() if isinstance(text, str))
+        written = tuple((same, text.removesuffix(".0")) for same, text in texts)
         whole = all(same.is_integer() for same in label_of)
         label_of = {same: int(same) if whole else same for same in label_of}
     elif not all(isinstance(label, bool) for label in label_of.values()):
@@ -220,10 +225,12 @@ def read_doses(
         implied = [label for label in implied if identity(label) in label_of]
     if isinstance(order, set | frozenset):
         raise DataError("dose_order must be a list, lowest dose first: a set has no order.")
-    order = None if order is None else as_list(order)
+    order = None if order is None else as_list(order, "dose_order")
     labels, control, known, doubts = _arrange(
         list(label_of.values()), control, order, implied, mark
     )
     notes += doubts
     position = {label: j for j, label in enumerate(labels)}
-    return Doses(labels, [position[label_of[i]] for i in identities], control, known, notes)
+    return Doses(
+        labels, [position[label_of[i]] for i in identities], control, known, notes, written
+    )

@@ -6,6 +6,7 @@ from importlib import resources
 from typing import Any
 
 from ..errors import DataWarning
+from ..provenance import call_text
 from .reader import read_trial
 from .trial import Trial
 
@@ -45,4 +46,5 @@ def example_trial(name: str = "example") -> Trial:
     ):
         trial = read_trial(path, dose="dose", **EXAMPLES[name])
     is_ratio = name == "example"
-    return replace(trial, simulated=True, is_ratio=is_ratio, source="the package's example")
+    source, call = "the package's example", call_text(example_trial, name=name)
+    return replace(trial, simulated=True, is_ratio=is_ratio, source=source, call=call)

@@ -8,6 +8,7 @@ from ..arguments import in_order
 from ..errors import DataError, quoted
 from .building import Options, build_trial
 from .long.lab import Layout, widen_export
+from .recipe import recorded
 from .rows import (
     doubtful_patients,
     hidden_rows,
@@ -22,6 +23,7 @@ from .trial import MAX_ENDPOINTS, Trial
 from .values.declared import LimitsByColumn, declare, with_baselines
 
 
+@recorded
 def read_trial(
     path_or_frame: Source,
     *,
@@ -44,6 +46,7 @@ def read_trial(
     baseline_visit: Any = None,
     analyte_column: str | None = None,
     value_column: str | None = None,
+    dose_unit: str | None = None,
 ) -> Trial:
     """Read a table with one row per patient, or a long table with several.
 
@@ -92,6 +95,8 @@ def read_trial(
     analyte_column, value_column : str, optional
         The columns that name what a row measures and hold its result, if the endpoints have no
         columns of their own.
+    dose_unit : str, optional
+        Such as "mg". Printouts, plots and the report put it after doses that are bare numbers.
 
     Returns
     -------
@@ -113,7 +118,7 @@ def read_trial(
         (None,) * size if baselines is None else in_order("baselines", baselines, size, size)
     )
     declared = with_baselines(declare(endpoints, names, kinds), baselines)
-    options = Options(control, limits, dose_order, missing, decimal)
+    options = Options(control, limits, dose_order, missing, decimal, dose_unit)
     layout = Layout(visit_column, visit, baseline_visit, analyte_column, value_column)
     # Two endpoints may share one baseline, so baselines are counted once.
     measured = [*endpoints, *dict.fromkeys(name for name in baselines if name is not None)]

@@ -49,7 +49,8 @@ def select(table: Table, where: Where | None) -> Sequence[int]:
     everything = range(len(table.rows))
     kept = set(everything)
     for column, values in (where or {}).items():
-        kept &= {i for value in as_list(values) for i in holding(table, column, value, everything)}
+        wanted = as_list(values, f"where[{quoted(column)}]")
+        kept &= {i for value in wanted for i in holding(table, column, value, everything)}
     if where and not kept:
         raise DataError(f"{table.source}: no row meets all of where= at once. Loosen it.")
     return sorted(kept)

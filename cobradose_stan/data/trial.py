@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arguments import Array
-from ..errors import joined, listed
+from ..arguments import Array, ordered_list, require, switch
+from ..errors import joined, listed, written_plainly
 from .kinds import Kind, Positive
+from .labels import as_number
 from .status import ABOVE, BELOW, MISSING, OBSERVED, is_censored
 
 MAX_ENDPOINTS = 6
@@ -48,6 +49,8 @@ class Trial:
         False if the labels did not settle the order of the doses, or which is the control.
     notes : tuple of str
         How the input was interpreted, where that was not plain.
+    dose_unit : str
+        What is printed after a dose that is a bare number.
     """
 
     endpoints: tuple[str, ...]
@@ -65,8 +68,19 @@ class Trial:
     ledger: tuple[tuple[Any, ...], ...] = field(default=())
     # One for each endpoint. By default all are positive.
     endpoint_kinds: tuple[Kind, ...] = ()
+    dose_unit: str = ""
+    # Each numeric dose with its text in the file, such as (0.5, "0.50").
+    spellings: tuple[tuple[Any, str], ...] = ()
+    # How the data were read, as (what, setting) in words, and as a call.
+    reading: tuple[tuple[str, str], ...] = ()
+    call: str = ""
 
     def __post_init__(self) -> None:
+        for name in ("simulated", "is_ratio", "order_known"):
+            switch(name, getattr(self, name))
+        for name in ("endpoints", "doses"):
+            ordered_list(name, getattr(self, name))
+        require("dose_unit", self.dose_unit, str, 'Give text such as "mg".')
         if not self.endpoint_kinds:
             object.__setattr__(self, "endpoint_kinds", (Positive(),) * len(self.endpoints))
         for array in (self.dose_index, self.values, self.status):
@@ -79,6 +93,11 @@ class Trial:
     def arms(self) -> tuple[int, ...]:
         """The number of analysed patients on each dose."""
         return tuple(np.bincount(self.dose_index, minlength=len(self.doses)).tolist())
+
+    def label(self, dose: Any) -> str:
+        """Return a dose as it is printed: as it was written, with any `dose_unit`."""
+        text = dict(self.spellings).get(dose, written_plainly(dose))
+        return text if as_number(dose) is None else f"{text} {self.dose_unit}".rstrip()
 
     @property
     def kinds(self) -> dict[str, str]:
@@ -140,7 +159,7 @@ class Trial:
         scale = ", as ratios to baseline" if self.is_ratio else ""
         lines = [
             f"{label} ({self.source}): {len(self):,} patients on {len(self.doses)} doses; "
-            f"the control is {self.control}.",
+            f"the control is {self.label(self.control)}.",
             f"Endpoints: {endpoints_in_words(self)}{scale}.",
             counts_by_dose(self).to_string(index=False),
             *incomplete_rows(self),
@@ -167,6 +186,7 @@ def counts_by_dose(trial: Trial) -> pd.DataFrame:
     doses = list(dict.fromkeys([*trial.doses, *rows["dose"]]))
     counts = pd.crosstab(rows["dose"], rows["status"])
     counts = counts.reindex(index=doses, columns=list(FATES), fill_value=0)
+    counts.index = counts.index.map(trial.label)
     return counts.rename_axis(index="dose", columns=None).reset_index()
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import EngineError
+from ..progress import is_watched
 from .program import Program
 from .sampling import MAX_TREE_DEPTH, STATISTICS, Output, Sampling
 
@@ -92,15 +93,17 @@ def sample(
     inits: Mapping[str, Any] | None,
     run: Sampling,
     *,
-    progress: bool,
+    progress: str,
     parallel: bool,
 ) -> Output:
-    """Run NUTS."""
+    """Run NUTS. `progress` titles the bars, and is empty for none."""
     import cmdstanpy
 
     with cmdstanpy.disable_logging(), tempfile.TemporaryDirectory() as folder:
         try:
-            model = cmdstanpy.CmdStanModel(exe_file=_executable(program, progress))
+            model = cmdstanpy.CmdStanModel(exe_file=_executable(program, bool(progress)))
+            if shown := bool(progress) and is_watched():
+                print(f"{progress}:", file=sys.stderr)
             result = model.sample(
                 data=data,
                 chains=run.chains,
@@ -113,7 +116,7 @@ def sample(
                 max_treedepth=MAX_TREE_DEPTH,
                 sig_figs=16,
                 output_dir=folder,
-                show_progress=progress,
+                show_progress=shown,
             )
             variables = result.stan_variables()
             statistics = result.method_variables()

@@ -11,7 +11,7 @@ from functools import cache, lru_cache
 from typing import Any
 
 from ..errors import EngineError
-from ..progress import progress_bar
+from ..progress import is_watched, progress_bar
 from .program import Program
 from .sampling import MAX_TREE_DEPTH, STATISTICS, Output, Sampling
 
@@ -97,13 +97,13 @@ class _BarWriter(io.StringIO):
 
 
 @contextmanager
-def _progress(total: int, shown: bool) -> Iterator[int]:
+def _progress(total: int, purpose: str) -> Iterator[int]:
     """Yield stanli's `refresh` setting."""
-    if not shown:
+    if not (purpose and is_watched()):
         yield 0
         return
     with (
-        progress_bar(total=total, desc="Sampling", leave=False) as bar,
+        progress_bar(purpose, total=total, leave=False) as bar,
         redirect_stdout(_BarWriter(bar)),
     ):
         yield 50
@@ -115,10 +115,10 @@ def sample(
     inits: Mapping[str, Any] | None,
     run: Sampling,
     *,
-    progress: bool,
+    progress: str,
     parallel: bool,
 ) -> Output:
-    """Run NUTS."""
+    """Run NUTS. `progress` titles the bar, and is empty for none."""
     model = load(program, data)
     # Away from home it takes two parallel chains for stanli to start threads of its own.
     chains = run.chains if on_home_thread() else max(run.chains, 2)

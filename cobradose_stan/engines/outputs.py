@@ -1,6 +1,6 @@
 """Holding a program's output to a contract."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,8 @@ from ..arguments import Array
 from ..errors import EngineError
 
 RANGES = {"finite": (-np.inf, np.inf), "positive": (0, np.inf), "between 0 and 1": (0, 1)}
+# A saved fit and ArviZ use these names for coordinates.
+AXES = ("chain", "draw", "dose", "endpoint", "model", "pair", "shape")
 
 
 class Required(NamedTuple):
@@ -17,6 +19,17 @@ class Required(NamedTuple):
     stan_type: str
     shape: tuple[int, ...]
     rule: str = "finite"
+
+
+def kept_apart(variables: Mapping[str, Array], taken: Collection[str]) -> dict[str, Array]:
+    """Return a program's variables, with "stan_" before any name that has another use."""
+    kept: dict[str, Array] = {}
+    for original, array in variables.items():
+        name = original
+        while name in taken or name in AXES or (name != original and name in variables):
+            name = f"stan_{name}"
+        kept[name] = array
+    return kept
 
 
 def check_outputs(variables: Mapping[str, Array], required: Mapping[str, Required]) -> None:

@@ -80,7 +80,7 @@ class StanModel:
         path = as_path(self.path)
         if not path.is_file():
             raise ValueError(f"There is no Stan file at {path}. `cobradose new-model` starts one.")
-        folders = [*map(Path, as_list(self.include_paths)), STAN_FOLDER]
+        folders = [*map(Path, as_list(self.include_paths, "include_paths")), STAN_FOLDER]
         object.__setattr__(self, "_lines", tuple(_expand(path.resolve(), folders, ())))
         if self.contract is None:
             general = any(line.origin.endswith(" of general_data.stan") for line in self._lines)

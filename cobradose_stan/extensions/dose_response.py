@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arguments import ordered_list
 from ..data.trial import Trial
 from ..engines.program import StanModel
 
@@ -25,6 +26,8 @@ def dose_response_model(amounts: Sequence[float] | None = None) -> StanModel:
     -------
     StanModel
     """
+
+    amounts = None if amounts is None else ordered_list("amounts", amounts)
 
     def data(trial: Trial) -> dict[str, Any]:
         doses = len(trial.doses)

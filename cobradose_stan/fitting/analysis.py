@@ -9,9 +9,9 @@ from importlib import metadata
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from .._version import __version__
+from ..cautions import Caution
 from ..data.trial import Trial
 from ..engines.choice import ENGINES
 from ..engines.outputs import check_outputs
@@ -19,6 +19,7 @@ from ..engines.sampling import Output, Sampling
 from ..inference.summaries import choose_candidates, flat
 from ..models.interface import Model
 from .record import Settings, stream
+from .rehearsal import likelihood_cautions
 from .result import Fit
 
 
@@ -50,7 +51,7 @@ class Analysis:
             raise ValueError(f"StanModel's data must be numbers and arrays: {error}.") from None
 
     def _run(
-        self, model: Model, trial: Trial, extra: dict[str, Any], sampling: Sampling, **how: bool
+        self, model: Model, trial: Trial, extra: dict[str, Any], sampling: Sampling, **how: Any
     ) -> Output:
         data = model.stan_data(trial)
         if clash := sorted(data.keys() & extra.keys()):
@@ -62,20 +63,13 @@ class Analysis:
         check_outputs(output.variables, model.required_outputs(trial))
         return output
 
-    def rehearse(self, trial: Trial, seed: int) -> list[str]:
+    def rehearse(self, trial: Trial, seed: int) -> list[Caution]:
         """Check the contract on a few draws, and say if Stan's likelihood is not Python's."""
         model, extra = self.model.settled(trial), self.extra_data(trial)
-        short = Sampling(chains=1, warmup=20, draws=4, seed=seed, target_accept=0.95)
-        variables = self._run(model, trial, extra, short, progress=False, parallel=False).variables
+        short = Sampling(chains=1, warmup=20, draws=10, seed=seed, target_accept=0.95)
+        variables = self._run(model, trial, extra, short, progress="", parallel=False).variables
         ours = np.log(model.candidate_prior()) + model.log_likelihoods(variables, trial)
-        theirs = flat(variables["log_model_weight"])
-        gap = np.abs(special.softmax(ours, axis=1) - special.softmax(theirs, axis=1)).max()
-        caution = (
-            f"The Stan program's model probabilities differ from Python's by up to {gap:.2f}, and "
-            "predictions use the Python families. Unless you changed the likelihood on purpose, "
-            "check the order of log_model_weight, and run check_family on your own families."
-        )
-        return [] if gap < 0.02 else [caution]
+        return likelihood_cautions(ours, flat(variables["log_model_weight"]), len(trial))
 
     def sample(
         self,
@@ -85,11 +79,12 @@ class Analysis:
         wanted_ess: int = 0,
         progress: bool = False,
         parallel: bool = True,
+        purpose: str = "Fitting the trial",
     ) -> Fit:
         """Run the sampler once, with no warnings."""
         model, extra = self.model.settled(trial), self.extra_data(trial)
         variables, statistics = self._run(
-            model, trial, extra, sampling, progress=progress, parallel=parallel
+            model, trial, extra, sampling, progress=purpose if progress else "", parallel=parallel
         )
         posterior = model.posterior(variables)
         probability = posterior["model_probability"]

@@ -1,9 +1,11 @@
 """The JSON in a saved fit. Each field is named here, so that none joins a format unnoticed."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
 from ..arguments import Array
+from ..cautions import Caution
 from ..data.kinds import KINDS, Kind, Titre
 from ..data.trial import Trial
 from ..engines.program import StanModel
@@ -22,6 +24,7 @@ TRIAL = (
     "notes",
     "ledger",
 )
+TRIAL_NOTES = ("dose_unit", "spellings", "reading", "call")
 TRIAL_ARRAYS = {"values": "y", "status": "status", "dose_index": "dose_index"}
 TITRE = ("step", "anchor", "rise")
 # The model's own settings go between these two.
@@ -57,6 +60,16 @@ def describe(record: Record) -> dict[str, Any]:
     return described
 
 
+def annotate(record: Record) -> dict[str, Any]:
+    """Return what a report needs besides, which format 1 has no place for. It may be empty."""
+    notes = {
+        "trial": {k: v for k, v in _fields(record.trial, TRIAL_NOTES).items() if v},
+        "cautions": [c.to_dict() if isinstance(c, Caution) else None for c in record.cautions],
+        "history": dict(record.history),
+    }
+    return notes if notes["trial"] or notes["history"] or any(notes["cautions"]) else {}
+
+
 def _tuples(value: Any) -> Any:
     return tuple(map(_tuples, value)) if isinstance(value, list) else value
 
@@ -67,13 +80,16 @@ def _kind(name: str, **fields: Any) -> Kind:
 
 def restore(
     saved: Mapping[str, Any],
+    notes: Mapping[str, Any],
     groups: Mapping[str, Mapping[str, Array]],
     families: Families,
     program: StanModel | None,
 ) -> dict[str, Any]:
-    """Return the fields of a `Record`, from a description and the file's arrays."""
+    """Return the fields of a `Record`, from a description, its notes and the arrays."""
     fields = {name: _tuples(saved["trial"][name]) for name in TRIAL}
     fields |= {field: groups["observed_data"][name] for field, name in TRIAL_ARRAYS.items()}
+    fields |= {k: _tuples(v) for k, v in notes.get("trial", {}).items() if k in TRIAL_NOTES}
+    cautions = itertools.zip_longest(saved["cautions"], notes.get("cautions", ()))
     fields["endpoint_kinds"] = tuple(_kind(**kind) for kind in saved.get("kinds", ()))
     trial, model_class = Trial(**fields), MODELS[saved.get("model", "paper")]
     if program is not None and getattr(program, "contract", None) != model_class.name:
@@ -91,5 +107,6 @@ def restore(
         "statistics": groups["sample_stats"],
         "stan_source": saved["stan_source"],
         "extra_data": saved["extra_data"],
-        "cautions": tuple(saved["cautions"]),
+        "cautions": tuple(Caution(text, **more) if more else text for text, more in cautions),
+        "history": notes.get("history", {}),
     }

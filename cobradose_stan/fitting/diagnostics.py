@@ -1,12 +1,15 @@
 """Whether the sampler's output can be trusted, by ArviZ's estimators."""
 
+import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..cautions import Caution
 from ..engines.sampling import MAX_TREE_DEPTH
+from ..errors import ConvergenceWarning
 from .labelled import scalar_draws
 from .record import Record
 
@@ -60,7 +63,7 @@ class Diagnostics:
         verdict = "The sampler converged" if self.ok else "The sampler has NOT converged"
         figures = (
             f"{verdict}: largest R-hat {self.max_rhat:.3f}, smallest effective sample size "
-            f"{self.min_ess:,.0f}, divergences {self.divergences}."
+            f"{int(min(self.min_ess, self.min_tail_ess)):,}, divergences {self.divergences}."
         )
         return "\n".join([figures, *self.problems])
 
@@ -113,21 +116,22 @@ def diagnose(record: Record, standard: Standard | None = None) -> Diagnostics:
     longer = f"Refit with warmup={2 * settings.warmup} and draws={4 * settings.draws}."
     check = "Check that the priors cover the data, and look for outliers and heavy ties."
     careful = max(0.95, round(1 - (1 - settings.target_accept) / 5, 4))
+    quantity = re.sub(r"(?<=\[)(\d+)\.0(?=[],])", r"\1", worst["quantity"])
     problems = []
     if worst["rhat"] >= standard.rhat:
         problems.append(
-            f"The chains disagree (R-hat {worst['rhat']:.3f} for {worst['quantity']}; it should be "
+            f"The chains disagree (R-hat {worst['rhat']:.3f} for {quantity}; it should be "
             f"below {standard.rhat}). {longer}"
         )
     if min(bulk, tail) < standard.ess:
         problems.append(
-            f"There are too few effective draws ({min(bulk, tail):.0f}; {standard.ess} are "
+            f"There are too few effective draws ({int(min(bulk, tail)):,}; {standard.ess} are "
             f"needed). {longer}"
         )
     elif dose_ess < settings.wanted_ess:
         problems.append(
-            f"Some dose parameters have only {dose_ess:.0f} effective draws, short of the "
-            f"{settings.wanted_ess:,} aimed for. {longer}"
+            f"Some dose parameters are short of the {settings.wanted_ess:,} effective draws that "
+            f"are aimed for. {longer}"
         )
     if divergences > standard.divergent_share * total:
         problems.append(
@@ -151,6 +155,13 @@ def diagnose(record: Record, standard: Standard | None = None) -> Diagnostics:
     )
 
 
-def convergence_caution(diagnostics: Diagnostics) -> str:
-    """Return the verdict and its problems on one line."""
-    return str(diagnostics).replace("\n", " ")
+def convergence_cautions(diagnostics: Diagnostics) -> list[Caution]:
+    """Return the verdict and its problems as one caution, if there are any problems."""
+    caution = Caution(
+        str(diagnostics).replace("\n", " "),
+        ConvergenceWarning,
+        plain="The calculation has not converged: it has not yet settled on stable numbers.",
+        action="The analyst should run it for longer.",
+        grave=True,
+    )
+    return [] if diagnostics.ok else [caution]

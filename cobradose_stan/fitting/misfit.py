@@ -3,10 +3,12 @@
 import numpy as np
 
 from ..arguments import Array
+from ..cautions import Caution
 from ..data.status import MISSING
 from ..data.trial import Trial
 from ..errors import listed
 from ..inference.draws import Draws
+from ..models.interface import Model, Remedy
 
 
 def _largest_gap(
@@ -22,7 +24,9 @@ def _largest_gap(
     return max((below - cdf).max(), (above - (1 - cdf)).max())
 
 
-def misfit_cautions(trial: Trial, draws: Draws) -> list[str]:
+def misfit_cautions(
+    trial: Trial, draws: Draws, remedy: Remedy = Model.misfit_remedy
+) -> list[Caution]:
     """Say where an arm's values are far from its posterior predictive distribution."""
     some, cautions, (lower, upper) = draws.thinned(200), [], trial.bounds
     for k, (name, kind) in enumerate(zip(trial.endpoints, trial.endpoint_kinds, strict=True)):
@@ -32,10 +36,12 @@ def misfit_cautions(trial: Trial, draws: Draws) -> list[str]:
             gap = _largest_gap(some, j, k, lower[arm, k], upper[arm, k], kind.floor)
             # The Dvoretzky-Kiefer-Wolfowitz bound, and a gap big enough to matter.
             if gap > 0.15 and 2 * np.exp(-2 * arm.sum() * gap**2) < 0.01 / len(trial.doses):
-                poor.append(trial.doses[j])
+                poor.append(trial.label(trial.doses[j]))
         if poor:
-            cautions.append(
+            message = (
                 f"The model does not suit these data: it describes {name} badly on dose "
-                f"{listed(poor)}. Check the contour plot and the priors before relying on it."
+                f"{listed(poor)}. {remedy.message}"
             )
+            plain = f"The model's picture of {name} is far from the patients' values on dose {listed(poor)}."
+            cautions.append(Caution(message, plain=plain, action=remedy.action, grave=True))
     return cautions

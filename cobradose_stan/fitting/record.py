@@ -1,8 +1,9 @@
 """Everything that a fit consists of."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,8 @@ class Record:
     stan_source: str
     extra_data: Mapping[str, object]
     cautions: tuple[str, ...] = ()
+    # The date and the call, and any command, plan and report settings. docs/formats.md lists them.
+    history: Mapping[str, Any] = field(default_factory=dict)
 
     @cached_property
     def _draws(self) -> Draws:

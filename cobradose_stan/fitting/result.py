@@ -1,14 +1,14 @@
 """`Fit`: thin, labelled methods over a posterior."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..arguments import as_list, fraction, require, resolve_seed, whole_number
+from ..arguments import as_list, fraction, require, resolve_seed, switch, whole_number
+from ..cautions import Caution, as_cautions
 from ..data.doses import find_dose
 from ..engines.program import StanModel
 from ..families.copulas import Copula
@@ -16,13 +16,14 @@ from ..families.marginals import Marginal
 from ..files import PathLike
 from ..inference import predictive
 from ..inference.contrasts import contrasts, endpoint_contrasts
-from ..inference.decisions import decide, decision_probability
+from ..inference.decisions import decision_probability
 from ..inference.events import EventLike, EventsLike, parse_event, parse_events
+from ..inference.observed import count_columns
 from ..inference.recommendation import Recommendation
 from ..inference.rules import Rule, require_rule
 from ..inference.summaries import mean_and_error, summarise
-from . import labelled, storage, text
-from .diagnostics import Diagnostics, convergence_caution, diagnose
+from . import answers, labelled, storage, text
+from .diagnostics import Diagnostics, convergence_cautions, diagnose
 from .margins import by_margins, membership
 from .record import Record, or_usual, stream
 from .reweighting import require_weights_only, reweighted_probabilities
@@ -195,14 +196,18 @@ class Fit(Record):
         Returns
         -------
         DataFrame
-            ``dose, event, probability, lower, upper, mcse``.
+            ``dose, event, probability, lower, upper, mcse, observed, evaluable``. The last two are
+            the trial's own count, among the patients whose data settle the event.
+
+        Warns
+        -----
+        DataWarning
+            If the counts disagree with the model, or a threshold is far outside the data.
         """
-        fraction("level", level)
-        parsed = parse_events(or_usual(self, events), self.trial)
-        values = predictive.event_probabilities(
-            self._draws, parsed, self._rng(seed), method, patients_per_draw
-        )
-        return predictive.probability_table(values, self.trial.doses, parsed, level)
+        table, cautions = predicted(self, events, level, method, patients_per_draw, seed)
+        for caution in cautions:
+            caution.warn()
+        return table
 
     def sample_patients(self, n: int, seed: int | None = None) -> pd.DataFrame:
         """Return `n` simulated future patients per dose, each from a draw of its own.
@@ -252,11 +257,15 @@ class Fit(Record):
         Returns
         -------
         DataFrame
-            ``dose, difference, lower, upper, probability_better, probability_best, mcse``.
+            ``dose, difference, lower, upper, probability_better, probability_best, mcse,
+            observed, evaluable``.
         """
         position, parsed = self._position(reference), parse_event(event, self.trial)
         probability = decision_probability(self._draws, parsed, self._rng(), patients_per_draw)
-        return contrasts(probability, self.trial.doses, position, level)
+        table = contrasts(probability, self.trial.doses, position, level)
+        for caution in answers.event_cautions(self, [probability], [parsed]):
+            caution.warn()
+        return table.assign(**count_columns([parsed], self.trial))
 
     def recommend(
         self,
@@ -279,18 +288,10 @@ class Fit(Record):
         -------
         Recommendation
         """
-        trial = self.trial
-        require_rule(rule, trial, trial.doses)
-        result = decide(rule, self._draws, trial, self._rng(), level, patients_per_draw)
-        cautions = [*self.cautions, *result.cautions]
-        if not self.diagnostics.ok:
-            cautions.insert(0, convergence_caution(self.diagnostics))
-        if not trial.order_known:
-            cautions.append(
-                f"The labels do not settle which dose is lowest, so the order was taken to be "
-                f"{', '.join(map(str, trial.doses))}. Set it with dose_order= when reading."
-            )
-        return replace(result, cautions=tuple(cautions))
+        require_rule(rule, self.trial, self.trial.doses)
+        return answers.recommendation(
+            self, rule, doubts(self), self._rng(), level, patients_per_draw
+        )
 
     def to_arviz(self, *, log_likelihood: bool = True) -> Any:
         """Return the fit for ArviZ: an InferenceData under ArviZ 0.x, a DataTree under 1.x.
@@ -301,7 +302,7 @@ class Fit(Record):
             Whether to compute the pointwise log likelihood, which LOO needs. It takes 8 bytes
             per draw and patient.
         """
-        return labelled.to_arviz(self, log_likelihood)
+        return labelled.to_arviz(self, switch("log_likelihood", log_likelihood))
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the fit to one netCDF file, which `load`, ArviZ and xarray can open.
@@ -322,8 +323,33 @@ class Fit(Record):
         return find_dose(dose, self.trial.doses, "reference")
 
     def __repr__(self) -> str:
-        models = self.model_probabilities(margins=by_margins(self))
-        return text.describe(self, models, str(self.diagnostics))
+        return "\n".join([*text.lead(doubts(self)), summary(self)])
+
+
+def summary(fit: Fit) -> str:
+    """Return the printed form of a fit, without its cautions."""
+    models = fit.model_probabilities(margins=by_margins(fit))
+    return text.describe(fit, models, str(fit.diagnostics).splitlines()[0])
+
+
+def doubts(fit: Fit) -> list[Caution]:
+    """Return every caution about the fit itself, its convergence first."""
+    return as_cautions([*convergence_cautions(fit.diagnostics), *fit.cautions])
+
+
+def predicted(
+    fit: Fit,
+    events: EventsLike,
+    level: float,
+    method: str = "auto",
+    patients: int = predictive.PATIENTS_PER_DRAW,
+    seed: int | None = None,
+) -> tuple[pd.DataFrame, list[Caution]]:
+    """Return the table of `Fit.predict`, and what it would warn of."""
+    fraction("level", level)
+    parsed = parse_events(or_usual(fit, events), fit.trial)
+    values = predictive.event_probabilities(fit._draws, parsed, fit._rng(seed), method, patients)
+    return answers.prediction(fit, values, parsed, level)
 
 
 def require_fit(fit: Any) -> Fit:
@@ -353,4 +379,4 @@ def load(
     DataError
         If the file is damaged, is not a fit, or is from a newer version.
     """
-    return Fit(**storage.read(path, as_list(families), model))
+    return Fit(**storage.read(path, as_list(families, "families"), model))

@@ -3,7 +3,8 @@
 import math
 from dataclasses import replace
 
-from ..arguments import fraction, require, resolve_seed, whole_number
+from ..arguments import fraction, require, resolve_seed, switch, whole_number
+from ..cautions import Caution
 from ..data.trial import Trial
 from ..engines.choice import choose_engine
 from ..engines.program import StanModel
@@ -12,9 +13,9 @@ from ..errors import ConvergenceWarning, DataWarning, warn
 from ..families.candidates import CopulaList, MarginalList
 from ..models.choice import choose_model
 from ..models.general.priors import GeneralPriors
-from ..models.interface import Caution
 from ..models.paper.inversion import Invert
 from ..models.paper.priors import Priors
+from ..provenance import call_text, today
 from . import retries
 from .analysis import Analysis
 from .misfit import misfit_cautions
@@ -86,6 +87,7 @@ def fit(
         If the priors or the model do not suit the data, or the sampler has not converged.
     """
     require("trial", trial, Trial, "read_trial() makes one.")
+    progress = switch("progress", progress)
     chosen = choose_model(
         trial, model=model, priors=priors, marginals=marginals, copulas=copulas, invert=invert
     )
@@ -100,18 +102,35 @@ def fit(
     )
     analysis = Analysis(chosen, choose_engine(engine))
 
+    given: dict[str, object] = {
+        "priors": priors,
+        "marginals": marginals,
+        "copulas": copulas,
+        "invert": invert,
+    }
+    given |= {"model": model or chosen.name, "engine": analysis.engine, "chains": chains}
+    given |= {"warmup": warmup, "draws": draws, "target_accept": target_accept}
+    history = {"date": today(), "call": call_text(fit, "trial", **given, seed=sampling.seed)}
+
     early = chosen.settled(trial).cautions(trial)
     for caution in early:
-        warn(*caution)
-    for message in analysis.rehearse(trial, sampling.seed) if chosen.is_extended else ():
-        early.append(Caution(message, UserWarning))
-        warn(*early[-1])
+        caution.warn()
+    for caution in analysis.rehearse(trial, sampling.seed) if chosen.is_extended else ():
+        early.append(caution)
+        caution.warn()
 
     def sample(run: Sampling) -> Fit:
         wanted_ess = retries.WANTED_ESS if draws is None else 0
-        result = analysis.sample(trial, run, wanted_ess=wanted_ess, progress=progress)
-        late = misfit_cautions(trial, draws_of(result)) + chosen.range_cautions(draws_of(result))
-        return replace(result, cautions=(*(caution.message for caution in early), *late))
+        purpose = "Fitting the trial" if run == sampling else "Fitting again, at greater length"
+        result = analysis.sample(
+            trial, run, wanted_ess=wanted_ess, progress=progress, purpose=purpose
+        )
+        late = misfit_cautions(trial, draws_of(result), chosen.misfit_remedy)
+        late += [
+            m if isinstance(m, Caution) else Caution(m)
+            for m in chosen.range_cautions(draws_of(result))
+        ]
+        return replace(result, cautions=(*early, *late), history=history)
 
     seeds = [sampling.seed] * (ATTEMPTS if draws is None else 1)
     result = retries.sample_until_enough(sample, sampling, seeds, retries.Effort()).fit

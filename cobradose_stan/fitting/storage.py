@@ -16,11 +16,12 @@ from ..families.copulas import COPULAS, Copula
 from ..families.marginals import MARGINALS, Marginal
 from ..files import PathLike, as_path, atomic
 from ..models.choice import MODELS
-from .description import describe, restore
+from .description import annotate, describe, restore
 from .labelled import datasets
 from .record import Record
 
 FORMAT = max(model.file_format for model in MODELS.values())
+NOTES = "cobradose_notes"
 
 
 def _digest(description: str, groups: Mapping[str, Mapping[str, Array]]) -> str:
@@ -30,6 +31,11 @@ def _digest(description: str, groups: Mapping[str, Mapping[str, Array]]) -> str:
             # NaNs come in many bit patterns, and a file need not keep which.
             digest.update(np.nan_to_num(groups[group][name].astype("<f8"), nan=-1).tobytes())
     return digest.hexdigest()
+
+
+def _notes_digest(attributes: Mapping[str, Any]) -> str:
+    """Return a checksum that ties the notes to their fit."""
+    return _digest(f"{attributes['cobradose_sha256']}{attributes.get(NOTES)}", {})
 
 
 def _arrays(dataset: Any) -> dict[str, Array]:
@@ -45,6 +51,9 @@ def _contents(record: Record) -> tuple[dict[str, Any], dict[str, Any]]:
         "cobradose": description,
         "cobradose_sha256": _digest(description, {k: _arrays(v) for k, v in groups.items()}),
     }
+    if notes := annotate(record):
+        attributes[NOTES] = json.dumps(notes, default=lambda value: value.tolist())
+        attributes[f"{NOTES}_sha256"] = _notes_digest(attributes)
     return attributes, groups
 
 
@@ -95,6 +104,8 @@ def _open(path: Path) -> tuple[dict[Any, Any], dict[str, dict[str, Array]]]:
     description = str(attributes.get("cobradose"))
     if _digest(description, groups) != attributes.get("cobradose_sha256"):
         raise DataError(f"{damaged} (Its contents do not match its checksum.)")
+    if NOTES in attributes and _notes_digest(attributes) != attributes.get(f"{NOTES}_sha256"):
+        raise DataError(f"{damaged} (Its notes do not match their checksum.)")
     return attributes, groups
 
 
@@ -119,4 +130,4 @@ def read(
                 DataWarning,
             )
     used = Families.of(*([known[name] for name in saved[k]] for k in ("marginals", "copulas")))
-    return restore(saved, groups, used, program)
+    return restore(saved, json.loads(attributes.get(NOTES, "{}")), groups, used, program)

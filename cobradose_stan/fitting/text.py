@@ -1,7 +1,10 @@
 """A fit in words and printed tables."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
+from ..cautions import Caution, any_grave
 from .margins import by_margins
 from .record import Record
 
@@ -40,6 +43,12 @@ def margin_grid(margins: pd.DataFrame) -> pd.DataFrame:
     return rows.rename_axis(None).to_frame("Posterior probability of each family")
 
 
+def lead(cautions: Sequence[Caution]) -> list[str]:
+    """Return the lines that go above everything else, if there are cautions."""
+    verdict = ["Do not choose a dose from this fit."] * any_grave(cautions)
+    return [*verdict, *(f"Caution: {caution}" for caution in cautions), ""] if cautions else []
+
+
 def describe(record: Record, models: pd.DataFrame, convergence: str) -> str:
     """Return the printed form of a fit. `models` is by margins if the fit is shown so."""
     settings, model = record.settings, record.specification
@@ -63,6 +72,5 @@ def describe(record: Record, models: pd.DataFrame, convergence: str) -> str:
         f"{settings.chains} chains of {settings.draws:,} draws; {settings.engine} engine; "
         f"seed {settings.seed}.",
         convergence,
-        *(f"Caution: {caution}" for caution in record.cautions),
     ]
     return "\n".join(lines)

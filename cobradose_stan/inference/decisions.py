@@ -1,16 +1,17 @@
 """Applying a rule to the draws."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..arguments import Array
+from ..cautions import Caution
 from ..data.doses import find_dose
 from ..data.trial import Trial
-from ..errors import ConvergenceWarning, joined, listed, warn
+from ..errors import ConvergenceWarning, joined, listed, warn, written_plainly
 from . import recommendation as verdicts
 from .draws import Draws
 from .events import Event, parse_event
@@ -63,24 +64,33 @@ def decision_probability(
     return p
 
 
-def decide(
+def rule_probabilities(
     rule: Rule,
     draws: Draws,
     trial: Trial,
     rng: np.random.Generator,
-    level: float,
     patients: int = PATIENTS_PER_DRAW,
+) -> list[Array]:
+    """Return the (draws, doses) probabilities of each of a rule's events, the response first."""
+    events = (parse_event(event, trial) for event in all_events(rule))
+    return [decision_probability(draws, event, rng, patients) for event in events]
+
+
+def decide(
+    rule: Rule, draws: Draws, trial: Trial, rng: np.random.Generator, level: float
 ) -> Recommendation:
     """Apply a rule to the draws of a trial's fit."""
-    response, *others = (
-        decision_probability(draws, parse_event(event, trial), rng, patients)
-        for event in all_events(rule)
-    )
+    response, *others = rule_probabilities(rule, draws, trial, rng)
     return apply_rule(rule, response, trial.doses, trial.control, level, draws.weight, others)
 
 
 def _verdicts(
-    rule: Rule, doses: Sequence[Any], reference: int, response: _Test, caps: Sequence[_Test]
+    rule: Rule,
+    doses: Sequence[Any],
+    labels: Sequence[str],
+    reference: int,
+    response: _Test,
+    caps: Sequence[_Test],
 ) -> tuple[list[str], list[str]]:
     """Return each dose's status and the reason for it, before one is chosen."""
     excluded = {find_dose(dose, doses, "exclude") for dose in rule.exclude}
@@ -100,7 +110,7 @@ def _verdicts(
         elif failed:
             rows.append((verdicts.FAILS_A_CAP, f"Out: {'; '.join(failed)}."))
         elif first_failure is not None:
-            reason = f"Out: it is above dose {doses[first_failure]}, which fails a cap."
+            reason = f"Out: it is above dose {labels[first_failure]}, which fails a cap."
             rows.append((verdicts.ABOVE_A_FAILURE, reason))
         elif not response.passed[j]:
             reason = f"Out: its response is not shown to meet the rule ({response.in_words(j)})."
@@ -129,6 +139,16 @@ def _close_calls(
     return close
 
 
+def _close_call(dose: str, is_rival: bool) -> Caution:
+    other = "the recommended dose" if is_rival else "the rule's threshold"
+    return Caution(
+        f"Dose {dose} is within Monte Carlo error of {other}, so another seed could change the "
+        "answer. Refit with more draws.",
+        plain=f"Dose {dose} is so close to {other} that a repeat of the calculation could change "
+        "the answer.",
+    )
+
+
 def _summary_columns(
     name: str, values: Array, level: float, weight: Array | None
 ) -> dict[str, Array]:
@@ -146,9 +166,11 @@ def apply_rule(
     level: float = 0.95,
     weight: Array | None = None,
     others: Sequence[Array] = (),
+    label: Callable[[Any], str] = written_plainly,
 ) -> Recommendation:
     """Apply a rule to (draws, doses) probabilities of its response and of its `others` events."""
     reference = find_dose(control, doses, "control")
+    labels = tuple(map(label, doses))
     harms, scored = others[: len(rule.caps)], others[len(rule.caps) :]
     gain = probability - probability[:, [reference]]
     meets = np.ones(probability.shape, dtype=bool)
@@ -163,7 +185,7 @@ def apply_rule(
     ]
     merit = np.tensordot(list(rule.utility.values()), scored, 1) if rule.utility else probability
 
-    status, reasons = _verdicts(rule, doses, reference, response, caps)
+    status, reasons = _verdicts(rule, doses, labels, reference, response, caps)
     qualifies = np.array(status) == verdicts.QUALIFIES
     chosen, rivals = None, np.zeros(len(doses), dtype=bool)
     if qualifies.any():
@@ -182,22 +204,18 @@ def apply_rule(
             reasons[j] = f"In: it meets the rule{' and every cap' * bool(caps)}, {rank}."
         status[chosen] = verdicts.RECOMMENDED
 
-    cautions = [
-        f"Dose {doses[j]} is within Monte Carlo error of "
-        + ("the recommended dose" if rivals[j] else "the rule's threshold")
-        + ", so another seed could change the answer. Refit with more draws."
-        for j in _close_calls(rule, status, chosen, [response, *caps], rivals)
-    ]
-    if skipped := [doses[j] for j in range(chosen or 0) if status[j] == verdicts.EXCLUDED]:
-        cautions.append(
+    close = _close_calls(rule, status, chosen, [response, *caps], rivals)
+    cautions = [_close_call(labels[j], rivals[j]) for j in close]
+    if skipped := [labels[j] for j in range(chosen or 0) if status[j] == verdicts.EXCLUDED]:
+        cautions.append(Caution(
             f"The recommended dose lies above dose {listed(skipped)}, which was excluded. If that "
             "was for safety, a higher dose is unlikely to be safer."
-        )
+        ))  # fmt: skip
     if unmet := [c for c, test in zip(rule.caps, caps, strict=True) if not test.passed[reference]]:
-        cautions.append(
+        cautions.append(Caution(
             f"Even the control is not shown to be within the cap on "
             f"{joined(event_name(cap.event) for cap in unmet)}. That rules out no dose."
-        )
+        ))  # fmt: skip
 
     columns: dict[str, Any] = {"dose": list(doses)}
     columns |= _summary_columns("probability", probability, level, weight)
@@ -210,4 +228,4 @@ def apply_rule(
     if rule.utility:
         columns |= _summary_columns("utility", merit, level, weight)
     dose = None if chosen is None else doses[chosen]
-    return Recommendation(dose, pd.DataFrame(columns), rule, tuple(cautions))
+    return Recommendation(dose, pd.DataFrame(columns), rule, tuple(cautions), labels)

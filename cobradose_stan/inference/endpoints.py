@@ -53,6 +53,17 @@ def named_endpoints(names: Sequence[str], kinds: Mapping[str, str] | None = None
     return Endpoints(names, tuple(with_usual_series(k) for k in parsed))
 
 
+def find_endpoint(name: str, endpoints: Sequence[str]) -> int | None:
+    """Return the position of an endpoint, by its name in any case or as y1, y2 and so on."""
+    if name in endpoints:
+        return endpoints.index(name)
+    folded = [endpoint.casefold() for endpoint in endpoints]
+    for names in (folded, [f"y{k + 1}" for k in range(len(folded))]):
+        if names.count(name.casefold()) == 1:
+            return names.index(name.casefold())
+    return None
+
+
 def written(name: str) -> str:
     """Return an endpoint's name as event text, in backticks if it needs them."""
     plain = re.fullmatch(NAME, name) and name.lower() not in KEYWORDS

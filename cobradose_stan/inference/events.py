@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arguments import Array, as_list
 from ..data.kinds import Binary, Kind, Positive, Titre
+from .binding import bound
 from .endpoints import HasEndpoints, written
 from .grammar import Condition, Threshold, parse_text
 
@@ -41,18 +42,21 @@ class Event:
         """Return where the event holds, given each endpoint's latent values."""
         if self.condition is not None:
             return self.condition(lambda t: latent[t.endpoint] > t.cut)
+        return self.apply(*(kind.reported(y) for kind, y in zip(self.kinds, latent, strict=True)))
+
+    def apply(self, *values: Array) -> Array:
+        """Return where a function holds, given each endpoint's reported values."""
         assert self.function is not None
         remedy = (
             f"The event {self.label} must take an array for each endpoint and return True or "
             "False for each patient, as `lambda y1, y2: (y1 > 1) & (y2 < y1)` does. Write & and "
             "|, not words."
         )
-        values = [kind.reported(y) for kind, y in zip(self.kinds, latent, strict=True)]
         try:
             result = np.asarray(self.function(*values))
         except (TypeError, ValueError) as error:
             raise ValueError(f"{remedy} It raised: {error}") from error
-        if result.dtype != bool or result.shape != latent[0].shape:
+        if result.dtype != bool or result.shape != values[0].shape:
             raise ValueError(remedy)
         return result
 
@@ -61,7 +65,7 @@ def parse_event(event: EventLike, source: HasEndpoints, label: str | None = None
     """Make an `Event` of text or a function, or say what is wrong with it."""
     if callable(event):
         name = label or getattr(event, "__name__", "function")
-        return Event(str(name), source.endpoint_kinds, function=event)
+        return Event(str(name), source.endpoint_kinds, function=bound(event, source.endpoints))
     if not isinstance(event, str):
         raise ValueError(f"An event is text or a function of the endpoints, not {event!r}.")
     return Event(label or event, source.endpoint_kinds, *parse_text(event, source))

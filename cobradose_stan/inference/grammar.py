@@ -11,7 +11,7 @@ import numpy as np
 from ..arguments import Array
 from ..data.kinds import Binary
 from ..errors import joined, quoted
-from .endpoints import KEYWORDS, NAME, HasEndpoints, written
+from .endpoints import KEYWORDS, NAME, HasEndpoints, find_endpoint, written
 
 MAX_LENGTH, MAX_DEPTH, MAX_THRESHOLDS = 2000, 50, 50
 TOKEN = re.compile(
@@ -21,6 +21,7 @@ TOKEN = re.compile(
 SYMBOLS = {"&": "and", "|": "or", "~": "not"}
 MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 SPELLINGS = {"≤": "<=", "≥": ">="}
+PROSE = SYMBOLS | {"<": "<", ">": ">", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
 
 
 class Threshold(NamedTuple):
@@ -41,6 +42,10 @@ class _Token(NamedTuple):
     kind: str
     text: str
     position: int
+
+
+def _unquoted(name: str) -> str:
+    return name[1:-1].replace("``", "`") if name.startswith("`") else name
 
 
 def _combined(operation: np.ufunc, parts: list[Condition]) -> Condition:
@@ -140,13 +145,9 @@ class _Parser:
             return float(token.text)
         if not (token := self.take("word") or self.take("name")):
             self.expected("an endpoint or a number")
-        name = token.text[1:-1].replace("``", "`") if token.kind == "name" else token.text
-        if name in self.endpoints:
-            return self.endpoints.index(name)
-        folded = [endpoint.casefold() for endpoint in self.endpoints]
-        for names in (folded, [f"y{k + 1}" for k in range(len(folded))]):
-            if names.count(name.casefold()) == 1:
-                return names.index(name.casefold())
+        name = _unquoted(token.text)
+        if (position := find_endpoint(name, self.endpoints)) is not None:
+            return position
         self.fail(
             f"there is no endpoint {quoted(name)}. "
             f"The endpoints are {joined(map(written, self.endpoints))}."
@@ -164,3 +165,19 @@ def parse_text(text: str, source: HasEndpoints) -> tuple[Condition, frozenset[Th
     if len({(t.endpoint, t.value) for t in parser.thresholds}) > MAX_THRESHOLDS:
         parser.fail(f"it has more than {MAX_THRESHOLDS} thresholds. Simplify it.")
     return condition, frozenset(parser.thresholds)
+
+
+def in_words(text: str, source: HasEndpoints) -> str:
+    """Return an event's text as prose can hold it. A label that is no event stays as it is."""
+    try:
+        parse_text(text, source)
+    except ValueError:
+        return text.replace("<lambda>", "the custom outcome")
+
+    def reword(match: re.Match[str]) -> str:
+        word = match[0]
+        if match.lastgroup in ("word", "name") and word.lower() not in KEYWORDS:
+            return source.endpoints[find_endpoint(_unquoted(word), source.endpoints) or 0]
+        return f" {PROSE[word]} " if word in PROSE else word
+
+    return " ".join(TOKEN.sub(reword, text).split())

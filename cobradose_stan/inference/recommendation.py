@@ -5,12 +5,15 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import joined
+from ..cautions import any_grave
+from ..errors import joined, written_plainly
+from .observed import x_of_n
 from .rules import Rule, event_name
 
 CONTROL, RECOMMENDED, QUALIFIES = "control", "recommended", "qualifies"
 FALLS_SHORT, EXCLUDED = "does not qualify", "excluded"
 FAILS_A_CAP, ABOVE_A_FAILURE = "fails a cap", "above a dose that fails a cap"
+WITHHELD = "No dose can be recommended from this analysis."
 
 
 def safety_note(rule: Rule | None) -> str:
@@ -31,14 +34,15 @@ class Recommendation:
     Attributes
     ----------
     dose : object
-        The active dose that the rule picks, or None.
+        The active dose that the rule picks, or None. Check `reliable` before you use it.
     table : DataFrame
         Per dose: the response ``probability, lower, upper``; the ``gain, gain_lower, gain_upper``
         over the control; the ``confidence`` that the response meets the rule, with its ``mcse``;
         whether the dose ``qualifies``; a short ``status``; and the ``reason`` for it. The first
         cap adds ``cap_1_probability, cap_1_lower, cap_1_upper`` and ``cap_1_confidence``, the
         certainty of being within it, and so on. A utility adds ``utility, utility_lower,
-        utility_upper``.
+        utility_upper``. Last come the trial's own counts: ``observed`` responses among the
+        ``evaluable`` patients, and ``cap_1_observed, cap_1_evaluable`` and so on.
     rule : Rule
     cautions : tuple of str
         Reasons to doubt the answer.
@@ -48,21 +52,45 @@ class Recommendation:
     table: pd.DataFrame
     rule: Rule
     cautions: tuple[str, ...] = ()
+    # The doses as they are printed.
+    labels: tuple[str, ...] = ()
+
+    @property
+    def reliable(self) -> bool:
+        """False if the fit has not converged or does not suit the data. Then ignore `dose`."""
+        return not any_grave(self.cautions)
 
     def __str__(self) -> str:
-        rule, table = self.rule, self.table
-        answer = "No dose qualifies." if self.dose is None else f"Recommended dose: {self.dose}."
-        columns = ["dose", "probability", "lower", "upper", "gain", "confidence"]
+        rule, table = self.rule, printed_table(self)
+        columns = ["dose", "observed", "probability", "lower", "upper", "gain", "confidence"]
         for i in range(1, len(rule.caps) + 1):
-            columns += [f"cap_{i}_probability", f"cap_{i}_confidence"]
-        shown = table[[*columns, *(["utility"] if rule.utility else []), "status"]].astype(
-            {"dose": str}
-        )
-        lines = [answer, *(f"Caution: {caution}" for caution in self.cautions), f"Rule: {rule}."]
+            columns += [f"cap_{i}_{part}" for part in ("observed", "probability", "confidence")]
+        shown = table[[name for name in [*columns, "utility", "status"] if name in table]]
+        lines = [headline(self), *(f"Caution: {c}" for c in self.cautions), f"Rule: {rule}."]
         lines.append(shown.to_string(index=False, float_format="{:.3f}".format))
-        if rule.caps or rule.choose == "best":
+        if self.reliable and (rule.caps or rule.choose == "best"):
             active = table[table["status"] != CONTROL]
             lines += [f"Dose {row.dose}. {row.reason}" for row in active.itertuples()]
         return "\n".join([*lines, safety_note(rule)])
 
     __repr__ = __str__
+
+
+def printed_table(chosen: Recommendation) -> pd.DataFrame:
+    """Return the table with doses and counts as text, and no verdict that cannot be trusted."""
+    table = chosen.table.copy()
+    table["dose"] = chosen.labels or list(map(written_plainly, table["dose"]))
+    for name in [name for name in table if name.endswith("observed")]:
+        table[name] = x_of_n(table[name], table[name.replace("observed", "evaluable")])
+    if not chosen.reliable:
+        table.loc[~table["status"].isin([CONTROL, EXCLUDED]), "status"] = "not judged"
+    return table
+
+
+def headline(chosen: Recommendation) -> str:
+    """Return the answer in one sentence."""
+    if not chosen.reliable:
+        return WITHHELD
+    table = printed_table(chosen)
+    picked = table.loc[table["status"] == RECOMMENDED, "dose"]
+    return "No dose qualifies." if picked.empty else f"Recommended dose: {picked.iloc[0]}."

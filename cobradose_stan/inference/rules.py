@@ -103,10 +103,10 @@ class Rule:
         if self.min_gain is not None and not -1 < finite_number("min_gain", self.min_gain) < 1:
             raise ValueError(f"min_gain must lie between -1 and 1, not {self.min_gain!r}.")
         fraction("confidence", self.confidence)
-        caps = () if self.caps is None else tuple(as_list(self.caps))
+        caps = () if self.caps is None else tuple(as_list(self.caps, "caps"))
         if not all(isinstance(cap, Cap) for cap in caps):
             raise ValueError(f'caps must list limits such as Cap("fever", 0.3), not {self.caps!r}.')
-        excluded = () if self.exclude is None else tuple(as_list(self.exclude))
+        excluded = () if self.exclude is None else tuple(as_list(self.exclude, "exclude"))
         checked = {"exclude": excluded, "caps": caps, "choose": choose, "utility": self._scores()}
         for name, value in checked.items():
             object.__setattr__(self, name, value)

@@ -1,5 +1,6 @@
 """From a user's arguments to a model."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -58,6 +59,9 @@ def choose_model(
     if not isinstance(invert, bool | np.bool_) and invert != "auto":
         raise ValueError(f'invert must be "auto", True or False, not {invert!r}.')
     invert = invert if invert == "auto" else bool(invert)
+    for name, listed in (("marginals", marginals), ("copulas", copulas)):
+        if isinstance(listed, Mapping):
+            raise ValueError(f"{name} must list families. Their weights belong in the priors.")
     program, families = (
         model if isinstance(model, StanModel) else None,
         Families.of(marginals, copulas),

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import Array, require
+from ..cautions import Caution
 from ..data.trial import Trial
 from ..engines.outputs import Required
 from ..engines.program import Program, StanModel, assemble, stock_program
@@ -20,11 +21,11 @@ from ..inference.events import usual_events
 Axes = dict[str, list[Any]]
 
 
-class Caution(NamedTuple):
-    """A reason to doubt a fit, and the warning that carries it."""
+class Remedy(NamedTuple):
+    """What to do about a model that does not suit the data: for an analyst, and for a clinician."""
 
     message: str
-    category: type[Warning]
+    action: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +48,10 @@ class Model(ABC):
     total_draws: ClassVar[int]
     # The variables that must be well estimated.
     dose_parameters: ClassVar[tuple[str, ...]]
+    misfit_remedy: ClassVar[Remedy] = Remedy(
+        "Look at plot_dose_response for outliers, ties and subgroups, and check the kinds and priors.",
+        "The analyst should look for outliers and subgroups, and review the model's assumptions.",
+    )
 
     priors: Any
     families: Families

@@ -15,7 +15,6 @@ from ..engines.choice import choose_engine
 from ..errors import EngineError
 from ..files import PathLike, as_path, changed, refuse_existing, write_all
 from ..fitting import storage
-from ..fitting.diagnostics import convergence_caution
 from ..fitting.margins import by_margins
 from ..fitting.record import or_usual
 from ..fitting.result import Fit, require_fit
@@ -74,7 +73,7 @@ def _page(
     headline, sentences = content.answer(fit, chosen, level)
     checks, grids = ([], {}) if sensitivity is None else content.sensitivity(sensitivity)
     # The page has a box of its own for convergence.
-    cautions = [c for c in (chosen or fit).cautions if c != convergence_caution(fit.diagnostics)]
+    cautions = [c for c in (chosen or fit).cautions if c not in convergence_cautions(fit.diagnostics)]
     plots = {
         "probabilities": probability_plot(probabilities, trial, level),
         "data": plot_dose_response(fit),

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ..arguments import as_list, fraction, require, whole_number
+from ..arguments import as_list, fraction, ordered_list, require, whole_number
 from ..engines.choice import choose_engine
 from ..files import PathLike
 from ..fitting.analysis import Analysis
@@ -172,8 +172,12 @@ def _designs(scenarios: Any, sample_sizes: Any) -> Iterator[tuple[str, Scenario]
     for name, scenario in scenarios.items():
         require("Each of scenarios", scenario, Scenario)
         doses = len(scenario.arms)
-        for size in [scenario.arms] if sample_sizes is None else as_list(sample_sizes):
-            arms = as_list(size) if np.iterable(size) else [size] * doses
+        for size in (
+            [scenario.arms] if sample_sizes is None else as_list(sample_sizes, "sample_sizes")
+        ):
+            arms = (
+                ordered_list("Each of sample_sizes", size) if np.iterable(size) else [size] * doses
+            )
             if len(arms) != doses:
                 raise ValueError(
                     f"sample_sizes: {size!r} does not give {name}'s {doses} arm sizes."

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
-from ..arguments import as_list, finite_number, fraction, positive_number
+from ..arguments import finite_number, fraction, ordered_list, positive_number
 from ..data.kinds import Binary, Count, Kind, Positive, Real, Titre
 from ..data.values.declared import parse_kind
 from ..errors import joined
@@ -73,7 +73,7 @@ class Outcome:
         for name in given:
             signed = name == "mean" and isinstance(kind, Real)
             check = fraction if name == "rate" else finite_number if signed else positive_number
-            values = tuple(check(name, value) for value in _listed(name, getattr(self, name)))
+            values = tuple(check(name, value) for value in ordered_list(name, getattr(self, name)))
             object.__setattr__(self, name, values)
         if self.missing != 0:
             fraction("missing", self.missing)
@@ -96,14 +96,8 @@ class Outcome:
         return {"kind": self.kind, **numbers, **rest}
 
 
-def _listed(name: str, value: Any) -> list[Any]:
-    if isinstance(value, dict | set | frozenset):
-        raise ValueError(f"{name} must be a number, or a list in dose order, not {value!r}.")
-    return as_list(value)
-
-
 def _limits(kind: Kind, given: Any) -> tuple[float | None, ...]:
-    ends = _listed("limits", given)
+    ends = ordered_list("limits", given)
     check = finite_number if isinstance(kind, Real) else positive_number
     limits = tuple(None if end is None else check("limits", end) for end in [*ends, None][:2])
     known = [end for end in limits if end is not None]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arguments import resolve_seed, whole_number
+from ..arguments import resolve_seed, switch, whole_number
 from ..files import PathLike
 from ..progress import progress_bar
 from .store import Plain, open_store, plain
@@ -75,6 +75,7 @@ def run_study(
     """Run `trials` trials of each cell, skipping stored ones. Return the settings and records."""
     trials, seed, executor, workers, store, progress = running
     trials = whole_number("trials", trials, most=10**6)
+    progress = switch("progress", progress)
     if workers is not None:
         whole_number("workers", workers, most=1024)
         if executor is not None:
@@ -92,7 +93,12 @@ def run_study(
         pending: set[Future[Plain]] = set()
         start = len(wanted) - len(todo)
         bar = progress_bar(
-            total=len(wanted), initial=start, unit="trial", disable=not progress, smoothing=0
+            "Simulated trials",
+            progress,
+            total=len(wanted),
+            initial=start,
+            unit="trial",
+            smoothing=0,
         )
         with bar, _executor(executor, workers) as pool:
             try:

@@ -11,9 +11,11 @@ import pandas as pd
 from ..arguments import (
     as_list,
     finite_number,
+    ordered_list,
     pair,
     positive_number,
     require,
+    switch,
     whole_number,
 )
 from ..data.doses import MAX_DOSES
@@ -98,13 +100,14 @@ class Scenario:
     correlation: float | Mapping[tuple[str, str], float] = field(default=0.0, hash=False)
 
     def __post_init__(self) -> None:
-        arms = tuple(whole_number("Each of arms", n) for n in as_list(self.arms))
+        object.__setattr__(self, "inverted", switch("inverted", self.inverted))
+        arms = tuple(whole_number("Each of arms", n) for n in ordered_list("arms", self.arms))
         if not 2 <= len(arms) <= MAX_DOSES or sum(arms) > MAX_PATIENTS:
             raise ValueError(
                 f"arms must give the sizes of 2 to {MAX_DOSES} arms, with at most "
                 f"{MAX_PATIENTS:,} patients in all, not {self.arms!r}."
             )
-        labels = range(len(arms)) if self.doses is None else as_list(self.doses)
+        labels = range(len(arms)) if self.doses is None else ordered_list("doses", self.doses)
         doses = tuple(d.item() if isinstance(d, np.generic) else d for d in labels)
         if not len(doses) == len(set(doses)) == len(arms):
             raise ValueError(f"doses must hold {len(arms)} different labels, one per arm.")
@@ -116,7 +119,7 @@ class Scenario:
     def _paper_parameters(self, doses: int) -> dict[str, Any]:
         if self.correlation != 0:
             raise ValueError("correlation goes with outcomes. With mean_1 and the like, give tau.")
-        marginals = as_list(self.marginals)
+        marginals = ordered_list("marginals", self.marginals)
         return {
             "endpoints": named_endpoints(pair("endpoints", self.endpoints)).endpoints,
             "marginals": pair("marginals", marginals * 2 if len(marginals) == 1 else marginals),
@@ -176,7 +179,8 @@ def _per_dose(name: str, given: Any, doses: int) -> tuple[float, ...] | None:
     if given is None:
         return None
     values = [
-        (finite_number if name == "tau" else positive_number)(name, v) for v in as_list(given)
+        (finite_number if name == "tau" else positive_number)(name, v)
+        for v in ordered_list(name, given)
     ]
     if len(values) not in (1, doses):
         raise ValueError(f"{name} needs one value, or one for each of the {doses} doses.")

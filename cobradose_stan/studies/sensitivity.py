@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arguments import fraction
+from ..arguments import fraction, switch
 from ..errors import ConvergenceWarning, listed, warn
 from ..fitting.record import draws_of, or_usual, stream
 from ..fitting.result import Fit, require_fit
@@ -68,6 +68,7 @@ def sensitivity(
         ``recommended``, which is True on the rows of the dose that the analysis picks.
     """
     require_fit(fit)
+    refit, progress = switch("refit", refit), switch("progress", progress)
     if isinstance(events, Rule):
         events, rule = None, events
     trial, tables = fit.trial, []

@@ -84,7 +84,9 @@ def by_refitting(fit: Fit, variant: Variant, engine: str, progress: bool) -> Fit
     run = replace(run, draws=max(run.draws * 2 // 5, min(run.draws, 1000)))
     analysis = Analysis(variant.model, choose_engine(engine))
     try:
-        return analysis.sample(fit.trial, run, progress=progress)
+        return analysis.sample(
+            fit.trial, run, progress=progress, purpose=f"Sensitivity: {variant.name}"
+        )
     except (DataError, EngineError) as error:
         warn(
             f'The sensitivity analysis "{variant.name}" failed, and is not shown: {error}',

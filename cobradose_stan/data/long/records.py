@@ -28,7 +28,7 @@ class Pick(NamedTuple):
 
 def per_endpoint(argument: str, value: Any, size: int) -> Sequence[Any]:
     """Return one item for each endpoint, from one for all or one for each."""
-    items = as_list(value)
+    items = as_list(value, argument)
     return items * size if len(items) == 1 else in_order(argument, value, size, size)
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ...arguments import as_list, finite_number, in_order, positive_number
+from ...arguments import finite_number, in_order, ordered_list, positive_number
 from ...errors import DataError, listed, quoted
 from ..kinds import KINDS, RISE, Binary, Count, Kind, Positive, Real, Titre
 from ..table import clean, key
@@ -112,7 +112,8 @@ def read_limits(limits: LimitsByColumn | None, endpoints: Sequence[Endpoint]) ->
             raise DataError(
                 f"limits names {quoted(name)}, which is not among {listed(map(quoted, columns))}."
             )
-        ends, argument, kind = as_list(value), f"limits[{quoted(name)}]", kinds[matches[0]]
+        argument, kind = f"limits[{quoted(name)}]", kinds[matches[0]]
+        ends = ordered_list(argument, value)
         if isinstance(kind, Binary):
             raise DataError(f"{quoted(name)} is binary, so it has no limits. Drop it from limits=.")
         number = finite_number if isinstance(kind, Real) else positive_number

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ...cautions import Caution
 from ...data.kinds import Binary
 from ...data.trial import Trial
 from ...errors import PriorWarning
-from ..interface import Caution
 from .hierarchy import endpoint_priors
 from .priors import GeneralPriors
 
@@ -31,5 +31,10 @@ def prior_cautions(trial: Trial, priors: GeneralPriors) -> list[Caution]:
                 f"{start:g} to {end:g}. The prior will pull the results. Check the units, or leave "
                 "typical_value at its default."
             )
-            cautions.append(Caution(message, PriorWarning))
+            plain = (
+                f"The analysis expected {name} to be about {start:g} to {end:g}, but it is "
+                f"typically {np.median(y):.3g}, so the estimates are distorted."
+            )
+            action = "The analyst should check the units, and widen that expectation."
+            cautions.append(Caution(message, PriorWarning, plain=plain, action=action, grave=True))
     return cautions

@@ -11,7 +11,7 @@ from ...arguments import Array
 from ...data.kinds import Binary
 from ...data.trial import Trial
 from ...engines.dispatch import family_codes
-from ...engines.outputs import Required
+from ...engines.outputs import Required, kept_apart
 from ...families.candidates import Families
 from .guides import guides
 from .hierarchy import Shapes, endpoint_priors
@@ -114,10 +114,10 @@ def posterior_of(variables: Mapping[str, Array]) -> dict[str, Array]:
     if (size := correlation.shape[-1]) > 1:
         posterior["tau"] = tau_of(correlation[..., *np.triu_indices(size, 1)])
     posterior["model_probability"] = special.softmax(rest.pop("log_model_weight"), axis=-1)
-    for name, array in rest.items():
-        if not name.startswith("free_") and name not in DROPPED and array.size:
-            posterior.setdefault(name, array)
-    return posterior
+    rest = {
+        n: x for n, x in rest.items() if not n.startswith("free_") and n not in DROPPED and x.size
+    }
+    return posterior | kept_apart(rest, [*posterior, "tau"])
 
 
 def correlations(posterior: Mapping[str, Array]) -> Array:

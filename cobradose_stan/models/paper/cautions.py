@@ -3,8 +3,10 @@
 import numpy as np
 
 from ...arguments import Array
+from ...cautions import Caution
 from ...data.trial import Trial
-from ...errors import listed
+from ...errors import PriorWarning, listed
+from ..interface import Remedy
 from .inversion import fitted_arms, fitted_name
 from .priors import Priors, per_endpoint, sample_prior
 
@@ -12,12 +14,16 @@ from .priors import Priors, per_endpoint, sample_prior
 MAX_CHECKED_CV = 3
 # The z score of Kendall's tau within doses past which its sign is taken to be clear.
 CLEAR_DEPENDENCE = 1.96
-USE_GENERAL = 'Fit with model="general", which suits any units and any size of effect.'
+USE_GENERAL = Remedy(
+    'Fit with model="general", which suits any units and any size of effect.',
+    "The analyst should repeat the analysis with the general model, which suits any units and any "
+    "size of effect.",
+)
 
 
-def _range_caution(trial: Trial, k: int, inverted: bool, prior_means: Array) -> list[str]:
+def _range_caution(trial: Trial, k: int, inverted: bool, prior_means: Array) -> list[Caution]:
     lowest, low, middle, high, highest = np.quantile(prior_means, [1e-3, 0.05, 0.5, 0.95, 0.999])
-    arms = {trial.doses[j]: y for j, (y, _) in fitted_arms(trial, k, inverted).items()}
+    arms = {trial.label(trial.doses[j]): y for j, (y, _) in fitted_arms(trial, k, inverted).items()}
     means = [y.mean() for y in arms.values()]
     # One low arm is normal (a vaccine's placebo), so it must be extreme to count.
     floor, ceiling = min(low, middle / 5), min(highest, max(high, 5 * middle))
@@ -29,51 +35,72 @@ def _range_caution(trial: Trial, k: int, inverted: bool, prior_means: Array) -> 
         if np.median(y) > ceiling or y.mean() < floor
     ]
     baselines = "" if trial.is_ratio else " pass baselines= if these are raw values, or"
-    caution = (
+    message = (
         f"{fitted_name(trial, k, inverted)} is far outside the priors' range: typically "
         f"{listed(far, 4)}, where they expect means of {low:.2g} to {high:.2g}. The priors will "
-        f"pull the results. {USE_GENERAL} To keep the paper's model,{baselines} set Priors on this "
+        f"pull the results. {USE_GENERAL.message} To keep the paper's model,{baselines} set Priors on this "
         "scale from what was known before the trial."
     )
+    ends = sorted(1 / np.array([low, high]) if inverted and k == 0 else [low, high])
+    plain = (
+        f"The model expects {trial.endpoints[k]} to average about {ends[0]:.2g} to {ends[1]:.2g}. "
+        "The trial's values are far outside that range, so the estimates are distorted."
+    )
+    caution = Caution(message, PriorWarning, plain=plain, action=USE_GENERAL.action, grave=True)
     return [caution] if far else []
 
 
-def prior_cautions(trial: Trial, priors: Priors, inverted: bool, automatic: bool) -> list[str]:
+def prior_cautions(trial: Trial, priors: Priors, inverted: bool, automatic: bool) -> list[Caution]:
     """Say where the data lie far outside the range of the prior on the means."""
     means = sample_prior(priors, 20_000, 1, np.random.default_rng(0))["mean"][:, 0]
     cautions = [c for k in range(2) for c in _range_caution(trial, k, inverted, means[:, k])]
     if inverted and automatic and per_endpoint(priors.mean_location)[0].mean != 1:
-        cautions.append(
+        message = (
             f"{trial.endpoints[0]} was inverted automatically, so your prior on its mean applies "
             f"to {fitted_name(trial, 0, True)}. Pass invert=True or invert=False to fix the scale."
         )
+        plain = (
+            f"The model worked with the reciprocal of {trial.endpoints[0]}, which the analyst's "
+            "starting assumptions may not have been meant for."
+        )
+        cautions.append(Caution(message, PriorWarning, plain=plain))
     return cautions
 
 
-def data_cautions(trial: Trial, inverted: bool, dependent: bool, tau_z: float) -> list[str]:
+def data_cautions(trial: Trial, inverted: bool, dependent: bool, tau_z: float) -> list[Caution]:
     """Say where the data have a shape that the model cannot take, whatever its priors."""
     cautions = []
     for k, name in enumerate(trial.endpoints):
         medians = [np.median(y) for y, _ in fitted_arms(trial, k).values()]
         if (fold := max(medians) / min(medians)) > 100:
-            cautions.append(
+            message = (
                 f"The model does not suit these data: {name} differs {fold:,.0f}-fold between "
                 "doses, and the model takes the doses' means to be exchangeable on the raw "
-                f"scale. Do not choose a dose from this fit. {USE_GENERAL}"
+                f"scale. Do not choose a dose from this fit. {USE_GENERAL.message}"
             )
+            plain = (
+                f"{name} differs {fold:,.0f}-fold between doses, more than this model can describe."
+            )
+            cautions.append(Caution(message, plain=plain, action=USE_GENERAL.action, grave=True))
     if dependent and (-tau_z if inverted else tau_z) < -CLEAR_DEPENDENCE:
-        cautions.append(
-            f"With invert={inverted} the endpoints clearly depend on each other negatively, which "
+        message = (
+            f"As fitted, the endpoints clearly depend on each other negatively, which "
             f"no candidate allows, so joint probabilities are off. Pass invert={not inverted}, "
             'or fit with model="general", which allows either sign.'
         )
+        plain = (
+            "The two endpoints are related in the opposite direction to the one the model assumed."
+        )
+        cautions.append(Caution(message, plain=plain, action=USE_GENERAL.action, grave=True))
     return cautions
 
 
 def cv_cautions(cv: Array) -> list[str]:
     """Say if the (draws, doses, 2) cv lies beyond the checked range."""
-    caution = (
+    caution = Caution(
         f"Some doses have a coefficient of variation above {MAX_CHECKED_CV}, beyond the range "
-        "in which the model has been checked. Look for outliers and for mixed units."
+        "in which the model has been checked. Look for outliers and for mixed units.",
+        plain="On some doses the patients differ more than in any case in which the model has been checked.",
+        action="The analyst should look for outliers and for mixed units.",
     )
     return [caution] if (np.median(cv, axis=0) > MAX_CHECKED_CV).any() else []

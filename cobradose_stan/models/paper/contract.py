@@ -10,7 +10,7 @@ from scipy import special
 from ...arguments import Array
 from ...data.status import MISSING, OBSERVED, is_censored
 from ...engines.dispatch import family_codes
-from ...engines.outputs import Required
+from ...engines.outputs import Required, kept_apart
 from ...families.candidates import Families, candidate_prior
 from .candidates import candidates_of
 from .guides import guides
@@ -73,7 +73,7 @@ def posterior_of(variables: Mapping[str, Array]) -> dict[str, Array]:
         "tau": rest.pop("tau"),
         "model_probability": special.softmax(rest.pop("log_model_weight"), axis=-1),
     }
-    for name, array in rest.items():
-        if not name.startswith("free_") and name != "logit_tau":
-            posterior.setdefault(HYPERPARAMETERS.get(name, name), array)
-    return posterior
+    rest = {n: x for n, x in rest.items() if not n.startswith("free_") and n != "logit_tau"}
+    renamed = [python for stan, python in HYPERPARAMETERS.items() if stan in rest]
+    rest = kept_apart(rest, [*posterior, *renamed])
+    return posterior | {HYPERPARAMETERS.get(name, name): array for name, array in rest.items()}

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from ...arguments import Array
+from ...cautions import Caution
 from ...data.trial import Trial
 from ...engines.outputs import Required
-from ...errors import DataWarning, PriorWarning
 from ...families.candidates import Names, Weights
 from ...inference.summaries import flat
-from ..interface import Axes, Caution, Model
+from ..interface import Axes, Model
 from . import contract, wording
 from .candidates import candidates_of
-from .cautions import cv_cautions, data_cautions, prior_cautions
+from .cautions import USE_GENERAL, cv_cautions, data_cautions, prior_cautions
 from .draws import PaperDraws
 from .inversion import Invert, fitted_name, fitted_scale, within_dose_tau
 from .likelihood import log_likelihood
@@ -36,6 +36,7 @@ class PaperModel(Model):
     file_format = 1
     warmup, total_draws = 400, 10_000
     dose_parameters = ("mean", "cv", "tau")
+    misfit_remedy = USE_GENERAL
 
     priors: Priors
     invert: Invert = "auto"
@@ -78,7 +79,7 @@ class PaperModel(Model):
         priors = prior_cautions(trial, self.priors, self.inverted, self.invert == "auto")
         tau_z = within_dose_tau(trial)[1]
         data = data_cautions(trial, self.inverted, self.families.has_dependence, tau_z)
-        return [Caution(m, PriorWarning) for m in priors] + [Caution(m, DataWarning) for m in data]
+        return priors + data
 
     def range_cautions(self, draws: PaperDraws) -> list[str]:
         return cv_cautions(draws.cv)

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from ...arguments import Array, as_list, finite_number, pair, positive_number, require
+from ...arguments import Array, finite_number, ordered_list, pair, positive_number, require
 from ...families.candidates import Weights, positive_weights
 from ...families.copulas import COPULAS
 from ...families.marginals import MARGINALS
@@ -102,7 +102,7 @@ class Priors:
         given = {"hyper_mu": hyper_mu, "hyper_prec": hyper_prec}
         given |= {"alpha_marg": alpha_marg, "alpha_cop": alpha_cop}
         for (name, values), size in zip(given.items(), (6, 6, 2, 4), strict=True):
-            if len(as_list(values)) != size:
+            if len(ordered_list(name, values)) != size:
                 raise ValueError(f"{name} must hold {size} numbers, not {values!r}.")
         names = [f"{p}_{part}" for part in ("location", "spread") for p in ("mean", "cv", "tau")]
         normals: dict[str, Any] = {

@@ -1,0 +1,118 @@
+"""Whether an event makes sense for the data, and whether the model agrees with its counts."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arguments import Array
+from ..cautions import Caution
+from ..data.kinds import Binary, Count, Kind
+from ..data.trial import Trial
+from .events import Event
+from .grammar import in_words
+from .observed import Counts, count_event
+
+# The chance in one tail below which a count disagrees with the model, shared among the events:
+# for the active arms together, and for each arm, among which it is shared again.
+# validation/count_check.py measures the false alarms that these give.
+POOLED_TAIL, ARM_TAIL = 0.025, 0.05
+# In a large trial, a smaller gap than this is significant and does not matter.
+LEAST_GAP = 0.05
+FAR_FOLD = 5
+
+
+class CountTest(NamedTuple):
+    """Some arms' count against the model's expected share, and its chance in the nearer tail."""
+
+    arms: list[int]
+    observed: int
+    patients: int
+    expected: float
+    tail: float
+
+
+def count_distribution(probability: Array, patients: Array) -> Array:
+    """Return the predictive distribution of a total count, from (draws, arms) probabilities."""
+    size = patients.sum() + 1
+    # Given a draw the arms are binomial, so their characteristic functions multiply.
+    roots = np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
+    some = probability[:: max(len(probability) * size // 500_000, 1)]
+    transform = np.ones((len(some), len(roots)), dtype=complex)
+    for p, n in zip(some.T, patients, strict=True):
+        transform *= (1 + p[:, None] * (roots - 1)) ** n
+    return np.maximum(np.fft.irfft(transform.mean(axis=0), size), 0)
+
+
+def _test(probability: Array, counts: Counts, arms: list[int]) -> CountTest:
+    patients = counts.assessed[arms]
+    chance = count_distribution(probability[:, arms], patients)
+    expected = float(chance @ np.arange(len(chance)))
+    # Patients whom a limit leaves open are counted in the model's favour.
+    x = int(np.clip(round(expected), counts.least[arms].sum(), counts.most[arms].sum()))
+    tail = min(chance[:x].sum(), chance[x + 1 :].sum()) + chance[x] / 2
+    return CountTest(arms, x, int(patients.sum()), expected / patients.sum(), tail)
+
+
+def count_tests(probability: Array, event: Event, trial: Trial) -> list[CountTest]:
+    """Test each arm against (draws, doses) probabilities, then the active arms together."""
+    counts = count_event(event, trial)
+    arms = np.flatnonzero(counts.assessed).tolist()
+    active = [j for j in arms if trial.doses[j] != trial.control]
+    groups = [[j] for j in arms] + ([active] if len(active) > 1 else [])
+    return [_test(probability, counts, group) for group in groups]
+
+
+def count_cautions(
+    probabilities: Sequence[Array], events: Sequence[Event], trial: Trial, remedy: tuple[str, str]
+) -> list[Caution]:
+    """Say which events' counts the model would hardly have predicted."""
+    cautions = []
+    for probability, event in zip(probabilities, events, strict=True):
+        failed = [
+            test
+            for test in count_tests(probability, event, trial)
+            if abs(test.observed / test.patients - test.expected) > LEAST_GAP
+            and test.tail * len(events)
+            < (POOLED_TAIL if len(test.arms) > 1 else ARM_TAIL / len(trial.doses))
+        ]
+        if not failed:
+            continue
+        arms, x, n, expected, _ = min(failed, key=lambda test: test.tail)
+        where = "the active doses" if arms[1:] else f"dose {trial.label(trial.doses[arms[0]])}"
+        counts = count_event(event, trial)
+        open_ended = counts.least[arms].sum() != counts.most[arms].sum()
+        bound = ("at least " if x > expected * n else "at most ") * bool(open_ended)
+        plain = (
+            f"The model disagrees with what was observed: on {where}, {bound}{x} of {n} patients "
+            f"({x / n:.0%}) had {in_words(event.label, trial)}, where it expects {expected:.0%}."
+        )
+        cautions.append(Caution(f"{plain} {remedy[0]}", plain=plain, action=remedy[1], grave=True))
+    return cautions
+
+
+def _is_far(kind: Kind, value: float, low: float, high: float) -> bool:
+    if isinstance(kind, Binary):
+        return not 0 <= value <= 1
+    if isinstance(kind, Count):
+        return value > FAR_FOLD * (high + 1) or 0 < value < low / FAR_FOLD
+    if kind.link == "log":
+        return value > FAR_FOLD * high or 0 < value < low / FAR_FOLD
+    return max(value - high, low - value) > FAR_FOLD * (high - low)
+
+
+def threshold_cautions(events: Sequence[Event], trial: Trial) -> list[Caution]:
+    """Say which thresholds lie so far from the data that their units may be wrong."""
+    cautions = []
+    for k, value in sorted({(t.endpoint, t.value) for e in events for t in e.thresholds}):
+        low, high = np.nanmin(trial.values[:, k]), np.nanmax(trial.values[:, k])
+        if _is_far(trial.endpoint_kinds[k], value, low, high):
+            ratios = " They are ratios to baseline, so 1.2 is a rise of 20%." * trial.is_ratio
+            cautions.append(
+                Caution(
+                    f"The threshold {value:g} is far outside the data: the values of "
+                    f"{trial.endpoints[k]} run from {low:.3g} to {high:.3g}.{ratios} "
+                    "Check its units."
+                )
+            )
+    return cautions

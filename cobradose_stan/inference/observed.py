@@ -1,0 +1,93 @@
+"""What the trial itself saw: each arm's count of an event, by the values as reported."""
+
+import functools
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arguments import Array
+from ..data.status import MISSING, OBSERVED
+from ..data.trial import Trial
+from .events import Event
+from .grammar import Threshold
+
+# A ratio this near a threshold is at it: 0.6 / 0.2 is 3, whatever floating point makes of it.
+ROUNDING = 1e-12
+
+
+class Counts(NamedTuple):
+    """By dose: the patients who had an event, among those whose data settle it.
+
+    The last three leave out patients who lack a value that the event uses, since which of them
+    are settled depends on the outcome. `least` and `most` differ where a limit leaves it open.
+    """
+
+    observed: Array
+    evaluable: Array
+    least: Array
+    most: Array
+    assessed: Array
+
+
+def _open_cells(event: Event, trial: Trial, k: int) -> Array:
+    """Return (patients, cells): where each value can lie, among the cells that thresholds make."""
+    kind, (lower, upper) = trial.endpoint_kinds[k], (end[:, k, None] for end in trial.bounds)
+    cuts = event.cuts(k)
+    for cut in cuts:
+        lower, upper = (np.where(np.isclose(x, cut, ROUNDING, 0), cut, x) for x in (lower, upper))
+    between = (lower < [*cuts, np.inf]) & (upper > [kind.floor, *cuts])
+    # A value that is censored at a threshold lies beyond it, and a discrete one is never on a cut.
+    on = np.where(lower == upper, lower == cuts, (lower < cuts) & (cuts < upper))
+    cells = np.empty((len(trial), 2 * len(cuts) + 1), dtype=bool)
+    cells[:, ::2], cells[:, 1::2] = between, on & (not kind.discrete)
+    return cells
+
+
+def _settle(event: Event, trial: Trial) -> tuple[Array, Array]:
+    """Return whether each patient can have had a text event, and whether they must have."""
+    assert event.condition is not None
+    cells = [_open_cells(event, trial, k) for k in range(len(trial.endpoints))]
+    patterns, which = np.unique(np.hstack(cells), axis=0, return_inverse=True)
+    edges = np.cumsum([own.shape[1] for own in cells])[:-1]
+
+    def passes(grid: Sequence[Array], threshold: Threshold) -> Array:
+        k, cut = threshold.endpoint, threshold.cut
+        on = 2 * np.searchsorted(event.cuts(k), cut) + 1
+        first = 0 if cut <= trial.endpoint_kinds[k].floor else on + (not threshold.inclusive)
+        return grid[k] >= first
+
+    verdicts = []
+    for pattern in patterns:
+        grid = np.ix_(*map(np.flatnonzero, np.split(pattern, edges)))
+        holds = event.condition(functools.partial(passes, grid))
+        verdicts.append((holds.any(), holds.all()))
+    can, must = np.array(verdicts)[which.ravel()].T
+    return can, must
+
+
+def count_event(event: Event, trial: Trial) -> Counts:
+    """Count an event by dose. A function is applied only to complete, uncensored patients."""
+    used = sorted({t.endpoint for t in event.thresholds} or range(len(trial.endpoints)))
+    if event.condition is None:
+        complete = (trial.status == OBSERVED).all(axis=1)
+        can, must = ~complete, np.zeros(len(trial), dtype=bool)
+        if complete.any():
+            tidy = np.vectorize(lambda y: float(f"{y:.13g}"))(trial.values[complete])
+            can[complete] = must[complete] = event.apply(*tidy.T)
+    else:
+        can, must = _settle(event, trial)
+    assessed = (trial.status[:, used] != MISSING).all(axis=1)
+    groups = must, can == must, must & assessed, can & assessed, assessed
+    return Counts(*(np.bincount(trial.dose_index[g], minlength=len(trial.doses)) for g in groups))
+
+
+def count_columns(events: Sequence[Event], trial: Trial) -> dict[str, Array]:
+    """Return `observed` and `evaluable`, for a table with a row per dose and event."""
+    counts = np.array([count_event(event, trial)[:2] for event in events])
+    return {"observed": counts[:, 0].T.ravel(), "evaluable": counts[:, 1].T.ravel()}
+
+
+def x_of_n(observed: Iterable[int], evaluable: Iterable[int]) -> list[str]:
+    """Write counts as "3 of 5"."""
+    return [f"{x:.0f} of {n:.0f}" for x, n in zip(observed, evaluable, strict=True)]
