@@ -30,11 +30,11 @@ from .reporting.model_plots import plot_copulas as plot_copulas
 from .reporting.model_plots import plot_models as plot_models
 from .reporting.parameter_plots import plot_prior_posterior as plot_prior_posterior
 from .reporting.parameter_plots import plot_traces as plot_traces
+from .reporting.probability_plots import plot_probabilities as plot_probabilities
 from .reporting.trial_plots import plot_data as plot_data
-from .reporting.trial_plots import plot_probabilities as plot_probabilities
 from .studies.calibration import Calibration as Calibration
 from .studies.calibration import calibrate as calibrate
-from .studies.operating import OperatingCharacteristics as OperatingCharacteristics
+from .studies.characteristics import OperatingCharacteristics as OperatingCharacteristics
 from .studies.operating import operating_characteristics as operating_characteristics
 from .studies.outcome import Outcome as Outcome
 from .studies.prior import prior_predictive as prior_predictive

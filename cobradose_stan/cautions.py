@@ -53,12 +53,15 @@ class Caution(str):
         return {"plain": self.plain, "action": self.action, "grave": self.grave}
 
 
+def _from_text(message: str) -> Caution:
+    if MILD.search(message):
+        return Caution(message)
+    return Caution(message, action="The analyst should review the model and refit it.", grave=True)
+
+
 def as_cautions(messages: Iterable[str]) -> list[Caution]:
     """Return each once, the grave ones first. Bare text is grave unless known to be mild."""
-    cautions = [
-        m if isinstance(m, Caution) else Caution(m, grave=not MILD.search(m))
-        for m in dict.fromkeys(messages)
-    ]
+    cautions = [m if isinstance(m, Caution) else _from_text(m) for m in dict.fromkeys(messages)]
     return sorted(cautions, key=lambda caution: not caution.grave)
 
 

@@ -4,17 +4,6 @@ import argparse
 from pathlib import Path
 
 LONG_OPTIONS = ("visit_column", "baseline_visit", "analyte_column", "value_column")
-# Messages name the readers' arguments. These are the flags that stand for them.
-DATA_FLAGS = {
-    "limits": "--limit COLUMN=LOWER[:UPPER]",
-    "kinds": "--kind NAME=KIND",
-    "baselines": "--baselines, with - for none",
-    "where": "--where COLUMN=VALUE",
-    "dose_order": "--dose-order",
-    **{name: f"--{name}" for name in ("control", "decimal", "dose", "encoding")},
-    **{name: f"--{name}" for name in ("flag", "missing", "names", "patient", "sheet", "visit")},
-    **{name: f"--{name.replace('_', '-')}" for name in LONG_OPTIONS},
-}
 
 
 def _limit(text: str) -> tuple[str, list[float | None]]:
@@ -48,9 +37,10 @@ def _baseline(text: str) -> str | None:
 def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the file, and the flags that say how to read it."""
     add = parser.add_argument_group("data").add_argument
-    add("file", type=Path, help="a CSV, TSV, Excel, SAS, Stata, SPSS or Parquet file")
+    add("file", type=Path, nargs="?",
+        help="a CSV, TSV, Excel, SAS, Stata, SPSS or Parquet file")  # fmt: skip
     add("--dose", metavar="COLUMN", help="the dose column; for ADaM, TRTP by default")
-    add("--endpoints", "--parameters", nargs="+", required=True, metavar="COLUMN",
+    add("--endpoints", "--parameters", nargs="+", metavar="COLUMN",
         help="one to six endpoints' columns, or in long data their names")  # fmt: skip
     add("--baselines", "--baseline", nargs="+", type=_baseline, metavar="COLUMN",
         help="their baseline columns, with - for an endpoint that has none")  # fmt: skip
@@ -61,6 +51,7 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     add("--patient", metavar="COLUMN", help="the column of patient identifiers")
     add("--control", metavar="DOSE", help="the control's label")
     add("--dose-order", nargs="+", metavar="DOSE", help="every dose, lowest first")
+    add("--dose-unit", metavar="UNIT", help="such as mg, to print after doses that are numbers")
     add("--limit", type=_limit, action="append", default=[], metavar="COLUMN=LOWER[:UPPER]",
         help="limits of quantification; repeat it for each column")  # fmt: skip
     add("--missing", nargs="+", metavar="TEXT", help="further cells that mean missing")

@@ -8,15 +8,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..errors import EngineError
-from .data_flags import DATA_FLAGS
+from ..remedies import FLAGS
 from .parser import make_parser
-
-# Messages name Python's arguments. These are the flags that stand for them.
-FLAGS = {
-    **DATA_FLAGS,
-    **{name: f"--{name}" for name in ("draws", "engine", "invert", "model", "study", "warmup")},
-    "target_accept": "--target-accept",
-}
 
 
 def _say(kind: str, message: object) -> None:
@@ -33,6 +26,7 @@ def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Return 0, 2 for a user's mistake, 1 for a failed engine, or 130."""
     arguments = make_parser().parse_args(argv)
+    arguments.typed = ["cobradose", *(sys.argv[1:] if argv is None else argv)]
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A label that the console cannot show must not cost the analysis.
         sys.stdout.reconfigure(errors="backslashreplace")

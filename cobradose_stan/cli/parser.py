@@ -5,6 +5,7 @@ from pathlib import Path
 
 from .._version import __version__
 from .data_flags import add_data_arguments
+from .rule_flags import add_rule_arguments
 
 INVERT = {"auto": "auto", "yes": True, "true": True, "no": False, "false": False}
 
@@ -15,16 +16,24 @@ def _invert(text: str) -> object:
     return INVERT[text.lower()]
 
 
-def _analysis_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("analysis").add_argument
+def _report_arguments(parser: argparse.ArgumentParser, out: str) -> None:
+    add_rule_arguments(parser)
+    add = parser.add_argument_group("report").add_argument
     add("--event", dest="events", action="append", metavar="TEXT", help="repeat it for several")
+    add("--level", type=float, help="the credible level; 0.95 by default")
+    add("--title", help="the report's title")
+    add("--out", type=Path, metavar="DIR", help=out)
+    add("--no-sensitivity", action="store_true", help="leave the refits out of the report")
+
+
+def _analysis_arguments(parser: argparse.ArgumentParser) -> None:
+    _report_arguments(parser, "write the report, its tables and the fit here")
+    add = parser.add_argument_group("analysis").add_argument
     add("--invert", type=_invert, metavar="auto|yes|no", help="whether to fit 1 / endpoint 1")
     add("--model", metavar="paper|general|FILE", help="a model, or a Stan program of your own")
     add("--chains", type=int, help="4 by default")
     add("--warmup", type=int, help="warm-up iterations per chain")
     add("--target-accept", type=float, help="raise it from 0.8 if there are divergences")
-    add("--out", type=Path, metavar="DIR", help="write the report, its tables and the fit here")
-    add("--no-sensitivity", action="store_true", help="leave the refits out of the report")
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -42,6 +51,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     demo = command("demo", "analyse the simulated example trial and write its report")
     analyse = command("analyse", "analyse a trial", "analyze")
+    report = command("report", "rebuild a report from a saved fit")
     calibrate = command("calibrate", "simulate trials of a design, and tune the model weights")
     command("doctor", "say which engine will run, and why")
     new_model = command("new-model", "copy a stock Stan program, as a starting point")
@@ -49,6 +59,9 @@ def make_parser() -> argparse.ArgumentParser:
     add_data_arguments(analyse)
     _analysis_arguments(analyse)
     _analysis_arguments(demo)
+    report.add_argument("fit", type=Path, help="a saved fit, such as results/fit.nc")
+    report.add_argument("--model", metavar="FILE", help="the fit's own Stan program, for refits")
+    _report_arguments(report, "where the report goes; by default beside the fit")
     add = calibrate.add_argument
     add("--arms", type=int, nargs="+", metavar="N", help="patients per dose; 5 4 3 4 by default")
     add("--study", choices=["both", "marginal", "copula"], help="both by default")
@@ -60,13 +73,14 @@ def make_parser() -> argparse.ArgumentParser:
     new_model.add_argument("path", type=Path, help="the file to write, such as mine.stan")
     new_model.add_argument("--general", action="store_true", help="copy the general model")
     for sub in (demo, analyse, calibrate):
-        sub.add_argument(
-            "--plan", type=Path, metavar="FILE", help="pre-specified settings, in TOML"
-        )
         sub.add_argument("--seed", type=int, help="makes the result repeatable")
         sub.add_argument("--draws", type=int, help="draws per chain")
         sub.add_argument("--engine", choices=["auto", "cmdstan", "embedded"], help="see doctor")
+    for sub in (demo, analyse, report, calibrate):
+        sub.add_argument(
+            "--plan", type=Path, metavar="FILE", help="pre-specified settings, in TOML"
+        )
         sub.add_argument("--quiet", "--no-progress", action="store_true", help="no progress bar")
-    for sub in (demo, analyse, calibrate, new_model):
+    for sub in (demo, analyse, report, calibrate, new_model):
         sub.add_argument("--overwrite", action="store_true", help="replace existing results")
     return parser

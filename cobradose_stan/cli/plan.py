@@ -1,20 +1,23 @@
 """A pre-specified analysis plan in TOML. docs/formats.md describes it."""
 
 import hashlib
+import os
 import tomllib
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from ..arguments import fraction, whole_number
+from ..arguments import as_list, fraction, require, whole_number
 from ..data.formats.text import decode_settings
-from ..errors import DataError
+from ..errors import DataError, written_plainly
 from ..inference.rules import Cap, Rule
 from ..models.choice import MODELS
 from ..models.general.priors import STORED as GENERAL_PRIORS
 from ..models.general.priors import GeneralPriors
 from ..models.paper.priors import STORED as PAPER_PRIORS
 from ..models.paper.priors import Priors
+from ..remedies import DATA
+from .rule_flags import CAP_KEYS
 
 FORMAT = 1
 FIT_KEYS = ["model", "priors", "marginals", "copulas", "invert", "seed", "engine"]
@@ -29,8 +32,17 @@ RULE_KEYS = (
     "choose",
     "utility",
 )
-CAP_KEYS = ("event", "max_probability", "confidence")
-KEYS = ("format", "title", "events", "rule", "level", "kinds", *FIT_KEYS)
+REPORT_KEYS = ("title", "events", "rule", "level")
+DATA_KEYS = ("file", "endpoints", "baseline", *DATA)
+KEYS = ("format", *REPORT_KEYS, "data", "kinds", *FIT_KEYS)
+
+
+class Plan(NamedTuple):
+    """A plan's settings, with its priors and rule as objects, and the file that they came from."""
+
+    settings: dict[str, Any]
+    checksum: str
+    text: str
 
 
 def _known(table: Any, valid: Collection[str], where: str) -> dict[str, Any]:
@@ -61,7 +73,8 @@ def _cap(table: Any) -> Cap:
     return Cap(**cap)
 
 
-def _rule(table: Any) -> Rule:
+def rule_of(table: Any) -> Rule:
+    """Make a rule of a plan's [rule]."""
     rule = _known(table, RULE_KEYS, "[rule]")
     if "event" not in rule:
         raise ValueError('[rule] needs an event, such as event = "y1 > 1 and y2 > 1".')
@@ -70,14 +83,35 @@ def _rule(table: Any) -> Rule:
     return Rule(**rule)
 
 
-def read_plan(path: Path, model: str | None = None) -> tuple[dict[str, Any], str]:
-    """Return a plan's settings, with its priors and rule as objects, and the file's SHA-256.
+def _limits(ends: Any) -> Any:
+    if not isinstance(ends, Mapping):
+        return ends
+    known = _known(ends, ("lower", "upper"), "a limit")
+    return [known.get("lower"), known.get("upper")]
 
-    `model` is the one that the command line asks for, if any.
-    """
+
+def _data(table: Any, kinds: Any, folder: Path) -> dict[str, Any]:
+    """Return [data] as the readers' arguments. TOML has no None, so "" or "-" stands for it."""
+    data = _known(table, DATA_KEYS, "[data]")
+    if kinds is not None and data.setdefault("kinds", kinds) != kinds:
+        raise ValueError("kinds is given both at the top and in [data]. Keep one.")
+    for name in data.keys() & {"kinds", "limits", "where"}:
+        if not isinstance(data[name], Mapping):
+            raise ValueError(f"{name} must be a table, such as {{ column = value }}.")
+    for name in data.keys() & {"baselines", "baseline_visit"}:
+        data[name] = [None if item in ("", "-") else item for item in as_list(data[name], name)]
+    if "limits" in data:
+        data["limits"] = {column: _limits(ends) for column, ends in data["limits"].items()}
+    if "file" in data:
+        data["file"] = folder / Path(require("file", data["file"], str)).expanduser()
+    return data
+
+
+def read_plan(path: Path, model: str | None = None, rule: Mapping[str, Any] | None = None) -> Plan:
+    """Read a plan. `model` and `rule` are what the command line asks for, if anything."""
     try:
         raw = path.read_bytes()
-        plan = tomllib.loads(decode_settings(raw, path.name))
+        plan = tomllib.loads(text := decode_settings(raw, path.name))
         if whole_number("format", plan.pop("format", FORMAT)) != FORMAT:
             raise ValueError(
                 f"this version reads plans of format {FORMAT}. Upgrade cobradose-stan."
@@ -88,28 +122,50 @@ def read_plan(path: Path, model: str | None = None) -> tuple[dict[str, Any], str
         if "priors" in plan:
             plan["priors"] = _priors(plan["priors"], plan.get("model", model))
         if "rule" in plan:
-            plan["rule"] = _rule(plan["rule"])
+            planned = _known(plan["rule"], RULE_KEYS, "[rule]")
+            plan["rule"] = rule_of(merged(planned, rule or {}, "[rule]"))
         if "level" in plan:
             fraction("level", plan["level"])
+        plan["data"] = _data(plan.get("data", {}), plan.pop("kinds", None), path.parent)
     except OSError as error:
         raise DataError(f"Cannot read the plan {path}: {error.strerror}. Check the path.") from None
     except ValueError as error:
         raise DataError(f"{path}: {error}") from None
-    return plan, hashlib.sha256(raw).hexdigest()
+    return Plan(plan, hashlib.sha256(raw).hexdigest(), text)
 
 
-def _inline(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_inline(item)}" for key, item in value.items()) + " }"
-    if isinstance(value, tuple | list):
-        return f"[{', '.join(map(_inline, value))}]"
-    return repr(value)
-
-
-def plan_text(priors: Priors, families: Mapping[str, Any]) -> str:
-    """Return a plan that holds these priors and lists of families."""
-    top, table = (
-        "".join(f"{name} = {_inline(value)}\n" for name, value in values.items())
-        for values in ({"format": FORMAT, **families}, priors.to_dict())
+def _same(planned: Any, typed: Any) -> bool:
+    """Compare settings, given that a flag's 5 is text and its lone item may be in a list."""
+    if isinstance(planned, Mapping) or isinstance(typed, Mapping):
+        return bool(planned == typed)
+    first, second = (
+        [x if isinstance(x, str) else written_plainly(x) for x in as_list(v)]
+        for v in (planned, typed)
     )
-    return f"{top}\n[priors]\n{table}"
+    return first == second
+
+
+def merged(planned: Mapping[str, Any], flags: Mapping[str, Any], place: object) -> dict[str, Any]:
+    """Add flags to a plan's settings, which they may not contradict."""
+    for name in flags.keys() & planned.keys():
+        if not _same(planned[name], flags[name]):
+            raise ValueError(f"{place} already sets {name}. Drop the flag, or edit the plan.")
+    return {**flags, **planned}
+
+
+def tuned_plan(text: str, priors: Priors, source: Path, target: Path) -> str:
+    """Return a plan with tuned weights and all else kept, comments too, for another folder."""
+    import tomlkit
+
+    plan: Any = tomlkit.parse(text)
+    plan.setdefault("format", FORMAT)
+    table = plan.setdefault("priors", tomlkit.table())
+    for name, value in priors.to_dict().items():
+        if name not in table or name.endswith("weights"):
+            line = tomlkit.array()
+            line.extend(value if isinstance(value, tuple) else [value])
+            table[name] = line if isinstance(value, tuple) else line[0]
+    file = plan.get("data", {}).get("file")
+    if file is not None and not Path(file).expanduser().is_absolute():
+        plan["data"]["file"] = Path(os.path.relpath(source / file, target)).as_posix()
+    return tomlkit.dumps(plan)

@@ -1,4 +1,4 @@
-"""From the data flags to a `Trial`."""
+"""From the data flags and a plan's [data] to a `Trial`."""
 
 from argparse import Namespace
 from collections.abc import Iterable, Mapping
@@ -9,8 +9,10 @@ from ..data.reader import read_trial
 from ..data.trial import Trial
 from ..data.values.declared import parse_kind
 from .data_flags import LONG_OPTIONS
+from .plan import merged
 
-READER_OPTIONS = ("control", "names", "dose_order", "missing", "sheet", "encoding", "decimal")
+FLAGS = ["endpoints", "dose", "control", "names", "dose_order", "dose_unit", "missing", "sheet"]
+FLAGS += ["encoding", "decimal", "visit", "flag", "baselines", "patient", *LONG_OPTIONS]
 
 
 def given_flags(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
@@ -21,8 +23,6 @@ def given_flags(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
 
 def _kinds(flags: Iterable[tuple[str, str]], planned: Mapping[str, str] | None) -> dict[str, str]:
     """Merge the flags into the plan's kinds, which they may not contradict."""
-    if not isinstance(planned, Mapping | None):
-        raise ValueError('The plan\'s kinds must be a table, such as { fever = "binary" }.')
     kinds = dict(planned or {})
     for name, kind in flags:
         if parse_kind(kinds.setdefault(name, kind)) != parse_kind(kind):
@@ -31,27 +31,39 @@ def _kinds(flags: Iterable[tuple[str, str]], planned: Mapping[str, str] | None) 
     return kinds
 
 
-def read_data(arguments: Namespace, kinds: Mapping[str, str] | None = None) -> Trial:
-    """Read the file as the flags describe it, with the kinds that a plan holds."""
-    options = given_flags(arguments, [*READER_OPTIONS, "dose"])
-    options["kinds"] = _kinds(arguments.kind, kinds)
-    options["limits"] = dict(arguments.limit)
-    options["where"] = {}
+def _options(arguments: Namespace, planned: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the readers' arguments, from the flags and the plan."""
+    flags, where = given_flags(arguments, FLAGS), dict[str, list[str]]()
+    if arguments.no_baseline:
+        flags["baseline"] = False
     for column, value in arguments.where or ():
-        options["where"].setdefault(column, []).append(value)
-    if arguments.visit is not None and not given_flags(arguments, LONG_OPTIONS):
-        if given_flags(arguments, ["baselines", "patient"]):
+        where.setdefault(column, []).append(value)
+    options = merged(planned, flags, arguments.plan)
+    options["kinds"] = _kinds(arguments.kind, planned.get("kinds"))
+    for name, typed in (("limits", dict(arguments.limit)), ("where", where)):
+        options[name] = merged(planned.get(name, {}), typed, f"{arguments.plan}, under {name},")
+    return options
+
+
+def read_data(arguments: Namespace, planned: Mapping[str, Any]) -> Trial:
+    """Read the file as the flags and the plan describe it."""
+    options = _options(arguments, planned)
+    file = options.pop("file", None)
+    if file and arguments.file and file.resolve() != arguments.file.resolve():
+        raise ValueError(f"{arguments.plan} already names the file {file}. Drop one of the two.")
+    if (file := arguments.file or file) is None:
+        raise ValueError("Name the data file, before the flags or as file in the plan's [data].")
+    if "endpoints" not in options:
+        raise ValueError("Name the endpoints with --endpoints, or in the plan's [data].")
+    if "visit" in options and not options.keys() & LONG_OPTIONS:
+        if options.keys() & {"baselines", "patient"}:
             raise ValueError(
                 "With --visit alone the file is ADaM, where BASE and USUBJID serve as --baselines "
                 "and --patient. For another long table, give --visit-column too."
             )
-        options |= {"flag": arguments.flag, "baseline": not arguments.no_baseline}
-        return read_adam(
-            arguments.file, parameters=arguments.endpoints, visit=arguments.visit, **options
-        )
-    if arguments.flag or arguments.no_baseline:
+        return read_adam(file, parameters=options.pop("endpoints"), **options)
+    if options.keys() & {"flag", "baseline"}:
         raise ValueError("--flag and --no-baseline are for ADaM data, which --visit alone selects.")
-    if arguments.dose is None:
+    if "dose" not in options:
         raise ValueError("Name the dose column with --dose, or give --visit for ADaM data.")
-    options |= given_flags(arguments, ["baselines", "patient", "visit", *LONG_OPTIONS])
-    return read_trial(arguments.file, endpoints=arguments.endpoints, **options)
+    return read_trial(file, **options)

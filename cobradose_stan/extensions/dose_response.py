@@ -26,7 +26,6 @@ def dose_response_model(amounts: Sequence[float] | None = None) -> StanModel:
     -------
     StanModel
     """
-
     amounts = None if amounts is None else ordered_list("amounts", amounts)
 
     def data(trial: Trial) -> dict[str, Any]:

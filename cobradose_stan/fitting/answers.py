@@ -50,7 +50,7 @@ def recommendation(
     result = apply_rule(
         rule, each[0], trial.doses, trial.control, level, None, each[1:], trial.label
     )
-    columns = {}
+    columns: dict[str, Array] = {}
     for i, event in enumerate(main_events(rule)):
         counts = count_columns([parse_event(event, trial)], trial)
         columns |= {f"cap_{i}_{name}" if i else name: x for name, x in counts.items()}

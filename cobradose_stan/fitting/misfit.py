@@ -42,6 +42,6 @@ def misfit_cautions(
                 f"The model does not suit these data: it describes {name} badly on dose "
                 f"{listed(poor)}. {remedy.message}"
             )
-            plain = f"The model's picture of {name} is far from the patients' values on dose {listed(poor)}."
+            plain = f"The model describes {name} badly on dose {listed(poor)}."
             cautions.append(Caution(message, plain=plain, action=remedy.action, grave=True))
     return cautions

@@ -35,7 +35,7 @@ def likelihood_cautions(ours: Array, theirs: Array, patients: int) -> list[Cauti
         "order of log_model_weight, and run check_family on your own families. A change to the "
         "likelihood needs a family.",
         UserWarning,
-        plain="The custom code that fitted the model disagrees with the code that predicts from it.",
+        plain="The custom code that fitted the model disagrees with the code that predicts.",
         action="The analyst should correct the custom code.",
         grave=True,
     )

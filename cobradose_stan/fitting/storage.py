@@ -33,7 +33,7 @@ def _digest(description: str, groups: Mapping[str, Mapping[str, Array]]) -> str:
     return digest.hexdigest()
 
 
-def _notes_digest(attributes: Mapping[str, Any]) -> str:
+def _notes_digest(attributes: Mapping[Any, Any]) -> str:
     """Return a checksum that ties the notes to their fit."""
     return _digest(f"{attributes['cobradose_sha256']}{attributes.get(NOTES)}", {})
 

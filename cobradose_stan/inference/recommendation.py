@@ -13,6 +13,7 @@ from .rules import Rule, event_name
 CONTROL, RECOMMENDED, QUALIFIES = "control", "recommended", "qualifies"
 FALLS_SHORT, EXCLUDED = "does not qualify", "excluded"
 FAILS_A_CAP, ABOVE_A_FAILURE = "fails a cap", "above a dose that fails a cap"
+NOT_JUDGED = "not judged"
 WITHHELD = "No dose can be recommended from this analysis."
 
 
@@ -83,7 +84,7 @@ def printed_table(chosen: Recommendation) -> pd.DataFrame:
     for name in [name for name in table if name.endswith("observed")]:
         table[name] = x_of_n(table[name], table[name.replace("observed", "evaluable")])
     if not chosen.reliable:
-        table.loc[~table["status"].isin([CONTROL, EXCLUDED]), "status"] = "not judged"
+        table.loc[~table["status"].isin([CONTROL, EXCLUDED]), "status"] = NOT_JUDGED
     return table
 
 

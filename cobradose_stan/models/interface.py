@@ -49,7 +49,8 @@ class Model(ABC):
     # The variables that must be well estimated.
     dose_parameters: ClassVar[tuple[str, ...]]
     misfit_remedy: ClassVar[Remedy] = Remedy(
-        "Look at plot_dose_response for outliers, ties and subgroups, and check the kinds and priors.",
+        "Look at plot_dose_response for outliers, ties and subgroups, and check the kinds and "
+        "priors.",
         "The analyst should look for outliers and subgroups, and review the model's assumptions.",
     )
 

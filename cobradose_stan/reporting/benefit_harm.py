@@ -6,13 +6,16 @@ import plotnine as p9
 from ..data.trial import Trial
 from ..fitting.result import Fit, require_fit
 from ..inference import recommendation as verdicts
-from ..inference.recommendation import Recommendation
+from ..inference.grammar import in_words
+from ..inference.recommendation import Recommendation, printed_table
 from ..inference.rules import Rule, event_name
 from . import style
 
 ROLES = {verdicts.CONTROL: "control", verdicts.RECOMMENDED: "recommended", verdicts.QUALIFIES: "in"}
+ROLES |= {verdicts.NOT_JUDGED: verdicts.NOT_JUDGED}
 COLOURS = {"control": style.GREY, "recommended": style.BLUE, "in": "#56B4E9", "out": style.ORANGE}
-SHAPES = {"control": "s", "recommended": "*", "in": "o", "out": "X"}
+COLOURS |= {verdicts.NOT_JUDGED: "black"}
+SHAPES = {"control": "s", "recommended": "*", "in": "o", "out": "X", verdicts.NOT_JUDGED: "o"}
 
 
 def plot_benefit_harm(fit: Fit, rule: Rule, *, level: float = 0.95) -> p9.ggplot:
@@ -38,7 +41,7 @@ def plot_benefit_harm(fit: Fit, rule: Rule, *, level: float = 0.95) -> p9.ggplot
 
 def benefit_harm_plot(chosen: Recommendation, trial: Trial, level: float) -> p9.ggplot:
     """Plot a recommendation whose rule has caps."""
-    rule, table = chosen.rule, chosen.table
+    rule, table = chosen.rule, printed_table(chosen)
     titles = [
         f"{event_name(cap.event)}: at most {100 * cap.max_probability:g}%" for cap in rule.caps
     ]
@@ -68,6 +71,14 @@ def benefit_harm_plot(chosen: Recommendation, trial: Trial, level: float) -> p9.
     )
     if rule.min_probability is not None:
         plot += p9.geom_hline(yintercept=rule.min_probability, linetype="dashed", color=style.GREY)
+    counted = {"observed": rule.event} | {
+        f"cap_{i}_observed": cap.event for i, cap in enumerate(rule.caps, 1)
+    }
+    observed = [
+        f"Observed {in_words(event_name(event), trial)}: "
+        f"{', '.join(table[name] + ' on ' + table['dose'])}."
+        for name, event in counted.items()
+    ]
     columns = min(len(titles), 2)
     return (
         plot
@@ -95,6 +106,7 @@ def benefit_harm_plot(chosen: Recommendation, trial: Trial, level: float) -> p9.
             trial.simulated,
             f"Lines are {100 * level:g}% credible intervals, and the shaded side is over the cap.",
             "A dose just short of it is still out if that is too uncertain.",
+            *observed,
         )
         + style.theme(7.5, 1.6 + (3.6 if columns == 1 else 3) * -(-len(titles) // 2))
     )

@@ -7,16 +7,18 @@ import pandas as pd
 import plotnine as p9
 from matplotlib.ticker import MaxNLocator
 
-from ..arguments import Array, fraction
+from ..arguments import Array, fraction, switch
 from ..data.kinds import Binary, Count, Kind, Titre
 from ..data.status import ABOVE, BELOW, MISSING, OBSERVED
 from ..data.trial import Trial
 from ..fitting.record import draws_of
 from ..fitting.result import Fit, require_fit
 from ..inference.endpoints import written
-from ..inference.events import parse_event
+from ..inference.events import Event, EventsLike, parse_event
 from ..inference.predictive import one_patient_each, reported
+from ..inference.rules import Rule
 from . import style
+from .thresholds import events_to_mark, reach, thresholds
 
 MARKS = {OBSERVED: ("measured", "o"), BELOW: ("below this", "v"), ABOVE: ("above this", "^")}
 PATIENTS = 20_000
@@ -98,14 +100,21 @@ def _patients(trial: Trial, k: int) -> pd.DataFrame:
     return table.assign(x=table["arm"] + np.where(tidy, beside, scatter), label="")
 
 
-def dose_panels(trial: Trial, bands: Array | None, log: bool, *notes: str) -> p9.ggplot:
+def dose_panels(
+    trial: Trial, bands: Array | None, log: bool, events: list[Event], *notes: str
+) -> p9.ggplot:
     """Plot the patients, over any (5, doses, endpoints) quantiles from the lowest upward."""
     titles = [_title(trial, k) for k in range(len(trial.endpoints))]
-    marks, boxes, breaks = [], [], dict[float, str]()
+    marks, boxes, dashes, breaks = [], [], [], dict[float, str]()
     for k, kind in enumerate(trial.endpoint_kinds):
         patients = _patients(trial, k)
         own = np.empty((5, 0)) if bands is None else bands[..., k]
-        axis = _axis(kind, np.append(patients["value"], own), log, k)
+        if kind.link != "probit" and not isinstance(kind, Count):
+            # A model that does not suit the data can have bands many powers of ten away.
+            own = own.clip(*kind.from_link(np.array(reach(kind.to_link(trial.values[:, k])))))
+        marked = thresholds(events, trial, k)
+        axis = _axis(kind, np.concatenate([patients["value"], own.ravel(), marked]), log, k)
+        dashes += [(titles[k], y) for y in axis.position(np.array(marked))]
         breaks |= axis.breaks()
         marks.append(patients.assign(y=axis.position(patients["value"]), endpoint=titles[k], k=k))
         box = pd.DataFrame(axis.position(own).T, columns=["low", "q1", "y", "q3", "high"])
@@ -113,7 +122,8 @@ def dose_panels(trial: Trial, bands: Array | None, log: bool, *notes: str) -> p9
     points, box = pd.concat(marks, ignore_index=True), pd.concat(boxes, ignore_index=True)
     ends = pd.DataFrame([(t, 0, 2 * k + e) for k, t in enumerate(titles) for e in (0, 1)])
     ends.columns = ["endpoint", "x", "y"]
-    for table in (points, box, ends):
+    dashed = pd.DataFrame(dashes, columns=["endpoint", "y"])
+    for table in (points, box, ends, dashed):
         table["endpoint"] = style.ordered(table["endpoint"], titles, 34)
 
     plot = p9.ggplot(points, p9.aes("x", "y")) + p9.geom_blank(data=ends)
@@ -123,6 +133,9 @@ def dose_panels(trial: Trial, bands: Array | None, log: bool, *notes: str) -> p9
             plot += p9.geom_rect(sides, box, fill=fill)
         middle = p9.aes(x="x - 0.36", xend="x + 0.36", yend="y")
         plot += p9.geom_segment(middle, box, color=style.BLUE, size=0.9)
+    if dashes:
+        plot += p9.geom_hline(p9.aes(yintercept="y"), dashed, linetype="dashed", color=style.GREY)
+        notes = (*notes, "Dashed lines are the thresholds.")
     if (points["label"] != "").any():
         counted = points[points["label"] != ""]
         beside = np.where(counted["value"] > 0.9, -0.06, 0.06)
@@ -131,7 +144,7 @@ def dose_panels(trial: Trial, bands: Array | None, log: bool, *notes: str) -> p9
         len(trial) > 200,
         3 if len(titles) in (3, 5, 6) and len(trial.doses) < 5 else 2,
     )
-    labels = [style.text(dose, 12) for dose in trial.doses]
+    labels = [style.text(trial.label(dose), 12) for dose in trial.doses]
     lines, wide = max(text.count("\n") for text in labels), sum(map(len, labels)) * columns > 66
     return (
         plot
@@ -157,12 +170,16 @@ def dose_panels(trial: Trial, bands: Array | None, log: bool, *notes: str) -> p9
     )
 
 
-def plot_dose_response(fit: Fit, *, level: float = 0.9, log: bool = True) -> p9.ggplot:
+def plot_dose_response(
+    fit: Fit, events: EventsLike | Rule = None, *, level: float = 0.9, log: bool = True
+) -> p9.ggplot:
     """Plot each endpoint against dose, with its predictive band and the trial's patients.
 
     Parameters
     ----------
     fit : Fit
+    events : optional
+        As for `Fit.predict`, or a `Rule`. Their thresholds are drawn as dashed lines.
     level : float
         The share of future patients in the outer band; the inner one holds half. For a binary
         endpoint the bands are credible intervals of its rate.
@@ -174,6 +191,7 @@ def plot_dose_response(fit: Fit, *, level: float = 0.9, log: bool = True) -> p9.
     plotnine.ggplot
     """
     trial, draws = require_fit(fit).trial, draws_of(fit)
+    log, marked = switch("log", log), events_to_mark(events, trial)
     inner = min(INNER_BAND, fraction("level", level))
     shares = 0.5 + np.array([-level, -inner, 0, inner, level]) / 2
     many = draws.take(np.arange(PATIENTS) % len(draws))
@@ -184,11 +202,11 @@ def plot_dose_response(fit: Fit, *, level: float = 0.9, log: bool = True) -> p9.
     ]
     binary = [k for k, kind in enumerate(trial.endpoint_kinds) if isinstance(kind, Binary)]
     if binary:
-        events = [parse_event(written(trial.endpoints[k]), trial) for k in binary]
-        values[..., binary] = many.probabilities(events)
+        rates = [parse_event(written(trial.endpoints[k]), trial) for k in binary]
+        values[..., binary] = many.probabilities(rates)
         notes.append(
             "For a share, they are credible intervals, and the mark is the observed share."
         )
     return dose_panels(
-        trial, np.quantile(values, shares, axis=0, method="inverted_cdf"), log, *notes
+        trial, np.quantile(values, shares, axis=0, method="inverted_cdf"), log, marked, *notes
     )

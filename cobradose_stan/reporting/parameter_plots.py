@@ -14,9 +14,9 @@ EVERY_DOSE = "all doses"
 MOST_TRACES = 40
 
 
-def _by_dose(fit: Fit) -> list[tuple[str, object, Array]]:
+def _by_dose(fit: Fit) -> list[tuple[str, str, Array]]:
     """Return each parameter's name, dose and draws."""
-    doses = fit.trial.doses
+    doses = [fit.trial.label(dose) for dose in fit.trial.doses]
     return [
         (name, doses[j] if draws.shape[1] == len(doses) else EVERY_DOSE, column)
         for name, draws in draws_of(fit).panels(fit.trial).items()
@@ -94,7 +94,7 @@ def plot_traces(fit: Fit) -> p9.ggplot:
     """
     require_fit(fit)
     step = -(-fit.settings.draws // 250)
-    doses = [*fit.trial.doses, EVERY_DOSE]
+    doses = [*map(fit.trial.label, fit.trial.doses), EVERY_DOSE]
     curves = sorted(_by_dose(fit), key=lambda curve: doses.index(curve[1]))
     notes = ["The chains should overlap, with no drift."]
     if len(curves) > MOST_TRACES:

@@ -11,6 +11,8 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 from matplotlib.ticker import MaxNLocator
 
+from ..data.trial import Trial
+
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#666666"
 SHAPES = {"measured": "o", "at its limit": "x"}
@@ -26,6 +28,12 @@ def ordered(values: Iterable[Any], order: Sequence[Any], width: int = 28) -> pd.
     """Return labels as wrapped text that keeps the given order."""
     shown = {label: text(label, width) for label in order}
     return pd.Categorical([shown[value] for value in values], categories=list(shown.values()))
+
+
+def doses(trial: Trial, values: Iterable[Any], downward: bool = False) -> pd.Categorical:
+    """Return doses as their labels, in dose order: on a y axis, from the top if `downward`."""
+    order = [trial.label(dose) for dose in trial.doses]
+    return ordered(map(trial.label, values), order[::-1] if downward else order)
 
 
 def theme(width: float, height: float) -> p9.theme:
@@ -47,9 +55,9 @@ def row_height(labels: Sequence[Any]) -> float:
     return 0.2 + 0.15 * max(text(label).count("\n") + 1 for label in labels)
 
 
-def caption(simulated: bool, *sentences: str) -> p9.labs:
+def caption(simulated: bool, *sentences: str, width: int = 110) -> p9.labs:
     """Return a caption, which says so if the data are simulated."""
-    return p9.labs(caption=text(" ".join([*["Simulated data."] * simulated, *sentences]), 110))
+    return p9.labs(caption=text(" ".join([*["Simulated data."] * simulated, *sentences]), width))
 
 
 def log_breaks(limits: Sequence[float]) -> list[float]:

@@ -6,6 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from ..data.trial import Trial
+from ..inference.observed import x_of_n
+
 PAGE, TABLES, SAVED_FIT = "report.html", ("probabilities.csv", "models.csv"), "fit.nc"
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -13,12 +16,17 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 def csv_bytes(table: pd.DataFrame) -> bytes:
     """Return a table as CSV in which no text can run as a formula."""
 
-    def inert(cell: Any) -> Any:
+    def inert(cell: Any, name: str) -> Any:
+        if isinstance(cell, float) and cell.is_integer() and name == "dose":
+            return int(cell)
         risky = isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_STARTS)
         return f"'{cell}" if risky else cell
 
     # Text is quoted, so that a spreadsheet that splits at semicolons finds no new cell in it.
-    text = table.map(inert).to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    cells = {name: [inert(cell, name) for cell in table[name]] for name in table}
+    text = pd.DataFrame(cells, dtype=object).to_csv(
+        index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC
+    )
     header, _, body = text.partition("\n")
     text = header.replace('"', "") + "\n" + body
     # Excel needs the byte-order mark to recognise UTF-8.
@@ -28,6 +36,11 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
 def percent(p: float) -> str:
     """Write a probability as a whole percentage, never claiming certainty."""
     return "<1%" if p < 0.005 else ">99%" if p >= 0.995 else f"{p:.0%}"
+
+
+def certainty(p: float) -> str:
+    """Write a certainty, rounded down so that a near miss never reads as the one required."""
+    return ">99.9%" if p > 0.999 else "<0.1%" if p < 0.001 else f"{int(1000 * p + 1e-9) / 10}%"
 
 
 def points(difference: float) -> str:
@@ -41,14 +54,25 @@ def number(x: float) -> str:
 
 
 def with_interval(
-    table: pd.DataFrame, columns: list[str], write: Callable[[float], str]
+    table: pd.DataFrame, columns: list[str], write: Callable[[float], str], gap: str = " "
 ) -> list[str]:
     """Write three columns as "estimate (lower to upper)"."""
-    return ["{} ({} to {})".format(*map(write, row)) for row in table[columns].to_numpy()]
+    return [f"{write(x)}{gap}({write(a)} to {write(b)})" for x, a, b in table[columns].to_numpy()]
 
 
-def probability_grid(table: pd.DataFrame, write: Callable[[float], str]) -> pd.DataFrame:
+def beside_counts(table: pd.DataFrame, write: Callable[[float], str], between: str) -> list[str]:
+    """Write each probability and its interval, then the observed count."""
+    estimates = with_interval(table, ["probability", "lower", "upper"], write)
+    counts = x_of_n(table["observed"], table["evaluable"])
+    return [f"{a}{between}observed {b}" for a, b in zip(estimates, counts, strict=True)]
+
+
+def probability_grid(
+    table: pd.DataFrame, trial: Trial, write: Callable[[float], str], between: str
+) -> pd.DataFrame:
     """Lay a `Fit.predict` table out as the paper's Table 5: doses down, events across."""
-    cells = table.assign(cell=with_interval(table, ["probability", "lower", "upper"], write))
+    cells = table.assign(
+        cell=beside_counts(table, write, between), dose=[*map(trial.label, table["dose"])]
+    )
     grid = cells.pivot(index="dose", columns="event", values="cell")
-    return grid.loc[table["dose"].unique(), table["event"].unique()].rename_axis(columns=None)
+    return grid.loc[cells["dose"].unique(), table["event"].unique()].rename_axis(columns=None)

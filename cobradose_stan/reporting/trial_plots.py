@@ -1,27 +1,33 @@
-"""Plots of the data and of the event probabilities."""
+"""Plots of the data alone."""
 
 import numpy as np
 import pandas as pd
 import plotnine as p9
 
-from ..arguments import require
+from ..arguments import require, switch
 from ..data.kinds import Binary, Positive
 from ..data.status import ABOVE, BELOW, MISSING, OBSERVED
 from ..data.trial import Trial
-from ..fitting.result import Fit, require_fit
+from ..fitting.result import Fit
 from ..inference.events import EventsLike
+from ..inference.rules import Rule
 from . import style
 from .by_dose import dose_panels
+from .thresholds import events_to_mark, thresholds
 
 MARKS = {OBSERVED: ("measured", "o"), BELOW: ("below this", "<"), ABOVE: ("above this", ">")}
 
 
-def plot_data(trial: Trial | Fit, *, log: bool = True) -> p9.ggplot:
+def plot_data(
+    trial: Trial | Fit, events: EventsLike | Rule = None, *, log: bool = True
+) -> p9.ggplot:
     """Plot every patient's values, by dose and endpoint.
 
     Parameters
     ----------
     trial : Trial or Fit
+    events : optional
+        As for `Fit.predict`, or a `Rule`. Their thresholds are drawn as dashed lines.
     log : bool
         Whether positive endpoints and titres have logarithmic axes.
 
@@ -30,22 +36,30 @@ def plot_data(trial: Trial | Fit, *, log: bool = True) -> p9.ggplot:
     plotnine.ggplot
     """
     trial = trial.trial if isinstance(trial, Fit) else require("trial", trial, Trial)
+    log, marked = switch("log", log), events_to_mark(events, trial)
     if trial.endpoint_kinds != (Positive(), Positive()):
         binary = any(isinstance(kind, Binary) for kind in trial.endpoint_kinds)
         note = "Each mark is one patient" + ", or for a share one arm" * binary
-        return dose_panels(trial, None, log, f"{note}.")
+        return dose_panels(trial, None, log, marked, f"{note}.")
     patient, k = np.nonzero(trial.status != MISSING)
     doses = [trial.doses[j] for j in trial.dose_index[patient]]
     points = pd.DataFrame({
-        "dose": style.ordered(doses, trial.doses[::-1]),
+        "dose": style.doses(trial, doses, downward=True),
         "endpoint": style.ordered((trial.endpoints[i] for i in k), trial.endpoints, 40),
         "value": trial.values[patient, k],
         "mark": [MARKS[code][0] for code in trial.status[patient, k]],
     })  # fmt: skip
     crowded, scale = len(trial) > 200, " (log scale)" if log else ""
     plot = p9.ggplot(points, p9.aes("value", "dose", shape="mark"))
-    if trial.is_ratio:
-        plot += p9.geom_vline(xintercept=1, linetype="dashed", color=style.GREY)
+    dashed = pd.DataFrame(
+        [(name, x) for k, name in enumerate(trial.endpoints) for x in thresholds(marked, trial, k)],
+        columns=["endpoint", "value"],
+    )
+    if len(dashed):
+        dashed["endpoint"] = style.ordered(dashed["endpoint"], trial.endpoints, 40)
+        plot += p9.geom_vline(
+            p9.aes(xintercept="value"), dashed, linetype="dashed", color=style.GREY
+        )
     return (
         plot
         + p9.geom_jitter(
@@ -61,47 +75,10 @@ def plot_data(trial: Trial | Fit, *, log: bool = True) -> p9.ggplot:
         + style.value_axis("x", log)
         + p9.facet_wrap("endpoint", scales="free_x")
         + p9.labs(x=("Ratio to baseline" if trial.is_ratio else "Value") + scale, y="Dose")
-        + style.caption(trial.simulated, "Each mark is one patient.")
-        + style.theme(7.5, 1.6 + len(trial.doses) * style.row_height(trial.doses))
-    )
-
-
-def plot_probabilities(fit: Fit, events: EventsLike = None, *, level: float = 0.95) -> p9.ggplot:
-    """Plot each event's probability by dose, with credible intervals.
-
-    Parameters
-    ----------
-    fit : Fit
-    events, level : optional
-        As for `Fit.predict`.
-
-    Returns
-    -------
-    plotnine.ggplot
-    """
-    require_fit(fit)
-    return probability_plot(fit.predict(events, level=level), fit.trial, level)
-
-
-def probability_plot(table: pd.DataFrame, trial: Trial, level: float) -> p9.ggplot:
-    """Plot a table from `Fit.predict`."""
-    events = list(table["event"].unique())
-    table = table.assign(
-        role=np.where(table["dose"] == trial.control, "control", "active"),
-        dose=style.ordered(table["dose"], trial.doses[::-1]),
-        event=style.ordered(table["event"], events, 36 if len(events) > 1 else 70),
-    )
-    panel = 0.5 + len(trial.doses) * style.row_height(trial.doses)
-    return (
-        p9.ggplot(table, p9.aes("probability", "dose", color="role"))
-        + p9.geom_segment(p9.aes(x="lower", xend="upper", yend="dose"), size=0.9)
-        + p9.geom_point(size=3)
-        + p9.scale_color_manual(values={"control": style.GREY, "active": style.BLUE}, guide=None)
-        + p9.scale_x_continuous(limits=(0, 1), labels=style.percent)
-        + p9.facet_wrap("event", ncol=min(len(events), 2))
-        + p9.labs(x="Probability for a future patient", y="Dose")
         + style.caption(
-            trial.simulated, f"Lines are {100 * level:g}% credible intervals; the control is grey."
+            trial.simulated,
+            "Each mark is one patient.",
+            *["Dashed lines are the thresholds."] * bool(len(dashed)),
         )
-        + style.theme(7.5, 0.9 + panel * -(-len(events) // 2))
+        + style.theme(7.5, 1.6 + len(trial.doses) * style.row_height(trial.doses))
     )

@@ -2,15 +2,15 @@
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..arguments import as_list, fraction, ordered_list, require, whole_number
 from ..engines.choice import choose_engine
+from ..errors import PriorWarning, warn
 from ..files import PathLike
 from ..fitting.analysis import Analysis
 from ..fitting.record import draws_of
@@ -20,15 +20,14 @@ from ..inference.predictive import event_probabilities
 from ..inference.rules import Rule, all_events, require_rule
 from ..models.choice import choose_model
 from .brief import Brief
+from .characteristics import KIND, OperatingCharacteristics
 from .runner import Running, Task, run_study
 from .scenario import Scenario, describe, draw_truth
 from .simulation import simulate, simulate_trial
-from .store import Plain, read_store
-from .tallies import NO_FIT, count_fits, precision, shares, trouble, warn_of_trouble
+from .store import Plain
+from .suitability import foreseen
+from .tallies import warn_of_trouble
 
-KIND = "operating_characteristics"
-KEYS = ["scenario", "arms", "patients", "analysis"]
-NO_DOSE = "no dose"
 OPTIONS = ("priors", "marginals", "copulas", "invert", "model")
 
 
@@ -51,110 +50,6 @@ def _one_trial(
             fits[name]["selected"] = None if answer.dose is None else trial.doses.index(answer.dose)
             fits[name] |= answer.table[["probability", "lower", "upper"]].to_dict("list")
     return {"truth": true, "fits": fits}
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class OperatingCharacteristics:
-    """The result of `operating_characteristics`.
-
-    Every table starts with ``scenario, arms, patients, analysis``.
-
-    Attributes
-    ----------
-    settings : dict
-        The scenarios, rule, analyses and seed.
-    records : list of dict
-        One per simulated trial.
-    """
-
-    settings: Plain
-    records: list[Plain]
-
-    @classmethod
-    def load(cls, path: PathLike) -> Self:
-        """Open the file that ``operating_characteristics(store=...)`` wrote, finished or not."""
-        return cls(*read_store(path, KIND))
-
-    def _groups(self) -> Iterator[tuple[Plain, list[Any], list[Plain]]]:
-        """Yield the keys, the doses and the fits of each design under each analysis."""
-        for cell, design in self.settings["scenarios"].items():
-            records = sorted(
-                (r for r in self.records if r["cell"] == cell), key=lambda r: r["trial"]
-            )
-            arms = ", ".join(map(str, design["arms"]))
-            for name in self.settings["analyses"] if records else ():
-                keys = dict(
-                    zip(KEYS, (design["name"], arms, sum(design["arms"]), name), strict=True)
-                )
-                fits = [
-                    {"trial": r["trial"], "truth": r["truth"], **r["fits"][name]} for r in records
-                ]
-                yield keys, design["doses"], fits
-
-    def selection(self) -> pd.DataFrame:
-        """Return how often each dose or none is picked: ``selected, proportion, mcse, trials``."""
-        rows = []
-        for keys, doses, fits in self._groups():
-            picks = (fit.get("selected", NO_FIT) for fit in fits)
-            chosen = [doses[p] if isinstance(p, int) else p or NO_DOSE for p in picks]
-            options = [*doses[1:], NO_DOSE, *[NO_FIT] * (NO_FIT in chosen)]
-            rows += [keys | share for share in shares(chosen, options)]
-        return pd.DataFrame(rows, columns=[*KEYS, "selected", "proportion", "mcse", "trials"])
-
-    def estimates(self) -> pd.DataFrame:
-        """Return ``trial, dose, truth, probability, lower, upper, status``; NaN if a fit failed."""
-        numbers = ["truth", "probability", "lower", "upper"]
-        rows = [
-            keys
-            | {"trial": fit["trial"], "dose": dose, "status": fit["status"]}
-            | {name: fit[name][j] for name in numbers if name in fit}
-            for keys, doses, fits in self._groups()
-            for fit in fits
-            for j, dose in enumerate(doses)
-        ]
-        return pd.DataFrame(rows, columns=[*KEYS, "trial", "dose", *numbers, "status"])
-
-    def accuracy(self) -> pd.DataFrame:
-        """Return how well the event's probability is estimated on each dose.
-
-        The columns are ``dose, truth, bias, bias_mcse, rmse, coverage, coverage_mcse, width,
-        trials``, where `trials` leaves out failed fits.
-        """
-        each = self.estimates()
-        error = each["probability"] - each["truth"]
-        covered = each["truth"].between(each["lower"], each["upper"]).astype(float)
-        each = each.assign(error=error, square=error**2, covered=covered.where(error.notna()))
-        grouped = each.assign(width=each["upper"] - each["lower"]).groupby(
-            [*KEYS, "dose"], sort=False
-        )
-        return grouped.agg(
-            truth=("truth", "mean"),
-            bias=("error", "mean"),
-            bias_mcse=("error", "sem"),
-            rmse=("square", lambda squares: np.sqrt(squares.mean())),
-            coverage=("covered", "mean"),
-            coverage_mcse=("covered", "sem"),
-            width=("width", "mean"),
-            trials=("error", "count"),
-        ).reset_index()
-
-    def fits(self) -> pd.DataFrame:
-        """Return how many fits converged, did not, failed or were retried."""
-        rows = [keys | fit for keys, _, fits in self._groups() for fit in fits]
-        return count_fits(pd.DataFrame(rows, columns=[*KEYS, "status", "attempts"]), KEYS)
-
-    def __repr__(self) -> str:
-        table = self.selection()
-        grid = table.pivot_table(
-            "proportion", ["scenario", "arms", "analysis"], "selected", sort=False
-        )
-        lines = [
-            f"Simulated trials; seed {self.settings['seed']}. Rule: {self.settings['rule']}.",
-            grid.to_string(float_format="{:.3f}".format, na_rep=""),
-            precision(table),
-            trouble(fit for _, _, fits in self._groups() for fit in fits),
-        ]
-        return "\n".join(lines).rstrip()
 
 
 def _analyses(
@@ -243,6 +138,12 @@ def operating_characteristics(
     Returns
     -------
     OperatingCharacteristics
+
+    Warns
+    -----
+    PriorWarning
+        If an analysis does not suit a scenario: before the run where its priors show that, and
+        afterwards where its estimates do.
     """
     level = fraction("level", level)
     engine, effort = choose_engine(engine), Brief(whole_number("draws", draws, least=8))
@@ -275,7 +176,15 @@ def operating_characteristics(
         cell: partial(_one_trial, s, rule, level, plans[cell], effort)
         for cell, (_, s) in designs.items()
     }
+    each_scenario = {name: (scenario, plans[cell]) for cell, (name, scenario) in designs.items()}
+    for name, (scenario, own) in each_scenario.items():
+        for analysis, plan in own.items():
+            for message in foreseen(name, scenario, analysis, plan.model):
+                warn(message, PriorWarning)
     running = Running(trials, seed, executor, workers, store, progress)
     settings, records = run_study(settings, cells, running)
     warn_of_trouble(fit for record in records for fit in record["fits"].values())
-    return OperatingCharacteristics(settings, records)
+    result = OperatingCharacteristics(settings, records)
+    for message in result.cautions:
+        warn(message, PriorWarning)
+    return result

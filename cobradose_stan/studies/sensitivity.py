@@ -13,9 +13,10 @@ from ..fitting.result import Fit, require_fit
 from ..inference.decisions import decide
 from ..inference.draws import Draws
 from ..inference.events import EventsLike, parse_events
+from ..inference.observed import count_columns
 from ..inference.predictive import event_probabilities, probability_table
 from ..inference.rules import Rule, require_rule
-from .variants import by_refitting, by_reweighting, variants
+from .variants import by_refitting, by_reweighting, is_ruled_out, variants
 
 
 def provenance_of(fit: Fit, rule: Rule | None) -> str:
@@ -65,7 +66,9 @@ def sensitivity(
     DataFrame
         ``analysis, method, dose, event, probability, lower, upper, mcse, change, converged``,
         where `change` is from the fit's own probability. With a rule, also ``confidence``, and
-        ``recommended``, which is True on the rows of the dose that the analysis picks.
+        ``recommended``, which is True on the rows of the dose that the analysis picks. Then
+        the trial's ``observed, evaluable``; what the analysis ``assumes``, in plain words; and
+        ``ruled_out``, which is True if the data give its candidates under 1% of the posterior.
     """
     require_fit(fit)
     refit, progress = switch("refit", refit), switch("progress", progress)
@@ -92,7 +95,8 @@ def sensitivity(
         tables.append(tables[0][["dose", "event"]].assign(analysis=name, method="not run"))
 
     add("as fitted", "fit", draws_of(fit), fit.diagnostics.ok)
-    for variant in list(variants(fit, priors)):
+    tried = list(variants(fit, priors))
+    for variant in tried:
         if (draws := by_reweighting(fit, variant)) is not None:
             add(variant.name, "reweighted", draws, fit.diagnostics.ok)
         elif refit:
@@ -123,5 +127,11 @@ def sensitivity(
         "change",
     ]
     result = result[[*first, *(name for name in result if name not in first)]]
+    counts = count_columns(parsed, trial)
+    result = result.assign(
+        **{name: np.tile(column, len(tables)) for name, column in counts.items()},
+        assumes=np.repeat(["", *(v.changes for v in tried)], len(tables[0])),
+        ruled_out=np.repeat([False, *(is_ruled_out(fit, v) for v in tried)], len(tables[0])),
+    )
     result.attrs["of"] = provenance_of(fit, rule)
     return result

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..arguments import Array
 from ..engines.choice import choose_engine
 from ..engines.sampling import Sampling
 from ..errors import DataError, EngineError, warn
@@ -22,13 +23,16 @@ from ..models.interface import Model
 MIN_EFFECTIVE_DRAWS = 400
 # One list of families serves every endpoint, so a family is left out by a vanishing weight.
 VANISHING = 1e-40
+# Candidates that together hold less of the posterior than this are ruled out by the data.
+RULED_OUT = 0.01
 
 
 class Variant(NamedTuple):
-    """A model to try in place of the fit's."""
+    """A model to try in place of the fit's, and what it changes, in a clinician's words."""
 
     name: str
     model: Model
+    changes: str
 
 
 def variants(fit: Fit, priors: Any) -> Iterator[Variant]:
@@ -40,21 +44,32 @@ def variants(fit: Fit, priors: Any) -> Iterator[Variant]:
         priors if isinstance(priors, Mapping) else {"other priors": priors}
     ).items():
         yield Variant(
-            str(name), model.with_priors(model.priors_class() if other is None else other)
+            str(name),
+            model.with_priors(model.priors_class() if other is None else other),
+            "other starting assumptions",
         )
     copulas = dict.fromkeys([COPULAS["independence"], *own.copulas])
     for copula in copulas if len(fit.trial.endpoints) > 1 else ():
         if names["copulas"] != [copula.name]:
             label = f"{copula.name} copula only" if copula.has_dependence else copula.name
-            yield Variant(label, replace(model, families=Families(own.marginals, (copula,))))
+            yield Variant(
+                label,
+                replace(model, families=Families(own.marginals, (copula,))),
+                "another link between the endpoints",
+            )
     for label, choice in model.single_marginals().items() if len(own.marginals) > 1 else ():
         only = [{n: 1 if n == kept else VANISHING for n in names["marginals"]} for kept in choice]
-        yield Variant(f"{label} marginals only", model.weighted([*only, model.weights[-1]]))
-    yield from map(Variant._make, other_models(model, fit.trial).items())
+        yield Variant(
+            f"{label} marginals only",
+            model.weighted([*only, model.weights[-1]]),
+            "another shape of distribution",
+        )
+    for name, other in other_models(model, fit.trial).items():
+        yield Variant(name, other, f"the {name}")
 
 
-def by_reweighting(fit: Fit, variant: Variant) -> Draws | None:
-    """Return reweighted draws, unless they would be inexact or too few."""
+def _prior_within(fit: Fit, variant: Variant) -> Array | None:
+    """Return a variant as a prior on the fit's candidates, if it is no more than that."""
     fitted, wanted = fit.specification, variant.model
     if fitted.name != wanted.name or not fitted.shares_priors(wanted.priors):
         return None
@@ -62,9 +77,22 @@ def by_reweighting(fit: Fit, variant: Variant) -> Draws | None:
     if not chance.keys() <= set(fitted.candidates):
         return None
     prior = np.array([chance.get(names, 0.0) for names in fitted.candidates])
-    prior[prior < 1e6 * VANISHING] = 0
+    return np.where(prior < 1e6 * VANISHING, 0, prior)
+
+
+def is_ruled_out(fit: Fit, variant: Variant) -> bool:
+    """Return whether a variant keeps only candidates that the data have all but rejected."""
+    prior = _prior_within(fit, variant)
+    return prior is not None and bool(
+        fit.model_probabilities()["probability"][prior > 0].sum() < RULED_OUT
+    )
+
+
+def by_reweighting(fit: Fit, variant: Variant) -> Draws | None:
+    """Return reweighted draws, unless they would be inexact or too few."""
+    prior = _prior_within(fit, variant)
     # A candidate that the chains barely visited may have mass where they never went.
-    if fit.model_probabilities()["probability"][prior > 0].sum() < 0.01:
+    if prior is None or is_ruled_out(fit, variant):
         return None
     draws = reweighted_draws(fit, prior)
     assert draws.weight is not None

@@ -38,13 +38,13 @@ def _range_caution(trial: Trial, k: int, inverted: bool, prior_means: Array) -> 
     message = (
         f"{fitted_name(trial, k, inverted)} is far outside the priors' range: typically "
         f"{listed(far, 4)}, where they expect means of {low:.2g} to {high:.2g}. The priors will "
-        f"pull the results. {USE_GENERAL.message} To keep the paper's model,{baselines} set Priors on this "
-        "scale from what was known before the trial."
+        f"pull the results. {USE_GENERAL.message} To keep the paper's model,{baselines} set "
+        "Priors on this scale from what was known before the trial."
     )
     ends = sorted(1 / np.array([low, high]) if inverted and k == 0 else [low, high])
     plain = (
-        f"The model expects {trial.endpoints[k]} to average about {ends[0]:.2g} to {ends[1]:.2g}. "
-        "The trial's values are far outside that range, so the estimates are distorted."
+        f"The model expects {trial.endpoints[k]} to average about {ends[0]:.2g} to "
+        f"{ends[1]:.2g}. The trial's values are far outside that, so the estimates are distorted."
     )
     caution = Caution(message, PriorWarning, plain=plain, action=USE_GENERAL.action, grave=True)
     return [caution] if far else []
@@ -100,7 +100,8 @@ def cv_cautions(cv: Array) -> list[str]:
     caution = Caution(
         f"Some doses have a coefficient of variation above {MAX_CHECKED_CV}, beyond the range "
         "in which the model has been checked. Look for outliers and for mixed units.",
-        plain="On some doses the patients differ more than in any case in which the model has been checked.",
+        plain="On some doses the patients differ more than in any case in which the model has "
+        "been checked.",
         action="The analyst should look for outliers and for mixed units.",
     )
     return [caution] if (np.median(cv, axis=0) > MAX_CHECKED_CV).any() else []

@@ -1,0 +1,133 @@
+"""The commands that end in a report: analyse, demo and report."""
+
+import itertools
+from argparse import Namespace
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..cautions import as_cautions
+from ..data.example import example_trial
+from ..data.trial import Trial
+from ..engines.program import StanModel
+from ..errors import joined, warn
+from ..files import refuse_existing
+from ..fitting import text
+from ..fitting.result import Fit, doubts, load, predicted, summary
+from ..fitting.run import fit
+from ..inference.checks import threshold_cautions
+from ..inference.events import parse_events
+from ..inference.rules import all_events, main_events, require_rule
+from ..reporting.repeat import remedy_for
+from ..reporting.tables import PAGE, SAVED_FIT, TABLES, probability_grid
+from .plan import FIT_KEYS, REPORT_KEYS
+from .reading import read_data
+from .settings import only, settings_of
+
+DEMO_RULE = {"event": "t_cells > 1 and dc < 1", "min_gain": 0.1, "confidence": 0.8}
+
+
+def _checked_events(trial: Trial, settings: Mapping[str, Any]) -> Any:
+    """Return the events to show, having found their faults before any sampling."""
+    rule = settings.get("rule")
+    events = settings.get("events", rule and main_events(rule))
+    parsed = [] if events is None else parse_events(events, trial)
+    if rule is not None:
+        parsed += parse_events(all_events(require_rule(rule, trial, trial.doses)), trial)
+    for caution in threshold_cautions(parsed, trial):
+        caution.warn()
+    return events
+
+
+def _printout(result: Fit, events: Any, settings: Mapping[str, Any]) -> str:
+    """Return the answer or what forbids one, then the probabilities, then the fit."""
+    rule, level = settings.get("rule"), settings.get("level", 0.95)
+    table, cautions = predicted(result, events, level)
+    if rule is None:
+        first = text.lead(as_cautions([*doubts(result), *cautions]))
+    else:
+        chosen = result.recommend(rule, level=level)
+        first = [str(chosen), *(f"Caution: {c}" for c in cautions if c not in chosen.cautions), ""]
+    grid = probability_grid(table, result.trial, "{:.3f}".format, ", ")
+    lines = [
+        *(remedy_for(result, line) for line in first),
+        f"Probability for a future patient ({100 * level:g}% credible interval)",
+        grid.reset_index(allow_duplicates=True).to_string(index=False),
+        "",
+        summary(result),
+    ]
+    return "\n".join(lines)
+
+
+def _present(result: Fit, events: Any, settings: Mapping[str, Any], arguments: Namespace) -> None:
+    print(_printout(result, events, settings))
+    if arguments.out is not None:
+        from ..reporting.html import report
+
+        page = report(
+            result,
+            arguments.out / PAGE,
+            events=events,
+            sensitivity=not arguments.no_sensitivity,
+            overwrite=arguments.overwrite,
+            progress=not arguments.quiet,
+            **only(settings, ("rule", "level", "title", "details")),
+        )
+        print(f"\nReport: {page}")
+
+
+def _analyse(trial: Trial, settings: Mapping[str, Any], arguments: Namespace) -> None:
+    events = _checked_events(trial, settings)
+    if arguments.out is not None:
+        # Fail now, and not after the sampling, if the results could not be written.
+        for name in (PAGE, *TABLES, SAVED_FIT):
+            refuse_existing(arguments.out / name, arguments.overwrite)
+        arguments.out.mkdir(parents=True, exist_ok=True)
+    result = fit(trial, progress=not arguments.quiet, **only(settings, FIT_KEYS))
+    result = replace(
+        result, history={**result.history, **settings["history"], "reporter": settings["history"]}
+    )
+    _present(result, events, settings, arguments)
+
+
+def analyse(arguments: Namespace) -> None:
+    """Analyse a file."""
+    settings = settings_of(arguments)
+    _analyse(read_data(arguments, settings["data"]), settings, arguments)
+
+
+def demo(arguments: Namespace) -> None:
+    """Analyse the example trial, into a folder that does not exist yet unless one is named."""
+    if arguments.out is None:
+        names = (f"cobradose-demo-{n}" if n > 1 else "cobradose-demo" for n in itertools.count(1))
+        arguments.out = next(path for path in map(Path, names) if not path.exists())
+    _analyse(example_trial(), {"seed": 1} | settings_of(arguments, DEMO_RULE), arguments)
+
+
+def report(arguments: Namespace) -> None:
+    """Rebuild a report from a saved fit, with its own rule and events unless others are given."""
+    saved = load(arguments.fit, model=arguments.model and StanModel(arguments.model))
+    stored = dict(saved.history.get("report", {}))
+    given = settings_of(arguments, stored.pop("rule", None), saved.model_name)
+    if stored.get("has_functions") and not given.keys() & {"rule", "events"}:
+        raise ValueError(
+            f"The report of {arguments.fit} had events that were Python functions, which are "
+            "never stored. Give the rule as text with --rule, or call report() in Python."
+        )
+    plan, original = (h.get("plan", {}).get("sha256") for h in (given["history"], saved.history))
+    unused = [key for key in (*FIT_KEYS, "data") if given.get(key) not in (None, {})]
+    unused = [key for key in unused if key != "model" or not arguments.model]
+    if unused and plan != original:
+        warn(
+            f"The fit is used as it was saved, so the plan's {joined(unused)} had no effect.",
+            UserWarning,
+        )
+    if "rule" in given and (arguments.rule or arguments.cap or arguments.plan):
+        # The stored events may be those of the rule that is being replaced.
+        stored.pop("events", None)
+    settings = stored | only(given, REPORT_KEYS)
+    arguments.out = arguments.out or arguments.fit.parent
+    refuse_existing(arguments.out / PAGE, arguments.overwrite)
+    result = replace(saved, history={**saved.history, "reporter": given["history"]})
+    _present(result, _checked_events(saved.trial, settings), settings, arguments)

@@ -1,0 +1,61 @@
+"""The flags that state a rule, and how they join a plan's rule or amend a saved one."""
+
+import argparse
+from collections.abc import Mapping
+from typing import Any
+
+from ..arguments import as_list
+
+SIMPLE = ("min_probability", "min_gain", "confidence", "exclude", "choose")
+CAP_KEYS = ("event", "max_probability", "confidence")
+
+
+def add_rule_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add a flag for each argument of `Rule`."""
+    add = parser.add_argument_group("rule").add_argument
+    add("--rule", metavar="EVENT", help="what counts as a response; by default a lone --event")
+    add("--min-probability", type=float, metavar="P", help="the least chance of response")
+    add("--min-gain", type=float, metavar="P", help="the least excess over the control's chance")
+    add("--confidence", type=float, metavar="P", help="the certainty required; 0.8 by default")
+    add("--exclude", nargs="+", action="extend", metavar="DOSE", help="doses that are ruled out")
+    add("--cap", nargs="+", action="append", metavar=("EVENT", "P"),
+        help="a harm, its largest tolerable chance, and the certainty required if not 0.75; "
+        "repeat it for several")  # fmt: skip
+    add("--choose", choices=["lowest", "best"], help="which qualifying dose to pick")
+    add("--utility", nargs=2, action="append", metavar=("EVENT", "SCORE"),
+        help="an event's score; repeat it for several")  # fmt: skip
+
+
+def _numbers(flag: str, words: list[str], example: str) -> list[float]:
+    try:
+        if len(words) in (2, 3):
+            return [float(word) for word in words[1:]]
+    except ValueError:
+        pass
+    raise ValueError(
+        f"{flag} takes an event, in quotes if it has spaces, and then a number, as in {flag} "
+        f"{example}, not {' '.join(words)!r}."
+    )
+
+
+def rule_flags(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the flags that were given, as a plan's [rule] would hold them."""
+    given = vars(arguments)
+    table = {name: given.get(name) for name in SIMPLE} | {"event": given.get("rule")}
+    table["caps"] = [
+        dict(zip(CAP_KEYS, [words[0], *_numbers("--cap", words, "fever 0.3")], strict=False))
+        for words in given.get("cap") or ()
+    ]
+    scores = given.get("utility") or ()
+    table["utility"] = utility = {w[0]: _numbers("--utility", w, "fever -50")[0] for w in scores}
+    if len(utility) < len(scores):
+        raise ValueError("--utility gives one event two scores. Keep one.")
+    return {name: value for name, value in table.items() if value not in (None, [], {})}
+
+
+def amended(rule: Mapping[str, Any], flags: Mapping[str, Any]) -> dict[str, Any]:
+    """Apply flags to a stored rule. Its exclusions, and its caps on other harms, all stay."""
+    caps = flags.get("caps", [])
+    kept = [c for c in rule.get("caps", []) if c["event"] not in [new["event"] for new in caps]]
+    excluded = [*as_list(rule.get("exclude", [])), *flags.get("exclude", [])]
+    return {**rule, **flags, "caps": [*kept, *caps], "exclude": excluded}

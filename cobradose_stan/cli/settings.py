@@ -1,0 +1,53 @@
+"""A command's settings, from its flags and its plan."""
+
+from argparse import Namespace
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ..arguments import fraction
+from ..engines.program import StanModel
+from ..models.choice import MODELS
+from .plan import FIT_KEYS, merged, read_plan, rule_of
+from .reading import given_flags
+from .rule_flags import amended, rule_flags
+
+
+def only(values: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    """Return those of the named settings that are set."""
+    return {name: values[name] for name in names if values.get(name) is not None}
+
+
+def settings_of(
+    arguments: Namespace, usual_rule: Mapping[str, Any] | None = None, model: str | None = None
+) -> dict[str, Any]:
+    """Merge the flags into the plan, which they may not contradict.
+
+    Where no plan has a rule, the flags amend `usual_rule`. `model` is the one in use, if that is
+    settled already. The result's "history" records the command and the plan.
+    """
+    flags, rule = (
+        given_flags(arguments, [*FIT_KEYS, "events", "level", "title"]),
+        rule_flags(arguments),
+    )
+    fraction("level", flags.get("level", 0.95))
+    if flags.get("model", "paper") not in MODELS:
+        flags["model"] = StanModel(flags["model"])
+    history: dict[str, Any] = {"command": arguments.typed}
+    planned: dict[str, Any] = {"data": {}}
+    if arguments.plan is not None:
+        asked = flags.get("model", model)
+        contract = asked.contract if isinstance(asked, StanModel) else asked
+        planned, checksum, text = read_plan(arguments.plan, contract, rule)
+        history["plan"] = {"name": arguments.plan.name, "sha256": checksum, "text": text}
+        if "model" in flags and planned.get("model") == contract:
+            # A program of one's own may stand in for the plan's model.
+            del planned["model"]
+    settings = merged(planned, flags, arguments.plan) | {"history": history}
+    if "rule" not in settings and (rule or usual_rule):
+        rule = amended(usual_rule or {}, rule)
+        if "event" not in rule:
+            if len(flags.get("events", ())) != 1:
+                raise ValueError('Say what counts as a response, as in --rule "y1 > 1 and y2 > 1".')
+            rule["event"] = flags["events"][0]
+        settings["rule"] = rule_of(rule)
+    return settings

@@ -1,0 +1,52 @@
+"""What repeats a report: the commands and plans behind it, or the Python calls."""
+
+import shlex
+from collections.abc import Mapping
+from typing import Any
+
+from ..fitting.result import Fit
+from ..inference.rules import Rule, all_events
+from ..provenance import literal
+from ..remedies import as_typed
+
+
+def stored_settings(events: Mapping[str, Any], rule: Rule | None, **rest: Any) -> dict[str, Any]:
+    """Return a report's settings as a plan would hold them. Functions cannot be stored."""
+    used = [*events.values(), *(all_events(rule) if rule else ())]
+    if any(map(callable, used)):
+        return rest | {"has_functions": True}
+    if rule is None:
+        return rest | {"events": dict(events)}
+    fields = ("event", "min_probability", "min_gain", "confidence", "exclude", "choose", "utility")
+    table = {name: value for name in fields if (value := getattr(rule, name)) is not None}
+    table["caps"] = [
+        {"event": c.event, "max_probability": c.max_probability, "confidence": c.confidence}
+        for c in rule.caps
+    ]
+    return rest | {"events": dict(events), "rule": table}
+
+
+def remedy_for(fit: Fit, message: str) -> str:
+    """Return an analyst's message in the form in which the trial was fitted."""
+    return as_typed(message, fit.history.get("command", ()), "plan" in fit.history)
+
+
+def listings(fit: Fit, **settings: Any) -> dict[str, str]:
+    """Return the text to run or to save, by heading."""
+    history, found = fit.history, {}
+    if "command" not in history and "call" in history:
+        trial = fit.trial.call or "..."
+        found["Python"] = f"trial = {trial}\nfit = {history['call']}"
+    reporter = history.get("reporter", {})
+    rebuilt = {} if reporter.get("command") == history.get("command") else reporter
+    for run, title in ((history, "Command"), (rebuilt, "Rebuilt by")):
+        if "command" in run:
+            found[title] = shlex.join(run["command"])
+        if "plan" in run:
+            found[f"Plan {run['plan']['name']}, SHA-256 {run['plan']['sha256']}"] = run["plan"][
+                "text"
+            ]
+    if not reporter:
+        named = ", ".join(f"{k}={literal(v)}" for k, v in settings.items() if v is not None)
+        found["Python"] = f"{found.get('Python', '')}\ncd.report(fit, folder, {named})".lstrip()
+    return found

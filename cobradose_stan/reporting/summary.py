@@ -1,0 +1,146 @@
+"""The words and the table of the report's first page, which a clinician reads."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from ..data.trial import Trial
+from ..errors import joined
+from ..inference import recommendation as verdicts
+from ..inference.events import EventLike
+from ..inference.grammar import in_words
+from ..inference.recommendation import Recommendation, printed_table
+from ..inference.rules import Rule, event_name
+from .tables import certainty, number, percent, points, probability_grid, with_interval
+
+RULED_OUT = (verdicts.EXCLUDED, verdicts.FAILS_A_CAP, verdicts.ABOVE_A_FAILURE)
+NO_DOSE = "no dose"
+
+
+def worded(rule: Rule, trial: Trial) -> Rule:
+    """Return the rule with its events as prose. It is for printing only."""
+
+    def words(event: EventLike) -> str:
+        return in_words(event_name(event), trial)
+
+    scores = [(words(event), score) for event, score in (rule.utility or {}).items()]
+    # Two events can read alike, and each must keep its score.
+    utility = {text + " " * i: score for i, (text, score) in enumerate(scores)}
+    return replace(
+        rule,
+        event=words(rule.event),
+        caps=[replace(cap, event=words(cap.event)) for cap in rule.caps],
+        utility=(dict(scores) if len(dict(scores)) == len(scores) else utility) or None,
+    )
+
+
+def rule_in_words(chosen: Recommendation, trial: Trial) -> str:
+    """Say what the rule asks, and which doses it leaves out."""
+    table = printed_table(chosen)
+    excluded = list(table.loc[table["status"] == verdicts.EXCLUDED, "dose"])
+    text = f"Pick {worded(chosen.rule, trial)}."
+    return f"{text} Dose {joined(excluded)} is excluded." if excluded else text
+
+
+def support(chosen: Recommendation, trial: Trial, level: float) -> list[str]:
+    """Return the sentences that go under the answer."""
+    rule, table = worded(chosen.rule, trial), printed_table(chosen)
+    control = table[table["status"] == verdicts.CONTROL].iloc[0]
+    eligible = table[~table["status"].isin([verdicts.CONTROL, *RULED_OUT])]
+    if eligible.empty:
+        return ["Every active dose was excluded" + " or fails a cap" * bool(rule.caps) + "."]
+    picked = eligible[eligible["status"] == verdicts.RECOMMENDED]
+    row = (eligible.nlargest(1, "confidence") if picked.empty else picked).iloc[0]
+    lead = "The closest is dose {}, on which" if picked.empty else "On dose {},"
+    sentences = [
+        f"{lead.format(row['dose'])} {row['observed']} patients responded, against "
+        f"{control['observed']} on the control ({control['dose']}).",
+        f"A future patient's chance of response is estimated at {percent(row['probability'])} "
+        f"({100 * level:g}% credible interval {percent(row['lower'])} to "
+        f"{percent(row['upper'])}), against {percent(control['probability'])}.",
+    ]
+    for i, cap in enumerate(rule.caps, start=1):
+        sentences.append(
+            f"On this dose {row[f'cap_{i}_observed']} had {cap.event}, whose chance is "
+            f"estimated at {percent(row[f'cap_{i}_probability'])}."
+        )
+    return sentences
+
+
+def evidence(chosen: Recommendation, trial: Trial) -> pd.DataFrame:
+    """Return each dose's evidence. An unreliable analysis gets no certainties or verdicts."""
+    rule, table = worded(chosen.rule, trial), printed_table(chosen)
+    active = table["status"] != verdicts.CONTROL
+    shown = pd.DataFrame({
+        "Dose": table["dose"],
+        "Observed response": table["observed"],
+        "Chance of response": with_interval(table, ["probability", "lower", "upper"], percent, "\n"),
+    })  # fmt: skip
+    if chosen.reliable:
+        gains = with_interval(table, ["gain", "gain_lower", "gain_upper"], points, "\n")
+        shown["Points over control"] = pd.Series(gains).where(active, "")
+        if rule.min_gain is not None or rule.min_probability is not None:
+            shown["Certainty of enough response"] = (
+                table["confidence"].map(certainty).where(active, "")
+            )
+    for i, cap in enumerate(rule.caps, start=1):
+        columns = [f"cap_{i}_{end}" for end in ("probability", "lower", "upper")]
+        cells = with_interval(table, columns, percent) + (
+            "\nobserved " + table[f"cap_{i}_observed"]
+        )
+        if chosen.reliable:
+            cells += "\n" + table[f"cap_{i}_confidence"].map(certainty) + " within cap"
+        shown[f"Chance of {cap.event} (cap {100 * cap.max_probability:g}%)"] = cells
+    if not chosen.reliable:
+        return shown
+    if rule.utility:
+        columns = ["utility", "utility_lower", "utility_upper"]
+        shown["Expected score"] = with_interval(table, columns, number, "\n")
+    return shown.assign(Verdict=table["status"])
+
+
+def chances(table: pd.DataFrame, trial: Trial) -> pd.DataFrame:
+    """Return a `Fit.predict` table as the page shows it."""
+    grid = probability_grid(table, trial, percent, "\n")
+    grid.columns = [in_words(event, trial) for event in grid.columns]
+    return grid.reset_index(names="Dose", allow_duplicates=True)
+
+
+def picks(table: pd.DataFrame, trial: Trial) -> pd.Series:
+    """Return the dose that each sensitivity analysis picks, for those that ran."""
+    ran = table[table["method"] != "not run"]
+    picked = ran[ran["recommended"].astype(bool)].drop_duplicates("analysis")
+    labels = pd.Series([*map(trial.label, picked["dose"])], picked["analysis"], dtype=object)
+    return labels.reindex(ran["analysis"].unique(), fill_value=NO_DOSE)
+
+
+def robustness(table: pd.DataFrame | None, trial: Trial) -> str:
+    """Say whether reasonable other assumptions change the answer."""
+    if table is None:
+        return "Whether other assumptions would change the answer was not checked."
+    reasonable = table[~table["ruled_out"]]
+    ran = reasonable[reasonable["method"] != "not run"]
+    others = ran.drop_duplicates("analysis").set_index("analysis").iloc[1:]
+    tried = f"{len(others)} reasonable other set{'s' * (len(others) != 1)} of assumptions"
+    if others.empty:
+        sentences = ["No other assumptions were tried."]
+    elif "recommended" not in table:
+        largest = 100 * ran["change"].abs().max()
+        sentences = [f"Under {tried}, no estimate moves by more than {largest:.0f} points."]
+    else:
+        chosen = picks(ran, trial)
+        moved = others.assign(dose=chosen)[chosen.iloc[1:] != chosen.iloc[0]]
+        ways = [
+            f"to {dose} with {' or '.join(dict.fromkeys(own))}"
+            for dose, own in moved.groupby("dose", sort=False)["assumes"]
+        ]
+        sentences = [
+            f"The answer changes under {len(moved)} of {tried}: {'; '.join(ways)}."
+            if ways
+            else f"The answer is the same under the {tried} tried."
+        ]
+    if shaky := int(others["converged"].eq(False).sum()):
+        sentences.append(f"The calculation had not settled for {shaky} of them.")
+    if skipped := reasonable["analysis"].nunique() - ran["analysis"].nunique():
+        sentences.append(f"Another {skipped} could not be run.")
+    return " ".join(sentences)

@@ -1,0 +1,129 @@
+"""The tables of a study of operating characteristics."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..errors import written_plainly
+from ..files import PathLike
+from .store import Plain, read_store
+from .suitability import shown_by
+from .tallies import NO_FIT, count_fits, precision, shares, trouble
+
+KIND = "operating_characteristics"
+KEYS = ["scenario", "arms", "patients", "analysis"]
+NO_DOSE = "no dose"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OperatingCharacteristics:
+    """The result of `operating_characteristics`.
+
+    Every table starts with ``scenario, arms, patients, analysis``.
+
+    Attributes
+    ----------
+    settings : dict
+        The scenarios, rule, analyses and seed.
+    records : list of dict
+        One per simulated trial.
+    """
+
+    settings: Plain
+    records: list[Plain]
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Open the file that ``operating_characteristics(store=...)`` wrote, finished or not."""
+        return cls(*read_store(path, KIND))
+
+    def _groups(self) -> Iterator[tuple[Plain, list[Any], list[Plain]]]:
+        """Yield the keys, the doses and the fits of each design under each analysis."""
+        for cell, design in self.settings["scenarios"].items():
+            records = sorted(
+                (r for r in self.records if r["cell"] == cell), key=lambda r: r["trial"]
+            )
+            arms = ", ".join(map(str, design["arms"]))
+            for name in self.settings["analyses"] if records else ():
+                keys = dict(
+                    zip(KEYS, (design["name"], arms, sum(design["arms"]), name), strict=True)
+                )
+                fits = [
+                    {"trial": r["trial"], "truth": r["truth"], **r["fits"][name]} for r in records
+                ]
+                yield keys, design["doses"], fits
+
+    def selection(self) -> pd.DataFrame:
+        """Return how often each dose or none is picked: ``selected, proportion, mcse, trials``."""
+        rows = []
+        for keys, doses, fits in self._groups():
+            picks = (fit.get("selected", NO_FIT) for fit in fits)
+            chosen = [doses[p] if isinstance(p, int) else p or NO_DOSE for p in picks]
+            options = [*doses[1:], NO_DOSE, *[NO_FIT] * (NO_FIT in chosen)]
+            rows += [keys | share for share in shares(chosen, options)]
+        return pd.DataFrame(rows, columns=[*KEYS, "selected", "proportion", "mcse", "trials"])
+
+    def estimates(self) -> pd.DataFrame:
+        """Return ``trial, dose, truth, probability, lower, upper, status``; NaN if a fit failed."""
+        numbers = ["truth", "probability", "lower", "upper"]
+        rows = [
+            keys
+            | {"trial": fit["trial"], "dose": dose, "status": fit["status"]}
+            | {name: fit[name][j] for name in numbers if name in fit}
+            for keys, doses, fits in self._groups()
+            for fit in fits
+            for j, dose in enumerate(doses)
+        ]
+        return pd.DataFrame(rows, columns=[*KEYS, "trial", "dose", *numbers, "status"])
+
+    def accuracy(self) -> pd.DataFrame:
+        """Return how well the event's probability is estimated on each dose.
+
+        The columns are ``dose, truth, bias, bias_mcse, rmse, coverage, coverage_mcse, width,
+        trials``, where `trials` leaves out failed fits.
+        """
+        each = self.estimates()
+        error = each["probability"] - each["truth"]
+        covered = each["truth"].between(each["lower"], each["upper"]).astype(float)
+        each = each.assign(error=error, square=error**2, covered=covered.where(error.notna()))
+        grouped = each.assign(width=each["upper"] - each["lower"]).groupby(
+            [*KEYS, "dose"], sort=False
+        )
+        return grouped.agg(
+            truth=("truth", "mean"),
+            bias=("error", "mean"),
+            bias_mcse=("error", "sem"),
+            rmse=("square", lambda squares: np.sqrt(squares.mean())),
+            coverage=("covered", "mean"),
+            coverage_mcse=("covered", "sem"),
+            width=("width", "mean"),
+            trials=("error", "count"),
+        ).reset_index()
+
+    def fits(self) -> pd.DataFrame:
+        """Return how many fits converged, did not, failed or were retried."""
+        rows = [keys | fit for keys, _, fits in self._groups() for fit in fits]
+        return count_fits(pd.DataFrame(rows, columns=[*KEYS, "status", "attempts"]), KEYS)
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Where the results show that an analysis does not suit a scenario."""
+        return tuple(shown_by(self.accuracy(), self.settings["level"])) if self.records else ()
+
+    def __repr__(self) -> str:
+        table = self.selection()
+        table["selected"] = table["selected"].map(written_plainly)
+        grid = table.pivot_table(
+            "proportion", ["scenario", "arms", "analysis"], "selected", sort=False
+        )
+        lines = [
+            *(f"Caution: {caution}" for caution in self.cautions),
+            f"Simulated trials; seed {self.settings['seed']}. Rule: {self.settings['rule']}.",
+            grid.to_string(float_format="{:.3f}".format, na_rep=""),
+            precision(table),
+            trouble(fit for _, _, fits in self._groups() for fit in fits),
+        ]
+        return "\n".join(lines).rstrip()

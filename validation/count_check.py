@@ -1,0 +1,64 @@
+"""How often the check of observed counts cautions when the model is right."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import cobradose_stan as cd
+from cobradose_stan.arguments import MAX_SEED
+from cobradose_stan.cautions import any_grave
+from cobradose_stan.engines.sampling import Sampling
+from cobradose_stan.fitting.analysis import Analysis
+from cobradose_stan.fitting.result import predicted
+from cobradose_stan.models.choice import choose_model
+from cobradose_stan.studies.runner import Running, Task, run_study
+from cobradose_stan.studies.scenario import draw_truth
+from cobradose_stan.studies.simulation import simulate
+from cobradose_stan.studies.store import Plain
+
+from .common import Run
+
+QUADRANTS = [f"y1 {a} 1 and y2 {b} 1" for a in (">", "<=") for b in ("<", ">=")]
+MIXED = {
+    "y1": cd.Outcome(median=[1, 2, 4, 5], cv=0.9, limits=(0.5, None), missing=0.05),
+    "fever": cd.Outcome("binary", rate=[0.05, 0.1, 0.2, 0.4]),
+}
+# The model, the truth, and the events of a report, of which the first is the rule's.
+DESIGNS = {
+    "two ratios, 16 patients": ("paper", cd.Scenario(), QUADRANTS),
+    "two ratios, 60 patients": ("paper", cd.Scenario((10,) * 6), QUADRANTS),
+    "two ratios, 32 patients": ("general", cd.Scenario((8,) * 4), QUADRANTS),
+    "censored rise and fever, 32 patients": (
+        "general",
+        cd.Scenario((8,) * 4, outcomes=MIXED, correlation=0.3),
+        ["y1 > 2", "fever", "y1 > 2 and not fever", "y1 > 4"],
+    ),
+}
+
+
+def one_trial(design: str, rng: np.random.Generator) -> Plain:
+    """Fit one trial, and check the rule's event alone and then all four."""
+    model, scenario, events = DESIGNS[design]
+    trial = simulate(scenario, draw_truth(scenario, rng), rng, "count check")
+    # One short run, with no retry: the check needs only rough probabilities.
+    analysis = Analysis(choose_model(scenario, model=model), "embedded")
+    run = Sampling(chains=2, warmup=75, draws=100, seed=int(rng.integers(MAX_SEED)))
+    fit = analysis.sample(trial, run, parallel=False)
+    rule, every = (any_grave(predicted(fit, own, 0.95)[1]) for own in (events[:1], events))
+    return {"the rule's event": rule, "a report of four events": rule or every}
+
+
+def study(run: Run) -> dict[str, pd.DataFrame]:
+    """Return the share of trials with a false alarm."""
+    cells: dict[str, Task] = {design: partial(one_trial, design) for design in DESIGNS}
+    running = Running(**run.options("count_check", 100))
+    trials = pd.DataFrame(run_study({"kind": "count check"}, cells, running)[1])
+    trials = trials.assign(model=[DESIGNS[cell][0] for cell in trials["cell"]])
+    alarms = trials.rename(columns={"cell": "design"}).melt(
+        ["model", "design", "trial"], var_name="checked"
+    )
+    table = alarms.groupby(["model", "design", "checked"], sort=False)["value"].agg(
+        false_alarms="mean", mcse="sem", trials="size"
+    )
+    return {"count_check": table.reset_index()}
