@@ -1,11 +1,15 @@
+import re
 import shutil
+from argparse import Namespace
+from dataclasses import replace
 
 import pytest
 
 import cobradose_stan as cd
-from cobradose_stan.cli import main
+from cobradose_stan.cli import commands, main
 from cobradose_stan.cli.plan import read_plan
 from cobradose_stan.reporting import html
+from cobradose_stan.reporting.repeat import stored_settings
 from tests.helpers import FIXTURES, STOCK_PROGRAM
 
 ANALYSE = "analyse t.csv --dose dose --endpoints y1 y2 --engine embedded --quiet"
@@ -58,6 +62,15 @@ def test_analyse_follows_a_format_1_plan(folder, capsys):
         ("", "[rule]\nevent = 'y1 > 1'\ngain = 1", "unknown key 'gain' in [rule]"),
         ("", "[rule]\nevent = 'y1 > 1'\nmin_gain = 0\nexclude = [9]", "exclude"),
         ("", "[priors]\nmean_location = { mean = 1, var = 2 }", "mean and sd"),
+        ("--min-gain 0.1", "", "what counts as a response"),
+        ("--rule y1>1", "", "needs min_probability"),
+        ("--rule y1>1 --min-gain 0 --cap y2>1", "", "--cap takes an event"),
+        ("--min-gain 0.2", "[rule]\nevent = 'y1 > 1'\nmin_gain = 0", "already sets min_gain"),
+        ("", "[data]\ndose = 'arm'", "already sets dose"),
+        ("", "[data]\nfile = 'other.csv'", "already names the file"),
+        ("", "[data]\nlimit = 1", "unknown key 'limit' in [data]"),
+        ("", "[data]\nlimits = 1", "limits must be a table"),
+        ("--limit y1=2", "[data.limits]\ny1 = 1", "already sets y1"),
     ],
 )
 def test_a_mistake_is_one_message_and_status_2(folder, capsys, extra, plan, message):
@@ -97,17 +110,107 @@ def test_demo_takes_a_new_folder(folder, capsys):
 
 
 def test_calibrate_writes_a_plan_and_resumes(folder, capsys):
-    (folder / "plan.toml").write_text('marginals = ["lognormal", "gamma"]\nseed = 1')
+    kept = (
+        '# Agreed in May\ntitle = "\\"A\\" trial"\nmarginals = ["lognormal", "gamma"]\nseed = 1\n'
+    )
+    kept += "draws = 150\n\n[rule]\nevent = 'y1 > 1'\nmin_gain = 0.1\n"
+    (folder / "plan.toml").write_text(f"{kept}\n[data]\nfile = 't.csv'\n")
     flags = "--arms 3 3 --study marginal --trials 2 --plan plan.toml --out c --quiet"
     command = ["calibrate", *flags.split()]
     assert main(command) == 0
     first = capsys.readouterr().out
-    assert read_plan(folder / "c/tuned_plan.toml")[0]["marginals"] == ["lognormal", "gamma"]
+    assert (folder / "c/tuned_plan.toml").read_text().replace("format = 1\n", "").startswith(kept)
+    assert read_plan(folder / "c/tuned_plan.toml")[0]["data"]["file"].samefile("t.csv")
+    assert cd.Calibration.load("c/study.jsonl").settings["analyses"]["marginal"]["draws"] == 150
     assert (
         read_plan(folder / "c/tuned_plan.toml")[0]["priors"]
         == cd.Calibration.load("c/study.jsonl").tune()
     )
     assert main(command) == 0 and capsys.readouterr().out == first
+
+
+def test_a_calibration_begun_without_the_plans_draws_resumes(folder):
+    shutil.copy(FIXTURES / "released" / "calibration.jsonl", store := folder / "study.jsonl")
+    store.write_text(store.read_text().replace('"draws": 100', '"draws": 200'))
+    with pytest.warns(UserWarning, match="resumes with them"):
+        assert commands._draws(Namespace(draws=None), 300, store) is None
+    assert commands._draws(Namespace(draws=300), 300, store) == 300
+
+
+PLAN = """
+seed = 1
+chains = 2
+warmup = 30
+draws = 20
+copulas = ["gaussian"]
+
+[data]
+file = "../t.csv"
+dose = "arm"
+endpoints = ["a", "ill"]
+baselines = ["a0", ""]
+names = ["rise", "fever"]
+kinds = { fever = "binary" }
+limits = { a = { lower = 0.5 } }
+control = 62.5
+dose_unit = "mg"
+missing = ["ND"]
+where = { site = 1 }
+
+[rule]
+event = "rise > 2"
+min_gain = 0.1
+caps = [{ event = "fever", max_probability = 0.3 }]
+"""
+
+
+def test_a_plan_holds_the_whole_analysis_and_the_fit_rebuilds_its_report(folder, capsys):
+    rows = (
+        "62.5,BLQ,1,0,1 62.5,2,2,0,1 62.5,3,2,1,1 1000,9,2,0,1 1000,7,1,ND,1 1000,3,2,1,1 5,1,1,0,2"
+    )
+    (folder / "t.csv").write_text("\n".join(["arm,a,a0,ill,site", *rows.split()]))
+    (folder / "plans").mkdir()
+    (folder / "plans/p.toml").write_text(PLAN)
+    command = "analyse --plan plans/p.toml --engine embedded --out out --no-sensitivity"
+    assert main(command.split()) == 0
+    out, err = capsys.readouterr()
+    assert out.startswith("No dose can be recommended") and "draws = 80 in the plan" in out
+    assert "1000 mg" in out and "observed 2 of 3" in out and "\r" not in err
+    page = (folder / "out/report.html").read_text(encoding="utf-8")
+    for words in (f"cobradose {command}", "a0, none", "a: 0.5, none", "site: 1", "min_gain = 0.1"):
+        assert words in page
+    assert "1000.0" not in out + page
+
+    assert main(["report", "out/fit.nc"]) == 2
+    assert "already exists" in capsys.readouterr().err
+    assert main(["report", "out/fit.nc", "--out", "again", "--no-sensitivity"]) == 0
+    assert capsys.readouterr().out == out.replace("Report: out", "Report: again")
+    again = (folder / "again/report.html").read_text(encoding="utf-8")
+    assert re.sub(r"<h3>Rebuilt by</h3>\n<pre>.*</pre>\n", "", again) == page != again
+
+    amend = "report out/fit.nc --out third --no-sensitivity --min-gain 0.3 --cap rise>9 0.5 0.6"
+    assert main(amend.split()) == 0
+    caps = [cd.Cap("fever", 0.3), cd.Cap("rise>9", 0.5, 0.6)]
+    assert str(cd.Rule("rise > 2", min_gain=0.3, caps=caps)) in capsys.readouterr().out
+
+
+def test_flags_give_a_rule_to_a_fit_that_has_none(example_fit, folder, capsys):
+    stored = stored_settings({}, cd.Rule(lambda dc: dc < 1, min_gain=0))
+    replace(example_fit, history={"report": stored}).save("out/fit.nc")
+    command = "report out/fit.nc --out new --no-sensitivity"
+    assert main(command.split()) == 2 and "never stored" in capsys.readouterr().err
+    flags = "--rule y1>1 --min-probability 0.3 --confidence 0.6 --exclude 1mg --cap y2>2 0.4"
+    flags += " --utility y1>1 10 --utility y2>2 -5 --choose best"
+    assert main(f"{command} {flags}".split()) == 0
+    rule = cd.Rule(
+        "y1>1",
+        min_probability=0.3,
+        confidence=0.6,
+        exclude=["1 mg"],
+        caps=[cd.Cap("y2>2", 0.4)],
+        utility={"y1>1": 10, "y2>2": -5},
+    )
+    assert capsys.readouterr().out.startswith(str(example_fit.recommend(rule)))
 
 
 def test_doctor_and_new_model(folder, capsys, monkeypatch):

@@ -8,7 +8,6 @@ import pandas as pd
 
 from ..arguments import Array
 from ..cautions import Caution, as_cautions
-from ..errors import listed
 from ..inference.checks import count_cautions, threshold_cautions
 from ..inference.decisions import apply_rule, rule_probabilities
 from ..inference.events import Event, parse_event
@@ -62,7 +61,7 @@ def recommendation(
     if not trial.order_known:
         plain = (
             "The labels do not settle which dose is lowest, so the order was taken to be "
-            f"{listed(result.labels, len(result.labels))}."
+            f"{'; '.join(result.labels)}."
         )
         cautions.append(Caution(f"{plain} Set it with dose_order= when reading.", plain=plain))
     return replace(

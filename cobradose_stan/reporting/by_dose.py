@@ -106,12 +106,15 @@ def dose_panels(
     """Plot the patients, over any (5, doses, endpoints) quantiles from the lowest upward."""
     titles = [_title(trial, k) for k in range(len(trial.endpoints))]
     marks, boxes, dashes, breaks = [], [], [], dict[float, str]()
+    is_cut = False
     for k, kind in enumerate(trial.endpoint_kinds):
         patients = _patients(trial, k)
         own = np.empty((5, 0)) if bands is None else bands[..., k]
         if kind.link != "probit" and not isinstance(kind, Count):
             # A model that does not suit the data can have bands many powers of ten away.
-            own = own.clip(*kind.from_link(np.array(reach(kind.to_link(trial.values[:, k])))))
+            low, high = kind.from_link(np.array(reach(kind.to_link(trial.values[:, k]))))
+            is_cut |= bool(((own < low) | (own > high)).any())
+            own = own.clip(low, high)
         marked = thresholds(events, trial, k)
         axis = _axis(kind, np.concatenate([patients["value"], own.ravel(), marked]), log, k)
         dashes += [(titles[k], y) for y in axis.position(np.array(marked))]
@@ -133,6 +136,8 @@ def dose_panels(
             plot += p9.geom_rect(sides, box, fill=fill)
         middle = p9.aes(x="x - 0.36", xend="x + 0.36", yend="y")
         plot += p9.geom_segment(middle, box, color=style.BLUE, size=0.9)
+    if is_cut:
+        notes = (*notes, "Some bands run on beyond the axis, and are drawn at its end.")
     if dashes:
         plot += p9.geom_hline(p9.aes(yintercept="y"), dashed, linetype="dashed", color=style.GREY)
         notes = (*notes, "Dashed lines are the thresholds.")

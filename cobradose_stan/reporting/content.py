@@ -63,7 +63,7 @@ def sensitivity(
             index=["Observed", *method.index],
             columns=[*map(trial.label, trial.doses)],
         )
-        grid = grid.join(pd.DataFrame(extra), rsuffix=" ").fillna("")
+        grid = pd.concat([grid, pd.DataFrame(extra)], axis=1).fillna("")
         grids.append(
             (in_words(str(event), trial), grid.reset_index(names="Analysis", allow_duplicates=True))
         )

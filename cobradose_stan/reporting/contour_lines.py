@@ -19,10 +19,14 @@ BLUR = 1.2
 SPECK = 0.03
 
 
-def _grid(values: Array) -> Array:
+def _grid(kind: Kind, latent: Array) -> Array:
     """Return grid lines that follow a sample's quantiles, and so suit any skewness."""
     scores = np.linspace(-3.3, 3.3, 7)
-    curve = interpolate.PchipInterpolator(scores, np.quantile(values, special.ndtr(scores)))
+    values = kind.to_link(latent.clip(1e-300, 1e300) if kind.link == "log" else latent)
+    # A wild model's values can underflow to 0, and the grid must still increase.
+    quantiles = np.quantile(values, special.ndtr(scores))
+    quantiles = quantiles + 1e-6 * np.ptp(quantiles) * scores
+    curve = interpolate.PchipInterpolator(scores, quantiles)
     return curve(np.linspace(-3.3, 3.3, GRID))
 
 
@@ -44,7 +48,7 @@ def contour_paths(
     some, (first, second) = draws.thinned(DRAWS), (kinds[k] for k in both)
     paths: list[pd.DataFrame] = []
     for j in range(sample.shape[1]):
-        x1, x2 = (_grid(kinds[k].to_link(sample[:, j, k])) for k in both)
+        x1, x2 = (_grid(kinds[k], sample[:, j, k]) for k in both)
         density = some.density_grid(j, both, first.from_link(x1), second.from_link(x2))
         # Only the shape is blurred. The level comes from the density itself, so the mass is right.
         height = _refined(np.log(ndimage.gaussian_filter(density, BLUR, mode="nearest") + 1e-300))
@@ -56,7 +60,8 @@ def contour_paths(
         enclosed = np.cumsum(cell_mass.ravel()[order])
         generator = contourpy.contour_generator(x1, x2, height.T)
         for mass in masses:
-            level = np.interp(mass, enclosed, height.ravel()[order])
+            # If much of the mass has underflowed, the contour encloses what is left.
+            level = np.interp(min(mass, 0.999 * enclosed[-1]), enclosed, height.ravel()[order])
             lines = [np.asarray(line) for line in generator.lines(level)]
             for line in lines:
                 is_island = np.array_equal(line[0], line[-1])

@@ -22,21 +22,28 @@ from .thresholds import events_to_mark, reach, thresholds
 LINES = ("solid", "dashed", "dotted", "dashdot")
 # Doses share their axes unless one would then fill less than this share of an axis.
 SMALLEST_SHARE = 0.15
+# How far axes stretch to show the centre of a model that misses the data.
+FURTHEST_FOLD = 1000
 
 
-def _within_reach(paths: pd.DataFrame, values: Array, kinds: Sequence[Kind]) -> pd.DataFrame:
-    """Cut paths where they stray far from the data, and leave each dose its innermost contour."""
-    near = np.ones(len(paths), dtype=bool)
+def _near(paths: pd.DataFrame, values: Array, kinds: Sequence[Kind], fold: float = 1) -> pd.Series:
+    """Return which points are within reach of the data, or on a log link within `fold` of that."""
+    near = pd.Series(True, paths.index)
     for axis, kind, y in zip("xy", kinds, values.T, strict=True):
-        near &= (
-            pd.Series(kind.to_link(paths[axis].to_numpy()))
-            .between(*reach(kind.to_link(y)))
-            .to_numpy()
-        )
+        (low, high), x = reach(kind.to_link(y)), kind.to_link(paths[axis].to_numpy())
+        spare = np.log(fold) * (1 if kind.link == "log" else high - low)
+        near &= (low - spare <= x) & (x <= high + spare)
+    return near
+
+
+def _trimmed(
+    paths: pd.DataFrame, values: Array, kinds: Sequence[Kind]
+) -> tuple[pd.DataFrame, bool]:
+    """Cut paths where they stray far from the data. Say if an innermost one had to be cut."""
     innermost = paths["mass"] == paths["mass"].min()
-    seen = pd.Series(near)[innermost].groupby(paths["dose"]).mean()
-    keep = near | (innermost & (paths["dose"].map(seen) < 0.5))
-    return paths.assign(path=paths["path"] + (~keep).cumsum())[keep]
+    keep = _near(paths, values, kinds) | (innermost & _near(paths, values, kinds, FURTHEST_FOLD))
+    keep |= not keep.any()
+    return paths.assign(path=paths["path"] + (~keep).cumsum())[keep], not keep[innermost].all()
 
 
 def _far_apart(drawn: pd.DataFrame, logged: Array) -> bool:
@@ -110,7 +117,7 @@ def plot_contours(
     logged = np.array([log and kind.link == "log" for kind in kinds])
     cuts = [thresholds(parsed, trial, k) for k in both]
     paths = contour_paths(draws_of(fit), trial.endpoint_kinds, both, masses, log)
-    paths = _within_reach(paths, values, kinds)
+    paths, is_cut = _trimmed(paths, values, kinds)
     shown = (status != MISSING).all(axis=1)
     points = pd.DataFrame(values[shown], columns=["x", "y"]).assign(
         dose=trial.dose_index[shown],
@@ -129,6 +136,7 @@ def plot_contours(
         "Grey lines are the thresholds.": any(cuts),
         f"Not shown: {(~shown).sum()} with a value missing.": not shown.all(),
         "The axes are logarithmic.": logged.all(),
+        "The model expects many patients far beyond the axes, where its contours are cut.": is_cut,
         "Each dose has axes of its own.": own_axes,
     }
     columns, crowded = (2 if len(trial.doses) in (2, 4) else 3), len(trial) > 200

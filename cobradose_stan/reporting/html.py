@@ -20,7 +20,7 @@ from ..inference.rules import Rule, main_events, require_rule
 from ..studies.sensitivity import provenance_of
 from ..studies.sensitivity import sensitivity as run_sensitivity
 from . import content, repeat
-from .page import render
+from .page import Outcomes, render
 from .tables import PAGE, SAVED_FIT, TABLES, csv_bytes
 
 
@@ -107,7 +107,7 @@ def report(
         require_rule(rule, fit.trial, fit.trial.doses)
         events = main_events(rule) if events is None else events
     events = label_events(or_usual(fit, events), fit.trial)
-    probabilities = predicted(fit, events, level)[0]
+    probabilities, found = predicted(fit, events, level)
 
     # A file that already holds exactly these results is left alone, and is no conflict.
     tables = zip(TABLES, (probabilities, fit.model_probabilities()), strict=True)
@@ -133,7 +133,7 @@ def report(
     named = list(events.values()) if all(k == v for k, v in events.items()) else events
     html = render(
         fit,
-        events,
+        Outcomes(events, probabilities, found),
         rule,
         level,
         table,

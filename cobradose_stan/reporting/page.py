@@ -1,7 +1,7 @@
 """Filling in the report's page."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import pandas as pd
@@ -10,7 +10,7 @@ from ..cautions import Caution, any_grave, as_cautions
 from ..data.trial import counts_by_dose, endpoints_in_words, incomplete_rows
 from ..fitting.margins import by_margins
 from ..fitting.result import Fit, doubts, predicted
-from ..inference.events import EventLike
+from ..inference.events import EventLike, label_events
 from ..inference.recommendation import WITHHELD, Recommendation, headline, safety_note
 from ..inference.rules import Rule, main_events
 from . import content, summary
@@ -25,6 +25,24 @@ from .thresholds import events_to_mark
 
 MOST_CONTOURS = 3
 NO_RULE = "No rule was given, so no dose is recommended."
+
+
+class Outcomes(NamedTuple):
+    """A report's events by label, with their probabilities and the cautions about those."""
+
+    events: dict[str, EventLike]
+    table: pd.DataFrame
+    cautions: list[Caution]
+
+
+def _split(
+    fit: Fit, outcomes: Outcomes, rule: Rule | None, level: float
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the probabilities for the first page, which are the rule's, and the rest."""
+    events, table, _ = outcomes
+    main = label_events(main_events(rule), fit.trial) if rule else events
+    rest = table[~table["event"].map(events).isin(list(main.values()))]
+    return table if main == events else predicted(fit, main, level)[0], rest
 
 
 def _cautions(fit: Fit, chosen: Recommendation | None, others: list[Caution]) -> list[Caution]:
@@ -67,9 +85,14 @@ def _first_page(
     }
 
 
+def _longest_word(table: pd.DataFrame) -> int:
+    """Return how many letters the first column must fit, so that no dose's label is broken."""
+    return min(max(map(len, " ".join(map(str, table.iloc[:, 0])).split())), 18)
+
+
 def render(
     fit: Fit,
-    events: dict[str, EventLike],
+    outcomes: Outcomes,
     rule: Rule | None,
     level: float,
     sensitivity: pd.DataFrame | None,
@@ -78,13 +101,10 @@ def render(
 ) -> str:
     """Return the page. `image` turns a plot into the source of an image."""
     trial, chosen = fit.trial, None if rule is None else fit.recommend(rule, level=level)
-    main = main_events(rule) if rule else list(events.values())
-    first, found = predicted(fit, main if rule else events, level)
-    rest = {label: event for label, event in events.items() if event not in main}
-    others, more = predicted(fit, rest, level) if rest else (None, [])
-    cautions = _cautions(fit, chosen, more if rule else found)
+    first, others = _split(fit, outcomes, rule, level)
+    cautions = _cautions(fit, chosen, outcomes.cautions)
 
-    marked = rule or events
+    marked = rule or outcomes.events
     plots = {
         "main": probability_plot(first, trial, level, rule),
         "narrow": probability_plot(first, trial, level, rule, narrow=True),
@@ -104,6 +124,7 @@ def render(
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
+    environment.filters["longest_word"] = _longest_word
     return environment.get_template("report.html.j2").render(
         **_first_page(fit, chosen, first, cautions, level),
         robustness=summary.robustness(sensitivity, trial),
@@ -112,7 +133,7 @@ def render(
             (first["evaluable"] < [trial.arms[trial.doses.index(d)] for d in first["dose"]]).any()
         ),
         level=f"{100 * level:g}%",
-        others=None if others is None else summary.chances(others, trial),
+        others=None if others.empty else summary.chances(others, trial),
         counts=counts_by_dose(trial).rename(columns=str.capitalize),
         incomplete=incomplete_rows(trial),
         endpoints=endpoints_in_words(trial),

@@ -100,12 +100,12 @@ def probability_plot(
         )
         + p9.geom_point(p9.aes("x", "y", color="mark", shape="mark"), marks, size=2.6)
         + p9.geom_text(
-            p9.aes(y="y", label="count"), x=1.05, ha="left", size=8.5, color=style.ORANGE
+            p9.aes(y="y", label="count"), x=1.08, ha="left", size=8.5, color=style.ORANGE
         )
         + p9.scale_color_manual(values={MODEL: style.BLUE, OBSERVED: style.ORANGE})
         + p9.scale_shape_manual(values={MODEL: "o", OBSERVED: "D"})
         + p9.scale_x_continuous(
-            limits=(0, 1.05 + room),
+            limits=(0, 1.08 + room),
             breaks=np.linspace(0, 1, 3 if narrow or columns > 2 else 5).tolist(),
             labels=style.percent,
             expand=(0.03, 0),

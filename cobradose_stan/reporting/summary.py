@@ -71,10 +71,11 @@ def evidence(chosen: Recommendation, trial: Trial) -> pd.DataFrame:
     """Return each dose's evidence. An unreliable analysis gets no certainties or verdicts."""
     rule, table = worded(chosen.rule, trial), printed_table(chosen)
     active = table["status"] != verdicts.CONTROL
+    estimates = with_interval(table, ["probability", "lower", "upper"], percent, "\n")
     shown = pd.DataFrame({
         "Dose": table["dose"],
         "Observed response": table["observed"],
-        "Chance of response": with_interval(table, ["probability", "lower", "upper"], percent, "\n"),
+        "Chance of response": estimates,
     })  # fmt: skip
     if chosen.reliable:
         gains = with_interval(table, ["gain", "gain_lower", "gain_upper"], points, "\n")

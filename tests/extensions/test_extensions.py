@@ -109,3 +109,14 @@ def test_studies_take_both_extensions():
     assert (
         result.fits()["failed"].sum() == 0 and result.estimates()["probability"].between(0, 1).all()
     )
+
+
+def test_a_wrong_family_is_caught_even_as_the_only_candidate():
+    class Wrong(Renamed):
+        def log_density(self, y, mean, cv):
+            return super().log_density(y, mean, 1.5 * cv)
+
+    options = {"copulas": ["independence"], "draws": 8, "warmup": 20}
+    with pytest.warns(UserWarning, match="log likelihoods differ from Python's"):
+        quick_fit(cd.example_trial(), marginals=[Wrong()], **options)
+    assert not quick_fit(cd.example_trial(), marginals=[Renamed()], **options).cautions

@@ -63,7 +63,7 @@ def test_bad_files(tmp_path):
     with pytest.raises(cd.DataError, match="checksum"):
         cd.load(path)
     with h5py.File(path, "r+") as file:
-        file.attrs["cobradose_format"] = 2
+        file.attrs["cobradose_format"] = 3
     with pytest.raises(cd.DataError, match="newer.*Upgrade"):
         cd.load(path)
     xr.Dataset({"x": ("i", [1.0])}).to_netcdf(path, engine="h5netcdf")

@@ -2,8 +2,6 @@ import csv
 import io
 import os
 import shutil
-import subprocess
-from html.parser import HTMLParser
 
 import numpy as np
 import pandas as pd
@@ -12,38 +10,18 @@ from matplotlib.path import Path
 
 import cobradose_stan as cd
 from cobradose_stan.fitting.record import draws_of
-from cobradose_stan.reporting import content, html
-from cobradose_stan.reporting.density import contour_paths
+from cobradose_stan.reporting import html
+from cobradose_stan.reporting.contour_lines import contour_paths
 from tests.helpers import FIXTURES, Z
+from tests.reporting.pages import Page
 
 RULE = cd.Rule("y1 > 1 and y2 < 1", min_gain=0.1)
-
-
-class Page(HTMLParser):
-    def __init__(self, source):
-        super().__init__()
-        self.tags, self.links, self.text = set(), [], ""
-        self.feed(source)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.links += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text += data
-
-
-@pytest.fixture(scope="module")
-def page(awkward_fit, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("report")
-    with pytest.warns(cd.ConvergenceWarning):
-        return cd.report(awkward_fit, folder, rule=RULE, title="<i>Trial", progress=False)
 
 
 def test_the_page_is_whole_and_labels_stay_text(page, awkward_fit):
     parsed = Page(page.read_text(encoding="utf-8"))
     assert not parsed.tags & {"script", "b", "i", "link"}
-    assert len(parsed.links) == 6 and all(
+    assert len(parsed.links) == 7 and all(
         link.startswith("data:image/png") for link in parsed.links
     )
     for words in (
@@ -54,7 +32,7 @@ def test_the_page_is_whole_and_labels_stay_text(page, awkward_fit):
         "independence",
     ):
         assert words in parsed.text
-    assert parsed.text.index("has not converged") < parsed.text.index("The rule picks")
+    assert parsed.text.index("has not converged") < parsed.text.index("The rule.")
 
 
 def test_the_files_beside_it(page, awkward_fit):
@@ -84,34 +62,8 @@ def test_nothing_is_overwritten_unasked(page, awkward_fit, example_fit, tmp_path
     text = cd.report(example_fit, folder, sensitivity=False, overwrite=True).read_text(
         encoding="utf-8"
     )
-    assert "no dose is recommended" in text and "not converged" not in text and "Simulated" in text
-
-
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
-def test_chromium_shows_the_page(page, tmp_path):
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
-    flags += " --disable-component-update --disable-sync --dump-dom"
-    flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = ["chromium", *flags.split(), f"--user-data-dir={tmp_path}", page.as_uri()]
-    shown = Page(
-        subprocess.run(command, capture_output=True, check=True, timeout=120).stdout.decode()
-    )
-    assert "script" not in shown.tags and "<script>alert(1)</script>" in shown.text
-
-
-def test_the_words_follow_the_numbers(example_fit):
-    headline, sentences = content.answer(
-        example_fit, example_fit.recommend(cd.Rule(RULE.event, min_gain=0.9)), 0.95
-    )
-    assert headline == "No dose qualifies." and "closest is dose 3 mg" in sentences[1]
-    table = pd.DataFrame({
-        "analysis": ["as fitted"] * 2 + ["other"] * 2, "method": "fit",
-        "dose": [0, 5] * 2, "event": "e",
-        "probability": 0.5, "change": [0, 0, 0.02, -0.11], "converged": True,
-        "recommended": [False, True, False, False],
-    })  # fmt: skip
-    assert "11 percentage points (other). The choice changes under: other (no dose)." in " ".join(
-        content.sensitivity(table)[0]
+    assert (
+        "no dose is recommended" in text and "has not converged" not in text and "Simulated" in text
     )
 
 

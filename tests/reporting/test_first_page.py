@@ -1,0 +1,123 @@
+"""What the first page says, and what the plots mark."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import plotnine as p9
+import pytest
+
+import cobradose_stan as cd
+from cobradose_stan.remedies import as_typed
+from cobradose_stan.reporting import summary
+from cobradose_stan.reporting.tables import certainty, csv_bytes
+from tests.reporting.pages import Page
+
+EVENT = "t_cells > 1 and dc < 1"
+
+
+def parts(page):
+    source = page.read_text(encoding="utf-8").partition("<body>")[2]
+    return source.partition("<section>")[0], source.partition("Appendix, for")[2]
+
+
+def test_an_answer_comes_with_its_counts_rule_table_and_figure(full_page, example_fit):
+    first, appendix = parts(full_page)
+    text, row = Page(first).text, example_fit.predict(EVENT).iloc[2]
+    assert first.count("<table") == first.count("<img") == 1
+    assert f"Recommended dose: {row['dose']}." in text
+    assert f"{row['observed']} of {row['evaluable']} patients responded" in text
+    assert f"estimated at {row['probability']:.0%}" in text
+    assert "(t_cells > 1 and dc < 1)" in text and "dc ≥ 1.2" in text and "assumptions" in text
+    assert "R-hat" not in text and "R-hat" in appendix and "cd.example_trial()" in appendix
+    tables = re.findall(r"(?s)<tbody>.*?</tbody>", full_page.read_text(encoding="utf-8"))
+    assert len(tables) == len(set(tables))
+
+
+def test_a_doubtful_fit_gets_no_answer_and_no_code_on_the_first_page(page):
+    first, appendix = (Page(part).text for part in parts(page))
+    assert first.index("No dose can be recommended") < first.index("run it for longer")
+    assert not re.search(r"Recommended|qualif|Certainty|[a-z]=|R-hat", first)
+    assert "draws=160" in appendix and "Dose column" in appendix
+
+
+@pytest.mark.parametrize(
+    ("command", "planned", "expected"),
+    [
+        ([], False, 'Use model="general", draws=800 and dose_order=.'),
+        (["cobradose"], False, "Use --model general, --draws 800 and --dose-order."),
+        (
+            ["cobradose", "--draws=5"],
+            True,
+            'Use model = "general" in the plan, --draws 800 and dose_order in the plan\'s [data].',
+        ),
+    ],
+)
+def test_a_remedy_takes_the_form_that_the_analyst_used(command, planned, expected):
+    assert as_typed('Use model="general", draws=800 and dose_order=.', command, planned) == expected
+
+
+def test_the_closest_dose_is_named_when_none_qualifies(example_fit):
+    chosen = example_fit.recommend(cd.Rule(EVENT, min_gain=0.9))
+    assert "closest is dose 3 mg" in summary.support(chosen, example_fit.trial, 0.95)[0]
+
+
+def test_models_that_the_data_rule_out_do_not_count_against_the_answer(example_fit):
+    table = pd.DataFrame({
+        "analysis": np.repeat(["as fitted", "wider", "independence"], 2), "method": "fit",
+        "dose": [0.0, 1000.0] * 3, "converged": True, "assumes": "other priors",
+        "recommended": [False, True, False, True, False, False],
+        "ruled_out": [False] * 4 + [True] * 2,
+    })  # fmt: skip
+    trial = example_fit.trial
+    assert "the same under the 1 reasonable" in summary.robustness(table, trial)
+    changed = summary.robustness(table.assign(ruled_out=False), trial)
+    assert "under 1 of 2 reasonable other sets of assumptions: to no dose with other" in changed
+
+
+def test_ruled_out_means_under_one_percent_of_the_posterior(example_fit):
+    probability = example_fit.posterior["model_probability"].copy()
+    probability[..., ::4] *= 1e-4
+    probability /= probability.sum(axis=-1, keepdims=True)
+    fit = replace(
+        example_fit, posterior={**example_fit.posterior, "model_probability": probability}
+    )
+    table = cd.sensitivity(fit, EVENT, refit=False)
+    assert set(table.query("ruled_out")["analysis"]) == {"independence"}
+
+
+def test_numbers_claim_no_more_than_is_known():
+    assert [*map(certainty, (1, 0.79996, 0.8, 0))] == [">99.9%", "79.9%", "80.0%", "<0.1%"]
+    assert (
+        csv_bytes(pd.DataFrame({"dose": [62.5, 1000], "p": 1.0})) == b"dose,p\n62.5,1.0\n1000,1.0\n"
+    )
+
+
+def lines(plot, geom, column):
+    layers = [layer.geom for layer in plot.layers if isinstance(layer.geom, geom)]
+    return [x for layer in layers for x in layer.data[column]]
+
+
+def test_plots_mark_the_rules_thresholds_and_nothing_else(example_fit):
+    rule = cd.Rule(
+        "t_cells > 1.4 or t_cells > 1e6", min_probability=0.4, caps=[cd.Cap("dc > 0.8", 0.9)]
+    )
+    assert lines(cd.plot_data(example_fit, rule), p9.geom_vline, "value") == [1.4, 0.8]
+    assert lines(cd.plot_data(example_fit), p9.geom_vline, "value") == []
+    assert len(lines(cd.plot_dose_response(example_fit, rule), p9.geom_hline, "y")) == 2
+    with pytest.warns(cd.DataWarning, match="far outside"):
+        chances = cd.plot_probabilities(example_fit, rule)
+    assert lines(chances, p9.geom_vline, "limit") == [0.4, 0.9]
+    assert chances.data["count"].str.fullmatch(r"\d of \d").all()
+
+
+def test_every_dose_keeps_its_contours_when_arms_are_far_apart(example_fit):
+    trial, fold = example_fit.trial, 1000.0 ** np.arange(4)[:, None]
+    posterior = {**example_fit.posterior, "mean": example_fit.posterior["mean"] * fold ** [-1, 1]}
+    moved = replace(trial, values=trial.values * fold[trial.dose_index])
+    assert example_fit.inverted
+    plot = cd.plot_contours(replace(example_fit, trial=moved, posterior=posterior), "dc > 2")
+    assert plot.data.groupby(["dose", "mass"], observed=False)["path"].nunique().eq(1).all()
+    assert plot.facet.free == {"x": True, "y": True}
+    assert lines(plot, p9.geom_hline, "yintercept") == [2] and not lines(plot, p9.geom_vline, "x")
