@@ -94,7 +94,7 @@ def _analyse(trial: Trial, settings: Mapping[str, Any], arguments: Namespace) ->
 def analyse(arguments: Namespace) -> None:
     """Analyse a file."""
     settings = settings_of(arguments)
-    _analyse(read_data(arguments, settings["data"]), settings, arguments)
+    _analyse(read_data(arguments, settings.get("data")), settings, arguments)
 
 
 def demo(arguments: Namespace) -> None:
@@ -116,7 +116,7 @@ def report(arguments: Namespace) -> None:
             "never stored. Give the rule as text with --rule, or call report() in Python."
         )
     plan, original = (h.get("plan", {}).get("sha256") for h in (given["history"], saved.history))
-    unused = [key for key in (*FIT_KEYS, "data") if given.get(key) not in (None, {})]
+    unused = [key for key in (*FIT_KEYS, "data") if key in given]
     unused = [key for key in unused if key != "model" or not arguments.model]
     if unused and plan != original:
         warn(

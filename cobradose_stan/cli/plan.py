@@ -126,7 +126,8 @@ def read_plan(path: Path, model: str | None = None, rule: Mapping[str, Any] | No
             plan["rule"] = rule_of(merged(planned, rule or {}, "[rule]"))
         if "level" in plan:
             fraction("level", plan["level"])
-        plan["data"] = _data(plan.get("data", {}), plan.pop("kinds", None), path.parent)
+        if plan.keys() & {"data", "kinds"}:
+            plan["data"] = _data(plan.get("data", {}), plan.pop("kinds", None), path.parent)
     except OSError as error:
         raise DataError(f"Cannot read the plan {path}: {error.strerror}. Check the path.") from None
     except ValueError as error:

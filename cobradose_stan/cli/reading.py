@@ -45,9 +45,9 @@ def _options(arguments: Namespace, planned: Mapping[str, Any]) -> dict[str, Any]
     return options
 
 
-def read_data(arguments: Namespace, planned: Mapping[str, Any]) -> Trial:
+def read_data(arguments: Namespace, planned: Mapping[str, Any] | None = None) -> Trial:
     """Read the file as the flags and the plan describe it."""
-    options = _options(arguments, planned)
+    options = _options(arguments, planned or {})
     file = options.pop("file", None)
     if file and arguments.file and file.resolve() != arguments.file.resolve():
         raise ValueError(f"{arguments.plan} already names the file {file}. Drop one of the two.")

@@ -33,7 +33,7 @@ def settings_of(
     if flags.get("model", "paper") not in MODELS:
         flags["model"] = StanModel(flags["model"])
     history: dict[str, Any] = {"command": arguments.typed}
-    planned: dict[str, Any] = {"data": {}}
+    planned: dict[str, Any] = {}
     if arguments.plan is not None:
         asked = flags.get("model", model)
         contract = asked.contract if isinstance(asked, StanModel) else asked

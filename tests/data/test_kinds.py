@@ -174,7 +174,7 @@ def test_flags_and_a_plans_kinds(tmp_path):
     )
     flags = "--dose d --endpoints t f --baselines t0 - --kind t=titre"
     arguments = make_parser().parse_args(["analyse", str(path), *flags.split()])
-    trial = read_data(arguments, {"f": "binary", "t": "titer"})
+    trial = read_data(arguments, {"kinds": {"f": "binary", "t": "titer"}})
     assert trial.values.T.tolist() == [[1, 2, 4, 8], [0, 0, 1, 0]]
     with pytest.raises(ValueError, match="plan already makes t count"):
-        read_data(arguments, {"t": "count"})
+        read_data(arguments, {"kinds": {"t": "count"}})

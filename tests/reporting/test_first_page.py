@@ -78,13 +78,13 @@ def test_models_that_the_data_rule_out_do_not_count_against_the_answer(example_f
 
 def test_ruled_out_means_under_one_percent_of_the_posterior(example_fit):
     probability = example_fit.posterior["model_probability"].copy()
-    probability[..., ::4] *= 1e-4
+    probability[..., 3::4] *= 1e-4
     probability /= probability.sum(axis=-1, keepdims=True)
     fit = replace(
         example_fit, posterior={**example_fit.posterior, "model_probability": probability}
     )
     table = cd.sensitivity(fit, EVENT, refit=False)
-    assert set(table.query("ruled_out")["analysis"]) == {"independence"}
+    assert set(table.query("ruled_out")["analysis"]) == {"independence", "gumbel copula only"}
 
 
 def test_numbers_claim_no_more_than_is_known():

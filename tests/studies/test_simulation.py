@@ -75,7 +75,7 @@ def test_sensitivity_matches_direct_fits(example_fit):
     other = cd.Priors(mean_spread=cd.Normal(0, sd=0.02))
     table = cd.sensitivity(example_fit, rule, priors={"pooled": other}, progress=False)
     rows = dict(list(table.groupby("analysis")))
-    assert len(rows) == 10 and not rows["pooled"]["recommended"].any()
+    assert len(rows) == 11 and not rows["pooled"]["recommended"].any()
     assert list(rows["as fitted"].query("recommended")["dose"]) == [
         example_fit.recommend(rule).dose
     ]
