@@ -7,7 +7,8 @@ import pytest
 
 import cobradose_stan as cd
 from cobradose_stan.cli import commands, main
-from cobradose_stan.cli.plan import read_plan
+from cobradose_stan.cli.plan import read_plan, rule_of
+from cobradose_stan.cli.rule_flags import amended
 from cobradose_stan.reporting import html
 from cobradose_stan.reporting.repeat import stored_settings
 from tests.helpers import FIXTURES, STOCK_PROGRAM
@@ -192,6 +193,12 @@ def test_a_plan_holds_the_whole_analysis_and_the_fit_rebuilds_its_report(folder,
     assert main(amend.split()) == 0
     caps = [cd.Cap("fever", 0.3), cd.Cap("rise>9", 0.5, 0.6)]
     assert str(cd.Rule("rise > 2", min_gain=0.3, caps=caps)) in capsys.readouterr().out
+
+
+def test_a_utility_added_to_a_saved_rule_decides_the_dose():
+    saved = stored_settings({}, cd.Rule("y1 > 1", min_gain=0.1, exclude=[5]))["rule"]
+    rule = rule_of(amended(saved, {"utility": {"y1 > 2": 1}, "exclude": ["10"]}))
+    assert (rule.choose, rule.exclude) == ("best", (5, "10"))
 
 
 def test_flags_give_a_rule_to_a_fit_that_has_none(example_fit, folder, capsys):

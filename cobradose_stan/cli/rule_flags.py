@@ -58,4 +58,6 @@ def amended(rule: Mapping[str, Any], flags: Mapping[str, Any]) -> dict[str, Any]
     caps = flags.get("caps", [])
     kept = [c for c in rule.get("caps", []) if c["event"] not in [new["event"] for new in caps]]
     excluded = [*as_list(rule.get("exclude", [])), *flags.get("exclude", [])]
-    return {**rule, **flags, "caps": [*kept, *caps], "exclude": excluded}
+    # A new utility means the best dose, as it does in a new rule.
+    choice = {"choose": None} if "utility" in flags else {}
+    return {**rule, **choice, **flags, "caps": [*kept, *caps], "exclude": excluded}

@@ -87,7 +87,8 @@ def _first_page(
 
 def _longest_word(table: pd.DataFrame) -> int:
     """Return how many letters the first column must fit, so that no dose's label is broken."""
-    return min(max(map(len, " ".join(map(str, table.iloc[:, 0])).split())), 18)
+    words = " ".join(map(str, table.iloc[:, 0])).split()
+    return min(max([7, *map(len, words)]), 18)
 
 
 def render(
