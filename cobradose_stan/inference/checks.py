@@ -15,8 +15,9 @@ from .observed import Counts, count_event
 
 # The chance in one tail below which a count disagrees with the model, shared among the events:
 # for the active arms together, and for each arm, among which it is shared again.
-# validation/count_check.py measures the false alarms that these give.
-POOLED_TAIL, ARM_TAIL = 0.025, 0.05
+# A model fitted to the same patients seldom misses them, so false alarms are far rarer than
+# these suggest. validation/count_check.py measures them.
+POOLED_TAIL, ARM_TAIL = 0.05, 0.1
 # In a large trial, a smaller gap than this is significant and does not matter.
 LEAST_GAP = 0.05
 FAR_FOLD = 5
