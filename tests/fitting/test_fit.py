@@ -168,7 +168,7 @@ def test_an_improper_posterior_is_refused():
 
 @pytest.mark.parametrize("factor", [[300, 1], [1, 10], [10, 1], [1, 0.01]])
 def test_data_outside_the_priors_warn(factor):
-    with pytest.warns(cd.PriorWarning, match=r"far outside.*general.*set Priors"):
+    with pytest.warns(cd.PriorWarning, match=r"far outside.*Priors\(mean_location"):
         fit = quick_fit(replace(TRIAL, values=TRIAL.values * factor), draws=8, warmup=20)
     assert "far outside" in fit.cautions[0] and "Caution" in str(fit)
 
