@@ -41,10 +41,11 @@ def test_a_seed_repeats_a_fit_in_silence(engine, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_progress_is_one_bar_and_changes_nothing(capfd):
+def test_progress_is_one_bar_and_changes_nothing(capfd, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     shown = quick_fit(TRIAL, draws=20, progress=True)
     out, err = capfd.readouterr()
-    assert out == "" and "Sampling" in err and "Iteration" not in err
+    assert out == "" and "Fitting the trial" in err and "Iteration" not in err
     assert shown.predict().equals(quick_fit(TRIAL, draws=20).predict())
 
 
@@ -60,6 +61,8 @@ def test_ctrl_c_stops_the_chains(engine):
     quick_fit(TRIAL, engine=engine, draws=8)
     code = (
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
+        # The bar shows when the chains have started, but only in a terminal.
+        "import sys; sys.stderr.isatty = lambda: True;"
         f"import cobradose_stan as cd; cd.fit(cd.example_trial(), engine='{engine}', warmup=10**6)"
     )
     with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE) as process:

@@ -353,7 +353,7 @@ def test_the_command_runs_a_plan_and_a_copy_of_the_program(tmp_path, monkeypatch
     file = ROOT / "cobradose_stan" / "data" / "simulated_vaccine.csv"
     assert main(["analyse", str(file), *flags.split()]) == 0
     out, err = capsys.readouterr()
-    assert "general model" in out and "fails a cap" in out and "differ from Python" not in err
+    assert "general model" in out and "cap_1_confidence" in out and "differ from Python" not in err
     fit = cd.load("out/fit.nc")
     assert fit.priors.effect_size == 2 and fit.settings.own_program
     assert fit.recommend(cd.Rule("ifng > 2 and hai >= 4", min_gain=0.5)).dose == "15 µg"
