@@ -5,7 +5,7 @@ binary endpoint's has no units, and the event occurs where it is above 0.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -15,6 +15,7 @@ from .status import ABOVE, BELOW, MISSING, OBSERVED
 
 # Labs round their dilutions, as in 13 for 12.5. This share of a step is taken for rounding.
 ROUNDING = 0.1
+EXACT = 1e-9
 # The kind of a column that already holds the fold rises of titres.
 RISE = "titre-rise"
 
@@ -116,18 +117,24 @@ class Count(Kind):
         return (value, value) if exact else super().bounds(value, status)
 
 
+def _figures(value: float, figures: int) -> float:
+    return float(f"{value:.{figures}g}")
+
+
 @dataclass(frozen=True)
 class Titre(Kind):
     """The last positive dilution of a series, or the fold rise between two such titres.
 
     `anchor` is any one dilution of the series. A titre t is [t, step t), and a rise r is the same
     width centred on r. Below t means that t was negative; above t, that t was still positive.
+    `written` holds the titres as the lab wrote them, which may be rounded.
     """
 
     name, discrete = "titre", True
     step: float = 2.0
     anchor: float = 1.0
     rise: bool = False
+    written: tuple[float, ...] = field(default=(), compare=False)
 
     def steps(self, value: Array | float) -> Array:
         """Return how many dilutions a value lies past the anchor: a whole number, if it is one."""
@@ -137,14 +144,24 @@ class Titre(Kind):
         """Return where the interval of the least titre that passes the threshold starts."""
         if threshold <= 0:
             return 0.0
-        steps = float(self.steps(threshold))
-        # A threshold names a dilution only if it is that dilution, rounded as a lab would.
-        dilution = self.anchor * self.step ** round(steps)
-        named = math.isclose(threshold, dilution, rel_tol=0.01) or (
-            dilution >= 5 and abs(threshold - dilution) <= 0.5 and dilution % 1 > 1e-6
-        )
-        least = round(steps) + (not inclusive) if named else math.ceil(steps)
-        return self._start(least)
+        nearest = round(float(self.steps(threshold)))
+        own = [value for value in self.written if round(float(self.steps(value))) == nearest]
+        own = own or self._likely_written(nearest, threshold, inclusive)
+        if min(own) * (1 - EXACT) <= threshold <= max(own) * (1 + EXACT):
+            return self._start(nearest + (not inclusive))
+        return self._start(nearest + (threshold > max(own)))
+
+    def _likely_written(self, steps: int, threshold: float, inclusive: bool) -> list[float]:
+        """Return a dilution that no patient has, and the threshold if it is that one, rounded."""
+        dilution = self.anchor * self.step**steps
+        off = self.steps(np.array(self.written))
+        is_plain = any(math.isclose(dilution, x) for x in (round(dilution), _figures(dilution, 2)))
+        if is_plain and np.allclose(off, np.round(off)):
+            return [dilution]
+        # "At least 32" names 31.25, but "over 30" does not.
+        near = abs(self.steps(threshold) - steps) <= ROUNDING
+        rounded = threshold in (_figures(dilution, 2), _figures(dilution, 3))
+        return [dilution, threshold] if near and (inclusive or rounded) else [dilution]
 
     def _start(self, steps: float) -> float:
         return self.anchor * self.step ** (steps - self.rise / 2)
@@ -159,10 +176,14 @@ class Titre(Kind):
 
     def reported(self, latent: Array) -> Array:
         """Return the dilution whose interval holds each latent value."""
-        return self.anchor * self.step ** np.floor(self.steps(latent) + self.rise / 2)
+        steps = np.floor(self.steps(latent) + self.rise / 2)
+        values = self.anchor * self.step**steps
+        for value in self.written:
+            values = np.where(steps == round(float(self.steps(value))), value, values)
+        return values
 
     def typical(self, median: Array) -> Array:
-        """Return about the reports' geometric mean, which need not be a dilution."""
+        """Return the reports' median, interpolated between dilutions."""
         return median if self.rise else median / math.sqrt(self.step)
 
     def __str__(self) -> str:

@@ -26,7 +26,7 @@ TRIAL = (
 )
 TRIAL_NOTES = ("dose_unit", "spellings", "reading", "call")
 TRIAL_ARRAYS = {"values": "y", "status": "status", "dose_index": "dose_index"}
-TITRE = ("step", "anchor", "rise")
+TITRE = ("step", "anchor", "rise", "written")
 # The model's own settings go between these two.
 RUN = ("chains", "warmup", "draws", "seed", "target_accept", "engine")
 PROVENANCE = ("wanted_ess", "own_program", "versions")
@@ -75,7 +75,7 @@ def _tuples(value: Any) -> Any:
 
 
 def _kind(name: str, **fields: Any) -> Kind:
-    return KINDS[name](**fields)
+    return KINDS[name](**{field: _tuples(value) for field, value in fields.items()})
 
 
 def restore(

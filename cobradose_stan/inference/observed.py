@@ -37,6 +37,9 @@ def _open_cells(event: Event, trial: Trial, k: int) -> Array:
     for cut in cuts:
         lower, upper = (np.where(np.isclose(x, cut, ROUNDING, 0), cut, x) for x in (lower, upper))
     between = (lower < [*cuts, np.inf]) & (upper > [kind.floor, *cuts])
+    if kind.discrete:
+        # A vast count is held as a point, which belongs to the cell that it starts.
+        between |= (lower == upper) & (lower == [kind.floor, *cuts])
     # A value that is censored at a threshold lies beyond it, and a discrete one is never on a cut.
     on = np.where(lower == upper, lower == cuts, (lower < cuts) & (cuts < upper))
     cells = np.empty((len(trial), 2 * len(cuts) + 1), dtype=bool)

@@ -178,3 +178,32 @@ def test_flags_and_a_plans_kinds(tmp_path):
     assert trial.values.T.tolist() == [[1, 2, 4, 8], [0, 0, 1, 0]]
     with pytest.raises(ValueError, match="plan already makes t count"):
         read_data(arguments, {"kinds": {"t": "count"}})
+
+
+@pytest.mark.parametrize(
+    ("values", "kind", "thresholds"),
+    [
+        ([10, 20, 40, 160, 160, 320], "titre", [159, 159.9, 160, 161, 39.9, 79.5, 80]),
+        ([1, 2, 4, 4, 8, 0.5], "titre-rise", [3.99, 4, 4.01, 0.499]),
+        ([8, 16, 32, 32, 64, 125, 250, 500, 1000], "titre", [31.5, 32, 63, 64, 125, 128, 1000]),
+        ([256, 512, 1000, 2000], "titre", [1000, 1010, 1024, 2000]),
+        ([10, 32, 100, 320, 1000, 3200], "titre:3.162", [32, 100, 316, 320, 1000]),
+        ([13, 25, 50, 100], "titre", [12.5, 13]),
+    ],
+)
+def test_thresholds_compare_with_titres_as_written(values, kind, thresholds):
+    trial = read(values, kind)
+    (series, _), middles = trial.endpoint_kinds, np.sqrt(np.prod(trial.bounds, axis=0))[:, 0]
+    np.testing.assert_allclose(series.reported(middles), values)
+    for t in thresholds:
+        assert list(middles > series.cut(t, inclusive=True)) == [y >= t for y in values], t
+        assert list(middles > series.cut(t, inclusive=False)) == [y > t for y in values], t
+
+
+def test_a_dilution_that_nobody_has_is_named_by_its_rounding():
+    series = read([8, 16, 125, 250], "titre").endpoint_kinds[0]
+    assert series.cut(32, True) == series.cut(30, False) == 31.25
+    assert series.cut(32, False) == series.cut(31, False) == 62.5
+    thirds = Titre(step=3, rise=True)
+    assert thirds.cut(0.33, True) < 1 / 3 < thirds.cut(0.33, False)
+    assert Titre(anchor=512).cut(1000, False) == 1024

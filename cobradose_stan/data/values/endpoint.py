@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ...errors import DataError, quoted
 from ..kinds import ROUNDING, Kind, Positive, Titre
-from ..status import BELOW, MISSING
+from ..status import ABOVE, BELOW, MISSING, OBSERVED
 from ..table import Table
 from .cells import Cell, Column, parse_cell
 from .change import change, why_incomplete
@@ -123,4 +123,6 @@ def _series(table: Table, read: Mapping[str, list[Cell]], kind: Titre, name: str
                 f'in kinds={{{quoted(name)}: "titre:{step:g}"}}. Interpolated titres and means '
                 'of replicates are of the kind "positive".'
             )
-    return series
+    # A limit below may be worked out from "<=", so it does not show how the lab rounds.
+    seen = {c.value for cells in read.values() for c in cells if c.status in (OBSERVED, ABOVE)}
+    return series if kind.rise else replace(series, written=tuple(sorted(seen)))
