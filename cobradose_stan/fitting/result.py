@@ -147,7 +147,8 @@ class Fit(Record):
     def fold_changes(self, *, reference: Any = None, level: float = 0.95) -> pd.DataFrame:
         """Return each endpoint's median on each dose, over that on the control.
 
-        A real endpoint gets the difference in means instead, and a binary one that in rates.
+        A count gets the ratio of means instead, a real endpoint the difference in means, and a
+        binary one the difference in rates.
 
         Parameters
         ----------
@@ -163,7 +164,7 @@ class Fit(Record):
             is "fold change" or "difference", and the `estimate` is its posterior median.
         """
         return endpoint_contrasts(
-            self._draws.medians(), self.trial, self._position(reference), level
+            self._draws.levels(), self.trial, self._position(reference), level
         )
 
     def predict(

@@ -31,12 +31,12 @@ def contrasts(
     })  # fmt: skip
 
 
-def endpoint_contrasts(medians: Array, trial: Trial, reference: int, level: float) -> pd.DataFrame:
-    """Compare (draws, doses, endpoints) latent medians: by ratio on a log link, else difference."""
+def endpoint_contrasts(levels: Array, trial: Trial, reference: int, level: float) -> pd.DataFrame:
+    """Compare `Draws.levels`: by their ratio on a log link, and otherwise their difference."""
     tail, rows = (1 - fraction("level", level)) / 2, []
     for j, dose in enumerate(trial.doses):
         for k, (name, kind) in enumerate(zip(trial.endpoints, trial.endpoint_kinds, strict=True)):
-            both = medians[:, [j, reference], k].T
+            both = levels[:, [j, reference], k].T
             own, base = special.ndtr(both) if isinstance(kind, Binary) else both
             measure, x = (
                 ("fold change", own / base) if kind.link == "log" else ("difference", own - base)

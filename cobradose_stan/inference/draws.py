@@ -68,8 +68,8 @@ class Draws(ABC):
         """Return each endpoint of n patients, as (draws, doses, n). The draws are one group."""
 
     @abstractmethod
-    def medians(self) -> Array:
-        """Return the patients' median, as (draws, doses, endpoints)."""
+    def levels(self) -> Array:
+        """Return the latent median, or a count's mean, as (draws, doses, endpoints)."""
 
     @abstractmethod
     def marginal_cdf(self, dose: int, k: int, y: Array) -> Array:

@@ -33,8 +33,8 @@ class Outcome:
     kind : str
         As for `read_trial`. A positive endpoint takes `cv`, and `median` or `mean`. A real one
         takes `mean` and `sd`, and a binary one `rate`. A count takes `mean`, and `sd` unless it is
-        a Poisson's. A "titre" or a "titre-rise" takes `median`, its geometric mean, and the `cv`
-        that it has before it is rounded to a dilution.
+        a Poisson's. A "titre" or a "titre-rise" takes `median`, which under the lognormal is its
+        geometric mean, and the `cv` that it has before it is rounded to a dilution.
     median, mean, cv, sd, rate : float or sequence, optional
     family : str or Marginal
         The distribution behind a positive endpoint, a count or a titre.

@@ -19,6 +19,8 @@ from .outcome import NUMBERS, Outcome
 
 # Counts up to this are summed one by one, and the rest integrated.
 SUMMED = 2000
+# Above this mean a count is as good as continuous.
+LARGE_COUNT = 1e4
 
 
 def _solve(residuals: Any, start: list[float], failure: str) -> tuple[float, float]:
@@ -52,7 +54,9 @@ def _parameters(outcome: Outcome, margin: Margin, own: Mapping[str, float]) -> t
         return special.ndtri(own["rate"]), 1.0
     if isinstance(kind, Real):
         return own["mean"], own["sd"]
-    if isinstance(kind, Count):
+    if isinstance(kind, Count) and own["mean"] > LARGE_COUNT:
+        own = {"mean": own["mean"] + 0.5, "cv": own.get("sd", own["mean"] ** 0.5) / own["mean"]}
+    elif isinstance(kind, Count):
         mean = own["mean"]
         sd = own.get("sd", np.sqrt(mean))
         spread = np.sqrt(np.log1p((sd / (mean + 0.5)) ** 2))
@@ -108,6 +112,9 @@ def truth_of(
     outcomes: Mapping[str, Outcome], doses: int, correlation: Any, copula: Copula
 ) -> GeneralDraws:
     """Return the outcomes as a single draw."""
+    matrix = correlation_matrix(correlation, tuple(outcomes))
+    if not copula.has_dependence and np.tril(matrix, -1).any():
+        raise ValueError("Independent endpoints have no correlation. Drop it, or that copula.")
     margins, columns = [], []
     for name, outcome in outcomes.items():
         margins.append(margins_for(outcome.endpoint_kind, Families.of([outcome.family])))
@@ -125,7 +132,7 @@ def truth_of(
     return GeneralDraws(
         centre=centre,
         spread=spread,
-        correlation=correlation_matrix(correlation, tuple(outcomes))[None],
+        correlation=matrix[None],
         candidate=np.zeros(1, dtype=int),
         kinds=tuple(outcome.endpoint_kind for outcome in outcomes.values()),
         margins=tuple(margins),

@@ -12,6 +12,7 @@ from cobradose_stan.families.copulas import COPULAS
 from cobradose_stan.families.marginals import MARGINALS
 from cobradose_stan.inference.events import parse_events
 from cobradose_stan.inference.predictive import simulated_probabilities
+from cobradose_stan.models.general.hierarchy import lowest_arm
 from tests.general import oracle
 from tests.general.trials import CENTRE, CORRELATION, SPREAD, fixed_draws, trial_of
 from tests.helpers import Z
@@ -146,3 +147,42 @@ def test_the_gamma_has_the_centre_and_spread_that_it_is_given():
     logs = stats.loggamma(cv**-2, loc=np.log(mean * cv**2))
     np.testing.assert_allclose(logs.mean(), 1.5, atol=1e-9)
     np.testing.assert_allclose(logs.std(), spread, rtol=0.0014)
+
+
+@pytest.mark.parametrize("copula", ["clayton", "gaussian", "gumbel"])
+@pytest.mark.parametrize("z", [-4, -3, 3])
+def test_a_missing_root_beside_a_value_far_in_a_tail(copula, z):
+    limit = np.exp(CENTRE[1] + z * SPREAD[1])
+    cell = f"{'<' if z < 0 else '>'}{limit}"
+    columns = {"dose": [0, 0, 1, 1], "a": [None, 1, 2, 3], "b": [cell, 250, 240, 260]}
+    trial, matrix = trial_of("a", "b", columns=columns), np.array([[1, 0.9], [0.9, 1]])
+    draws = fixed_draws(("a", "b"), ("gamma", "lognormal", copula), 2, 1, matrix)[0]
+    assert draws.log_likelihood(trial)[0, 0] == pytest.approx(stats.norm.logcdf(-abs(z)), abs=0.02)
+
+
+@pytest.mark.parametrize("family", ["gamma", "lognormal"])
+@pytest.mark.parametrize(("centre", "spread"), [(-1, 0.5), (0.6, 0.8), (3.2, 0.1), (6, 1.2)])
+def test_a_counts_level_is_the_mean_of_the_counts(family, centre, spread):
+    draws = fixed_draws(("count", "a"), (family, family, "gaussian"))[0]
+    draws.centre[..., 0], draws.spread[..., 0] = centre, spread
+    mean = (
+        oracle.margin(family, centre, spread, True)
+        .sf(np.arange(1, 3e6 ** (1 if centre > 5 else 0.6)))
+        .sum()
+    )
+    # The tail's midpoint rule is second order in 1 / (count x spread).
+    assert draws.levels()[0, 0, 0] == pytest.approx(mean, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("doses", "control", "lowest"),
+    [
+        ([10, 25, 100], 100, 0),
+        (["A", "B", "C"], "B", 0),
+        (["low", "high", "placebo"], "placebo", 2),
+        (["5 mg", "10 mg", "SOC"], "SOC", 2),
+    ],
+)
+def test_a_control_that_is_a_dose_keeps_its_rank(doses, control, lowest):
+    columns = {"dose": doses * 2, "a": [1, 2, 3, 4, 5, 6]}
+    assert lowest_arm(trial_of("a", columns=columns, dose_order=doses, control=control)) == lowest

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ...arguments import Array
-from ...data.kinds import Kind
+from ...data.kinds import Count, Kind
 from ...data.status import MISSING
 from ...data.trial import Trial
 from ...families.copulas import Copula
@@ -28,6 +28,7 @@ NEGLIGIBLE_NOISE = 2e-4
 PILOT_DRAWS = 100
 FEWEST_POINTS, MOST_POINTS, POINTS_FOR_A_TRUTH = 16, 1024, 2**15
 ROOT_NODES = 16
+SUMMED, TAIL_NODES = 24, 48
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,9 +130,28 @@ class GeneralDraws(Draws):
             for k, kind in enumerate(self.kinds)
         ]
 
-    def medians(self) -> Array:
+    def _median(self, k: int) -> Array:
+        return self.kinds[k].from_link(self.marginal("quantile", k, 0.0))[..., 0]
+
+    def _mean_count(self, k: int) -> Array:
+        """Return the sum over n of P(count >= n): term by term at first, then as an integral."""
+        nodes, weights = np.polynomial.legendre.leggauss(TAIL_NODES)
+        result = np.empty(self.shape[:2])
+        for rows, part in self.groups(CHUNK // (self.shape[1] * TAIL_NODES)):
+            first = special.ndtr(-part._score(k, np.arange(1.0, SUMMED + 1))).sum(axis=-1)
+            centre, spread = part.centre[..., k, None], part.spread[..., k, None]
+            low, high = (
+                np.clip(centre + z * spread, np.log(SUMMED + 0.5), 250) for z in (-8, 8 + spread)
+            )
+            y = np.exp(low + (high - low) * (nodes + 1) / 2)
+            tail = (special.ndtr(-part._score(k, y)) * y * (high - low) / 2) @ weights
+            result[rows] = first + np.maximum(np.exp(low[..., 0]) - SUMMED - 0.5, 0) + tail
+        return np.maximum(result, 1e-100)
+
+    def levels(self) -> Array:
         return np.dstack([
-            kind.from_link(self.marginal("quantile", k, 0.0)) for k, kind in enumerate(self.kinds)
+            self._mean_count(k) if isinstance(kind, Count) else self._median(k)
+            for k, kind in enumerate(self.kinds)
         ])  # fmt: skip
 
     def marginal_cdf(self, dose: int, k: int, y: Array) -> Array:
@@ -213,11 +233,12 @@ class GeneralDraws(Draws):
         return {(k, m): tau_of(self.correlation[:, k, m]) * dependent for k, m in pairs}
 
     def _summaries(self) -> list[parameters.Summaries]:
-        medians = self.medians()
+        levels = self.levels()
         return [
             parameters.Summaries(
                 kind,
-                medians[..., k],
+                levels[..., k],
+                self._median(k),
                 self.spread[..., k],
                 *np.moveaxis(self.marginal("mean_and_cv", k), -1, 0) if kind.link == "log" else (),
             )

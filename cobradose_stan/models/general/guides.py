@@ -11,6 +11,7 @@ from scipy import special
 from ...arguments import Array
 from ...data.kinds import Binary, Kind
 from .hierarchy import FLOOR
+from .vine import truncated_moments
 
 ROUNDS = 25
 
@@ -24,18 +25,6 @@ class _Guide(NamedTuple):
     freedom: Array
     residual: Array
     trust: float
-
-
-def _truncated(start: Array, end: Array) -> tuple[Array, Array]:
-    """Return the mean and variance of a standard normal between two scores."""
-    flip = np.where(start > -end, -1.0, 1.0)
-    low, high = np.clip(np.sort([flip * start, flip * end], axis=0), [[-40], [-30]], 40)
-    mass = special.ndtr(high) - special.ndtr(low)
-    at_low, at_high = np.exp(-np.square([low, high]) / 2) / np.sqrt(2 * np.pi) / (mass + 1e-300)
-    mean = at_low - at_high
-    variance = np.clip(1 + low * at_low - high * at_high - mean**2, 0, 1)
-    narrow = end - start < 1e-3
-    return np.where(narrow, np.where(narrow, start, 0), flip * mean), np.where(narrow, 0, variance)
 
 
 def _first_guess(
@@ -68,7 +57,9 @@ def _guide(lower: Array, upper: Array, dose: Array, doses: int, kind: Kind) -> _
     centre, spread, count = anchor, np.full(doses, np.sqrt(pooled)), by_arm(known)
     for _ in range(ROUNDS):
         scale = spread[dose]
-        z, hidden = _truncated((lower - centre[dose]) / scale, (upper - centre[dose]) / scale)
+        z, hidden = truncated_moments(
+            (lower - centre[dose]) / scale, (upper - centre[dose]) / scale
+        )
         n = by_arm(1 - hidden)
         # Only an arm with nothing measured needs holding, lest it drift off beyond its limit.
         hold = np.where(by_arm(hidden < 0.05) > 0, 1e-9, 0.3)

@@ -8,6 +8,9 @@ from scipy import linalg, special
 
 from ...arguments import Array
 from ...data.kinds import Binary, Count, Kind, Real, Titre
+from ...data.labels import is_no_drug
+from ...data.order import rank
+from ...data.trial import Trial
 from ...errors import listed, quoted
 from ...families.candidates import Weights
 from ...inference.endpoints import HasEndpoints
@@ -38,6 +41,9 @@ class EndpointPriors(NamedTuple):
     def level(self) -> Array:
         """The mean and sd of the normal prior on the link-scale level."""
         ends = np.array(self.typical_value)
+        if isinstance(self.kind, Titre):
+            # A titre is reported as the lower end of its interval.
+            ends = ends / self.kind.typical(np.ones(1))
         binary = isinstance(self.kind, Binary)
         return _normal(special.ndtri(ends) if binary else self.kind.to_link(ends))
 
@@ -97,15 +103,21 @@ def shape_weights(priors: GeneralPriors, ordered: bool) -> dict[str, float]:
     return {name: w for name, w in weights if w and (ordered or name in ("step", "scatter"))}
 
 
-def dose_shapes(weights: dict[str, float], doses: int, control: int) -> Shapes:
+def lowest_arm(trial: Trial) -> int:
+    """Return the arm that stands below the others: the control, unless it is one of the doses."""
+    control = trial.doses.index(trial.control)
+    is_a_dose = len({rank(dose)[0] for dose in trial.doses if not is_no_drug(dose)}) == 1
+    return 0 if trial.order_known and is_a_dose and not is_no_drug(trial.control) else control
+
+
+def dose_shapes(weights: dict[str, float], doses: int, lowest: int) -> Shapes:
     """Return the shapes, each with unit variance between doses."""
-    active = np.arange(doses) != control
-    # The control stands below every dose, wherever its label sorts.
-    rank = np.cumsum(active) * active
+    active = np.arange(doses) != lowest
+    height = np.cumsum(active) * active
     kernels = {
         "step": np.outer(active, active),
-        "walk": np.minimum.outer(rank, rank),
-        "trend": np.outer(rank, rank),
+        "walk": np.minimum.outer(height, height),
+        "trend": np.outer(height, height),
         "scatter": np.eye(doses),
     }
     contrasts = linalg.helmert(doses).T

@@ -5,26 +5,30 @@ from scipy import special
 
 from ...arguments import Array
 from .quadrature import shifted_points
-from .vine import Span, Vine, combined, normal_span
+from .vine import Span, Vine, combined, normal_span, truncated_moments
 
 POINTS = 256
 
 
 def _root_given(
-    vine: Vine, start: Array, end: Array, measured: list[int], unit: Array
+    vine: Vine, start: Array, end: Array, known: list[int], unit: Array
 ) -> tuple[Array, Array]:
     """Return scores in the root's interval, and their log importance weights.
 
-    With strong dependence the measured endpoints confine the root to a sliver of its interval.
+    With strong dependence the `known` endpoints confine the root to a sliver of its interval.
     So it is drawn from a logistic around where a Gaussian copula would put it.
     """
-    if not measured:
+    if not known:
         span = normal_span(start[0], end[0])
         return span.score_at(unit), np.log(span.mass + 1e-300)
-    ties = vine.correlation[:, measured, :1]
-    slopes = np.linalg.solve(vine.correlation[:, measured][:, :, measured], ties)
-    centre = sum(slopes[:, i, None] * start[k] for i, k in enumerate(measured))
-    scale = np.sqrt(np.maximum(1 - (slopes * ties).sum(axis=1, keepdims=True), 1e-12))
+    ties = vine.correlation[:, known, :1]
+    slopes = np.linalg.solve(vine.correlation[:, known][:, :, known], ties)
+    centre, variance = np.zeros(start[0].shape), 1 - (slopes * ties).sum(axis=1, keepdims=True)
+    for i, k in enumerate(known):
+        mean, left = truncated_moments(start[k], end[k])
+        centre = centre + slopes[:, i, None] * mean
+        variance = variance + slopes[:, i, None] ** 2 * left
+    scale = np.sqrt(np.maximum(variance, 1e-12))
     ends = [(z[0] - centre) / scale for z in (start, end)]
     span = Span(*(special.expit(side * x) for x in ends for side in (1, -1)))
     below, above = span.tails_at(unit)
@@ -48,7 +52,7 @@ def log_vine_mass(vine: Vine, start: Array, end: Array, exact: Array, missing: A
 
     root, total = start[0], np.zeros(start[0].shape)
     if not exact[0]:
-        guides = measured if vine.copula.has_dependence else []
+        guides = measured + spans if vine.copula.has_dependence else []
         root, total = _root_given(vine, start, end, guides, unit[0])
     innovations: list[Array] = []
     for k, row in zip(measured + spans, vine.partial_factor(measured + spans), strict=True):

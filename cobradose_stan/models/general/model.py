@@ -20,7 +20,7 @@ from ..interface import Axes, Caution, Model
 from . import contract, wording
 from .cautions import prior_cautions
 from .draws import GeneralDraws
-from .hierarchy import dose_shapes, endpoint_priors, sample_prior, shape_weights
+from .hierarchy import dose_shapes, endpoint_priors, lowest_arm, sample_prior, shape_weights
 from .margins import Margin, margins_for
 from .parameters import pair_names, prior_quantities
 from .priors import GeneralPriors
@@ -45,14 +45,14 @@ class GeneralModel(Model):
 
     priors: GeneralPriors
     source: Endpoints = NO_ENDPOINTS
-    control: int = 0
+    lowest: int = 0
     ordered: bool = True
 
     def restored(self, trial: Trial, settings: Mapping[str, Any]) -> Self:
         return replace(
             self,
             source=Endpoints(trial.endpoints, trial.endpoint_kinds),
-            control=trial.doses.index(trial.control),
+            lowest=lowest_arm(trial),
             ordered=trial.order_known,
         )
 
@@ -132,7 +132,7 @@ class GeneralModel(Model):
         return [caution] if wild else []
 
     def stan_data(self, trial: Trial) -> dict[str, Any]:
-        shapes = dose_shapes(self.shape_weights, len(trial.doses), self.control)
+        shapes = dose_shapes(self.shape_weights, len(trial.doses), self.lowest)
         return (
             contract.value_data(trial, self.families.has_dependence)
             | contract.candidate_data(self.margins, self.families, self.candidate_prior())
@@ -181,7 +181,7 @@ class GeneralModel(Model):
         return self._draws(*map(flat, arrays), candidate=candidate)
 
     def prior_draws(self, n: int, doses: int, rng: np.random.Generator) -> GeneralDraws:
-        shapes, prior = dose_shapes(self.shape_weights, doses, self.control), self.candidate_prior()
+        shapes, prior = dose_shapes(self.shape_weights, doses, self.lowest), self.candidate_prior()
         arrays = sample_prior(self.priors, self.source, shapes, n, rng)
         return self._draws(*arrays, candidate=rng.choice(len(prior), n, p=prior))
 
@@ -223,8 +223,9 @@ class GeneralModel(Model):
     def scale_note(self, trial: Trial) -> str:
         numbered = ", ".join(f"{k} is {name}" for k, name in enumerate(trial.endpoints, start=1))
         return (
-            f"On your scale: endpoint {numbered}. Fold changes are of the median, and like "
-            "differences are against the control. The estimate is the posterior median."
+            f"On your scale: endpoint {numbered}. Fold changes are of the median, or of a count's "
+            "mean, and like differences are against the control. The estimate is the posterior "
+            "median."
         )
 
     def prior_table(self, trial: Trial) -> tuple[str, pd.DataFrame]:

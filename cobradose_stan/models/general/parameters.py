@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ...arguments import Array
-from ...data.kinds import Binary, Kind
+from ...data.kinds import Binary, Count, Kind
 from ...data.trial import Trial
 from ...inference.endpoints import Endpoints
 from .vine import tau_of
@@ -21,6 +21,7 @@ class Summaries(NamedTuple):
     """One endpoint's latent variable, as (draws, doses). Only a log link has a mean and a cv."""
 
     kind: Kind
+    level: Array
     median: Array
     spread: Array
     mean: Array | None = None
@@ -34,14 +35,12 @@ def _columns(endpoint: Summaries, control: int) -> dict[str, Array]:
             rate = special.ndtr(median)
             return {"rate": rate, "difference": rate - rate[:, [control]]}
         return {"mean": median, "sd": endpoint.spread, "difference": median - median[:, [control]]}
-    fold_change = median / median[:, [control]]
+    fold_change = endpoint.level / endpoint.level[:, [control]]
     if kind.discrete:
         # The latent variable's mean and cv are not those of the reports, which are rounded down.
-        return {
-            "median": kind.typical(median),
-            "spread": endpoint.spread,
-            "fold_change": fold_change,
-        }
+        mean = {"mean": endpoint.level} if isinstance(kind, Count) else {}
+        rest = {"spread": endpoint.spread, "fold_change": fold_change}
+        return {"median": kind.typical(median)} | mean | rest
     return {"median": median, "mean": endpoint.mean, "cv": endpoint.cv, "fold_change": fold_change}
 
 

@@ -101,3 +101,16 @@ class Span(NamedTuple):
 def normal_span(start: Array, end: Array) -> Span:
     """Return the interval between two normal scores, which may be infinite."""
     return Span(special.ndtr(start), special.ndtr(-start), special.ndtr(end), special.ndtr(-end))
+
+
+def truncated_moments(start: Array, end: Array) -> tuple[Array, Array]:
+    """Return the mean and variance of a standard normal between two scores."""
+    flip = np.where(start > -end, -1.0, 1.0)
+    low, high = np.sort([flip * start, flip * end], axis=0)
+    low, high = np.clip(low, -40, 40), np.clip(high, -30, 40)
+    mass = special.ndtr(high) - special.ndtr(low)
+    at_low, at_high = np.exp(-np.square([low, high]) / 2) / np.sqrt(2 * np.pi) / (mass + 1e-300)
+    mean = at_low - at_high
+    variance = np.clip(1 + low * at_low - high * at_high - mean**2, 0, 1)
+    narrow = end - start < 1e-3
+    return np.where(narrow, np.where(narrow, start, 0), flip * mean), np.where(narrow, 0, variance)
