@@ -24,6 +24,8 @@ from .models.paper.priors import Priors as Priors
 from .reporting.benefit_harm import plot_benefit_harm as plot_benefit_harm
 from .reporting.by_dose import plot_dose_response as plot_dose_response
 from .reporting.density import plot_contours as plot_contours
+from .reporting.design_plots import plot_design as plot_design
+from .reporting.design_report import design_report as design_report
 from .reporting.html import report as report
 from .reporting.model_plots import plot_calibration as plot_calibration
 from .reporting.model_plots import plot_copulas as plot_copulas
@@ -35,6 +37,8 @@ from .reporting.trial_plots import plot_data as plot_data
 from .studies.calibration import Calibration as Calibration
 from .studies.calibration import calibrate as calibrate
 from .studies.characteristics import OperatingCharacteristics as OperatingCharacteristics
+from .studies.design import design as design
+from .studies.design_result import Design as Design
 from .studies.operating import operating_characteristics as operating_characteristics
 from .studies.outcome import Outcome as Outcome
 from .studies.prior import prior_predictive as prior_predictive

@@ -39,12 +39,11 @@ def literal(value: Any) -> str:
 
 def changed_arguments(function: Callable[..., Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """Return the arguments that differ from the function's defaults."""
-    parameters = inspect.signature(function).parameters
+    defaults = {name: p.default for name, p in inspect.signature(function).parameters.items()}
     return {
         name: value
         for name, value in given.items()
-        if value is not None
-        and literal(value) not in (literal(parameters[name].default), "{}", "[]")
+        if value is not None and literal(value) not in (literal(defaults.get(name)), "{}", "[]")
     }
 
 

@@ -8,7 +8,7 @@ DATA = (
     "kinds", "limits", "missing", "names", "patient", "sheet", "where", "visit", "visit_column",
     "baseline_visit", "analyte_column", "value_column",
 )  # fmt: skip
-FITTING = ("draws", "engine", "invert", "model", "study", "target_accept", "warmup")
+FITTING = ("draws", "engine", "invert", "model", "study", "target_accept", "warmup", "workers")
 FLAGS = {name: f"--{name.replace('_', '-')}" for name in DATA + FITTING} | {
     "limits": "--limit COLUMN=LOWER[:UPPER]",
     "kinds": "--kind NAME=KIND",

@@ -9,7 +9,7 @@ import cobradose_stan as cd
 from cobradose_stan.cli import commands, main
 from cobradose_stan.cli.plan import read_plan, rule_of
 from cobradose_stan.cli.rule_flags import amended
-from cobradose_stan.reporting import html
+from cobradose_stan.reporting import markup
 from cobradose_stan.reporting.repeat import stored_settings
 from tests.helpers import FIXTURES, STOCK_PROGRAM
 
@@ -19,7 +19,7 @@ ANALYSE = "analyse t.csv --dose dose --endpoints y1 y2 --engine embedded --quiet
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(html, "_image", lambda plot: "")
+    monkeypatch.setattr(markup, "image", lambda plot: "")
     shutil.copy(FIXTURES / "positive16.csv", "t.csv")
     shutil.copy(FIXTURES / "plan1.toml", "plan.toml")
     return tmp_path

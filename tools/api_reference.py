@@ -17,6 +17,7 @@ GROUPS = {
     "Plots": " ".join(name for name in cd.__all__ if name.startswith("plot_")),
     "Studies": "Scenario Outcome simulate_trial calibrate Calibration operating_characteristics "
     "OperatingCharacteristics",
+    "Design": "design Design design_report",
     "Extending": "StanModel Marginal Copula check_family",
     "Errors and warnings": "DataError EngineError ConvergenceWarning PriorWarning DataWarning",
 }

@@ -4,13 +4,33 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from . import averaging, censoring, general_sbc, hard_cases, paper_tables, sbc
+from . import (
+    averaging,
+    censoring,
+    comparison,
+    count_check,
+    general_sbc,
+    hard_cases,
+    paper_tables,
+    sbc,
+    uboin,
+)
 from .common import Run
 
 HERE = Path(__file__).parent
 STUDIES = {
     m.__name__.split(".")[1]: m
-    for m in (sbc, general_sbc, paper_tables, censoring, averaging, hard_cases)
+    for m in (
+        sbc,
+        general_sbc,
+        paper_tables,
+        censoring,
+        count_check,
+        comparison,
+        averaging,
+        uboin,
+        hard_cases,
+    )
 }
 
 parser = argparse.ArgumentParser(description=__doc__)

@@ -17,8 +17,10 @@ from cobradose_stan.studies.scenario import draw_truth
 from cobradose_stan.studies.simulation import simulate
 from cobradose_stan.studies.store import Plain
 
-from .common import Run
+from .common import SEED, Run
 
+# The check's thresholds were chosen on trials from the other studies' seed.
+FRESH_SEED = SEED + 1
 QUADRANTS = [f"y1 {a} 1 and y2 {b} 1" for a in (">", "<=") for b in ("<", ">=")]
 MIXED = {
     "y1": cd.Outcome(median=[1, 2, 4, 5], cv=0.9, limits=(0.5, None), missing=0.05),
@@ -53,7 +55,9 @@ def study(run: Run) -> dict[str, pd.DataFrame]:
     """Return the share of trials with a false alarm."""
     cells: dict[str, Task] = {design: partial(one_trial, design) for design in DESIGNS}
     running = Running(**run.options("count_check", 100))
-    trials = pd.DataFrame(run_study({"kind": "count check"}, cells, running)[1])
+    trials = pd.DataFrame(
+        run_study({"kind": "count check"}, cells, running._replace(seed=FRESH_SEED))[1]
+    )
     trials = trials.assign(model=[DESIGNS[cell][0] for cell in trials["cell"]])
     alarms = trials.rename(columns={"cell": "design"}).melt(
         ["model", "design", "trial"], var_name="checked"

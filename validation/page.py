@@ -36,39 +36,92 @@ def _paper(patients: int, study: str) -> pd.DataFrame:
     )
 
 
+def _share(table: pd.DataFrame, name: str, error: str = "") -> pd.Series:
+    errors = 100 * table[error or f"{name}_mcse"]
+    return table[name].map("{:.0%}".format) + errors.map(" ± {:.0f}".format)
+
+
+def _calibration(prefix: str) -> dict[str, pd.DataFrame]:
+    ranks, models = _read(f"{prefix}_ranks"), _read(f"{prefix}_models")
+    return {
+        f"{prefix}_ranks": _grid(
+            ranks, ["analysis"], "quantity", ranks["p_value"].map("{:.2g}".format)
+        ),
+        f"{prefix}_models": models.query("analysis == 'right'").drop(columns="analysis").round(1),
+    }
+
+
+def _comparison() -> dict[str, pd.DataFrame]:
+    outcomes, accuracy = _read("comparison_outcomes"), _read("comparison_accuracy")
+    is_null, keys = outcomes["scenario"].str.startswith("flat"), ["scenario", "patients"]
+    working, nulls = outcomes[~is_null], outcomes[is_null]
+    cells = _share(working, "acceptable") + working["right"].map(" ({:.0%})".format)
+    settings = nulls["confidence"].map("{:.2f}".format) + (1 - nulls["none"]).map(
+        " ({:.0%})".format
+    )
+    worst = accuracy.loc[accuracy.groupby([*keys, "analysis"], sort=False)["coverage"].idxmin()]
+    misses = (100 * worst["bias"]).map("{:+.0f}".format) + worst["coverage"].map(", {:.0%}".format)
+    return {
+        "comparison": _grid(working, keys, "analysis", cells),
+        "confidences": _grid(nulls, keys, "analysis", settings),
+        "worst_doses": _grid(worst, keys, "analysis", misses)
+        .query("patients == 16")
+        .drop(columns="patients"),
+    }
+
+
+def _averaging() -> pd.DataFrame:
+    peak = _read("averaging_accuracy").query("dose == 2")
+    picks = _read("averaging_selection").query("selected == '2'")
+    return peak[["patients", "analysis"]].assign(
+        bias=_with_error(peak, "bias", "bias_mcse"),
+        coverage=_share(peak, "coverage"),
+        picked=_share(picks, "proportion", "mcse").to_numpy(),
+    )
+
+
+def _uboin() -> pd.DataFrame:
+    table = _read("uboin")
+    table["U-BOIN"] = table["published"].map("{:.0%}".format)
+    cells = _share(table, "right") + table["toxic"].map(" ({:.0%})".format)
+    return _grid(table, ["scenario", "dose", "U-BOIN"], "analysis", cells)
+
+
+def _fits() -> pd.DataFrame:
+    paper, sbc, general = (_read(f"{name}_fits") for name in ("paper", "sbc", "general_sbc"))
+    comparison = _read("comparison_fits")
+    fits = pd.concat([
+        general.assign(study="calibration, general model, " + general["analysis"]),
+        comparison.assign(study="comparison, " + comparison["analysis"]),
+        _read("uboin_fits").assign(study="U-BOIN's scenarios"),
+        _read("averaging_fits").assign(study="averaging"),
+        sbc.assign(study="calibration, paper's model, " + sbc["analysis"]),
+        paper.assign(study=paper["study"] + ", " + paper["patients"].astype(str) + " patients"),
+    ])  # fmt: skip
+    counts = ["trials", "converged", "unconverged", "failed", "retried"]
+    return fits.groupby("study", sort=False)[counts].sum().reset_index()
+
+
 def tables() -> dict[str, pd.DataFrame]:
     """Return each table of the page, by the name in its marker."""
-    ranks, censoring = _read("sbc_ranks"), _read("censoring")
-    accuracy, selection = _read("averaging_accuracy"), _read("averaging_selection")
-    counts = ["trials", "converged", "unconverged", "failed", "retried"]
-    paper, sbc = _read("paper_fits"), _read("sbc_fits")
-    fits = pd.concat([
-        paper.assign(study=paper["study"] + ", " + paper["patients"].astype(str) + " patients"),
-        sbc.assign(study="calibration, " + sbc["analysis"] + " priors"),
-        _read("averaging_fits").assign(study="averaging"),
-    ])  # fmt: skip
-    keys = ["patients", "analysis"]
+    censoring, alarms = _read("censoring"), _read("count_check")
     return {
         **{f"{s}_{n}": _paper(n, s) for n in (16, 160) for s in ("marginal", "copula")},
         "gaussian_weight": _read("gaussian_weight").round(3),
         "tuned_weights": _read("tuned_weights").round(2),
-        "ranks": _grid(ranks, ["analysis"], "quantity", ranks["p_value"].map("{:.2g}".format)),
-        "reliability": _read("sbc_models")
-        .query("analysis == 'right'")
-        .drop(columns="analysis")
-        .round(1),
+        **_calibration("sbc"),
+        **_calibration("general_sbc"),
         "censoring": _grid(
             censoring, ["method"], "quantity", _with_error(censoring, "bias", "mcse")
         ),
-        "bias": _grid(accuracy, keys, "dose", _with_error(accuracy, "bias", "bias_mcse")),
-        "coverage": _grid(
-            accuracy, keys, "dose", _with_error(accuracy, "coverage", "coverage_mcse")
+        "count_check": _grid(
+            alarms, ["model", "design"], "checked", alarms["false_alarms"].map("{:.0%}".format)
         ),
-        "selection": _grid(
-            selection, keys, "selected", _with_error(selection, "proportion", "mcse")
-        ),
+        **_comparison(),
+        "averaging": _averaging(),
+        "uboin": _uboin(),
         "hard_cases": _read("hard_cases").round(3),
-        "fits": fits.groupby("study", sort=False)[counts].sum().reset_index(),
+        "fits": _fits(),
     }
 
 

@@ -14,13 +14,14 @@ from ..files import write_all
 from ..models.choice import MODELS
 from ..reporting.tables import csv_bytes
 from .analysis import analyse, demo, report
-from .plan import tuned_plan
+from .design import design
 from .reading import given_flags
 from .settings import only, settings_of
+from .tuned import TUNED_PLAN, with_weights
 
-__all__ = ["analyse", "calibrate", "demo", "doctor", "new_model", "report"]
+__all__ = ["analyse", "calibrate", "demo", "design", "doctor", "new_model", "report"]
 
-CALIBRATION_FILES = ("selection.csv", "probabilities.csv", "boxplots.png", "tuned_plan.toml")
+CALIBRATION_FILES = ("selection.csv", "probabilities.csv", "boxplots.png", TUNED_PLAN)
 
 
 def _draws(arguments: Namespace, planned: int | None, store: Path) -> int | None:
@@ -60,7 +61,7 @@ def calibrate(arguments: Namespace) -> None:
     plot_calibration(result).save(image, format="png", dpi=130, verbose=False)
     tables = csv_bytes(result.selection()), csv_bytes(result.probabilities())
     given = settings["history"].get("plan", {}).get("text", "")
-    plan = tuned_plan(given, result.tune(), (arguments.plan or out).parent, out)
+    plan = with_weights(given, result.tune(), (arguments.plan or out).parent, out)
     contents = (*tables, image.getvalue(), plan.encode())
     write_all(
         {out / n: c for n, c in zip(CALIBRATION_FILES, contents, strict=True)}, arguments.overwrite

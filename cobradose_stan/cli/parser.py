@@ -53,6 +53,7 @@ def make_parser() -> argparse.ArgumentParser:
     analyse = command("analyse", "analyse a trial", "analyze")
     report = command("report", "rebuild a report from a saved fit")
     calibrate = command("calibrate", "simulate trials of a design, and tune the model weights")
+    design = command("design", "simulate a plan's scenarios: sample size, error rates, a report")
     command("doctor", "say which engine will run, and why")
     new_model = command("new-model", "copy a stock Stan program, as a starting point")
 
@@ -66,13 +67,18 @@ def make_parser() -> argparse.ArgumentParser:
     add("--arms", type=int, nargs="+", metavar="N", help="patients per dose; 5 4 3 4 by default")
     add("--study", choices=["both", "marginal", "copula"], help="both by default")
     add("--trials", type=int, help="simulated trials per true model; 500 by default")
-    add("--workers", type=int, help="local processes; one per core by default")
-    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
-    add("--out", type=Path, default=Path("cobradose-calibration"), metavar="DIR",
-        help="where results go, and a stopped study resumes from")  # fmt: skip
+    design.add_argument("plan", type=Path, help="a plan with [rule] and [design], in TOML")
+    design.add_argument("--trials", type=int, help="per scenario and size; 500 by default")
+    for sub, folder in ((calibrate, "cobradose-calibration"), (design, "cobradose-design")):
+        add = sub.add_argument
+        add("--workers", type=int, help="local processes; one per core by default")
+        add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+        add("--out", type=Path, default=Path(folder), metavar="DIR",
+            help="where results go, and a stopped study resumes from")  # fmt: skip
+    design.add_argument("--model", metavar="paper|general|FILE", help="or a Stan program of yours")
     new_model.add_argument("path", type=Path, help="the file to write, such as mine.stan")
     new_model.add_argument("--general", action="store_true", help="copy the general model")
-    for sub in (demo, analyse, calibrate):
+    for sub in (demo, analyse, calibrate, design):
         sub.add_argument("--seed", type=int, help="makes the result repeatable")
         sub.add_argument("--draws", type=int, help="draws per chain")
         sub.add_argument("--engine", choices=["auto", "cmdstan", "embedded"], help="see doctor")
@@ -80,7 +86,8 @@ def make_parser() -> argparse.ArgumentParser:
         sub.add_argument(
             "--plan", type=Path, metavar="FILE", help="pre-specified settings, in TOML"
         )
+    for sub in (demo, analyse, report, calibrate, design):
         sub.add_argument("--quiet", "--no-progress", action="store_true", help="no progress bar")
-    for sub in (demo, analyse, report, calibrate, new_model):
+    for sub in (demo, analyse, report, calibrate, design, new_model):
         sub.add_argument("--overwrite", action="store_true", help="replace existing results")
     return parser

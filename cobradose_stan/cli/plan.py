@@ -1,7 +1,6 @@
 """A pre-specified analysis plan in TOML. docs/formats.md describes it."""
 
 import hashlib
-import os
 import tomllib
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -34,7 +33,7 @@ RULE_KEYS = (
 )
 REPORT_KEYS = ("title", "events", "rule", "level")
 DATA_KEYS = ("file", "endpoints", "baseline", *DATA)
-KEYS = ("format", *REPORT_KEYS, "data", "kinds", *FIT_KEYS)
+KEYS = ("format", *REPORT_KEYS, "data", "kinds", "design", *FIT_KEYS)
 
 
 class Plan(NamedTuple):
@@ -45,7 +44,8 @@ class Plan(NamedTuple):
     text: str
 
 
-def _known(table: Any, valid: Collection[str], where: str) -> dict[str, Any]:
+def known(table: Any, valid: Collection[str], where: str) -> dict[str, Any]:
+    """Return a table of the plan, if it has only these keys."""
     if not isinstance(table, Mapping):
         raise ValueError(f"{where} must be a table.")
     if unknown := [key for key in table if key not in valid]:
@@ -55,19 +55,20 @@ def _known(table: Any, valid: Collection[str], where: str) -> dict[str, Any]:
     return dict(table)
 
 
-def _priors(table: Any, model: str | None) -> Priors | GeneralPriors:
+def priors_of(table: Any, model: str | None) -> Priors | GeneralPriors:
+    """Make priors of a plan's [priors]."""
     if model is None and isinstance(table, Mapping):
         # A prior that only the general model has selects it, as GeneralPriors does.
         model = "general" if table.keys() & {*GENERAL_PRIORS} - {*PAPER_PRIORS} else "paper"
     if model == "general":
         return GeneralPriors.from_dict(
-            _known(table, GENERAL_PRIORS, "[priors] of the general model")
+            known(table, GENERAL_PRIORS, "[priors] of the general model")
         )
-    return Priors.from_dict(_known(table, PAPER_PRIORS, "[priors]"))
+    return Priors.from_dict(known(table, PAPER_PRIORS, "[priors]"))
 
 
 def _cap(table: Any) -> Cap:
-    cap = _known(table, CAP_KEYS, "a cap")
+    cap = known(table, CAP_KEYS, "a cap")
     if not {"event", "max_probability"} <= cap.keys():
         raise ValueError('a cap is written { event = "fever", max_probability = 0.3 }.')
     return Cap(**cap)
@@ -75,7 +76,7 @@ def _cap(table: Any) -> Cap:
 
 def rule_of(table: Any) -> Rule:
     """Make a rule of a plan's [rule]."""
-    rule = _known(table, RULE_KEYS, "[rule]")
+    rule = known(table, RULE_KEYS, "[rule]")
     if "event" not in rule:
         raise ValueError('[rule] needs an event, such as event = "y1 > 1 and y2 > 1".')
     caps = rule.get("caps", [])
@@ -83,16 +84,17 @@ def rule_of(table: Any) -> Rule:
     return Rule(**rule)
 
 
-def _limits(ends: Any) -> Any:
+def limits_of(ends: Any) -> Any:
+    """Return limits as Python gives them. TOML has no None, so a table may name the ends."""
     if not isinstance(ends, Mapping):
         return ends
-    known = _known(ends, ("lower", "upper"), "a limit")
-    return [known.get("lower"), known.get("upper")]
+    named = known(ends, ("lower", "upper"), "a limit")
+    return [named.get("lower"), named.get("upper")]
 
 
 def _data(table: Any, kinds: Any, folder: Path) -> dict[str, Any]:
     """Return [data] as the readers' arguments. TOML has no None, so "" or "-" stands for it."""
-    data = _known(table, DATA_KEYS, "[data]")
+    data = known(table, DATA_KEYS, "[data]")
     if kinds is not None and data.setdefault("kinds", kinds) != kinds:
         raise ValueError("kinds is given both at the top and in [data]. Keep one.")
     for name in data.keys() & {"kinds", "limits", "where"}:
@@ -101,7 +103,7 @@ def _data(table: Any, kinds: Any, folder: Path) -> dict[str, Any]:
     for name in data.keys() & {"baselines", "baseline_visit"}:
         data[name] = [None if item in ("", "-") else item for item in as_list(data[name], name)]
     if "limits" in data:
-        data["limits"] = {column: _limits(ends) for column, ends in data["limits"].items()}
+        data["limits"] = {column: limits_of(ends) for column, ends in data["limits"].items()}
     if "file" in data:
         data["file"] = folder / Path(require("file", data["file"], str)).expanduser()
     return data
@@ -116,13 +118,13 @@ def read_plan(path: Path, model: str | None = None, rule: Mapping[str, Any] | No
             raise ValueError(
                 f"this version reads plans of format {FORMAT}. Upgrade cobradose-stan."
             )
-        _known(plan, KEYS, "the plan")
+        known(plan, KEYS, "the plan")
         if plan.get("model") not in (None, *MODELS):
             raise ValueError('model must be "paper" or "general". Give a Stan file with --model.')
         if "priors" in plan:
-            plan["priors"] = _priors(plan["priors"], plan.get("model", model))
+            plan["priors"] = priors_of(plan["priors"], plan.get("model", model))
         if "rule" in plan:
-            planned = _known(plan["rule"], RULE_KEYS, "[rule]")
+            planned = known(plan["rule"], RULE_KEYS, "[rule]")
             plan["rule"] = rule_of(merged(planned, rule or {}, "[rule]"))
         if "level" in plan:
             fraction("level", plan["level"])
@@ -152,21 +154,3 @@ def merged(planned: Mapping[str, Any], flags: Mapping[str, Any], place: object) 
         if not _same(planned[name], flags[name]):
             raise ValueError(f"{place} already sets {name}. Drop the flag, or edit the plan.")
     return {**flags, **planned}
-
-
-def tuned_plan(text: str, priors: Priors, source: Path, target: Path) -> str:
-    """Return a plan with tuned weights and all else kept, comments too, for another folder."""
-    import tomlkit
-
-    plan: Any = tomlkit.parse(text)
-    plan.setdefault("format", FORMAT)
-    table = plan.setdefault("priors", tomlkit.table())
-    for name, value in priors.to_dict().items():
-        if name not in table or name.endswith("weights"):
-            line = tomlkit.array()
-            line.extend(value if isinstance(value, tuple) else [value])
-            table[name] = line if isinstance(value, tuple) else line[0]
-    file = plan.get("data", {}).get("file")
-    if file is not None and not Path(file).expanduser().is_absolute():
-        plan["data"]["file"] = Path(os.path.relpath(source / file, target)).as_posix()
-    return tomlkit.dumps(plan)

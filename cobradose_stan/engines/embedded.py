@@ -10,10 +10,12 @@ from contextlib import contextmanager, redirect_stdout
 from functools import cache, lru_cache
 from typing import Any
 
+import numpy as np
+
 from ..errors import EngineError
 from ..progress import is_watched, progress_bar
 from .program import Program
-from .sampling import MAX_TREE_DEPTH, STATISTICS, Output, Sampling
+from .sampling import MAX_TREE_DEPTH, STATISTICS, Adaptation, Output, Sampling
 
 # Stan's compiler keeps global state, and Dask workers run trials in threads.
 _LOCK = threading.RLock()
@@ -109,6 +111,14 @@ def _progress(total: int, purpose: str) -> Iterator[int]:
         yield 50
 
 
+def _starting_from(start: Adaptation | None, size: int) -> dict[str, Any]:
+    if start is None:
+        return {}
+    # Trials differ in their number of intervals, whose parameters come last and have variance 1.
+    variances = np.concatenate([start.variances, np.ones(size)])[:size]
+    return {"inv_metric": variances, "step_size": start.step_size}
+
+
 def sample(
     program: Program,
     data: Mapping[str, Any],
@@ -117,6 +127,7 @@ def sample(
     *,
     progress: str,
     parallel: bool,
+    start: Adaptation | None = None,
 ) -> Output:
     """Run NUTS. `progress` titles the bar, and is empty for none."""
     model = load(program, data)
@@ -136,8 +147,10 @@ def sample(
             init_radius=1.0,
             parallel_chains=threads,
             refresh=refresh,
+            **_starting_from(start, model.n_unconstrained),
         )
     return Output(
         {name: result.draws(name)[: run.chains] for name in result.variables},
         {name: result[stan].reshape(chains, -1)[: run.chains] for stan, name in STATISTICS.items()},
+        Adaptation(result.inv_metric[0], float(result.step_size[0])),
     )

@@ -29,8 +29,17 @@ class Sampling:
     target_accept: float = 0.8
 
 
+class Adaptation(NamedTuple):
+    """What a chain's warm-up learnt: the free parameters' variances, and a step size."""
+
+    variances: Array
+    step_size: float
+
+
 class Output(NamedTuple):
     """Stan variables and sampler statistics, each with leading axes (chain, draw)."""
 
     variables: dict[str, Array]
     statistics: dict[str, Array]
+    # Only the embedded engine gives it, or starts from it.
+    adaptation: Adaptation | None = None

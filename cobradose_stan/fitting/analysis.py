@@ -3,10 +3,10 @@
 import json
 import platform
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cache
 from importlib import metadata
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,12 +15,15 @@ from ..cautions import Caution
 from ..data.trial import Trial
 from ..engines.choice import ENGINES
 from ..engines.outputs import check_outputs
-from ..engines.sampling import Output, Sampling
+from ..engines.sampling import Adaptation, Output, Sampling
+from ..errors import DataError, EngineError
 from ..inference.summaries import choose_candidates, flat
 from ..models.interface import Model
 from .record import Settings, stream
 from .rehearsal import likelihood_cautions
 from .result import Fit
+
+PILOT_WARMUP = 250
 
 
 @cache
@@ -40,6 +43,8 @@ class Analysis:
 
     model: Model
     engine: str
+    # Where each fit's warm-up starts, if a pilot has run.
+    pilot: Adaptation | None = None
 
     def extra_data(self, trial: Trial) -> dict[str, Any]:
         """Return the user's own Stan data, as plain lists and numbers."""
@@ -57,11 +62,26 @@ class Analysis:
         if clash := sorted(data.keys() & extra.keys()):
             raise ValueError(f"StanModel's data may not replace {clash[0]}. Give it another name.")
         inits = model.program.inits if model.program else None
+        if self.pilot is not None:
+            how["start"] = self.pilot
         output = ENGINES[self.engine].sample(
             model.assembled(), data | extra, inits, sampling, **how
         )
         check_outputs(output.variables, model.required_outputs(trial))
         return output
+
+    def piloted(self, trial: Trial, seed: int) -> Self:
+        """Return the analysis with what a warm-up on a typical trial learns, if one can run."""
+        if self.engine != "embedded":
+            return self
+        run = Sampling(chains=1, warmup=PILOT_WARMUP, draws=1, seed=seed)
+        try:
+            model, extra = self.model.settled(trial), self.extra_data(trial)
+            output = self._run(model, trial, extra, run, progress="", parallel=False)
+        except (DataError, EngineError):
+            # The study's own trials will show whether the fault is common.
+            return self
+        return replace(self, pilot=output.adaptation)
 
     def rehearse(self, trial: Trial, seed: int) -> list[Caution]:
         """Check the contract on a few draws, and say if Stan's likelihood is not Python's."""
@@ -83,7 +103,7 @@ class Analysis:
     ) -> Fit:
         """Run the sampler once, with no warnings."""
         model, extra = self.model.settled(trial), self.extra_data(trial)
-        variables, statistics = self._run(
+        variables, statistics, _ = self._run(
             model, trial, extra, sampling, progress=purpose if progress else "", parallel=parallel
         )
         posterior = model.posterior(variables)

@@ -20,6 +20,8 @@ class Standard(NamedTuple):
     rhat: float = 1.01
     ess: int = 400
     divergent_share: float = 0.001
+    # Whether to pass over the hierarchy and the model probabilities.
+    dose_parameters_only: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +74,7 @@ def _dose_prefixes(record: Record) -> tuple[str, ...]:
     return tuple(f"{name}[" for name in record.specification.dose_parameters)
 
 
-def _table(record: Record) -> pd.DataFrame:
+def _table(record: Record, dose_parameters_only: bool) -> pd.DataFrame:
     from arviz_stats.base import array_stats
 
     # A binary endpoint's spread is 1 by definition.
@@ -82,7 +84,7 @@ def _table(record: Record) -> pd.DataFrame:
         name: x
         for name, x in varying.items()
         if name.startswith(_dose_prefixes(record))
-        or x.std() > (1e-4 if name.startswith("model_probability[") else 0)
+        or (not dose_parameters_only and x.std() > 1e-4 * name.startswith("model_probability["))
     }
     x = np.array(list(series.values()))
     half = x.shape[-1] // 2
@@ -103,7 +105,9 @@ def diagnose(record: Record, standard: Standard | None = None) -> Diagnostics:
 
     standard, settings, statistics = standard or Standard(), record.settings, record.statistics
     # Chains that never moved give no R-hat, which must fail the check.
-    table = _table(record).fillna({"rhat": np.inf, "ess_bulk": 0, "ess_tail": 0})
+    table = _table(record, standard.dose_parameters_only).fillna(
+        {"rhat": np.inf, "ess_bulk": 0, "ess_tail": 0}
+    )
     worst = table.loc[table["rhat"].idxmax()]
     dose_ess = table.loc[table["quantity"].str.startswith(_dose_prefixes(record)), "ess_bulk"].min()
     bulk, tail = table["ess_bulk"].min(), table["ess_tail"].min()

@@ -13,6 +13,7 @@ from ..data.doses import find_dose
 from ..data.trial import Trial
 from ..errors import ConvergenceWarning, joined, listed, warn, written_plainly
 from . import recommendation as verdicts
+from .choosing import NONE, SLACK, Evidence, merit_of, picked
 from .draws import Draws
 from .events import Event, parse_event
 from .predictive import PATIENTS_PER_DRAW, event_probabilities
@@ -30,7 +31,7 @@ class _Test(NamedTuple):
 
     @property
     def passed(self) -> Array:
-        return self.certainty >= self.needed - 1e-12
+        return self.certainty >= self.needed - SLACK
 
     @property
     def close(self) -> Array:
@@ -183,14 +184,15 @@ def apply_rule(
         _test(harm <= cap.max_probability, cap.confidence, weight)
         for cap, harm in zip(rule.caps, harms, strict=True)
     ]
-    merit = np.tensordot(list(rule.utility.values()), scored, 1) if rule.utility else probability
+    merit = merit_of(rule, probability, scored)
+    cap_certainty = np.reshape([test.certainty for test in caps], (-1, len(doses)))
+    evidence = Evidence(response.certainty, cap_certainty, mean_and_error(merit, weight)[0])
 
     status, reasons = _verdicts(rule, doses, labels, reference, response, caps)
     qualifies = np.array(status) == verdicts.QUALIFIES
     chosen, rivals = None, np.zeros(len(doses), dtype=bool)
-    if qualifies.any():
-        best = np.where(qualifies, mean_and_error(merit, weight)[0], -np.inf).argmax()
-        chosen = int(best if rule.choose == "best" else qualifies.argmax())
+    if (position := int(picked(rule, evidence, doses, reference))) != NONE:
+        chosen = position
         if rule.choose == "best":
             behind, error = mean_and_error(merit[:, [chosen]] - merit, weight)
             rivals = qualifies & (behind < 2 * error)

@@ -1,17 +1,14 @@
 """The report: one self-contained page, and the result files beside it."""
 
-import base64
-import io
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from ..arguments import require, switch
 from ..engines.choice import choose_engine
 from ..errors import EngineError
-from ..files import PathLike, as_path, changed, refuse_existing, write_all
+from ..files import PathLike, changed, refuse_existing, write_all
 from ..fitting import storage
 from ..fitting.record import or_usual
 from ..fitting.result import Fit, predicted, require_fit
@@ -21,15 +18,7 @@ from ..studies.sensitivity import provenance_of
 from ..studies.sensitivity import sensitivity as run_sensitivity
 from . import content, repeat
 from .page import Outcomes, render
-from .tables import PAGE, SAVED_FIT, TABLES, csv_bytes
-
-
-def _image(plot: Any) -> str:
-    buffer = io.BytesIO()
-    # A phone's narrow plot needs more dots to the inch.
-    dpi = max(130, 750 // plot.theme.getp("figure_size")[0])
-    plot.save(buffer, format="png", dpi=dpi, verbose=False)
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+from .tables import PAGE, SAVED_FIT, TABLES, csv_bytes, page_path
 
 
 def _refit_engine(fit: Fit) -> str | None:
@@ -99,9 +88,7 @@ def report(
     require_fit(fit)
     details = require("details", details or {}, dict)
     files, progress = switch("files", files), switch("progress", progress)
-    page = as_path(path)
-    if page.suffix.lower() not in (".html", ".htm"):
-        page /= PAGE
+    page = page_path(path, PAGE)
     refuse_existing(page, overwrite)
     if rule is not None:
         require_rule(rule, fit.trial, fit.trial.doses)
@@ -137,7 +124,6 @@ def report(
         rule,
         level,
         table,
-        _image,
         title=title,
         provenance=content.provenance(fit) | details,
         listings=repeat.listings(fit, events=named, rule=rule, level=level),

@@ -1,9 +1,7 @@
 """Filling in the report's page."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jinja2
 import pandas as pd
 
 from ..cautions import Caution, any_grave, as_cautions
@@ -13,7 +11,7 @@ from ..fitting.result import Fit, doubts, predicted
 from ..inference.events import EventLike, label_events
 from ..inference.recommendation import WITHHELD, Recommendation, headline, safety_note
 from ..inference.rules import Rule, main_events
-from . import content, summary
+from . import content, markup, summary
 from .benefit_harm import benefit_harm_plot
 from .by_dose import plot_dose_response
 from .density import continuous_pairs, plot_contours
@@ -85,22 +83,15 @@ def _first_page(
     }
 
 
-def _longest_word(table: pd.DataFrame) -> int:
-    """Return how many letters the first column must fit, so that no dose's label is broken."""
-    words = " ".join(map(str, table.iloc[:, 0])).split()
-    return min(max([7, *map(len, words)]), 18)
-
-
 def render(
     fit: Fit,
     outcomes: Outcomes,
     rule: Rule | None,
     level: float,
     sensitivity: pd.DataFrame | None,
-    image: Callable[[Any], str],
     **given: Any,
 ) -> str:
-    """Return the page. `image` turns a plot into the source of an image."""
+    """Return the page."""
     trial, chosen = fit.trial, None if rule is None else fit.recommend(rule, level=level)
     first, others = _split(fit, outcomes, rule, level)
     cautions = _cautions(fit, chosen, outcomes.cautions)
@@ -120,13 +111,8 @@ def render(
     names = [(trial.endpoints[k], trial.endpoints[m]) for k, m in pairs]
     remarks, grids = ([], []) if sensitivity is None else content.sensitivity(sensitivity, trial)
     prior_note, priors = fit.specification.prior_table(trial)
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, "templates"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    environment.filters["longest_word"] = _longest_word
-    return environment.get_template("report.html.j2").render(
+    return markup.filled(
+        "report.html.j2",
         **_first_page(fit, chosen, first, cautions, level),
         robustness=summary.robustness(sensitivity, trial),
         trial=trial,
@@ -140,8 +126,8 @@ def render(
         endpoints=endpoints_in_words(trial),
         model=fit.specification.title,
         effects=content.effects(fit, level),
-        contours={both: image(plot_contours(fit, marked, endpoints=both)) for both in names},
-        images={name: image(plot) for name, plot in plots.items()},
+        contours={both: markup.image(plot_contours(fit, marked, endpoints=both)) for both in names},
+        images={name: markup.image(plot) for name, plot in plots.items()},
         remedies=[remedy_for(fit, text) for text in (*cautions, *trial.notes)],
         remarks=remarks,
         sensitivity=grids,

@@ -31,6 +31,14 @@ def remedy_for(fit: Fit, message: str) -> str:
     return as_typed(message, fit.history.get("command", ()), "plan" in fit.history)
 
 
+def command_listings(run: Mapping[str, Any], title: str) -> dict[str, str]:
+    """Return the command and the plan that a history holds, by heading."""
+    found = {title: shlex.join(run["command"])} if "command" in run else {}
+    if plan := run.get("plan"):
+        found[f"Plan {plan['name']}, SHA-256 {plan['sha256']}"] = plan["text"]
+    return found
+
+
 def listings(fit: Fit, **settings: Any) -> dict[str, str]:
     """Return the text to run or to save, by heading."""
     history, found = fit.history, {}
@@ -40,12 +48,7 @@ def listings(fit: Fit, **settings: Any) -> dict[str, str]:
     reporter = history.get("reporter", {})
     rebuilt = {} if reporter.get("command") == history.get("command") else reporter
     for run, title in ((history, "Command"), (rebuilt, "Rebuilt by")):
-        if "command" in run:
-            found[title] = shlex.join(run["command"])
-        if "plan" in run:
-            found[f"Plan {run['plan']['name']}, SHA-256 {run['plan']['sha256']}"] = run["plan"][
-                "text"
-            ]
+        found |= command_listings(run, title)
     if not reporter:
         named = ", ".join(f"{k}={literal(v)}" for k, v in settings.items() if v is not None)
         found["Python"] = f"{found.get('Python', '')}\ncd.report(fit, folder, {named})".lstrip()

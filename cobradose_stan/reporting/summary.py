@@ -7,6 +7,7 @@ import pandas as pd
 from ..data.trial import Trial
 from ..errors import joined
 from ..inference import recommendation as verdicts
+from ..inference.endpoints import HasEndpoints
 from ..inference.events import EventLike
 from ..inference.grammar import in_words
 from ..inference.recommendation import Recommendation, printed_table
@@ -17,11 +18,11 @@ RULED_OUT = (verdicts.EXCLUDED, verdicts.FAILS_A_CAP, verdicts.ABOVE_A_FAILURE)
 NO_DOSE = "no dose"
 
 
-def worded(rule: Rule, trial: Trial) -> Rule:
+def worded(rule: Rule, source: HasEndpoints) -> Rule:
     """Return the rule with its events as prose. It is for printing only."""
 
     def words(event: EventLike) -> str:
-        return in_words(event_name(event), trial)
+        return in_words(event_name(event), source)
 
     scores = [(words(event), score) for event, score in (rule.utility or {}).items()]
     # Two events can read alike, and each must keep its score.

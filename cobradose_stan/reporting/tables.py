@@ -2,14 +2,17 @@
 
 import csv
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ..data.trial import Trial
+from ..files import PathLike, as_path
 from ..inference.observed import x_of_n
 
 PAGE, TABLES, SAVED_FIT = "report.html", ("probabilities.csv", "models.csv"), "fit.nc"
+DESIGN_PAGE = "design.html"
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -17,7 +20,7 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     """Return a table as CSV in which no text can run as a formula."""
 
     def inert(cell: Any, name: str) -> Any:
-        if isinstance(cell, float) and cell.is_integer() and name == "dose":
+        if isinstance(cell, float) and cell.is_integer() and name in ("dose", "selected"):
             return int(cell)
         risky = isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_STARTS)
         return f"'{cell}" if risky else cell
@@ -31,6 +34,12 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     text = header.replace('"', "") + "\n" + body
     # Excel needs the byte-order mark to recognise UTF-8.
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
+
+
+def page_path(path: PathLike, name: str) -> Path:
+    """Return the path itself if it is a page's, or else the named page in that folder."""
+    page = as_path(path)
+    return page if page.suffix.lower() in (".html", ".htm") else page / name
 
 
 def percent(p: float) -> str:

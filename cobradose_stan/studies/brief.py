@@ -18,6 +18,8 @@ from ..fitting.retries import Effort, sample_until_enough
 from .store import Plain
 
 ATTEMPTS = 3
+# Enough to reach the posterior, and to suit the pilot's step size to this trial.
+WARMUP_AFTER_PILOT = 30
 # The most gradients that a retry may take, so that one hard trial cannot stall a study.
 RETRY_BUDGET = 500_000
 CONVERGED, UNCONVERGED, FAILED = "converged", "unconverged", "failed"
@@ -53,7 +55,8 @@ class Brief(Effort):
         self, analysis: Analysis, trial: Trial, rng: np.random.Generator
     ) -> tuple[Fit | None, Plain]:
         """Return the last fit that ran, if any, and a record of how it went."""
-        sampling = Sampling(chains=self.chains, warmup=self.warmup, draws=self.draws, seed=0)
+        warmup = self.warmup if analysis.pilot is None else WARMUP_AFTER_PILOT
+        sampling = Sampling(chains=self.chains, warmup=warmup, draws=self.draws, seed=0)
         # All the seeds are drawn now, so that retries leave the caller's stream as it is.
         seeds = rng.integers(MAX_SEED, size=ATTEMPTS).tolist()
         sample = partial(analysis.sample, trial, parallel=False)

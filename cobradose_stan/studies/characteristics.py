@@ -4,18 +4,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 
 from ..errors import written_plainly
 from ..files import PathLike
 from .store import Plain, read_store
 from .suitability import shown_by
-from .tallies import NO_FIT, count_fits, precision, shares, trouble
+from .tallies import KEYS, NO_DOSE, NO_FIT, accuracy_of, count_fits, precision, shares, trouble
 
 KIND = "operating_characteristics"
-KEYS = ["scenario", "arms", "patients", "analysis"]
-NO_DOSE = "no dose"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,23 +82,7 @@ class OperatingCharacteristics:
         The columns are ``dose, truth, bias, bias_mcse, rmse, coverage, coverage_mcse, width,
         trials``, where `trials` leaves out failed fits.
         """
-        each = self.estimates()
-        error = each["probability"] - each["truth"]
-        covered = each["truth"].between(each["lower"], each["upper"]).astype(float)
-        each = each.assign(error=error, square=error**2, covered=covered.where(error.notna()))
-        grouped = each.assign(width=each["upper"] - each["lower"]).groupby(
-            [*KEYS, "dose"], sort=False
-        )
-        return grouped.agg(
-            truth=("truth", "mean"),
-            bias=("error", "mean"),
-            bias_mcse=("error", "sem"),
-            rmse=("square", lambda squares: np.sqrt(squares.mean())),
-            coverage=("covered", "mean"),
-            coverage_mcse=("covered", "sem"),
-            width=("width", "mean"),
-            trials=("error", "count"),
-        ).reset_index()
+        return accuracy_of(self.estimates())
 
     def fits(self) -> pd.DataFrame:
         """Return how many fits converged, did not, failed or were retried."""

@@ -1,14 +1,12 @@
 """Operating characteristics: what a design and a rule do when the truth is known."""
 
-import hashlib
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..arguments import as_list, fraction, ordered_list, require, whole_number
+from ..arguments import fraction, whole_number
 from ..engines.choice import choose_engine
 from ..errors import PriorWarning, warn
 from ..files import PathLike
@@ -17,9 +15,9 @@ from ..fitting.record import draws_of
 from ..inference.decisions import decide
 from ..inference.events import parse_event
 from ..inference.predictive import event_probabilities
-from ..inference.rules import Rule, all_events, require_rule
-from ..models.choice import choose_model
+from ..inference.rules import Rule
 from .brief import Brief
+from .cells import analyses_of, fingerprint, merged_options, sized_scenarios
 from .characteristics import KIND, OperatingCharacteristics
 from .runner import Running, Task, run_study
 from .scenario import Scenario, describe, draw_truth
@@ -27,8 +25,6 @@ from .simulation import simulate, simulate_trial
 from .store import Plain
 from .suitability import foreseen
 from .tallies import warn_of_trouble
-
-OPTIONS = ("priors", "marginals", "copulas", "invert", "model")
 
 
 def _one_trial(
@@ -50,49 +46,6 @@ def _one_trial(
             fits[name]["selected"] = None if answer.dose is None else trial.doses.index(answer.dose)
             fits[name] |= answer.table[["probability", "lower", "upper"]].to_dict("list")
     return {"truth": true, "fits": fits}
-
-
-def _analyses(
-    options: Mapping[str, Mapping[str, Any]], engine: str, scenario: Scenario
-) -> dict[str, Analysis]:
-    for own in options.values():
-        if unknown := [name for name in own if name not in OPTIONS]:
-            raise ValueError(f"Unknown analysis option {unknown[0]!r}. Use: {', '.join(OPTIONS)}.")
-    return {name: Analysis(choose_model(scenario, **own), engine) for name, own in options.items()}
-
-
-def _designs(scenarios: Any, sample_sizes: Any) -> Iterator[tuple[str, Scenario]]:
-    if not isinstance(scenarios, Mapping):
-        scenarios = {f"scenario {i}": s for i, s in enumerate(as_list(scenarios), start=1)}
-    for name, scenario in scenarios.items():
-        require("Each of scenarios", scenario, Scenario)
-        doses = len(scenario.arms)
-        for size in (
-            [scenario.arms] if sample_sizes is None else as_list(sample_sizes, "sample_sizes")
-        ):
-            arms = (
-                ordered_list("Each of sample_sizes", size) if np.iterable(size) else [size] * doses
-            )
-            if len(arms) != doses:
-                raise ValueError(
-                    f"sample_sizes: {size!r} does not give {name}'s {doses} arm sizes."
-                )
-            yield str(name), replace(scenario, arms=arms)
-
-
-def _fingerprint(rule: Rule, scenario: Scenario) -> str:
-    """Check the rule against a scenario, and identify its events by where they hold."""
-    require_rule(rule, scenario, scenario.doses or ())
-    # Irrational frequencies, so that the points spread over every endpoint independently.
-    roots = np.sqrt([1, 2, 3, 5, 7, 11][: len(scenario.endpoints)])
-    waves = np.sin(np.outer(roots, np.arange(20_000))) * 5
-    spread = [kind.from_link(x) for kind, x in zip(scenario.endpoint_kinds, waves, strict=True)]
-    large = replace(scenario, arms=[200] * len(scenario.arms))
-    points = np.hstack([spread, np.nan_to_num(simulate_trial(large, seed=0).values.T, nan=1)])
-    where = b"".join(
-        parse_event(event, scenario).holds(*points).tobytes() for event in all_events(rule)
-    )
-    return hashlib.sha256(where).hexdigest()
 
 
 def operating_characteristics(
@@ -147,16 +100,13 @@ def operating_characteristics(
     """
     level = fraction("level", level)
     engine, effort = choose_engine(engine), Brief(whole_number("draws", draws, least=8))
-    analyses = analyses or {"model averaging": {}}
-    if not (
-        isinstance(analyses, Mapping) and all(isinstance(a, Mapping) for a in analyses.values())
-    ):
-        raise ValueError('analyses must map names to options, as in {"mine": {"priors": priors}}.')
-    designs = {f"{name}/{s.arms}": (name, s) for name, s in _designs(scenarios, sample_sizes)}
+    merged = merged_options(analyses or {"model averaging": {}}, options)
+    designs = {
+        f"{name}/{s.arms}": (name, s) for name, s in sized_scenarios(scenarios, sample_sizes)
+    }
     if not designs:
         raise ValueError("There is nothing to simulate: scenarios or sample_sizes is empty.")
-    merged = {str(name): {**options, **own} for name, own in analyses.items()}
-    plans = {cell: _analyses(merged, engine, s) for cell, (_, s) in designs.items()}
+    plans = {cell: analyses_of(merged, engine, s) for cell, (_, s) in designs.items()}
     if len({tuple(a.model.name for a in own.values()) for own in plans.values()}) > 1:
         raise ValueError(
             'These scenarios would be analysed by different models. Pass model="general".'
@@ -167,7 +117,7 @@ def operating_characteristics(
         "kind": KIND,
         "scenarios": {cell: {"name": name, **describe(s)} for cell, (name, s) in designs.items()},
         "rule": str(rule),
-        "event": [_fingerprint(rule, s) for _, s in designs.values()],
+        "event": [fingerprint(rule, s) for _, s in designs.values()],
         "exclude": [str(dose) for dose in rule.exclude],
         "level": level,
         "analyses": {name: effort.describe(plan, example) for name, plan in plans[first].items()},

@@ -1,22 +1,25 @@
-"""The one runner of simulated trials, on the standard executor interface."""
+"""The one runner of simulated trials."""
 
 import hashlib
-import itertools
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arguments import resolve_seed, switch, whole_number
+from ..errors import EngineError, warn
 from ..files import PathLike
 from ..progress import progress_bar
-from .store import Plain, open_store, plain
+from .pools import WorkersLost, open_pool, results_of
+from .store import Key, Plain, open_store, plain
 
 # Simulates and analyses one trial. It travels to the workers, and returns a few plain values.
 Task = Callable[[np.random.Generator], Plain]
-IN_FLIGHT = 1024
+# A trial that always kills its worker must not go on for ever.
+RESTARTS = 5
 
 
 class Running(NamedTuple):
@@ -30,91 +33,99 @@ class Running(NamedTuple):
     progress: bool = True
 
 
-def _run_one(task: Task, seed: int, cell: str, trial: int) -> Plain:
-    # The stream depends on the cell's name and the trial's number, and on nothing about the run.
+def stream_of(seed: int, cell: str, *trial: int) -> np.random.Generator:
+    """Return a stream that depends on a cell's name and a trial's number, and not on the run."""
     name = int.from_bytes(hashlib.sha256(cell.encode()).digest()[:4])
-    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(name, trial)))
-    return {"cell": cell, "trial": trial, **plain(task(rng))}
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(name, *trial)))
+
+
+def _run_one(task: Task, seed: int, cell: str, trial: int) -> Plain:
+    return {"cell": cell, "trial": trial, **plain(task(stream_of(seed, cell, trial)))}
+
+
+@dataclass(frozen=True)
+class Study:
+    """An open study: the settings in force, and the trials done so far."""
+
+    settings: Plain
+    running: Running
+    done: dict[Key, Plain]
+    add: Callable[[Plain], None]
+
+    def run(
+        self, trials: Mapping[str, int], task_of: Callable[[str], Task], purpose: str
+    ) -> list[Plain]:
+        """Return so many trials of each cell, having run those that were not done."""
+        # Cells take turns, so that an interrupted study is balanced.
+        turns = range(max(trials.values(), default=0))
+        wanted = [(cell, i) for i in turns for cell, count in trials.items() if i < count]
+        start = sum(key in self.done for key in wanted)
+        options = {"total": len(wanted), "initial": start, "unit": "trial", "smoothing": 0}
+        with progress_bar(purpose, self.running.progress, **options) as bar:
+            for restart in range(RESTARTS + 1):
+                try:
+                    self._finish(wanted, task_of, bar)
+                    break
+                except WorkersLost as error:
+                    if self.running.executor is not None or restart == RESTARTS:
+                        raise EngineError(self._stopped(wanted, error)) from None
+                    warn("A worker was killed. Its trials are being run again.", UserWarning)
+        return [self.done[key] for key in wanted]
+
+    def _finish(self, wanted: Sequence[Key], task_of: Callable[[str], Task], bar: Any) -> None:
+        if not (todo := [key for key in wanted if key not in self.done]):
+            return
+        seed = self.settings["seed"]
+        jobs = (partial(_run_one, task_of(cell), seed, cell, trial) for cell, trial in todo)
+        with (
+            open_pool(self.running.executor, self.running.workers) as pool,
+            closing(results_of(pool, jobs)) as records,
+        ):
+            for record in records:
+                self.add(record)
+                self.done[record["cell"], record["trial"]] = record
+                bar.update()
+
+    def _stopped(self, wanted: Sequence[Key], error: WorkersLost) -> str:
+        store, finished = self.running.store, sum(key in self.done for key in wanted)
+        if self.running.executor is None:
+            cause = (
+                f"Workers were killed {RESTARTS + 1} times, perhaps for want of memory. "
+                "Try fewer workers=."
+            )
+        else:
+            cause = (
+                f"The cluster or executor was closed, or lost its workers ({error}). "
+                "Start it again, or run on local cores."
+            )
+        resume = (
+            "No trial was kept: pass store= so that a study can resume."
+            if store is None
+            else f"They are kept in {store}, and the same call or command resumes from there."
+        )
+        return f"{cause} The study stopped after {finished:,} of {len(wanted):,} trials. {resume}"
 
 
 @contextmanager
-def _executor(given: Any, workers: int | None) -> Iterator[Executor]:
-    """Yield an executor, and close it afterwards only if it was opened here."""
-    if given is None:
-        # Unlike multiprocessing, loky needs no __main__ guard and can send a notebook's classes.
-        import loky
-
-        single = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-        pool = loky.ProcessPoolExecutor(workers or loky.cpu_count(), env=single)
-        try:
-            yield pool
-        finally:
-            pool.shutdown(kill_workers=True)
-    elif isinstance(given, str):
-        try:
-            from distributed import Client
-        except ImportError:
+def open_study(settings: Plain, running: Running) -> Iterator[Study]:
+    """Open a study, which holds its store's lock until it is closed."""
+    whole_number("trials", running.trials, most=10**6)
+    switch("progress", running.progress)
+    if running.workers is not None:
+        whole_number("workers", running.workers, most=1024)
+        if running.executor is not None:
             raise ValueError(
-                "A Dask scheduler needs this package's `dask` extra installed."
-            ) from None
-        with Client(given, set_as_default=False) as client:
-            yield client.get_executor(pure=False)
-    elif hasattr(given, "get_executor"):
-        yield given.get_executor(pure=False)
-    elif isinstance(given, Executor):
-        yield given
-    else:
-        raise ValueError(
-            f"executor must be an Executor, a Dask client or an address, not {given!r}."
-        )
+                "workers sets the number of local processes: leave it out with executor."
+            )
+    settings = plain(settings | {"seed": resolve_seed(running.seed)})
+    with open_store(running.store, settings, running.seed is not None) as (kept, stored, add):
+        yield Study(kept, running, {(r["cell"], r["trial"]): r for r in stored}, add)
 
 
 def run_study(
     settings: Plain, cells: Mapping[str, Task], running: Running
 ) -> tuple[Plain, list[Plain]]:
     """Run `trials` trials of each cell, skipping stored ones. Return the settings and records."""
-    trials, seed, executor, workers, store, progress = running
-    trials = whole_number("trials", trials, most=10**6)
-    progress = switch("progress", progress)
-    if workers is not None:
-        whole_number("workers", workers, most=1024)
-        if executor is not None:
-            raise ValueError(
-                "workers sets the number of local processes: leave it out with executor."
-            )
-    settings = plain(settings | {"cells": list(cells), "seed": resolve_seed(seed)})
-    # Cells take turns, so that an interrupted study is balanced.
-    wanted = [(cell, trial) for trial in range(trials) for cell in cells]
-
-    with open_store(store, settings, seed is not None) as (settings, stored, add):
-        done = {(record["cell"], record["trial"]): record for record in stored}
-        todo = [item for item in wanted if item not in done]
-        waiting = iter(todo)
-        pending: set[Future[Plain]] = set()
-        start = len(wanted) - len(todo)
-        bar = progress_bar(
-            "Simulated trials",
-            progress,
-            total=len(wanted),
-            initial=start,
-            unit="trial",
-            smoothing=0,
-        )
-        with bar, _executor(executor, workers) as pool:
-            try:
-                while len(done) - len(stored) < len(todo):
-                    for cell, trial in itertools.islice(waiting, IN_FLIGHT - len(pending)):
-                        pending.add(
-                            pool.submit(_run_one, cells[cell], settings["seed"], cell, trial)
-                        )
-                    finished, pending = wait(pending, return_when=FIRST_COMPLETED)
-                    # Results first, so that an error beside them loses none.
-                    for future in sorted(finished, key=lambda f: f.exception() is not None):
-                        add(record := future.result())
-                        done[record["cell"], record["trial"]] = record
-                        bar.update()
-            finally:
-                if executor is not None:
-                    for future in pending:
-                        future.cancel()
-    return settings, [done[item] for item in wanted]
+    with open_study(settings | {"cells": list(cells)}, running) as study:
+        trials = dict.fromkeys(cells, running.trials)
+        return study.settings, study.run(trials, cells.__getitem__, "Simulated trials")

@@ -1,14 +1,15 @@
 """True states of the world, to simulate trials from."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ..arguments import (
+    Array,
     as_list,
     finite_number,
     ordered_list,
@@ -21,6 +22,7 @@ from ..arguments import (
 from ..data.doses import MAX_DOSES
 from ..data.kinds import Kind, Positive
 from ..data.table import MAX_PATIENTS
+from ..errors import listed, quoted
 from ..families.candidates import Families
 from ..families.copulas import Copula
 from ..families.marginals import Marginal
@@ -33,8 +35,10 @@ from ..models.paper.candidates import Candidate
 from ..models.paper.draws import PaperDraws
 from ..models.paper.priors import Priors, require_priors, sample_prior
 from .outcome import Outcome, PerDose
+from .shapes import levels_along, usual_shapes
 from .truth import truth_of
 
+S = TypeVar("S", bound="Scenario")
 PAPER_ARMS = (5, 4, 3, 4)
 # Where each fixed parameter goes among the drawn ones.
 SLOTS = {"mean_1": ("mean", 0), "mean_2": ("mean", 1), "cv_1": ("cv", 0), "cv_2": ("cv", 1)}
@@ -173,6 +177,61 @@ class Scenario:
         values = event_probabilities(draw_truth(self, rng), parsed, rng, patients=100_000)
         rows = [(dose, event.label) for dose in self.doses or () for event in parsed]
         return pd.DataFrame(rows, columns=["dose", "event"]).assign(probability=values.ravel())
+
+    def shapes(self, largest: Mapping[str, float]) -> dict[str, Self]:
+        """Return the usual scenarios: "flat", "linear", "plateau" and "rise then fall".
+
+        The plateau and the peak are reached at the middle active dose, or the lower of two, and
+        the fall loses half of the effect. Shapes run over the doses' ranks, on the log scale unless
+        the endpoint is real or binary.
+
+        Parameters
+        ----------
+        largest : mapping of endpoint to number
+            The level where the effect is largest, in the terms of the control's: a median, mean or
+            rate. This scenario gives the control's level and the spread. Endpoints that are not
+            named stay as they are, so a side effect can rise under every shape.
+
+        Examples
+        --------
+        >>> import cobradose_stan as cd
+        >>> base = cd.Scenario((6, 6, 6, 6), outcomes={"ifng": cd.Outcome(median=1, cv=0.8)})
+        >>> base.shapes({"ifng": 4})["plateau"].outcomes["ifng"].median
+        (1.0, 2.0, 4.0, 4.0)
+        """
+        if not isinstance(largest, Mapping) or not largest:
+            raise ValueError(
+                f'largest must map endpoints to levels, as in {{"y1": 4}}, not {largest!r}.'
+            )
+        made = {}
+        for shape, share in usual_shapes(len(self.arms)).items():
+            made[shape] = self
+            for name, level in largest.items():
+                made[shape] = _shaped(made[shape], name, level, share)
+        return made
+
+
+def _shaped(scenario: S, name: str, largest: Any, share: Array) -> S:
+    """Return a scenario in which one endpoint follows a shape."""
+    if name not in scenario.endpoints:
+        raise ValueError(
+            f"largest names {quoted(name)}, but the endpoints are {listed(scenario.endpoints)}."
+        )
+    k = scenario.endpoints.index(name)
+    outcome = (scenario.outcomes or {}).get(name)
+    owner, terms = (
+        (outcome, ("median", "mean", "rate")) if outcome else (scenario, [f"mean_{k + 1}"])
+    )
+    given = {term: levels for term in terms if (levels := getattr(owner, term)) is not None}
+    if not given or len(set(*given.values())) > 1:
+        raise ValueError(f"To follow a shape, {quoted(name)} needs one level: the control's.")
+    ((term, (control, *_)),) = given.items()
+    log = scenario.endpoint_kinds[k].link == "log"
+    end = (positive_number if log else finite_number)(f"The largest level of {name}", largest)
+    change: dict[str, Any] = {term: levels_along(share, control, end, log)}
+    if outcome is not None:
+        change = {"outcomes": {**(scenario.outcomes or {}), name: replace(outcome, **change)}}
+    return replace(scenario, **change)
 
 
 def _per_dose(name: str, given: Any, doses: int) -> tuple[float, ...] | None:

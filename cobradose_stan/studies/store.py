@@ -11,6 +11,8 @@ from ..files import PathLike, as_path, atomic
 
 FORMAT = 1
 Plain = dict[str, Any]
+# A trial's cell and number.
+Key = tuple[str, int]
 
 
 def plain(value: Any) -> Any:
@@ -25,20 +27,23 @@ def read_store(path: PathLike, kind: str) -> tuple[Plain, list[Plain]]:
         *lines, _ = as_path(path).read_bytes().split(b"\n")
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    entries = []
+    header, records = {}, dict[Key, Plain]()
     for number, line in enumerate(lines or [b""], start=1):
         try:
-            entries.append(entry := json.loads(line))
-            entry["cobradose_study_format" if number == 1 else "cell"]
+            entry = json.loads(line)
+            if number == 1:
+                header, version = entry, entry["cobradose_study_format"]
+            elif entry != header:
+                # Joined copies of a store repeat lines, and a trial must count only once.
+                records.setdefault((entry["cell"], entry["trial"]), entry)
         except (ValueError, KeyError, TypeError):
             remedy = "Choose another path." if number == 1 else "Delete that line to run it again."
             raise DataError(f"{path}, line {number} is not part of a study. {remedy}") from None
-    header, *records = entries
-    if header["cobradose_study_format"] > FORMAT:
+    if version > FORMAT:
         raise DataError(f"{path} is from a newer version. Upgrade cobradose-stan.")
     if header["settings"]["kind"] != kind:
         raise DataError(f"{path} is from {header['settings']['kind']}, not {kind}. Check the path.")
-    return header["settings"], records
+    return header["settings"], list(records.values())
 
 
 @contextmanager

@@ -1,16 +1,19 @@
 """Counting a study's fits and choices."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
+from ..arguments import Array
 from ..errors import ConvergenceWarning, warn
 from .brief import CONVERGED, FAILED, UNCONVERGED
 from .store import Plain
 
 # What a trial "selects" when it has no fit.
 NO_FIT = "fit failed"
+NO_DOSE = "no dose"
+KEYS = ["scenario", "arms", "patients", "analysis"]
 
 
 def count_fits(fits: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -39,6 +42,16 @@ def warn_of_trouble(fits: Iterable[Plain]) -> None:
         warn(message, ConvergenceWarning)
 
 
+def share_and_error(found: Array | Sequence[bool]) -> tuple[float, float]:
+    """Return the share of trials in which something was found, and its Monte Carlo error.
+
+    A share of 0 or 1 is not certain, so it gets the error that one trial's difference would give.
+    """
+    share, n = float(np.mean(found)), len(found)
+    p = np.clip(share, 1 / max(n, 2), 1 - 1 / max(n, 2))
+    return share, float(np.sqrt(p * (1 - p) / n))
+
+
 def shares(chosen: list[object], options: list[object]) -> list[Plain]:
     """Return how often each option was chosen, with the binomial Monte Carlo error."""
     n = len(chosen)
@@ -53,3 +66,21 @@ def precision(table: pd.DataFrame) -> str:
     """Say how far a table of `shares` can be trusted, by the worst case of a share near a half."""
     n = table["trials"].min()
     return f"Trials a row: {n}. Monte Carlo error is at most {0.5 / np.sqrt(n):.3f}."
+
+
+def accuracy_of(each: pd.DataFrame) -> pd.DataFrame:
+    """Summarise each trial's ``probability, lower, upper`` against its ``truth``, by dose."""
+    error = each["probability"] - each["truth"]
+    covered = each["truth"].between(each["lower"], each["upper"]).astype(float)
+    each = each.assign(error=error, square=error**2, covered=covered.where(error.notna()))
+    grouped = each.assign(width=each["upper"] - each["lower"]).groupby([*KEYS, "dose"], sort=False)
+    return grouped.agg(
+        truth=("truth", "mean"),
+        bias=("error", "mean"),
+        bias_mcse=("error", "sem"),
+        rmse=("square", lambda squares: np.sqrt(squares.mean())),
+        coverage=("covered", "mean"),
+        coverage_mcse=("covered", "sem"),
+        width=("width", "mean"),
+        trials=("error", "count"),
+    ).reset_index()

@@ -8,7 +8,7 @@ from statsmodels.distributions.copula.api import FrankCopula
 import cobradose_stan as cd
 from cobradose_stan.extensions import Frank, dose_response_model
 from cobradose_stan.families.marginals import Lognormal
-from cobradose_stan.reporting import html
+from cobradose_stan.reporting import markup
 from tests.helpers import Z, quick_fit
 
 COPULAS = ["independence", "clayton", "gaussian", "gumbel", Frank()]
@@ -94,7 +94,7 @@ def test_the_curve_recovers_a_rise_and_fall_and_everything_works_on_it(
         cd.load(path, families=[type("Edited", (Frank,), {"stan": "// other"})()])
     with pytest.raises(ValueError, match="stored code is never run"):
         cd.sensitivity(loaded)
-    monkeypatch.setattr(html, "_image", lambda plot: "")
+    monkeypatch.setattr(markup, "image", lambda plot: "")
     assert "Not run, as they need a refit" in cd.report(loaded, tmp_path).read_text()
 
 

@@ -14,7 +14,7 @@ import cobradose_stan as cd
 from cobradose_stan.cli import main
 from cobradose_stan.extensions import Frank
 from cobradose_stan.families.marginals import Lognormal
-from cobradose_stan.reporting import html
+from cobradose_stan.reporting import markup
 from tests.general.trials import trial_of
 from tests.helpers import FIXTURES, ROOT, Z, quick_fit
 
@@ -345,7 +345,7 @@ effect_size = 2
 
 def test_the_command_runs_a_plan_and_a_copy_of_the_program(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(html, "_image", lambda plot: "")
+    monkeypatch.setattr(markup, "image", lambda plot: "")
     (tmp_path / "plan.toml").write_text(PLAN)
     assert main(["new-model", "--general", "mine.stan"]) == 0
     flags = "--dose dose --endpoints ifng hai fever --baselines ifng_0 hai_0 - --plan plan.toml"

@@ -10,7 +10,7 @@ from matplotlib.path import Path
 
 import cobradose_stan as cd
 from cobradose_stan.fitting.record import draws_of
-from cobradose_stan.reporting import html
+from cobradose_stan.reporting import markup
 from cobradose_stan.reporting.contour_lines import contour_paths
 from tests.helpers import FIXTURES, Z
 from tests.reporting.pages import Page
@@ -51,7 +51,7 @@ def test_the_files_beside_it(page, awkward_fit):
 
 
 def test_nothing_is_overwritten_unasked(page, awkward_fit, example_fit, tmp_path, monkeypatch):
-    monkeypatch.setattr(html, "_image", lambda plot: "")
+    monkeypatch.setattr(markup, "image", lambda plot: "")
     folder = shutil.copytree(page.parent, tmp_path / "out")
     before = {path: path.read_bytes() for path in folder.iterdir()}
     for fit, name in ((awkward_fit, "report.html"), (example_fit, "other.html")):
@@ -96,7 +96,7 @@ def test_the_other_plots_draw():
 def test_a_sensitivity_table_must_be_this_fits_and_this_rules(
     example_fit, awkward_fit, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(html, "_image", lambda plot: "")
+    monkeypatch.setattr(markup, "image", lambda plot: "")
     table = cd.sensitivity(example_fit, RULE, refit=False)
     for fit, rule in ((awkward_fit, RULE), (example_fit, cd.Rule(RULE.event, min_gain=0.3))):
         with pytest.raises(ValueError, match="same fit and rule"):

@@ -1,0 +1,150 @@
+"""A plan's [design], as arguments of `design`. docs/formats.md describes it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from ..arguments import as_list, require
+from ..data.doses import find_dose
+from ..data.kinds import Titre
+from ..data.long.records import per_endpoint
+from ..data.values.declared import declare, parse_kind, read_limits, takes_baseline, with_baselines
+from ..errors import DataWarning, listed, quoted, warn
+from ..studies.cells import OPTIONS
+from ..studies.outcome import NUMBERS, Outcome
+from ..studies.scenario import Scenario
+from .data_flags import LONG_OPTIONS
+from .plan import known, limits_of, priors_of
+
+GOALS = ("false_pick_rate", "min_confidence", "min_success", "success", "null", "confirm")
+PASSED_ON = ("sample_sizes", *GOALS, "counting", "trials", "null_trials", "draws")
+SCENARIO_KEYS = ("outcomes", "correlation", "copula")
+KEYS = ("title", "doses", "largest", "scenarios", "analyses", *SCENARIO_KEYS, *PASSED_ON)
+OUTCOME_KEYS = ("kind", *NUMBERS, "family", "limits", "missing")
+Table = Mapping[str, Any]
+
+
+def _has_baselines(data: Table, count: int) -> list[bool]:
+    if "visit" in data and not data.keys() & LONG_OPTIONS:
+        return list(per_endpoint("baseline", data.get("baseline", True), count))
+    given = data.get("baselines", data.get("baseline_visit"))
+    return [item is not None for item in per_endpoint("baselines", given, count)]
+
+
+def _as_analysed(data: Table) -> dict[str, dict[str, Any]]:
+    """Return the kind and limits of each endpoint that [data] names, as the model will see it."""
+    columns = as_list(data["endpoints"], "endpoints")
+    endpoints = declare(columns, data.get("names"), data.get("kinds"))
+    bases = data.get("baselines", [None] * len(columns))
+    changes = _has_baselines(data, len(columns))
+    limits = read_limits(data.get("limits"), with_baselines(endpoints, bases))
+    found = {}
+    for (name, column, _, kind), is_change in zip(endpoints, changes, strict=True):
+        ends, is_change = list(limits[column]), is_change and takes_baseline(kind)
+        if is_change and any(end is not None for end in ends):
+            warn(
+                f"The limits of {quoted(name)} are on values before they are set against their "
+                "baselines, so they are not simulated. Its outcome may give limits on the change.",
+                DataWarning,
+            )
+        kind = replace(kind, rise=True) if is_change and isinstance(kind, Titre) else kind
+        found[name] = {"kind": str(kind)} | ({} if is_change else {"limits": ends})
+    return found
+
+
+def _outcome(name: str, table: Any, analysed: Table) -> Outcome:
+    given = known(table, OUTCOME_KEYS, f"the outcome {quoted(name)}")
+    if "kind" in given and parse_kind(given["kind"]) != parse_kind(
+        analysed.get("kind", given["kind"])
+    ):
+        raise ValueError(f"the plan analyses {quoted(name)} as {analysed['kind']}. Drop its kind.")
+    if "limits" in given:
+        given["limits"] = limits_of(given["limits"])
+    try:
+        return Outcome(**{**analysed, **given})
+    except ValueError as error:
+        raise ValueError(f"the outcome {quoted(name)}: {error}") from None
+
+
+def _correlation(given: Any) -> Any:
+    if not isinstance(given, list):
+        return given
+    if not all(isinstance(row, list) and len(row) == 3 for row in given):
+        raise ValueError('correlation is a number, or a list such as [["ifng", "fever", 0.3]].')
+    return {(str(first), str(second)): rho for first, second, rho in given}
+
+
+def _scenario(table: Table, doses: list[Any], analysed: Mapping[str, Table]) -> Scenario:
+    given = table["outcomes"]
+    if set(given) != set(analysed):
+        raise ValueError(
+            f"the outcomes must be the endpoints, {listed(map(quoted, analysed))}, and not "
+            f"{listed(map(quoted, given)) or 'none'}."
+        )
+    return Scenario(
+        [1] * len(doses),
+        doses=doses,
+        outcomes={name: _outcome(name, given[name], own) for name, own in analysed.items()},
+        correlation=_correlation(table.get("correlation", 0.0)),
+        copula=table.get("copula", "gaussian"),
+    )
+
+
+def _doses(table: Table, data: Table) -> list[Any]:
+    doses = table.get("doses", data.get("dose_order"))
+    if not isinstance(doses, list) or len(doses) < 2:
+        raise ValueError("doses must list the control and then each dose, as in [0, 1, 3, 10].")
+    if "control" in data and find_dose(data["control"], doses, "control") != 0:
+        raise ValueError(f"doses must start with the control, {quoted(data['control'])}.")
+    return doses
+
+
+def _scenarios(table: Table, data: Table) -> dict[str, Scenario]:
+    """Return the usual shapes, and then the named scenarios, which amend the shared truth."""
+    shared = require("outcomes", table.get("outcomes", {}), dict)
+    named = {}
+    for name, own in require("scenarios", table.get("scenarios", {}), dict).items():
+        own = known(own, SCENARIO_KEYS, f"the scenario {quoted(name)}")
+        outcomes = shared | require("outcomes", own.get("outcomes", {}), dict)
+        named[name] = {**table, **own, "outcomes": outcomes}
+    if not named and "largest" not in table:
+        raise ValueError("give largest, for the usual shapes, or [design.scenarios], or both.")
+    if "endpoints" in data:
+        analysed = _as_analysed(data)
+    else:
+        names = list(next(iter(named.values()))["outcomes"] if named else shared)
+        declared = declare(names, None, data.get("kinds")) if names else []
+        stated = [e for e in declared if str(e.kind) != "positive"]
+        analysed = {name: {} for name in names} | {e.name: {"kind": str(e.kind)} for e in stated}
+    doses, made = _doses(table, data), {}
+    if "largest" in table:
+        made = _scenario({**table, "outcomes": shared}, doses, analysed).shapes(table["largest"])
+    for name, own in named.items():
+        try:
+            made[name] = _scenario(own, doses, analysed)
+        except ValueError as error:
+            raise ValueError(f"in the scenario {quoted(name)}, {error}") from None
+    return made
+
+
+def _analyses(table: Table, own: Table) -> dict[str, Table]:
+    """Return the plan's own analysis, and then any to compare with it."""
+    analyses = {"": own}
+    for name, other in require("analyses", table.get("analyses", {}), dict).items():
+        analyses[name] = other = known(other, OPTIONS, f"the analysis {quoted(name)}")
+        if "priors" in other:
+            other["priors"] = priors_of(other["priors"], other.get("model"))
+    return analyses
+
+
+def design_arguments(settings: Table) -> dict[str, Any]:
+    """Return `design`'s arguments, from a plan's settings."""
+    table = known(settings["design"], KEYS, "[design]")
+    if "sample_sizes" not in table:
+        raise ValueError("give sample_sizes, as patients per arm: sample_sizes = [4, 6, 8].")
+    own = {name: settings[name] for name in OPTIONS if name in settings}
+    return {
+        "scenarios": _scenarios(table, settings.get("data", {})),
+        "analyses": _analyses(table, own),
+        **{name: table[name] for name in PASSED_ON if name in table},
+    }

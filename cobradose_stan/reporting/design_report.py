@@ -1,0 +1,105 @@
+"""The design report: one self-contained page, and its tables beside it."""
+
+from pathlib import Path
+
+from .._version import __version__
+from ..arguments import require, switch
+from ..cautions import Caution
+from ..data.trial import endpoints_in_words
+from ..errors import joined, quoted, written_plainly
+from ..files import PathLike, refuse_existing, write_all
+from ..provenance import today
+from ..studies.design_result import Design
+from ..studies.design_text import size_in_words
+from ..studies.simulation import simulate_trial
+from . import design_content as content
+from . import markup
+from .design_plots import selection_plot, size_plot, truth_plot
+from .repeat import command_listings
+from .summary import worded
+from .tables import DESIGN_PAGE, csv_bytes, page_path
+
+TABLES = ("sizes", "outcomes", "confirmation", "selection", "accuracy", "truth")
+
+
+def _page(design: Design, title: str) -> str:
+    example = simulate_trial(next(iter(design.scenarios.values())), seed=0)
+    rule, (control, *active) = design.rule, map(written_plainly, design.doses)
+    excluded = (
+        [f"Dose {joined(map(written_plainly, rule.exclude))} is excluded."] if rule.exclude else []
+    )
+    plots = {
+        "size": size_plot(design),
+        "narrow": size_plot(design, narrow=True),
+        "truth": truth_plot(design),
+        "selection": selection_plot(design),
+    }
+    counts = {name: len(records) for (name, _), records in design.trials.items()}
+    facts = {
+        "Report written": today(),
+        "Software": f"cobradose-stan {__version__}",
+        "Seed": design.seed,
+        "Trials at each size": ", ".join(f"{name}: {n:,}" for name, n in counts.items()),
+    }
+    return markup.filled(
+        "design.html.j2",
+        title=title,
+        doses=joined([f"{control} (the control)", *active]),
+        endpoints=endpoints_in_words(example),
+        analyses=design.analyses,
+        answer=design.answer,
+        cautions=[Caution(caution).plain for caution in design.cautions],
+        rule=" ".join([f"Pick {worded(rule, example)}.", *excluded]),
+        has_caps=bool(rule.caps),
+        size=size_in_words(design.shown_arms),
+        is_fresh=bool(design.fresh),
+        null=joined(map(quoted, design.goal.null)) if design.goal.null else "",
+        level=f"{100 * design.level:g}%",
+        headline_outcomes=content.headline_outcomes(design),
+        truth=content.truth(design),
+        sizes=content.sizes(design),
+        outcomes=content.outcomes(design),
+        accuracy=content.accuracy(design),
+        inputs=content.inputs(design),
+        fits=content.fits(design),
+        images={name: markup.image(plot) for name, plot in plots.items()},
+        facts=facts,
+        listings=command_listings(design.history, "Command") or {"Python": design.history["call"]},
+    )
+
+
+def design_report(
+    design: Design,
+    path: PathLike,
+    *,
+    title: str = "Trial design report",
+    files: bool = True,
+    overwrite: bool = False,
+) -> Path:
+    """Write a design study as one self-contained HTML page, with its tables as CSV beside it.
+
+    Parameters
+    ----------
+    design : Design
+    path : path
+        The page, if it ends in .html. Otherwise a folder, in which the page is design.html.
+    title : str
+    files : bool
+        Whether to write the tables, such as design_sizes.csv for `Design.sizes`.
+    overwrite : bool
+        Whether existing results may be replaced. If not, and any would be, nothing is written.
+
+    Returns
+    -------
+    Path
+        The page.
+    """
+    require("design", design, Design, "design() makes one.")
+    page = page_path(path, DESIGN_PAGE)
+    refuse_existing(page, overwrite)
+    tables = {
+        page.with_name(f"design_{name}.csv"): csv_bytes(getattr(design, name)())
+        for name in (TABLES if switch("files", files) else ())
+    }
+    write_all(tables | {page: _page(design, title).encode()}, overwrite)
+    return page

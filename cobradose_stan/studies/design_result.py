@@ -1,0 +1,299 @@
+"""The tables of a design study, all of which come from its stored fits."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..arguments import Array
+from ..inference.choosing import NONE, Evidence, picked
+from ..inference.rules import Rule
+from . import design_text
+from .counting import COUNTING
+from .judging import CONTROL, GRID, OUTCOMES, Truth, least_confidence, outcomes_of
+from .scenario import Scenario
+from .store import Plain
+from .suitability import shown_by
+from .tallies import KEYS, NO_DOSE, accuracy_of, count_fits, precision, share_and_error
+
+Arms = tuple[int, ...]
+# The trials of each scenario at each size.
+Trials = Mapping[tuple[str, Arms], Sequence[Plain]]
+ESTIMATES = ("probability", "lower", "upper")
+
+
+class Goal(NamedTuple):
+    """What a design must achieve. `design` describes each."""
+
+    false_pick_rate: float | None
+    min_confidence: float | None
+    min_success: float | None
+    success: str
+    null: tuple[str, ...]
+
+    @property
+    def is_set(self) -> bool:
+        """Whether there is a confidence to set or a size to find."""
+        return self.false_pick_rate is not None or self.min_success is not None
+
+
+def arms_text(arms: Arms) -> str:
+    """Write arm sizes as the tables' ``arms`` column has them."""
+    return ", ".join(map(str, arms))
+
+
+def evidence_of(records: Sequence[Plain], analysis: str) -> Evidence:
+    """Return an analysis's evidence, with a row per trial. A failed fit is certain of nothing."""
+    fits = [record["fits"][analysis] for record in records]
+    # Counting never fails, so it always has the shapes.
+    counted = records[0]["fits"][COUNTING]
+    certainty, caps, merit = (
+        np.array([fit.get(name, np.zeros_like(counted[name])) for fit in fits])
+        for name in Evidence._fields
+    )
+    return Evidence(certainty, caps.reshape(len(fits), -1, certainty.shape[1]), merit)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Design:
+    """The result of `design`. Its tables fit nothing.
+
+    A fit that failed counts as a trial that picks no dose.
+
+    Attributes
+    ----------
+    scenarios : dict of name to Scenario
+    analyses : tuple of str
+        The first is the one that the design is chosen for.
+    seed : int
+    """
+
+    scenarios: Mapping[str, Scenario]
+    analyses: tuple[str, ...]
+    seed: int
+    level: float
+    given_rule: Rule
+    goal: Goal
+    truths: Mapping[str, Truth]
+    trials: Trials
+    fresh: Trials = field(default_factory=dict)
+    # What was found before the run, and the call or the command and plan.
+    foreseen: tuple[str, ...] = ()
+    history: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def doses(self) -> tuple[Any, ...]:
+        """The dose labels, the control first."""
+        return tuple(next(iter(self.scenarios.values())).doses or ())
+
+    @property
+    def _sizes(self) -> list[Arms]:
+        return sorted(dict.fromkeys(arms for _, arms in self.trials), key=sum)
+
+    @cached_property
+    def _confidences(self) -> dict[tuple[Arms, str], float | None]:
+        """Each size and analysis's confidence, or None if none meets the false pick rate."""
+        found: dict[tuple[Arms, str], float | None] = {}
+        rule, rate = self.given_rule, self.goal.false_pick_rate
+        for arms in self._sizes:
+            for analysis in self.analyses:
+                nulls = [evidence_of(self.trials[n, arms], analysis) for n in self.goal.null]
+                least = least_confidence(rule, nulls, self.doses, rate) if rate else rule.confidence
+                found[arms, analysis] = least and max(least, self.goal.min_confidence or 0)
+        return found
+
+    def _groups(self, trials: Trials) -> Iterator[tuple[Plain, Arms, Sequence[Plain]]]:
+        for (name, arms), records in trials.items():
+            for analysis in self.analyses:
+                keys = (name, arms_text(arms), sum(arms), analysis)
+                yield dict(zip(KEYS, keys, strict=True)), arms, records
+
+    def _picks(self, trials: Trials, confidence: float | None) -> Iterator[tuple[Plain, Array]]:
+        for keys, arms, records in self._groups(trials):
+            own = self._confidences[arms, keys["analysis"]] or float(GRID[-1])
+            rule = replace(self.given_rule, confidence=own if confidence is None else confidence)
+            picks = picked(rule, evidence_of(records, keys["analysis"]), self.doses, CONTROL)
+            yield keys | {"confidence": rule.confidence}, picks
+
+    def _outcomes(self, trials: Trials, confidence: float | None = None) -> pd.DataFrame:
+        rows = []
+        for row, picks in self._picks(trials, confidence):
+            for name, found in outcomes_of(picks, self.truths[row["scenario"]]).items():
+                row[name], row[f"{name}_mcse"] = share_and_error(found)
+            rows.append(row | {"trials": len(picks)})
+        return pd.DataFrame(rows)
+
+    def truth(self) -> pd.DataFrame:
+        """Return the rule applied to the truth: ``scenario, dose, probability, ..., verdict``.
+
+        Each cap adds ``cap_1_probability`` and so on, and a utility adds ``utility``. A verdict is
+        "control", "right", "acceptable", "ineffective", "unsafe" or "excluded".
+        """
+        tables = []
+        for name, truth in self.truths.items():
+            columns = {"scenario": name, "dose": list(self.doses), "probability": truth.response}
+            columns |= {f"cap_{i}_probability": p for i, p in enumerate(truth.harms, start=1)}
+            columns |= {"utility": truth.merit} if self.given_rule.utility else {}
+            tables.append(pd.DataFrame(columns).assign(verdict=truth.verdicts()))
+        return pd.concat(tables, ignore_index=True)
+
+    def outcomes(self, confidence: float | None = None) -> pd.DataFrame:
+        """Return how often the pick is ``right, acceptable, ineffective, unsafe`` or ``none``.
+
+        There is a row per ``scenario, arms, patients, analysis``, with the ``confidence`` used, and
+        an ``_mcse`` beside each share. The last four shares sum to 1. Where the truth has no
+        acceptable dose, it is right to pick none.
+
+        Parameters
+        ----------
+        confidence : float, optional
+            Another confidence to try, in place of the rule's or the one that was set.
+        """
+        return self._outcomes(self.trials, confidence)
+
+    def selection(self, confidence: float | None = None) -> pd.DataFrame:
+        """Return how often each dose or none is picked: ``selected, proportion, mcse, trials``.
+
+        Parameters
+        ----------
+        confidence : float, optional
+            As for `outcomes`.
+        """
+        options = {**dict(enumerate(self.doses[1:], start=1)), NONE: NO_DOSE}
+        rows = [
+            (*keys.values(), label, *share_and_error(picks == j), len(picks))
+            for keys, picks in self._picks(self.trials, confidence)
+            for j, label in options.items()
+        ]
+        columns = [*KEYS, "confidence", "selected", "proportion", "mcse", "trials"]
+        return pd.DataFrame(rows, columns=columns)
+
+    def accuracy(self) -> pd.DataFrame:
+        """Return the bias and coverage of the chance of response, as `OperatingCharacteristics`."""
+        rows = []
+        for keys, _, records in self._groups(self.trials):
+            fits = [record["fits"][keys["analysis"]] for record in records]
+            for j, true in enumerate(self.truths[keys["scenario"]].response):
+                own = keys | {"dose": self.doses[j], "truth": true}
+                rows += [own | {n: fit[n][j] for n in ESTIMATES if n in fit} for fit in fits]
+        return accuracy_of(pd.DataFrame(rows, columns=[*KEYS, "dose", "truth", *ESTIMATES]))
+
+    def fits(self) -> pd.DataFrame:
+        """Return how many fits converged, did not, failed or were retried, fresh ones included."""
+        rows = [
+            keys | record["fits"][keys["analysis"]]
+            for trials in (self.trials, self.fresh)
+            for keys, _, records in self._groups(trials)
+            for record in records
+            if keys["analysis"] != COUNTING
+        ]
+        return count_fits(pd.DataFrame(rows, columns=[*KEYS, "status", "attempts"]), KEYS)
+
+    def _summary(self, trials: Trials) -> pd.DataFrame:
+        goal, rows = self.goal, []
+        working = [n for n, t in self.truths.items() if t.right.any() and n not in goal.null]
+        table = self._outcomes(trials).assign(picks=lambda t: 1 - t["none"])
+        arms_of = {arms_text(arms): arms for arms in self._sizes}
+        for _, own in table.groupby(["patients", "arms", "analysis"], sort=False):
+            row = own.iloc[0][[*KEYS[1:], "confidence"]].to_dict()
+            nulls = own[own["scenario"].isin(goal.null)].nlargest(1, "picks")
+            others = own[own["scenario"].isin(working)].nsmallest(1, goal.success)
+            row["false_pick"], row["false_pick_mcse"] = nulls[["picks", "none_mcse"]].max()
+            shares = others[[goal.success, f"{goal.success}_mcse"]]
+            row["success"], row["success_mcse"] = shares.max()
+            row["hardest_scenario"] = "".join(others["scenario"])
+            is_set = self._confidences[arms_of[row["arms"]], row["analysis"]] is not None
+            falls_short = goal.min_success is not None and row["success"] < goal.min_success
+            rows.append(row | {"enough": is_set and not falls_short})
+        return pd.DataFrame(rows).sort_values("patients", kind="stable", ignore_index=True)
+
+    def sizes(self) -> pd.DataFrame:
+        """Return each size and analysis's ``confidence``, and its worst figures in any scenario.
+
+        Those are ``false_pick``, among the null scenarios, and ``success`` in the
+        ``hardest_scenario``, each with its ``_mcse``. ``enough`` says whether the goals are met.
+        """
+        return self._summary(self.trials)
+
+    def confirmation(self) -> pd.DataFrame:
+        """Return `outcomes` on fresh trials, which played no part in any choice.
+
+        They are at `arms`, or at the largest size if none is enough. Without a goal, or
+        with ``confirm=False``, the table is empty.
+        """
+        return self._outcomes(self.fresh) if self.fresh else self.outcomes().iloc[:0]
+
+    @cached_property
+    def arms(self) -> Arms | None:
+        """The smallest arm sizes that meet the goals, or None if none do or there is no goal."""
+        if not self.goal.is_set:
+            return None
+        table = self.sizes()
+        enough = set(table["arms"][table["enough"] & (table["analysis"] == self.analyses[0])])
+        return next((arms for arms in self._sizes if arms_text(arms) in enough), None)
+
+    @property
+    def shown_arms(self) -> Arms:
+        """`arms`, or else the largest that were tried."""
+        return self.arms or self._sizes[-1]
+
+    @property
+    def rule(self) -> Rule:
+        """The rule, with the confidence that was set for `shown_arms`."""
+        confidence = self._confidences[self.shown_arms, self.analyses[0]]
+        return replace(self.given_rule, confidence=confidence or float(GRID[-1]))
+
+    @cached_property
+    def _findings(self) -> design_text.Findings:
+        table = self._summary(self.fresh or self.trials)
+        own = (table["analysis"] == self.analyses[0]) & (
+            table["arms"] == arms_text(self.shown_arms)
+        )
+        return design_text.Findings(
+            false_pick_rate=self.goal.false_pick_rate,
+            min_success=self.goal.min_success,
+            success=self.goal.success,
+            arms=self.shown_arms,
+            found=self.arms is not None,
+            is_set=self._confidences[self.shown_arms, self.analyses[0]] is not None,
+            is_fresh=bool(self.fresh),
+            figures=table[own].iloc[0].to_dict(),
+        )
+
+    @property
+    def answer(self) -> list[str]:
+        """The size and the confidence in a sentence, and then how they fare."""
+        return design_text.answer(self._findings)
+
+    @cached_property
+    def cautions(self) -> tuple[str, ...]:
+        """Reasons to doubt the design."""
+        accuracy = self.accuracy()
+        found = [
+            *self.foreseen,
+            *shown_by(accuracy[accuracy["analysis"] != COUNTING], self.level),
+            *design_text.cautions(self._findings),
+            *design_text.poor_fits(self.fits()),
+        ]
+        return tuple(found)
+
+    def __repr__(self) -> str:
+        shown = self.confirmation() if self.fresh else self.outcomes()
+        columns = ["scenario", "patients", "analysis", "confidence", *OUTCOMES]
+        left_out = ["false_pick_mcse", "success_mcse", *["enough"] * (not self.goal.is_set)]
+        sizes = self.sizes().drop(columns=left_out)
+        as_text: dict[str, Any] = {"index": False, "float_format": "{:.3f}".format, "na_rep": ""}
+        lines = [
+            *self.answer,
+            *(f"Caution: {caution}" for caution in self.cautions),
+            f"Rule: {self.rule}.",
+            f"\nSimulated trials; seed {self.seed}. Each size, in its worst scenarios:",
+            sizes.to_string(**as_text),
+            "\nHow often each kind of dose is picked" + " in fresh trials" * bool(self.fresh) + ":",
+            shown[columns].to_string(**as_text),
+            precision(shown),
+        ]
+        return "\n".join(lines)

@@ -1,0 +1,116 @@
+"""A design's answer and its cautions, in words that a protocol reviewer can read."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..errors import joined, quoted
+
+# Fewer unconverged fits than this cannot move a result by more than its Monte Carlo error.
+UNCONVERGED_SHARE = 0.02
+SUCCESS = {"acceptable": "an acceptable dose", "right": "the right dose"}
+
+
+class Findings(NamedTuple):
+    """The goals, and how the first analysis fares.
+
+    `figures` is a row of `Design.sizes` at `arms`, from fresh trials if `is_fresh`. `found`
+    says that the goals are met there, and `is_set` that some confidence meets the false pick rate.
+    """
+
+    false_pick_rate: float | None
+    min_success: float | None
+    success: str
+    arms: tuple[int, ...]
+    found: bool
+    is_set: bool
+    is_fresh: bool
+    figures: Mapping[str, Any]
+
+
+def size_in_words(arms: tuple[int, ...]) -> str:
+    """Write a sample size with its arms."""
+    each = f"{arms[0]} an arm" if len(set(arms)) == 1 else f"arms of {joined(map(str, arms))}"
+    return f"{sum(arms)} patients ({each})"
+
+
+def _share(figures: Mapping[str, Any], name: str) -> str:
+    return f"{figures[name]:.1%} ± {figures[f'{name}_mcse']:.1%}"
+
+
+def answer(findings: Findings) -> list[str]:
+    """Return the headline, and the sentences that go under it."""
+    size, figures = size_in_words(findings.arms), findings.figures
+    rule = f"a rule that asks for {100 * figures['confidence']:g}% certainty"
+    if findings.found:
+        lead = "The smallest size that is enough is" if findings.min_success else "Use"
+        lines = [f"{lead} {size}" + f", with {rule}" * bool(findings.false_pick_rate) + "."]
+    elif findings.false_pick_rate or findings.min_success:
+        lines = [f"None of the sizes tried is enough. The largest is {size}."]
+    else:
+        lines = [f"No goal was set. The largest size tried is {size}."]
+    trials = "fresh simulated trials" if findings.is_fresh else "simulated trials"
+    if not np.isnan(figures["false_pick"]):
+        goal = findings.false_pick_rate
+        lines.append(
+            f"If the drug does not work, a dose is still picked in {_share(figures, 'false_pick')} "
+            f"of {trials} of that size."
+            + (f" The goal was at most {100 * goal:g}%." if goal else "")
+        )
+    if not np.isnan(figures["success"]):
+        goal = findings.min_success
+        lines.append(
+            f"If it works, {SUCCESS[findings.success]} is picked in {_share(figures, 'success')} "
+            f"of {trials} of the hardest scenario, {quoted(figures['hardest_scenario'])}."
+            + (f" The goal was at least {100 * goal:g}%." if goal else "")
+        )
+    return lines
+
+
+def cautions(findings: Findings) -> list[str]:
+    """Say where a goal is not met, or is not borne out by the fresh trials."""
+    figures, rate, least = findings.figures, findings.false_pick_rate, findings.min_success
+    found = []
+    if rate and not findings.is_set:
+        found.append(
+            f"No confidence below 100% keeps false picks to {100 * rate:g}%. Ask more of the "
+            "response, as with a larger gain over the control."
+        )
+    elif rate and figures["confidence"] < 0.5:
+        found.append(
+            f"A confidence of {100 * figures['confidence']:g}% is enough to keep false picks rare, "
+            "but lets a dose qualify that more likely than not falls short. Consider a higher one. "
+            "Setting min_confidence=0.5 gives that, and refits nothing."
+        )
+    if rate and findings.is_set and figures["false_pick"] - 2 * figures["false_pick_mcse"] > rate:
+        found.append(
+            "The fresh trials do not confirm the false pick rate. Simulate more null trials."
+        )
+    if least and findings.found and figures["success"] < least:
+        clearly = figures["success"] + 2 * figures["success_mcse"] < least
+        by = "more" if clearly else "less"
+        found.append(
+            f"The fresh trials fall short of the chance of success, by {by} than two Monte Carlo "
+            "errors. Take a larger size, or simulate more trials."
+        )
+    return found
+
+
+def poor_fits(fits: pd.DataFrame) -> list[str]:
+    """Say where fits failed, or where many did not converge, from `Design.fits`."""
+    found = []
+    for name, own in fits.groupby("analysis", sort=False):
+        trials, unconverged, failed = own[["trials", "unconverged", "failed"]].sum()
+        if failed:
+            found.append(
+                f"The analysis {quoted(name)} failed on {failed:,} of {trials:,} trials, which "
+                "count as picking no dose. A stored study holds each reason."
+            )
+        if unconverged > UNCONVERGED_SHARE * trials:
+            found.append(
+                f"The analysis {quoted(name)} had not converged on {unconverged:,} of {trials:,} "
+                "trials, which are used as they are. More draws= may help."
+            )
+    return found

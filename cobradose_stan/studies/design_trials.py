@@ -1,0 +1,113 @@
+"""Simulating a design's trials, and storing what any confidence needs of their fits."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cache, partial
+
+import numpy as np
+
+from ..arguments import MAX_SEED
+from ..fitting.analysis import Analysis
+from ..fitting.record import draws_of
+from ..inference.decisions import decide
+from ..inference.rules import Rule, all_events, event_name
+from .brief import Brief
+from .cells import fingerprint
+from .counting import COUNTING, by_counting
+from .design_result import ESTIMATES, Arms, Trials
+from .runner import Study, Task, stream_of
+from .scenario import Scenario, describe, draw_truth
+from .simulation import simulate, simulate_trial
+from .store import Plain, plain
+
+KIND = "design"
+
+
+@dataclass(frozen=True)
+class ForDecisions(Brief):
+    """The effort for a design, which uses only what the dose parameters imply."""
+
+    standard = Brief.standard._replace(dose_parameters_only=True)
+    max_model_mcse: float = 1
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """What all of a design's trials share."""
+
+    rule: Rule
+    level: float
+    analyses: Mapping[str, Analysis]
+    effort: Brief
+
+    def one_trial(self, scenario: Scenario, rng: np.random.Generator) -> Plain:
+        """Return each analysis's evidence, from which a dose can be picked at any confidence."""
+        trial = simulate(scenario, draw_truth(scenario, rng), rng, KIND)
+        fits = {COUNTING: by_counting(self.rule, trial, self.level)}
+        streams = rng.spawn(len(self.analyses))
+        for (name, analysis), own in zip(self.analyses.items(), streams, strict=True):
+            result, fits[name] = self.effort.fit(analysis, trial, own)
+            if result is not None:
+                table = decide(self.rule, draws_of(result), trial, own, self.level).table
+                fits[name] |= table[list(ESTIMATES)].to_dict("list") | {
+                    "certainty": table["confidence"],
+                    "cap_certainty": table.filter(regex=r"cap_\d+_confidence").to_numpy().T,
+                    "merit": table.get("utility", table["probability"]),
+                }
+        return {"fits": fits}
+
+    def task(self, scenario: Scenario, rng: np.random.Generator) -> Task:
+        """Return a scenario's task, whose fits start from a pilot trial's adaptation."""
+        trial = simulate(scenario, draw_truth(scenario, rng), rng, KIND)
+        seed = int(rng.integers(MAX_SEED))
+        piloted = {name: own.piloted(trial, seed) for name, own in self.analyses.items()}
+        return partial(replace(self, analyses=piloted).one_trial, scenario)
+
+    def settings(self, scenario: Scenario) -> Plain:
+        """Return what the stored fits depend on. Confidences, scenarios and sizes are free."""
+        rule, example = self.rule, simulate_trial(scenario, seed=0)
+        return {
+            "kind": KIND,
+            "events": [event_name(event) for event in all_events(rule)],
+            "min_probability": rule.min_probability,
+            "min_gain": rule.min_gain,
+            "caps": [cap.max_probability for cap in rule.caps],
+            "utility": list((rule.utility or {}).values()),
+            "level": self.level,
+            "analyses": [
+                {"name": name, **self.effort.describe(analysis, example)}
+                for name, analysis in self.analyses.items()
+            ],
+        }
+
+    def cell(self, scenario: Scenario) -> str:
+        """Name a scenario at one size by what it is, so that an edited one gets new trials."""
+        described = plain(describe(scenario))
+        if any(map(callable, all_events(self.rule))):
+            described["functions"] = fingerprint(self.rule, scenario)
+        return hashlib.sha256(json.dumps(described).encode()).hexdigest()[:16]
+
+    def run(
+        self,
+        study: Study,
+        sized: Mapping[tuple[str, Arms], Scenario],
+        trials: Mapping[str, int],
+        fresh: bool = False,
+    ) -> Trials:
+        """Return so many trials of each named scenario, at each size."""
+        cells = {key: self.cell(scenario) + "/fresh" * fresh for key, scenario in sized.items()}
+        scenarios = {cells[key]: scenario for key, scenario in sized.items()}
+        counts: dict[str, int] = {}
+        for (name, _), cell in cells.items():
+            counts[cell] = max(trials[name], counts.get(cell, 0))
+
+        @cache
+        def task_of(cell: str) -> Task:
+            return self.task(scenarios[cell], stream_of(study.settings["seed"], cell))
+
+        study.run(counts, task_of, "Fresh trials, to confirm" if fresh else "Simulated trials")
+        return {
+            key: [study.done[cell, i] for i in range(trials[key[0]])] for key, cell in cells.items()
+        }

@@ -1,0 +1,60 @@
+"""The six scenarios of U-BOIN (Zhou, Lee and Yuan 2019, Table 3), with fixed arms."""
+
+import warnings
+
+import pandas as pd
+
+import cobradose_stan as cd
+from cobradose_stan.inference.choosing import NONE, picked
+from cobradose_stan.studies.design_result import evidence_of
+from cobradose_stan.studies.tallies import share_and_error
+
+from .common import Run
+
+ARMS, DOSES = (11, 11, 11, 11, 10), (1, 2, 3, 4, 5)
+# Toxicity, efficacy, the right dose, and how often U-BOIN picks it, as transcribed in simFastBOIN.
+PUBLISHED = {
+    "1": ([0.02, 0.15, 0.30, 0.45, 0.60], [0.20, 0.65, 0.65, 0.65, 0.65], 2, 0.73),
+    "2": ([0.03, 0.08, 0.15, 0.28, 0.40], [0.10, 0.22, 0.60, 0.60, 0.60], 3, 0.66),
+    "3": ([0.05, 0.15, 0.30, 0.45, 0.60], [0.08, 0.46, 0.25, 0.20, 0.10], 2, 0.92),
+    "4": ([0.15, 0.25, 0.40, 0.45, 0.50], [0.15, 0.45, 0.30, 0.25, 0.20], 2, 0.74),
+    "5": ([0.10, 0.30, 0.50, 0.55, 0.65], [0.45, 0.45, 0.45, 0.45, 0.45], 1, 0.75),
+    "6": ([0.05, 0.07, 0.10, 0.12, 0.16], [0.35, 0.45, 0.50, 0.55, 0.75], 5, 0.56),
+}
+# A dose is dropped if it is too toxic with 95% certainty, or too weak with 90%.
+RULE = cd.Rule(
+    "efficacy",
+    min_probability=0.2,
+    confidence=0.1,
+    caps=[cd.Cap("toxicity", 0.3, confidence=0.05)],
+    utility={
+        "efficacy and not toxicity": 100,
+        "efficacy and toxicity": 50,
+        "not efficacy and not toxicity": 30,
+    },
+)
+
+
+def scenario(toxicity: list[float], efficacy: list[float]) -> cd.Scenario:
+    """Return a scenario in which the two are independent within a dose."""
+    rates = {"efficacy": efficacy, "toxicity": toxicity}
+    outcomes = {name: cd.Outcome("binary", rate=rate) for name, rate in rates.items()}
+    return cd.Scenario(ARMS, doses=DOSES, outcomes=outcomes)
+
+
+def study(run: Run) -> dict[str, pd.DataFrame]:
+    """Return how often the right dose, and a toxic one, is picked."""
+    scenarios = {name: scenario(*given[:2]) for name, given in PUBLISHED.items()}
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        design = cd.design(scenarios, RULE, null=[], **run.options("uboin", 150, small=1))
+    rows = []
+    for name, (toxicity, _, right, theirs) in PUBLISHED.items():
+        toxic = [j for j, rate in enumerate(toxicity) if rate > 0.3]
+        for analysis in design.analyses:
+            # These trials have no control, so the first arm may be picked too.
+            picks = picked(RULE, evidence_of(design.trials[name, ARMS], analysis), DOSES, NONE)
+            row = {"scenario": name, "dose": right, "published": theirs, "analysis": analysis}
+            row["right"], row["right_mcse"] = share_and_error(picks == DOSES.index(right))
+            row["toxic"], row["toxic_mcse"] = share_and_error([pick in toxic for pick in picks])
+            rows.append(row | {"trials": len(picks)})
+    return {"uboin": pd.DataFrame(rows), "uboin_fits": design.fits()}
