@@ -11,6 +11,7 @@ BENCHMARKS = [
     tasks.predict,
     tasks.general,
     tasks.studies,
+    tasks.design,
 ]
 
 if __name__ == "__main__":

@@ -6,8 +6,10 @@ import sys
 import time
 import timeit
 from functools import partial
+from unittest import mock
 
 import cobradose_stan as cd
+from cobradose_stan.fitting.analysis import Analysis
 
 from .sampler import cpu_seconds, engines
 
@@ -80,3 +82,22 @@ def studies() -> None:
         error = result.probabilities()["mcse"].mean()
         print(f"{study}, {workers} worker(s): {each:.2f} CPU s a trial; mean MCSE {error:.4f}")
     print(f"two workers over one: {wall['marginal', 1] / wall['marginal', 2]:.2f}x")
+
+
+def design() -> None:
+    """Print the CPU time of a design's trial of 16 patients, with its pilot and without."""
+    outcomes = {name: cd.Outcome(median=1, cv=0.5) for name in "ab"}
+    shapes = cd.Scenario((4,) * 4, outcomes=outcomes, correlation=0.5).shapes({"a": 2, "b": 2})
+    rule, trials = cd.Rule("a > 1 and b > 1", min_gain=0.2), 25
+
+    def seconds(trials: int) -> float:
+        options = {"trials": trials, "null_trials": trials, "seed": 1, "progress": False}
+        start = cpu_seconds()
+        cd.design(shapes, rule, model="general", workers=1, **options)
+        return (cpu_seconds() - start) / (len(shapes) * trials)
+
+    seconds(1)
+    piloted = seconds(trials)
+    with mock.patch.object(Analysis, "piloted", lambda self, *_: self):
+        plain = seconds(trials)
+    print(f"{piloted:.2f} CPU s a trial; {plain:.2f} with no pilot, {plain / piloted:.2f}x")

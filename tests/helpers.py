@@ -1,5 +1,8 @@
 import warnings
+from concurrent.futures import Executor, Future
+from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -8,6 +11,7 @@ import cobradose_stan as cd
 from cobradose_stan.families.candidates import Families
 from cobradose_stan.models.paper.candidates import candidates_of
 from cobradose_stan.models.paper.draws import PaperDraws
+from cobradose_stan.studies.design_trials import Simulator
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -42,3 +46,28 @@ def fixed_draws(model, n=1, inverted=False, tau=0.45):
         candidates=CANDIDATES,
         inverted=inverted,
     )
+
+
+class InThisProcess(Executor):
+    """Runs each job as it is submitted, so that patches apply and no worker has to start."""
+
+    def submit(self, job):
+        (future := Future()).set_result(job())
+        return future
+
+
+def counted_design(scenarios, rule, **options):
+    """A design whose "model" is counting, so that thousands of trials take a moment."""
+
+    def task(self, scenario, rng):
+        counting = replace(self, analyses={})
+
+        def one_trial(rng):
+            fit = counting.one_trial(scenario, rng)["fits"]["counting"]
+            return {"fits": dict.fromkeys([*self.analyses, "counting"], fit)}
+
+        return one_trial
+
+    defaults = {"model": "general", "seed": 1, "executor": InThisProcess(), "progress": False}
+    with mock.patch.object(Simulator, "task", task):
+        return cd.design(scenarios, rule, **defaults | options)

@@ -1,6 +1,7 @@
 import pytest
 
 import cobradose_stan as cd
+from tests.helpers import counted_design
 
 
 @pytest.fixture(scope="session")
@@ -21,3 +22,18 @@ def full_page(example_fit, tmp_path_factory):
     table = cd.sensitivity(example_fit, rule, refit=False)
     folder, events = tmp_path_factory.mktemp("full"), [response, "t_cells > 1.5"]
     return cd.report(example_fit, folder, rule=rule, events=events, sensitivity=table, files=False)
+
+
+@pytest.fixture(scope="session")
+def design_page(tmp_path_factory):
+    outcomes = {
+        "ifng": cd.Outcome(median=1, cv=0.8),
+        "fever": cd.Outcome("binary", rate=[0.05, 0.1, 0.2, 0.6]),
+    }
+    doses = ["placebo", "$5 <b>", "15 µg", "a very long label of a dose"]
+    shapes = cd.Scenario((1,) * 4, doses=doses, outcomes=outcomes).shapes({"ifng": 6})
+    shapes["<script>$x^$"] = shapes.pop("plateau")
+    rule = cd.Rule("ifng > 2", min_gain=0.2, caps=[cd.Cap("fever", 0.4, 0.5)])
+    goals = {"false_pick_rate": 0.2, "min_confidence": 0.6, "min_success": 0.3}
+    design = counted_design(shapes, rule, sample_sizes=[6, 12], trials=20, **goals)
+    return cd.design_report(design, tmp_path_factory.mktemp("design"))

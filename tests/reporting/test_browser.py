@@ -12,7 +12,7 @@ import pytest
 
 pytestmark = [
     pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium"),
-    pytest.mark.parametrize("name", ["page", "full_page"]),
+    pytest.mark.parametrize("name", ["page", "full_page", "design_page"]),
 ]
 FLAGS = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
 FLAGS += " --disable-component-update --disable-sync"
@@ -56,7 +56,8 @@ def test_the_first_sheet_stands_alone_and_figures_keep_their_headings(name, requ
         for sheet in pypdfium2.PdfDocument(pdf)
     ]
     (first, figures), *rest = sheets
-    assert figures == 1 and "Therule." in first and "safety" in first and "Appendix" not in first
+    assert figures == 1 and "Therule." in first and "Appendix" not in first
+    assert ("MonteCarlo" if name == "design_page" else "safety") in first
     sections = re.findall(r"(?s)<section>.*?</section>", page.read_text(encoding="utf-8"))
     headings = [
         "".join(html.unescape(re.search(r"<h[23]>(.*?)</h", section)[1]).split())
@@ -64,6 +65,6 @@ def test_the_first_sheet_stands_alone_and_figures_keep_their_headings(name, requ
         if "<img" in section
     ]
     holders = [text for text, figures in rest for _ in range(figures)]
-    assert len(headings) >= 5
+    assert len(headings) >= (2 if name == "design_page" else 5)
     for heading, text in zip(headings, holders, strict=True):
         assert heading in text

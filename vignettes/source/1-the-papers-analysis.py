@@ -9,7 +9,8 @@
 import cobradose_stan as cd
 
 trial = cd.example_trial()
-cd.plot_data(trial)
+response = "t_cells > 1 and dc < 1"
+cd.plot_data(trial, events=response)
 
 # %% [markdown]
 # ## Fit the 16 models (Table 4)
@@ -50,7 +51,6 @@ print(separate.predict(["t_cells > 1", "dc < 1"]))
 # Ignoring the dependence changes the chance of responding on both.
 
 # %%
-response = "t_cells > 1 and dc < 1"
 both = fit.predict(response)[["dose", "probability"]]
 print(both.assign(if_independent=separate.predict(response)["probability"]))
 
@@ -60,7 +60,7 @@ print(both.assign(if_independent=separate.predict(response)["probability"]))
 # The patients should lie in the dense part of their dose's predictive distribution.
 
 # %%
-cd.plot_contours(fit)
+cd.plot_contours(fit, response)
 
 # %% [markdown]
 # ## Choose a dose

@@ -44,7 +44,8 @@ trial = cd.read_trial(
 # here, and a real analysis would have to address it.
 
 # %%
-cd.plot_data(trial)
+response = "bili < 1 and albumin > 1"
+cd.plot_data(trial, events=response)
 
 # %% [markdown]
 # ## Fit
@@ -58,7 +59,6 @@ fit = cd.fit(trial, engine="embedded", draws=draws, seed=1, progress=False)
 print(fit)
 
 # %%
-response = "bili < 1 and albumin > 1"
 print(fit.predict([response, "bili < 0.8", "albumin > 1"]))
 
 # %%

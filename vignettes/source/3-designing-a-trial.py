@@ -1,85 +1,133 @@
 # %% [markdown]
 # # Designing a trial
 #
-# Before there are data: check what the priors imply, tune the model weights, and see how often a
-# rule finds the right dose. Every trial here is **simulated**. The studies run at a **reduced
-# size**, so their Monte Carlo errors are large. Use 500 trials or more for a real design.
+# A protocol must say how many patients are needed, how often a useless drug gets through, and how
+# often the right dose is picked. Every trial here is **simulated**. The study runs at a **reduced
+# size** and with one copula, so that it takes minutes. Use 500 trials or more for a real design.
+# The design study is this package's extension of the paper's method.
 
 # %%
 import os
+import subprocess
+import sys
+from pathlib import Path
 
 import cobradose_stan as cd
 
-trials = 2 if os.environ.get("VIGNETTE_SMALL") else 20
-response = "y1 > 1 and y2 > 1"
+trials = 3 if os.environ.get("VIGNETTE_SMALL") else 40  # CI runs fewer still
 
 # %% [markdown]
-# ## What do the priors imply?
+# ## The rule and the scenarios
 #
-# The "value" rows are the ratios that one patient might show, and "gain" is how far two doses
-# might differ. If clinicians find those ranges absurd, change the priors now.
+# A responder doubles `ifng`. We want the lowest dose that adds 20 points to placebo's chance of
+# that, provided that a fever is more likely than not to be below 40%.
+#
+# Three inputs give the usual shapes: placebo's level, the spread, and the level at the best dose.
+# Fever rises gently in all four. In a fifth scenario it makes the top dose unsafe.
 
 # %%
-priors = cd.Priors(cv_location=cd.Normal(0.4, sd=0.25))
-print(cd.prior_predictive(priors, response, seed=1))
+rule = cd.Rule("ifng > 2", min_gain=0.2, caps=[cd.Cap("fever", 0.4, confidence=0.5)])
+
+
+def scenario(ifng, fever):
+    """Return a truth for placebo and three doses."""
+    outcomes = {"ifng": cd.Outcome(median=ifng, cv=0.8), "fever": cd.Outcome("binary", rate=fever)}
+    return cd.Scenario((1, 1, 1, 1), doses=[0, 5, 15, 50], outcomes=outcomes, correlation=0.3)
+
+
+scenarios = scenario(1, [0.05, 0.1, 0.15, 0.2]).shapes({"ifng": 3})
+scenarios["toxic top"] = scenario([1, 1.1, 3, 4], [0.05, 0.1, 0.2, 0.7])
 
 # %% [markdown]
-# ## Calibrate the model weights
+# ## The study
 #
-# `calibrate` runs the paper's two studies for your design. With `store`, each trial is saved as it
-# finishes, and the same call resumes after an interruption.
+# At each size, the rule's confidence is set so that a useless drug gets a dose picked in at most
+# 20% of trials. We ask for the smallest size that picks an acceptable dose in 60% of trials,
+# whatever the shape. Both are then tried on fresh trials. `store` keeps each trial as it finishes.
 
 # %%
-calibration = cd.calibrate(
-    arms=(6, 4, 4, 4), priors=priors, trials=trials, seed=1, store="study.jsonl", progress=False
+study = cd.design(
+    scenarios,
+    rule,
+    sample_sizes=[3, 6, 12],
+    false_pick_rate=0.2,
+    min_confidence=0.5,
+    min_success=0.6,
+    copulas=["gaussian"],
+    trials=trials,
+    seed=1,
+    store="results/design.jsonl",
+    progress=False,
 )
-print(calibration)
-
-# %%
-cd.plot_calibration(calibration)
+print(study)
 
 # %% [markdown]
-# Other weights need no new fits, so the search for weights that favour no family is immediate.
-# `calibration.tune()` returns them as `Priors`. At this size the copula weights are barely known.
+# The right dose is the one that the rule would pick if it knew the truth.
 
 # %%
-print(calibration.tuned_weights())
+cd.plot_design(study, "truth")
 
 # %% [markdown]
-# ## Operating characteristics, on a Dask cluster
+# "Counting" applies the same rule to each arm's own counts. The gap is what the model buys.
+
+# %%
+cd.plot_design(study, "size")
+
+# %%
+cd.plot_design(study, "selection")
+
+# %% [markdown]
+# ## Another confidence, with no new fits
 #
-# In one scenario the drug does nothing; in the other, the response peaks at dose 2. Leave out
-# `executor` to use local processes, or pass a client of any cluster: the results are the same.
+# A stricter rule picks fewer weak doses, and more often picks none.
 
 # %%
-from distributed import Client
-
-shared = {"cv_1": 0.3, "cv_2": 0.3, "tau": 0.4}
-peak = [1, 1.1, 1.6, 1.3]
-scenarios = {
-    "no effect": cd.Scenario(mean_1=1, mean_2=1, **shared),
-    "peak at 2": cd.Scenario(mean_1=peak, mean_2=peak, **shared),
-}
-print(scenarios["peak at 2"].probabilities(response))
-
-# %%
-rule = cd.Rule(response, min_gain=0.15, confidence=0.8)
-with Client(n_workers=2, threads_per_worker=1, dashboard_address="127.0.0.1:0") as client:
-    result = cd.operating_characteristics(
-        scenarios,
-        rule,
-        sample_sizes=[4, 8],
-        priors=priors,
-        trials=trials,
-        seed=1,
-        executor=client,
-        progress=False,
-    )
-print(result)
+columns = ["scenario", "right", "acceptable", "ineffective", "unsafe", "none"]
+print(study.outcomes(confidence=0.8).query("patients == 48 and analysis != 'counting'")[columns])
 
 # %% [markdown]
-# The hierarchy pulls the doses toward each other, which shows as bias at the peak.
+# ## The same from a plan
+#
+# The plan that will analyse the trial can hold its design too. This one describes the study above,
+# so the command finds every trial in the store, and only writes the report.
 
 # %%
-accuracy = result.accuracy().query("scenario == 'peak at 2'")
-print(accuracy[["patients", "dose", "truth", "bias", "bias_mcse", "coverage", "coverage_mcse"]])
+plan = f"""
+seed = 1
+copulas = ["gaussian"]
+
+[data]
+dose = "dose"
+endpoints = ["ifng", "fever"]
+baselines = ["ifng_0", ""]
+kinds = {{ fever = "binary" }}
+
+[rule]
+event = "ifng > 2"
+min_gain = 0.2
+caps = [{{ event = "fever", max_probability = 0.4, confidence = 0.5 }}]
+
+[design]
+doses = [0, 5, 15, 50]
+sample_sizes = [3, 6, 12]
+false_pick_rate = 0.2
+min_confidence = 0.5
+min_success = 0.6
+trials = {trials}
+correlation = 0.3
+largest = {{ ifng = 3 }}
+outcomes.ifng = {{ median = 1, cv = 0.8 }}
+outcomes.fever = {{ rate = [0.05, 0.1, 0.15, 0.2] }}
+
+[design.scenarios."toxic top".outcomes]
+ifng = {{ median = [1, 1.1, 3, 4], cv = 0.8 }}
+fever = {{ rate = [0.05, 0.1, 0.2, 0.7] }}
+"""
+Path("plan.toml").write_text(plan)
+command = [sys.executable, "-m", "cobradose_stan", "design", "plan.toml", "--out", "results"]
+printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
+print(*printed[:3], "...", *printed[-2:], sep="\n")
+
+# %% [markdown]
+# That is `cobradose design plan.toml --out results`. When the data arrive,
+# `cobradose analyse trial.csv --plan results/tuned_plan.toml` applies the rule as it was set.
