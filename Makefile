@@ -5,12 +5,17 @@ READY := $(VENV)/.installed
 
 .PHONY: demo test lint bench validate vignettes api
 
+$(VENV)/.package: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
-	touch $@
+	touch $@ $(VENV)/.package
 
-demo: $(READY)
+demo: $(VENV)/.package
 	@$(BIN)/cobradose demo
 
 test: $(READY)

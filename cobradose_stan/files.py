@@ -1,9 +1,10 @@
 """Writing result files without losing what is already there."""
 
+import errno
 import os
 import secrets
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from .arguments import switch
@@ -34,23 +35,6 @@ def refuse_existing(path: Path, overwrite: bool) -> None:
         )
 
 
-@contextmanager
-def atomic(path: PathLike, overwrite: bool) -> Iterator[Path]:
-    """Yield a scratch path that becomes `path` only once it is whole."""
-    target = as_path(path)
-    refuse_existing(target, overwrite)
-    target.parent.mkdir(parents=True, exist_ok=True)
-    scratch = target.with_name(f".{target.name}.{secrets.token_hex(4)}.part")
-    try:
-        yield scratch
-        with scratch.open("rb+") as file:
-            os.fsync(file.fileno())
-        refuse_existing(target, overwrite)
-        scratch.replace(target)
-    finally:
-        scratch.unlink(missing_ok=True)
-
-
 def changed(contents: Mapping[Path, bytes], overwrite: bool) -> dict[Path, bytes]:
     """Return the files that do not hold their contents yet, if all of those may be written."""
     todo = {p: data for p, data in contents.items() if not (p.is_file() and p.read_bytes() == data)}
@@ -59,8 +43,39 @@ def changed(contents: Mapping[Path, bytes], overwrite: bool) -> dict[Path, bytes
     return todo
 
 
+def cannot_write(path: PathLike, error: OSError, state: str) -> OSError:
+    """Return a failure to write as an error of the same kind that says what to do."""
+    remedy = "Free some space, or choose another folder."
+    if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        remedy = "Check the folder, or choose another."
+    failure = type(error)(f"Cannot write {path}: {error.strerror or error}. {state} {remedy}")
+    failure.errno = error.errno
+    return failure
+
+
 def write_all(contents: Mapping[Path, bytes], overwrite: bool) -> None:
-    """Write several files, or none if any would replace other contents unasked."""
-    for path, data in changed(contents, overwrite).items():
-        with atomic(path, overwrite) as scratch:
-            scratch.write_bytes(data)
+    """Write several files, or none if any cannot be written or would replace others unasked."""
+    todo = changed(contents, overwrite)
+    scratch = {path: path.with_name(f".{path.name}.{secrets.token_hex(4)}.part") for path in todo}
+    new_folders = {folder for path in todo for folder in path.parents if not folder.exists()}
+    try:
+        for path, data in todo.items():
+            try:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                with scratch[path].open("wb") as file:
+                    file.write(data)
+                    file.flush()
+                    os.fsync(file.fileno())
+            except OSError as error:
+                raise cannot_write(path, error, "No file was changed.") from None
+        # Another process may have taken a name meanwhile.
+        for path in changed(todo, overwrite):
+            scratch[path].replace(path)
+    finally:
+        for part in scratch.values():
+            with suppress(OSError):
+                part.unlink()
+        # Only those that are still empty go, the deepest first.
+        for folder in sorted(new_folders, reverse=True):
+            with suppress(OSError):
+                folder.rmdir()

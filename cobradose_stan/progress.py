@@ -15,7 +15,7 @@ def is_watched() -> bool:
 def progress_bar(purpose: str, shown: bool = True, **options: Any) -> Any:
     """Return a tqdm bar that says what it is for, and stays out of logs."""
     # In a notebook without ipywidgets, tqdm warns and then draws a text bar, which is fine.
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "IProgress not found")
-        from tqdm.auto import tqdm
+    warnings.filterwarnings("ignore", "IProgress not found")
+    from tqdm.auto import tqdm
+
     return tqdm(desc=purpose, disable=not (shown and is_watched()), **options)

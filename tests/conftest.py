@@ -4,10 +4,12 @@ import matplotlib
 import pytest
 
 import cobradose_stan as cd
-from cobradose_stan.engines import cmdstan
+from cobradose_stan.engines import cmdstan, embedded
 from tests.helpers import quick_fit
 
 matplotlib.use("Agg")
+# Before any test imports stanli itself, which would hide the thread that loaded it.
+embedded.version()
 
 
 def pytest_runtest_setup(item):

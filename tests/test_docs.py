@@ -4,6 +4,7 @@ import re
 import shlex
 import subprocess
 import sys
+import warnings
 
 import pytest
 
@@ -26,7 +27,9 @@ def test_python_blocks_run(page, tmp_path, monkeypatch):
     monkeypatch.setenv("CMDSTAN", str(tmp_path))
     names = {}
     for block in blocks(page, "python"):
-        exec(block, names)
+        # The pages show the warnings of awkward data and of studies that are too small.
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            exec(block, names)
     assert names["cd"] is cd
 
 

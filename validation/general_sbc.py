@@ -64,11 +64,13 @@ def model_for(kind: str, **options: object) -> GeneralModel:
 
 
 def without_interval_probabilities(model: GeneralModel) -> GeneralModel:
-    """Return the model with a program that places values in their intervals, and adds no more."""
+    """Return the model with a program that drops the first endpoint's interval probabilities."""
     source, line = model.assembled().source, "by_column[q] += sum(inside[:, 1]);"
     assert line in source
     with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "planted.stan")).write_text(source.replace(line, ""))
+        (path := Path(folder, "planted.stan")).write_text(
+            source.replace(line, f"if (k > 1) {line}")
+        )
         return replace(model, program=cd.StanModel(path, contract="general"))
 
 
@@ -123,9 +125,9 @@ def study(run: Run) -> dict[str, pd.DataFrame]:
     studies = {}
     for name, change, each in (
         ("right", replace, 250),
-        ("planted", without_interval_probabilities, 15),
+        ("planted", without_interval_probabilities, 25),
     ):
         cells = {k: partial(one_trial, change(model_for(k))) for k in ("count", "titre-rise")}
-        running = Running(**run.options(f"general_sbc_{name}", each, small=2))
+        running = Running(**run.options(f"general_sbc_{name}", each, small=1))
         studies[name] = run_study({"kind": "general sbc"}, cells, running)[1]
     return tables("general_sbc", studies, QUANTITIES, KEPT)

@@ -77,7 +77,7 @@ def doctor(arguments: Namespace) -> None:
             print(f"{name}: ready, {engine.version()}")
         except EngineError as error:
             print(f"{name}: not available. {error}")
-    chosen = choose_engine("auto")
+    chosen = choose_engine("auto", quiet=True)
     if chosen == "cmdstan":
         why = f"CmdStan is installed. Compiled programs are kept in {cache_folder()}"
     else:

@@ -11,7 +11,6 @@ import pandas as pd
 from scipy import special
 
 from ..arguments import Array
-from ..errors import EngineError
 from ..families.candidates import Families
 from ..families.copulas import Copula
 from ..families.marginals import Marginal
@@ -59,9 +58,10 @@ def check_family(family: Marginal | Copula, *, tolerance: float = 1e-3) -> pd.Da
         Naming each check that fails.
     """
     if not embedded.on_home_thread():
-        raise EngineError(
-            "check_family must run on the thread that first used the embedded engine."
-        )
+        import loky
+
+        with loky.ProcessPoolExecutor(1) as pool:
+            return pool.submit(check_family, family, tolerance=tolerance).result()
     if isinstance(family, Marginal):
         errors = _check_marginal(family)
     elif isinstance(family, Copula):

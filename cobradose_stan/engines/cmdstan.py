@@ -14,10 +14,15 @@ from ..errors import EngineError
 from ..progress import is_watched
 from .program import Program
 from .sampling import MAX_TREE_DEPTH, STATISTICS, Output, Sampling
+from .toolchain import build_folder, require_tools
 
 HOW_TO_INSTALL = (
     "To get CmdStan, run `install_cmdstan` (it needs a C++ compiler and make), "
     "or `conda install -c conda-forge cmdstan`."
+)
+COMPILING = (
+    "Compiling the Stan program for CmdStan, once. That takes about 5 minutes and 4 GB of memory. "
+    'The embedded engine needs no wait: pass engine="embedded", or --engine embedded.'
 )
 
 
@@ -39,11 +44,8 @@ def version() -> str:
         raise EngineError(f"{text} is too old: it needs 2.{needed[1]} or later. {HOW_TO_INSTALL}")
     if not any((home / "bin" / name).exists() for name in ("stanc", "stanc.exe")):
         raise EngineError(f"CmdStan at {home} is not built. Run `make build` there.")
-    tools = [os.environ.get("CXX", "c++").split(" ")[0], "g++", "clang++"]
-    has_tools = shutil.which(os.environ.get("MAKE", "make")) and any(map(shutil.which, tools))
-    # On Windows CmdStanPy finds the toolchain itself.
-    if sys.platform != "win32" and not has_tools:
-        raise EngineError("CmdStan needs make and a C++ compiler on the PATH. Install them.")
+    require_tools(home)
+    build_folder([cache_folder()])
     return text
 
 
@@ -66,12 +68,15 @@ def _executable(program: Program, progress: bool) -> Path:
         return target
     target.parent.mkdir(parents=True, exist_ok=True)
     # One lock for all programs, since builds also write into CmdStan's own folder.
-    with FileLock(target.parent / "compile.lock"), tempfile.TemporaryDirectory() as scratch:
+    with (
+        FileLock(target.parent / "compile.lock"),
+        tempfile.TemporaryDirectory(dir=build_folder([cache_folder()])) as scratch,
+    ):
         if not target.exists():
             if progress:
-                print("Compiling the Stan program, once; it takes minutes.", file=sys.stderr)
+                print(COMPILING, file=sys.stderr)
             source = Path(scratch) / f"{name}.stan"
-            source.write_text(program.source, encoding="utf-8")
+            source.write_text(program.in_ascii, encoding="ascii")
             built = cmdstanpy.compile_stan_file(source)
             Path(shutil.copy(built, target.with_suffix(".part"))).replace(target)
     return target

@@ -22,13 +22,16 @@ _LOCK = threading.RLock()
 
 
 @cache
-def _import() -> tuple[Any, threading.Thread]:
-    """Return stanli, and the thread that loaded it."""
-    home = threading.main_thread() if "stanli" in sys.modules else threading.current_thread()
+def _import() -> tuple[Any, threading.Thread | None]:
+    """Return stanli, and the thread that loaded it if that is known."""
+    home = None if "stanli" in sys.modules else threading.current_thread()
     try:
         import stanli
     except (ImportError, OSError) as error:
-        raise EngineError(f"stanli cannot be loaded ({error}). Reinstall it with pip.") from error
+        raise EngineError(
+            f"stanli cannot be loaded ({error}). Reinstall it with pip, or use CmdStan if it has "
+            "no wheel for this platform."
+        ) from error
     return stanli, home
 
 
@@ -38,7 +41,7 @@ def _stanli() -> Any:
 
 
 def on_home_thread() -> bool:
-    """Return whether this thread may take gradients itself.
+    """Return whether this thread is known to be able to take gradients itself.
 
     stanli 0.24 gives an autodiff stack only to the thread that loaded it and to the threads that
     it starts for parallel chains. A gradient on any other thread crashes the process.
@@ -60,7 +63,11 @@ def _compiled(source: str) -> str:
 def load(program: Program, data: Mapping[str, Any]) -> Any:
     """Return a stanli model of this program and data."""
     with _LOCK, _surfacing(program), warnings.catch_warnings(record=True, action="always") as notes:
-        model = _stanli().Model(mir=_compiled(program.source), data=dict(data))
+        model = _stanli().Model(mir=_compiled(program.in_ascii), data=dict(data))
+    for note in notes:
+        # Warnings are caught for the whole process, so another thread's must be passed on.
+        if note.filename not in (__file__, _stanli().__file__):
+            warnings.warn_explicit(note.message, note.category, note.filename, note.lineno)
     # Most of stanli's notes are about speed, but one means that the draws would lack variables.
     if lost := [str(note.message) for note in notes if "unavailable" in str(note.message)]:
         raise EngineError(f'{lost[0]} Try engine="cmdstan".')
@@ -85,13 +92,15 @@ def _surfacing(program: Program) -> Iterator[None]:
 
 
 class _BarWriter(io.StringIO):
-    """Turns stanli's progress lines into one bar."""
+    """Turns stanli's progress lines into one bar, and passes on what other threads print."""
 
     def __init__(self, bar: Any) -> None:
         super().__init__()
-        self.bar, self.done = bar, dict[str, int]()
+        self.bar, self.done, self.stdout = bar, dict[str, int](), sys.stdout
 
     def write(self, text: str) -> int:
+        if threading.current_thread() is not threading.main_thread():
+            return self.stdout.write(text)
         if match := re.match(r"Chain \[(\d+)\] Iteration: +(\d+)", text):
             self.done[match[1]] = int(match[2])
             self.bar.update(sum(self.done.values()) - self.bar.n)
@@ -101,7 +110,8 @@ class _BarWriter(io.StringIO):
 @contextmanager
 def _progress(total: int, purpose: str) -> Iterator[int]:
     """Yield stanli's `refresh` setting."""
-    if not (purpose and is_watched()):
+    # Threads share stdout, and two that each replaced it could leave it replaced for good.
+    if not (purpose and is_watched() and threading.current_thread() is threading.main_thread()):
         yield 0
         return
     with (

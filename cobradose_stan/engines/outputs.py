@@ -8,7 +8,12 @@ import numpy as np
 from ..arguments import Array
 from ..errors import EngineError
 
-RANGES = {"finite": (-np.inf, np.inf), "positive": (0, np.inf), "between 0 and 1": (0, 1)}
+# A logistic far in its tail rounds to 0 or 1, so those two are let through.
+RANGES = {
+    "finite": (-np.inf, np.inf),
+    "positive": (0, np.inf),
+    "between 0 and 1": (-1e-300, 1 + 1e-15),
+}
 # A saved fit and ArviZ use these names for coordinates.
 AXES = ("chain", "draw", "dose", "endpoint", "model", "pair", "shape")
 

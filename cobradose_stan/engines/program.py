@@ -38,6 +38,11 @@ class Program:
     source: str
     origins: tuple[str, ...] = ()
 
+    @property
+    def in_ascii(self) -> str:
+        """The source for an engine, which may read it in any encoding. Only prose is affected."""
+        return self.source.encode("ascii", "replace").decode()
+
     def explain(self, message: str) -> str:
         """Add the file and line that a Stan message's line number stands for."""
         match = re.search(r"line (\d+)", message)

@@ -13,6 +13,8 @@ from .record import Record, draws_of
 if TYPE_CHECKING:
     import xarray as xr
 
+MOST_PANELS = 120
+
 
 def _axes(record: Record, name: str) -> dict[str, list[Any]]:
     """Return the labels of a posterior variable's axes after (chain, draw)."""
@@ -64,10 +66,9 @@ def datasets(record: Record) -> dict[str, "xr.Dataset"]:
 
 def to_arviz(record: Record, with_log_likelihood: bool) -> Any:
     """Return an InferenceData under ArviZ 0.x, and a DataTree under 1.x."""
-    with warnings.catch_warnings():
-        # ArviZ 0.23 announces version 1 on import.
-        warnings.simplefilter("ignore", FutureWarning)
-        import arviz
+    # ArviZ 0.23 announces version 1 on import.
+    warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+    import arviz
     import xarray as xr
 
     groups = {name: dataset.copy(deep=True) for name, dataset in datasets(record).items()}
@@ -78,4 +79,8 @@ def to_arviz(record: Record, with_log_likelihood: bool) -> Any:
         groups["log_likelihood"] = xr.Dataset({"y": (("chain", "draw", "patient"), values)}, coords)
     if arviz.__version__.startswith("0."):
         return arviz.InferenceData(**groups)  # type: ignore[attr-defined, arg-type]
+    # ArviZ 1 refuses to draw more panels than its limit, which a usual fit is just over.
+    panels = sum(array[0, 0].size for array in record.posterior.values())
+    if (arviz.rcParams["plot.max_subplots"] or panels) < panels <= MOST_PANELS:
+        arviz.rcParams["plot.max_subplots"] = panels
     return xr.DataTree.from_dict(groups)

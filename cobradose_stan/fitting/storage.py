@@ -14,7 +14,7 @@ from ..errors import DataError, DataWarning, warn
 from ..families.candidates import Families
 from ..families.copulas import COPULAS, Copula
 from ..families.marginals import MARGINALS, Marginal
-from ..files import PathLike, as_path, atomic
+from ..files import PathLike, as_path, refuse_existing, write_all
 from ..models.choice import MODELS
 from .description import annotate, describe, restore
 from .labelled import datasets
@@ -66,15 +66,20 @@ def holds(path: Path, record: Record) -> bool:
     return stored["cobradose_sha256"] == _contents(record)[0]["cobradose_sha256"]
 
 
-def write(record: Record, path: PathLike, overwrite: bool) -> None:
-    """Write a fit, all or nothing."""
+def to_bytes(record: Record) -> bytes:
+    """Return a fit's file. It is made in memory, since HDF5 crashes on a full disk."""
     import xarray as xr
 
     attributes, groups = _contents(record)
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
     encoding = {f"/{k}": {name: {"zlib": True} for name in v.data_vars} for k, v in groups.items()}
-    with atomic(path, overwrite) as scratch:
-        tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+    return bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
+
+
+def write(record: Record, path: PathLike, overwrite: bool) -> None:
+    """Write a fit, all or nothing."""
+    refuse_existing(as_path(path), overwrite)
+    write_all({as_path(path): to_bytes(record)}, overwrite)
 
 
 def _open(path: Path) -> tuple[dict[Any, Any], dict[str, dict[str, Array]]]:

@@ -136,6 +136,6 @@ def report(
         )
         # The command that is writing this page is no part of the fit.
         history = {name: value for name, value in fit.history.items() if name != "reporter"}
-        replace(fit, history=history | {"report": settings}).save(saved, overwrite=overwrite)
+        outputs[saved] = storage.to_bytes(replace(fit, history=history | {"report": settings}))
     write_all({**outputs, page: html.encode()}, overwrite)
     return page

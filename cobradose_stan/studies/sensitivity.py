@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import fraction, switch
-from ..errors import ConvergenceWarning, listed, warn
+from ..engines.choice import choose_engine
+from ..errors import ConvergenceWarning, DataError, EngineError, listed, warn
 from ..fitting.record import draws_of, or_usual, stream
 from ..fitting.result import Fit, require_fit
 from ..inference.decisions import decide
@@ -16,13 +17,25 @@ from ..inference.events import EventsLike, parse_events
 from ..inference.observed import count_columns
 from ..inference.predictive import event_probabilities, probability_table
 from ..inference.rules import Rule, require_rule
-from .variants import by_refitting, by_reweighting, is_ruled_out, variants
+from .variants import Variant, by_refitting, by_reweighting, is_ruled_out, variants
 
 
 def provenance_of(fit: Fit, rule: Rule | None) -> str:
     """Identify the fit and the rule that a sensitivity table belongs to."""
     about = f"{fit.trial.checksum} {fit.trial.control} {rule!r}".encode()
     return hashlib.sha256(about + fit.statistics["lp"].tobytes()).hexdigest()
+
+
+def _under(
+    fit: Fit, variant: Variant, engine: str | None, progress: bool
+) -> tuple[str, Draws, bool] | None:
+    """Return a variant's method, its draws and whether they converged, if it can be run."""
+    if (draws := by_reweighting(fit, variant)) is not None:
+        return "reweighted", draws, fit.diagnostics.ok
+    if engine is None:
+        return None
+    other = by_refitting(fit, variant, engine, progress)
+    return "refitted", draws_of(other), other.diagnostics.ok
 
 
 def sensitivity(
@@ -71,6 +84,7 @@ def sensitivity(
         ``ruled_out``, which is True if the data give its candidates under 1% of the posterior.
     """
     require_fit(fit)
+    engine = engine if engine is None or not refit else choose_engine(engine)
     refit, progress = switch("refit", refit), switch("progress", progress)
     if isinstance(events, Rule):
         events, rule = None, events
@@ -91,22 +105,20 @@ def sensitivity(
             )
         tables.append(table)
 
-    def skip(name: str) -> None:
-        tables.append(tables[0][["dose", "event"]].assign(analysis=name, method="not run"))
-
     add("as fitted", "fit", draws_of(fit), fit.diagnostics.ok)
     tried = list(variants(fit, priors))
     for variant in tried:
-        if (draws := by_reweighting(fit, variant)) is not None:
-            add(variant.name, "reweighted", draws, fit.diagnostics.ok)
-        elif refit:
-            other = by_refitting(fit, variant, engine or fit.engine, progress)
-            if other is None:
-                skip(variant.name)
-            else:
-                add(variant.name, "refitted", draws_of(other), other.diagnostics.ok)
-        else:
-            skip(variant.name)
+        try:
+            found = _under(fit, variant, (engine or fit.engine) if refit else None, progress)
+            if found is not None:
+                add(variant.name, *found)
+                continue
+        except (DataError, EngineError, ArithmeticError, np.linalg.LinAlgError) as error:
+            warn(
+                f'The sensitivity analysis "{variant.name}" failed, and is not shown: {error}',
+                UserWarning,
+            )
+        tables.append(tables[0][["dose", "event"]].assign(analysis=variant.name, method="not run"))
 
     result = pd.concat(tables, ignore_index=True)
     result["change"] = result["probability"] - np.tile(tables[0]["probability"], len(tables))

@@ -4,10 +4,12 @@ import json
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from ..errors import DataError
-from ..files import PathLike, as_path, atomic
+from ..files import PathLike, as_path, cannot_write, write_all
 
 FORMAT = 1
 Plain = dict[str, Any]
@@ -46,6 +48,16 @@ def read_store(path: PathLike, kind: str) -> tuple[Plain, list[Plain]]:
     return header["settings"], list(records.values())
 
 
+def _append(path: Path, record: Plain) -> None:
+    try:
+        with path.open("ab") as file:
+            file.write(json.dumps(record).encode() + b"\n")
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:
+        raise cannot_write(path, error, "The study resumes from the trials so far.") from None
+
+
 @contextmanager
 def open_store(
     path: PathLike | None, settings: Plain, seed_given: bool
@@ -65,9 +77,8 @@ def open_store(
         raise DataError(f"Another study is writing to {path}. Wait, or choose another.") from None
     try:
         if not path.exists():
-            with atomic(path, overwrite=False) as scratch:
-                header = {"cobradose_study_format": FORMAT, "settings": settings}
-                scratch.write_bytes(json.dumps(header).encode() + b"\n")
+            header = {"cobradose_study_format": FORMAT, "settings": settings}
+            write_all({path: json.dumps(header).encode() + b"\n"}, overwrite=False)
         stored, records = read_store(path, settings["kind"])
         wanted = settings if seed_given else settings | {"seed": stored["seed"]}
         if changed := [name for name in wanted if stored.get(name) != wanted[name]]:
@@ -76,13 +87,6 @@ def open_store(
                 "Resume it with the settings on its first line, or store this one elsewhere."
             )
         os.truncate(path, path.read_bytes().rfind(b"\n") + 1)
-        with path.open("ab") as file:
-
-            def add(record: Plain) -> None:
-                file.write(json.dumps(record).encode() + b"\n")
-                file.flush()
-                os.fsync(file.fileno())
-
-            yield stored, records, add
+        yield stored, records, partial(_append, path)
     finally:
         lock.release()

@@ -9,7 +9,6 @@ import numpy as np
 from ..arguments import Array
 from ..engines.choice import choose_engine
 from ..engines.sampling import Sampling
-from ..errors import DataError, EngineError, warn
 from ..families.candidates import Families
 from ..families.copulas import COPULAS
 from ..fitting.analysis import Analysis
@@ -101,8 +100,8 @@ def by_reweighting(fit: Fit, variant: Variant) -> Draws | None:
     return draws if enough else None
 
 
-def by_refitting(fit: Fit, variant: Variant, engine: str, progress: bool) -> Fit | None:
-    """Return a shorter fit of the same trial with the same seed, or warn that it failed."""
+def by_refitting(fit: Fit, variant: Variant, engine: str, progress: bool) -> Fit:
+    """Return a shorter fit of the same trial with the same seed."""
     if fit.settings.own_program and fit.model is None:
         raise ValueError(
             "This fit used a Stan program of its own, and stored code is never run. Open it with "
@@ -111,13 +110,6 @@ def by_refitting(fit: Fit, variant: Variant, engine: str, progress: bool) -> Fit
     run = Sampling(**{f.name: getattr(fit.settings, f.name) for f in fields(Sampling)})
     run = replace(run, draws=max(run.draws * 2 // 5, min(run.draws, 1000)))
     analysis = Analysis(variant.model, choose_engine(engine))
-    try:
-        return analysis.sample(
-            fit.trial, run, progress=progress, purpose=f"Sensitivity: {variant.name}"
-        )
-    except (DataError, EngineError) as error:
-        warn(
-            f'The sensitivity analysis "{variant.name}" failed, and is not shown: {error}',
-            UserWarning,
-        )
-        return None
+    return analysis.sample(
+        fit.trial, run, progress=progress, purpose=f"Sensitivity: {variant.name}"
+    )

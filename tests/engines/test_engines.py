@@ -27,7 +27,8 @@ def toy(tmp_path, **changes):
     body = "\n".join((OUTPUTS | changes).values())
     (path := tmp_path / "mine.stan").write_text(
         'data {\n#include "data.stan"\n}\nparameters { real x; }\n'
-        f"transformed parameters {{\n{body}\n}}\nmodel {{ x ~ std_normal(); }}"
+        f"transformed parameters {{\n{body}\n}}\nmodel {{ x ~ std_normal(); }}",
+        encoding="utf-8",
     )
     return cd.StanModel(path)
 

@@ -95,7 +95,8 @@ def test_the_curve_recovers_a_rise_and_fall_and_everything_works_on_it(
     with pytest.raises(ValueError, match="stored code is never run"):
         cd.sensitivity(loaded)
     monkeypatch.setattr(markup, "image", lambda plot: "")
-    assert "Not run, as they need a refit" in cd.report(loaded, tmp_path).read_text()
+    with pytest.warns(cd.ConvergenceWarning):
+        assert "Not run, as they need a refit" in cd.report(loaded, tmp_path).read_text()
 
 
 @pytest.mark.filterwarnings("ignore::cobradose_stan.ConvergenceWarning")

@@ -14,7 +14,7 @@ from cobradose_stan.models.paper import cautions
 from cobradose_stan.models.paper.model import PaperModel
 from cobradose_stan.models.paper.propriety import require_proper
 from tests import oracle
-from tests.helpers import MODELS, Z, quick_fit, read
+from tests.helpers import FIXTURES, MODELS, Z, quick_fit, read
 
 EVENT, TRIAL = "t_cells > 1 and dc < 1", cd.example_trial()
 
@@ -70,7 +70,8 @@ def test_inversion_looks_within_doses():
     trial = read([0] * 3 + [1] * 3, [0.7, 0.8, 0.9, 1.5, 1.6, 1.7], [0.9, 0.85, 0.7, 1.7, 1.6, 1.4])
     assert np.corrcoef(trial.values.T)[0, 1] > 0
     assert quick_fit(trial, draws=8).inverted
-    assert "not inverted, as specified" in str(quick_fit(trial, invert=False, draws=8))
+    with pytest.warns(cd.DataWarning, match="depend on each other negatively"):
+        assert "not inverted, as specified" in str(quick_fit(trial, invert=False, draws=8))
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")
@@ -88,7 +89,7 @@ def test_arviz_works_on_it(example_fit):
         example_fit.diagnostics.table.query("quantity.str.startswith('tau[')")["ess_bulk"].min(),
         rel=0.01,
     )
-    assert az.plot_trace(data, var_names=["tau"]) is not None
+    assert az.plot_trace(cd.load(FIXTURES / "simulated_format1.nc").to_arviz()) is not None
     assert az.loo(data, pointwise=True).pareto_k.size == 16
 
     draws, y = draws_of(example_fit), TRIAL.values[:5]
@@ -247,3 +248,14 @@ def test_a_censored_value_takes_no_jacobian():
 def test_fixing_the_wrong_sign_of_dependence_warns():
     with pytest.warns(cd.DataWarning, match="negatively.*invert=True"):
         quick_fit(TRIAL, invert=False, draws=8, warmup=20)
+
+
+def test_a_tau_that_rounds_to_1_is_no_fault():
+    wide = cd.Normal(0, sd=30)
+    priors = cd.Priors(tau_location=wide, tau_spread=wide, copula_weights={"independence": 1e6})
+    trial = cd.simulate_trial(cd.Scenario(copula="independence"), seed=1)
+    fit = quick_fit(trial, priors=priors, invert=False)
+    assert 1 - 2e-7 < fit.posterior["tau"].max() < 1
+    assert np.isfinite(fit.predict()["probability"]).all()
+    np.testing.assert_allclose(fit.predict().groupby("dose")["probability"].sum(), 1)
+    assert len(cd.plot_prior_posterior(fit).data)

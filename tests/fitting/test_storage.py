@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import warnings
 
 import h5py
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 import xarray as xr
 
 import cobradose_stan as cd
+from cobradose_stan.reporting import markup
 from tests.helpers import FIXTURES
 
 
@@ -71,16 +73,32 @@ def test_bad_files(tmp_path):
         cd.load(path)
 
 
-def test_an_existing_file_survives_a_refusal_and_a_crash(awkward_fit, tmp_path, monkeypatch):
+def test_an_existing_file_survives_a_refusal(awkward_fit, tmp_path):
     (path := tmp_path / "fit.nc").write_text("earlier")
     with pytest.raises(FileExistsError, match="overwrite=True"):
         awkward_fit.save(path)
-
-    def crash(tree, scratch, **options):
-        scratch.write_text("half")
-        raise OSError("disk full")
-
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", crash)
-    with pytest.raises(OSError, match="disk full"):
-        awkward_fit.save(path, overwrite=True)
     assert list(tmp_path.iterdir()) == [path] and path.read_text() == "earlier"
+
+
+def test_a_full_disk_changes_nothing(tmp_path, monkeypatch):
+    resource = pytest.importorskip("resource")
+    monkeypatch.setattr(markup, "image", lambda plot: "")
+    fit = cd.load(FIXTURES / "simulated_format1.nc")
+    options = {"sensitivity": False, "overwrite": True}
+    with warnings.catch_warnings(action="ignore"):
+        cd.report(fit, tmp_path, events="y1 > 1", **options)
+        before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+        limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+        # The tables fit under this limit, and the fit does not.
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, limits[1]))
+        try:
+            for write in (
+                lambda: fit.save(tmp_path / "fit.nc", overwrite=True),
+                lambda: fit.save(tmp_path / "new" / "folder" / "fit.nc"),
+                lambda: cd.report(fit, tmp_path, events="y2 > 1", **options),
+            ):
+                with pytest.raises(OSError, match="fit.nc.*No file was changed. Free some space"):
+                    write()
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

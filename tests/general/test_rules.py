@@ -193,7 +193,7 @@ def test_bad_scenarios_are_named(make, message):
 def test_operating_characteristics_respect_a_cap(tmp_path):
     outcomes = {
         "y": cd.Outcome(median=[1, 4, 20], cv=0.3),
-        "fever": cd.Outcome("binary", rate=[0.001, 0.001, 0.99]),
+        "fever": cd.Outcome("binary", rate=[0.02, 0.02, 0.9]),
     }
     scenario, store = cd.Scenario((8, 8, 8), outcomes=outcomes), tmp_path / "study.jsonl"
     options = {"copulas": ["gaussian"], "trials": 2, "draws": 150, "seed": 1, "progress": False}

@@ -16,6 +16,8 @@ from .candidates import candidates_of
 from .guides import guides
 from .priors import Priors, family_weights, hyperpriors
 
+# Under a wide prior tau can round to an end, where no copula is defined.
+TAU_RANGE = (1e-12, 1 - 1e-7)
 # The paper's hyperparameters under the names of their priors.
 HYPERPARAMETERS = {
     f"{symbol}_{stan}": f"{python}_{part}"
@@ -70,7 +72,7 @@ def posterior_of(variables: Mapping[str, Array]) -> dict[str, Array]:
     posterior = {
         "mean": rest.pop("m"),
         "cv": rest.pop("cv"),
-        "tau": rest.pop("tau"),
+        "tau": np.clip(rest.pop("tau"), *TAU_RANGE),
         "model_probability": special.softmax(rest.pop("log_model_weight"), axis=-1),
     }
     rest = {n: x for n, x in rest.items() if not n.startswith("free_") and n != "logit_tau"}
