@@ -10,6 +10,7 @@ DATA = (
 )  # fmt: skip
 FITTING = ("draws", "engine", "invert", "model", "study", "target_accept", "warmup", "workers")
 FLAGS = {name: f"--{name.replace('_', '-')}" for name in DATA + FITTING} | {
+    "store": "--out",
     "limits": "--limit COLUMN=LOWER[:UPPER]",
     "kinds": "--kind NAME=KIND",
     "baselines": "--baselines, with - for none",

@@ -50,6 +50,8 @@ ifng = {{ median = 1, cv = 0.5, missing = 0.05 }}
 
 [design.scenarios."=toxic".outcomes]
 fever = {{ rate = [0.05, 0.9] }}
+hai = {{ median = 1, cv = 0.7 }}
+ifng = {{ median = [1, 2], cv = 0.5 }}
 """
 
 
@@ -79,13 +81,20 @@ def test_scenarios_take_their_endpoints_from_the_analysis():
     assert hai.kind == "titre" and hai.limits == (0.5, 64)
     with pytest.warns(cd.DataWarning, match="not simulated"):
         limited = scenarios_of(PLAN.replace("kinds =", "limits = { hai = 10 }\nkinds ="))
+    with pytest.warns(cd.DataWarning, match='"=toxic" gives no outcome for "ifng"'):
+        scenarios_of(PLAN.replace("ifng = { median = [1, 2], cv = 0.5 }", ""))
+    bare = raw.replace('endpoints = ["ifng", "hai", "fever"]', "")
+    assert scenarios_of(bare)["flat"].outcomes["hai"].limits == (0.5, 64)
     assert limited["flat"].outcomes["hai"].limits == (None, None)
 
 
 def test_the_command_designs_resumes_and_hands_on_its_plan(capsys, monkeypatch):
     Path("plan.toml").write_text(PLAN, encoding="utf-8")
     assert main(["design", "plan.toml", "--out", "out"]) == 0
-    assert "Use 16 patients (8 an arm), with a rule that asks for 90%" in capsys.readouterr().out
+    assert (
+        "16 patients (8 an arm), false picks are rare enough under a rule that asks for 90%"
+        in capsys.readouterr().out
+    )
     outcomes = pd.read_csv("out/design_outcomes.csv").query("analysis == 'general model'")
     assert list(outcomes["scenario"]) == ["flat", "linear", "'=toxic"] and outcomes["right"].all()
     assert "Kept, like all comments" in Path("out/design.html").read_text(encoding="utf-8")
@@ -94,11 +103,12 @@ def test_the_command_designs_resumes_and_hands_on_its_plan(capsys, monkeypatch):
     Path("plan.toml").write_text(PLAN.replace("= 0.9\n", "= 0.95\n"), encoding="utf-8")
     assert main(["design", "plan.toml", "--out", "out"]) == 2
     assert "--overwrite" in capsys.readouterr().err
-    assert main(["design", "plan.toml", "--out", "out", "--overwrite"]) == 0
+    assert main(["design", "plan.toml", "--out", "out", "--overwrite", "--model", "general"]) == 0
     assert Path("out/design.jsonl").read_bytes() == store
     assert (
         tomllib.loads(Path("out/tuned_plan.toml").read_text("utf-8"))["rule"]["confidence"] == 0.95
     )
+    assert tomllib.loads(Path("out/tuned_plan.toml").read_text("utf-8"))["model"] == "general"
     capsys.readouterr()
     flags = [
         "--plan",
@@ -111,7 +121,8 @@ def test_the_command_designs_resumes_and_hands_on_its_plan(capsys, monkeypatch):
         "20",
     ]
     assert main(["analyse", *flags, "--warmup", "50"]) == 0
-    assert "with 95% certainty" in capsys.readouterr().out
+    out, err = capsys.readouterr()
+    assert "with 95% certainty" in out and "was set for arms of 8, 8, but" in err
 
 
 @pytest.mark.parametrize(
@@ -120,6 +131,9 @@ def test_the_command_designs_resumes_and_hands_on_its_plan(capsys, monkeypatch):
         ("[design]", "[design]\npower = 0.8", "unknown key 'power' in [design]"),
         ("sample_sizes = [8]", "", "give sample_sizes"),
         ('["placebo", "high"]', '["high", "placebo"]', 'must start with the control, "placebo"'),
+        ('["placebo", "high"]', '["placebo", 50, 5]', "would order the doses as placebo, 5, 50"),
+        ('["placebo", "high"]', '["placebo", "Q2W", "Q4W"]', "could not order the doses"),
+        ('["placebo", "high"]', '["placebo", "5", 5]', "one dose twice"),
         ("fever = { rate = 0.01 }", "", "the outcomes must be the endpoints"),
         ("{ rate = 0.01 }", "{ mean = 0.01 }", 'the outcome "fever": A binary outcome needs rate'),
         ("{ rate = 0.01 }", '{ kind = "count", mean = 1 }', 'analyses "fever" as binary'),

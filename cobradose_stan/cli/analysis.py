@@ -24,6 +24,7 @@ from ..reporting.tables import PAGE, SAVED_FIT, TABLES, probability_grid
 from .plan import FIT_KEYS, REPORT_KEYS
 from .reading import read_data
 from .settings import only, settings_of
+from .tuned import check_tuned_size
 
 DEMO_RULE = {"event": "t_cells > 1 and dc < 1", "min_gain": 0.1, "confidence": 0.8}
 
@@ -79,6 +80,7 @@ def _present(result: Fit, events: Any, settings: Mapping[str, Any], arguments: N
 
 def _analyse(trial: Trial, settings: Mapping[str, Any], arguments: Namespace) -> None:
     events = _checked_events(trial, settings)
+    check_tuned_size(settings.get("design"), trial.arms)
     if arguments.out is not None:
         # Fail now, and not after the sampling, if the results could not be written.
         for name in (PAGE, *TABLES, SAVED_FIT):

@@ -3,6 +3,7 @@
 from argparse import Namespace
 from dataclasses import replace
 
+from ..engines.program import StanModel
 from ..errors import DataError
 from ..files import refuse_existing, write_all
 from ..reporting.tables import DESIGN_PAGE
@@ -34,8 +35,8 @@ def design(arguments: Namespace) -> None:
         options, flags, plan
     )
     # Fail now, and not after the simulations, if the results could not be written.
-    for name in (DESIGN_PAGE, TUNED_PLAN):
-        refuse_existing(out / name, arguments.overwrite)
+    for file in (DESIGN_PAGE, TUNED_PLAN):
+        refuse_existing(out / file, arguments.overwrite)
 
     result = design(
         **options,
@@ -48,9 +49,14 @@ def design(arguments: Namespace) -> None:
     print(result)
     title = only(settings["design"], ["title"])
     print(f"\nReport: {design_report(result, out, overwrite=arguments.overwrite, **title)}")
-    # Always written, so that one from an earlier run cannot be left beside this report.
-    text = with_confidence(
-        settings["history"]["plan"]["text"], result.rule.confidence, plan.parent, out
-    )
+    if not result.is_tuned:
+        # One that an earlier run left would not belong to this report.
+        (out / TUNED_PLAN).unlink(missing_ok=True)
+        return
+    model, text = settings.get("model"), settings["history"]["plan"]["text"]
+    is_own = isinstance(model, StanModel)
+    name = model.contract if isinstance(model, StanModel) else model
+    text = with_confidence(text, result.rule.confidence, result.shown_arms, name, plan.parent, out)
     write_all({out / TUNED_PLAN: text.encode()}, arguments.overwrite)
-    print(f"The plan with this confidence, for the trial's analysis: {out / TUNED_PLAN}")
+    flag = f", with --model {arguments.model}" * is_own
+    print(f"The plan, tuned for {sum(result.shown_arms)} patients: {out / TUNED_PLAN}{flag}")

@@ -5,8 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from ..arguments import as_list, require
-from ..data.doses import find_dose
+from ..data.doses import as_arranged
 from ..data.kinds import Titre
+from ..data.labels import identity
 from ..data.long.records import per_endpoint
 from ..data.values.declared import declare, parse_kind, read_limits, takes_baseline, with_baselines
 from ..errors import DataWarning, listed, quoted, warn
@@ -19,7 +20,16 @@ from .plan import known, limits_of, priors_of
 GOALS = ("false_pick_rate", "min_confidence", "min_success", "success", "null", "confirm")
 PASSED_ON = ("sample_sizes", *GOALS, "counting", "trials", "null_trials", "draws")
 SCENARIO_KEYS = ("outcomes", "correlation", "copula")
-KEYS = ("title", "doses", "largest", "scenarios", "analyses", *SCENARIO_KEYS, *PASSED_ON)
+KEYS = (
+    "title",
+    "tuned_for",
+    "doses",
+    "largest",
+    "scenarios",
+    "analyses",
+    *SCENARIO_KEYS,
+    *PASSED_ON,
+)
 OUTCOME_KEYS = ("kind", *NUMBERS, "family", "limits", "missing")
 Table = Mapping[str, Any]
 
@@ -94,28 +104,42 @@ def _doses(table: Table, data: Table) -> list[Any]:
     doses = table.get("doses", data.get("dose_order"))
     if not isinstance(doses, list) or len(doses) < 2:
         raise ValueError("doses must list the control and then each dose, as in [0, 1, 3, 10].")
-    if "control" in data and find_dose(data["control"], doses, "control") != 0:
-        raise ValueError(f"doses must start with the control, {quoted(data['control'])}.")
+    if len({identity(dose) for dose in doses}) < len(doses):
+        raise ValueError(f"doses lists one dose twice: {listed(doses)}.")
+    order, control, is_known = as_arranged(doses, data.get("control"), data.get("dose_order"))
+    if control != doses[0]:
+        raise ValueError(f"doses must start with the control, {quoted(control)}.")
+    if order != doses or not is_known:
+        fault = (
+            f"would order the doses as {listed(order)}" if is_known else "could not order the doses"
+        )
+        raise ValueError(f"the analysis {fault}. List them as in doses, as dose_order in [data].")
     return doses
 
 
 def _scenarios(table: Table, data: Table) -> dict[str, Scenario]:
     """Return the usual shapes, and then the named scenarios, which amend the shared truth."""
     shared = require("outcomes", table.get("outcomes", {}), dict)
-    named = {}
+    largest, named = require("largest", table.get("largest", {}), dict), {}
     for name, own in require("scenarios", table.get("scenarios", {}), dict).items():
         own = known(own, SCENARIO_KEYS, f"the scenario {quoted(name)}")
         outcomes = shared | require("outcomes", own.get("outcomes", {}), dict)
+        if flat := [e for e in largest if e not in own.get("outcomes", {})]:
+            warn(
+                f"The scenario {quoted(name)} gives no outcome for {listed(map(quoted, flat))}, so "
+                "that stays at the control's level. largest applies only to the usual shapes.",
+                DataWarning,
+            )
         named[name] = {**table, **own, "outcomes": outcomes}
     if not named and "largest" not in table:
         raise ValueError("give largest, for the usual shapes, or [design.scenarios], or both.")
-    if "endpoints" in data:
-        analysed = _as_analysed(data)
-    else:
-        names = list(next(iter(named.values()))["outcomes"] if named else shared)
-        declared = declare(names, None, data.get("kinds")) if names else []
-        stated = [e for e in declared if str(e.kind) != "positive"]
-        analysed = {name: {} for name in names} | {e.name: {"kind": str(e.kind)} for e in stated}
+    if "endpoints" not in data:
+        first = next(iter(named.values()))["outcomes"] if named else shared
+        stated = {n: o["kind"] for n, o in first.items() if isinstance(o, dict) and "kind" in o}
+        data = {**data, "endpoints": list(first), "kinds": stated | data.get("kinds", {})}
+    if not data["endpoints"]:
+        raise ValueError("give outcomes, such as outcomes.ifng = { median = 1, cv = 0.8 }.")
+    analysed = _as_analysed(data)
     doses, made = _doses(table, data), {}
     if "largest" in table:
         made = _scenario({**table, "outcomes": shared}, doses, analysed).shapes(table["largest"])

@@ -1,13 +1,17 @@
 """A plan written again with what a study has tuned. All else is kept, comments too."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from ..arguments import as_list, whole_number
+from ..errors import DataWarning, listed, warn
 from ..models.paper.priors import Priors
 from .plan import FORMAT
 
 TUNED_PLAN = "tuned_plan.toml"
+SIZE_MARGIN = 0.2
 
 
 def _moved(text: str, source: Path, target: Path) -> Any:
@@ -36,8 +40,26 @@ def with_weights(text: str, priors: Priors, source: Path, target: Path) -> str:
     return plan.as_string()
 
 
-def with_confidence(text: str, confidence: float, source: Path, target: Path) -> str:
-    """Return a plan whose rule has this confidence, for the target folder."""
+def with_confidence(
+    text: str, confidence: float, arms: Sequence[int], model: str | None, source: Path, target: Path
+) -> str:
+    """Return a plan whose rule has the confidence that was set for these arms and this model."""
     plan = _moved(text, source, target)
     plan["rule"]["confidence"] = confidence
+    plan["design"]["tuned_for"] = list(arms)
+    if model is not None:
+        plan["model"] = model
     return plan.as_string()
+
+
+def check_tuned_size(design: Any, arms: Sequence[int]) -> None:
+    """Warn if a plan's confidence was set for a trial of quite another size."""
+    if not isinstance(design, dict) or "tuned_for" not in design:
+        return
+    tuned = [whole_number("tuned_for", n) for n in as_list(design["tuned_for"], "tuned_for")]
+    if len(tuned) != len(arms) or abs(sum(arms) / sum(tuned) - 1) > SIZE_MARGIN:
+        warn(
+            f"The plan's confidence was set for arms of {listed(tuned)}, but this trial has "
+            f"{listed(arms)}. Its false pick rate may differ: run the design at this size.",
+            DataWarning,
+        )

@@ -185,6 +185,11 @@ def _arrange(
     return final, control, known, notes
 
 
+def as_arranged(labels: list[Any], control: Any, order: Any) -> tuple[list[Any], Any, bool]:
+    """Return the order and the control that a reader would give labels, and if it is sure."""
+    return _arrange(labels, control, order, None, ".")[:3]
+
+
 def read_doses(
     table: Table, column: str, control: Any, order: Sequence[Any] | None, mark: str
 ) -> Doses:

@@ -96,7 +96,7 @@ class Rule:
             choose = "lowest" if self.utility is None else "best"
         if choose not in ("lowest", "best"):
             raise ValueError(f'choose must be "lowest" or "best", not {choose!r}.')
-        if not self._has_criteria and choose == "lowest":
+        if not self.has_criteria and choose == "lowest":
             raise ValueError('A rule needs min_probability, min_gain or both, or choose="best".')
         if self.min_probability is not None:
             fraction("min_probability", self.min_probability)
@@ -126,7 +126,7 @@ class Rule:
         }
 
     @property
-    def _has_criteria(self) -> bool:
+    def has_criteria(self) -> bool:
         """Whether the rule asks anything of the chance of response."""
         return self.min_probability is not None or self.min_gain is not None
 

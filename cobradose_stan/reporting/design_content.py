@@ -69,8 +69,12 @@ def sizes(design: Design) -> pd.DataFrame:
         f"Picks {SUCCESS[design.goal.success]}": _with_error(table, "success"),
         "Hardest scenario": table["hardest_scenario"],
     })  # fmt: skip
-    if design.goal.is_set:
-        chosen = (table["arms"] == arms_text(design.shown_arms)) & table["enough"]
+    if design.given_rule.caps:
+        shown["Unsafe picks"] = _with_error(table, "unsafe")
+    if not design.given_rule.has_criteria:
+        del shown["Certainty asked"]
+    if design.goal.min_success is not None:
+        chosen = table["arms"] == arms_text(design.arms or ())
         chosen &= table["analysis"] == design.analyses[0]
         shown["Goals"] = table["enough"].map({True: "met", False: "not met"}).mask(chosen, "chosen")
     return shown.loc[:, (shown != "").any()]

@@ -84,6 +84,9 @@ def size_plot(design: Design, narrow: bool = False) -> p9.ggplot:
         measure=pd.Categorical(rows["measure"], list(MEASURES.values()))
     )
     sizes = sorted(set(rows["patients"]))
+    # A little apart, so that analyses which agree do not hide one another.
+    place = rows["analysis"].cat.codes - (len(design.analyses) - 1) / 2
+    rows["patients"] = rows["patients"] + place * 0.04 * (sizes[-1] - sizes[0] or 1)
     plot = p9.ggplot(rows, p9.aes("patients", "share", color="analysis"))
     notes = [
         "Bars are two Monte Carlo errors. Where no dose is acceptable, none is the right answer."

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import plotnine as p9
-from scipy import ndimage
+from arviz_stats.base import array_stats
 
 from ..arguments import Array
 from ..fitting.record import draws_of
@@ -28,10 +28,9 @@ def _curve(sample: Array, within: tuple[float, float] = (-np.inf, np.inf)) -> pd
     ends = np.quantile(sample, [0.0005, 0.995])
     if ends[0] < within[1] and ends[1] > within[0]:
         ends = ends.clip(*within)
-    counts, edges = np.histogram(sample, 120, tuple(ends))
-    bandwidth = 20 * len(sample) ** -0.2
-    density = ndimage.gaussian_filter1d(counts / len(sample) / np.diff(edges), bandwidth)
-    return pd.DataFrame({"value": (edges[1:] + edges[:-1]) / 2, "density": density})
+    inside = sample[(ends[0] <= sample) & (sample <= ends[1])]
+    value, density, _ = array_stats.kde(inside, grid_len=128, bw="silverman")
+    return pd.DataFrame({"value": value, "density": density * len(inside) / len(sample)})
 
 
 def plot_prior_posterior(fit: Fit) -> p9.ggplot:

@@ -10,6 +10,7 @@ import plotnine as p9
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 from matplotlib.ticker import MaxNLocator
+from mizani.breaks import breaks_log
 
 from ..data.trial import Trial
 
@@ -65,12 +66,7 @@ def log_breaks(limits: Sequence[float]) -> list[float]:
     low, high = limits
     if high / low < 6:
         return [x for x in MaxNLocator(4).tick_values(low, high) if low <= x <= high]
-    powers = np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
-    for steps in ((1, 2, 5), (1, 3), (1,)):
-        breaks = [b for power in powers for step in steps if low <= (b := step * 10**power) <= high]
-        if len(breaks) <= 6:
-            return breaks
-    return breaks[:: -(-len(breaks) // 5)]
+    return [x for x in breaks_log(5)((low, high)) if low <= x <= high]
 
 
 def value_axis(axis: str, log: bool) -> Any:

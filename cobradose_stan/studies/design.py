@@ -56,7 +56,7 @@ def _checked(goal: Goal, rule: Rule, truths: Mapping[str, Truth], null_trials: i
         raise ValueError(f'success must be "acceptable" or "right", not {goal.success!r}.')
     if goal.false_pick_rate is not None:
         least = math.ceil(1 / fraction("false_pick_rate", goal.false_pick_rate))
-        if rule.min_gain is None and rule.min_probability is None:
+        if not rule.has_criteria:
             raise ValueError(
                 "This rule asks nothing of the response, so no confidence limits its false picks. "
                 "Give it a min_gain or a min_probability, or leave out false_pick_rate."
@@ -90,7 +90,7 @@ def design(
     false_pick_rate: float | None = None,
     min_confidence: float | None = None,
     min_success: float | None = None,
-    success: str = "acceptable",
+    success: str | None = None,
     null: Sequence[str] | None = None,
     confirm: bool = True,
     analyses: Mapping[str, Mapping[str, Any]] | None = None,
@@ -125,9 +125,9 @@ def design(
     min_success : float, optional
         Find the smallest size at which the chance of success is at least this, in every other
         scenario that has an acceptable dose.
-    success : {"acceptable", "right"}
+    success : {"acceptable", "right"}, optional
         Whether any dose that truly qualifies is a success, or only the one that the rule would pick
-        if it knew the truth.
+        if it knew the truth. By default any, unless the rule asks nothing of the response.
     null : sequence of str, optional
         The null scenarios. By default those in which no dose truly responds well enough.
     confirm : bool
@@ -171,10 +171,14 @@ def design(
     named = _alike(sized)
     first = next(iter(named.values()))
     require_rule(rule, first, first.doses or ())
-    truths = {name: truth_under(rule, scenario) for name, scenario in named.items()}
-    if null is None:
-        null = [name for name, truth in truths.items() if not truth.responds.any()]
-    goal = Goal(false_pick_rate, min_confidence, min_success, success, tuple(as_list(null, "null")))
+    stated = [] if null is None else as_list(null, "null")
+    truths = {name: truth_under(rule, own, name in stated) for name, own in named.items()}
+    nulls = (
+        [n for n, truth in truths.items() if not truth.responds.any()] if null is None else stated
+    )
+    if success is None:
+        success = "acceptable" if rule.has_criteria else "right"
+    goal = Goal(false_pick_rate, min_confidence, min_success, success, tuple(nulls))
     goal = _checked(goal, rule, truths, null_trials)
 
     plans = analyses_of(merged_options(analyses or {"": {}}, options), choose_engine(engine), first)

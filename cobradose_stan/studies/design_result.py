@@ -179,10 +179,16 @@ class Design:
             for j, true in enumerate(self.truths[keys["scenario"]].response):
                 own = keys | {"dose": self.doses[j], "truth": true}
                 rows += [own | {n: fit[n][j] for n in ESTIMATES if n in fit} for fit in fits]
-        return accuracy_of(pd.DataFrame(rows, columns=[*KEYS, "dose", "truth", *ESTIMATES]))
+        table = accuracy_of(pd.DataFrame(rows, columns=[*KEYS, "dose", "truth", *ESTIMATES]))
+        # As in `outcomes`, a share of 0 or 1 is not certain.
+        return table.assign(coverage_mcse=table["coverage_mcse"].clip(lower=1 / table["trials"]))
 
     def fits(self) -> pd.DataFrame:
-        """Return how many fits converged, did not, failed or were retried, fresh ones included."""
+        """Return how many fits converged, did not, failed or were retried, fresh ones included.
+
+        ``unsuited`` counts the trials that the priors suit so badly that `Fit.recommend` would call
+        its answer unreliable.
+        """
         rows = [
             keys | record["fits"][keys["analysis"]]
             for trials in (self.trials, self.fresh)
@@ -190,7 +196,9 @@ class Design:
             for record in records
             if keys["analysis"] != COUNTING
         ]
-        return count_fits(pd.DataFrame(rows, columns=[*KEYS, "status", "attempts"]), KEYS)
+        each = pd.DataFrame(rows, columns=[*KEYS, "status", "attempts", "unsuited"])
+        unsuited = each["unsuited"].eq(True).groupby([each[key] for key in KEYS], sort=False).sum()
+        return count_fits(each, KEYS).assign(unsuited=unsuited.to_numpy())
 
     def _summary(self, trials: Trials) -> pd.DataFrame:
         goal, rows = self.goal, []
@@ -205,6 +213,10 @@ class Design:
             shares = others[[goal.success, f"{goal.success}_mcse"]]
             row["success"], row["success_mcse"] = shares.max()
             row["hardest_scenario"] = "".join(others["scenario"])
+            if self.given_rule.caps:
+                riskiest = own.nlargest(1, "unsafe").iloc[0]
+                row |= riskiest[["unsafe", "unsafe_mcse"]].to_dict()
+                row["riskiest_scenario"] = riskiest["scenario"]
             is_set = self._confidences[arms_of[row["arms"]], row["analysis"]] is not None
             falls_short = goal.min_success is not None and row["success"] < goal.min_success
             rows.append(row | {"enough": is_set and not falls_short})
@@ -214,7 +226,8 @@ class Design:
         """Return each size and analysis's ``confidence``, and its worst figures in any scenario.
 
         Those are ``false_pick``, among the null scenarios, and ``success`` in the
-        ``hardest_scenario``, each with its ``_mcse``. ``enough`` says whether the goals are met.
+        ``hardest_scenario``, and with caps ``unsafe`` in the ``riskiest_scenario``, each with its
+        ``_mcse``. ``enough`` says whether the goals are met.
         """
         return self._summary(self.trials)
 
@@ -228,8 +241,8 @@ class Design:
 
     @cached_property
     def arms(self) -> Arms | None:
-        """The smallest arm sizes that meet the goals, or None if none do or there is no goal."""
-        if not self.goal.is_set:
+        """The smallest arms that meet the goals, or None if none do or no size was asked for."""
+        if self.goal.min_success is None:
             return None
         table = self.sizes()
         enough = set(table["arms"][table["enough"] & (table["analysis"] == self.analyses[0])])
@@ -239,6 +252,12 @@ class Design:
     def shown_arms(self) -> Arms:
         """`arms`, or else the largest that were tried."""
         return self.arms or self._sizes[-1]
+
+    @property
+    def is_tuned(self) -> bool:
+        """Whether a confidence was found for `shown_arms` that meets the false pick rate."""
+        confidence = self._confidences[self.shown_arms, self.analyses[0]]
+        return self.goal.false_pick_rate is not None and confidence is not None
 
     @property
     def rule(self) -> Rule:
@@ -256,9 +275,11 @@ class Design:
             false_pick_rate=self.goal.false_pick_rate,
             min_success=self.goal.min_success,
             success=self.goal.success,
+            null=self.goal.null,
+            given_confidence=self.given_rule.confidence,
             arms=self.shown_arms,
             found=self.arms is not None,
-            is_set=self._confidences[self.shown_arms, self.analyses[0]] is not None,
+            is_set=self.is_tuned,
             is_fresh=bool(self.fresh),
             figures=table[own].iloc[0].to_dict(),
         )
@@ -282,9 +303,9 @@ class Design:
 
     def __repr__(self) -> str:
         shown = self.confirmation() if self.fresh else self.outcomes()
-        columns = ["scenario", "patients", "analysis", "confidence", *OUTCOMES]
-        left_out = ["false_pick_mcse", "success_mcse", *["enough"] * (not self.goal.is_set)]
-        sizes = self.sizes().drop(columns=left_out)
+        columns = ["scenario", "arms", "analysis", "confidence", *OUTCOMES]
+        sizes = self.sizes().filter(regex="^(?!.*_mcse|riskiest|patients)")
+        sizes = sizes if self.goal.is_set else sizes.drop(columns="enough")
         as_text: dict[str, Any] = {"index": False, "float_format": "{:.3f}".format, "na_rep": ""}
         lines = [
             *self.answer,

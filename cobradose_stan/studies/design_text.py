@@ -10,6 +10,7 @@ from ..errors import joined, quoted
 
 # Fewer unconverged fits than this cannot move a result by more than its Monte Carlo error.
 UNCONVERGED_SHARE = 0.02
+UNSUITED_SHARE = 0.05
 SUCCESS = {"acceptable": "an acceptable dose", "right": "the right dose"}
 
 
@@ -23,6 +24,8 @@ class Findings(NamedTuple):
     false_pick_rate: float | None
     min_success: float | None
     success: str
+    null: tuple[str, ...]
+    given_confidence: float
     arms: tuple[int, ...]
     found: bool
     is_set: bool
@@ -45,19 +48,24 @@ def answer(findings: Findings) -> list[str]:
     size, figures = size_in_words(findings.arms), findings.figures
     rule = f"a rule that asks for {100 * figures['confidence']:g}% certainty"
     if findings.found:
-        lead = "The smallest size that is enough is" if findings.min_success else "Use"
-        lines = [f"{lead} {size}" + f", with {rule}" * bool(findings.false_pick_rate) + "."]
-    elif findings.false_pick_rate or findings.min_success:
+        lines = [
+            f"The smallest size that is enough is {size}" + f", with {rule}" * findings.is_set + "."
+        ]
+    elif findings.min_success:
         lines = [f"None of the sizes tried is enough. The largest is {size}."]
+    elif findings.is_set:
+        lines = [f"With {size}, false picks are rare enough under {rule}."]
     else:
-        lines = [f"No goal was set. The largest size tried is {size}."]
+        lines = [f"These figures are for {size}. No sample size was sought."]
     trials = "fresh simulated trials" if findings.is_fresh else "simulated trials"
     if not np.isnan(figures["false_pick"]):
         goal = findings.false_pick_rate
         lines.append(
-            f"If the drug does not work, a dose is still picked in {_share(figures, 'false_pick')} "
-            f"of {trials} of that size."
+            f"If the drug does not work ({', '.join(map(quoted, findings.null))}), a dose is still "
+            f"picked in {_share(figures, 'false_pick')} of {trials} of that size."
             + (f" The goal was at most {100 * goal:g}%." if goal else "")
+            + f" This certainty replaces the rule's {100 * findings.given_confidence:g}%."
+            * (findings.is_set and figures["confidence"] != findings.given_confidence)
         )
     if not np.isnan(figures["success"]):
         goal = findings.min_success
@@ -66,6 +74,11 @@ def answer(findings: Findings) -> list[str]:
             f"of {trials} of the hardest scenario, {quoted(figures['hardest_scenario'])}."
             + (f" The goal was at least {100 * goal:g}%." if goal else "")
         )
+    if figures.get("unsafe"):
+        lines.append(
+            f"An unsafe dose is picked in {_share(figures, 'unsafe')} of {trials} of the riskiest "
+            f"scenario, {quoted(figures['riskiest_scenario'])}."
+        )
     return lines
 
 
@@ -73,6 +86,11 @@ def cautions(findings: Findings) -> list[str]:
     """Say where a goal is not met, or is not borne out by the fresh trials."""
     figures, rate, least = findings.figures, findings.false_pick_rate, findings.min_success
     found = []
+    if np.isnan(figures["success"]):
+        found.append(
+            "No scenario has an acceptable dose, so nothing shows that the trial could succeed. "
+            "Check the direction of the event, and the size of the effect."
+        )
     if rate and not findings.is_set:
         found.append(
             f"No confidence below 100% keeps false picks to {100 * rate:g}%. Ask more of the "
@@ -99,7 +117,7 @@ def cautions(findings: Findings) -> list[str]:
 
 
 def poor_fits(fits: pd.DataFrame) -> list[str]:
-    """Say where fits failed, or where many did not converge, from `Design.fits`."""
+    """Say where fits failed, or many were unsuited or did not converge, from `Design.fits`."""
     found = []
     for name, own in fits.groupby("analysis", sort=False):
         trials, unconverged, failed = own[["trials", "unconverged", "failed"]].sum()
@@ -107,6 +125,13 @@ def poor_fits(fits: pd.DataFrame) -> list[str]:
             found.append(
                 f"The analysis {quoted(name)} failed on {failed:,} of {trials:,} trials, which "
                 "count as picking no dose. A stored study holds each reason."
+            )
+        worst = own.loc[(own["unsuited"] / own["trials"]).idxmax()]
+        if (share := worst["unsuited"] / worst["trials"]) > UNSUITED_SHARE:
+            found.append(
+                f"The analysis {quoted(name)} would give no dose for {share:.0%} of the trials of "
+                f"{quoted(worst['scenario'])}, as its priors do not suit them. Their picks are "
+                "counted all the same. Choose other priors, or another model."
             )
         if unconverged > UNCONVERGED_SHARE * trials:
             found.append(

@@ -9,6 +9,7 @@ from functools import cache, partial
 import numpy as np
 
 from ..arguments import MAX_SEED
+from ..cautions import any_grave
 from ..fitting.analysis import Analysis
 from ..fitting.record import draws_of
 from ..inference.decisions import decide
@@ -50,6 +51,7 @@ class Simulator:
         for (name, analysis), own in zip(self.analyses.items(), streams, strict=True):
             result, fits[name] = self.effort.fit(analysis, trial, own)
             if result is not None:
+                fits[name]["unsuited"] = any_grave(result.specification.cautions(trial))
                 table = decide(self.rule, draws_of(result), trial, own, self.level).table
                 fits[name] |= table[list(ESTIMATES)].to_dict("list") | {
                     "certainty": table["confidence"],

@@ -45,14 +45,20 @@ class Truth(NamedTuple):
         return ["control", *words[1:].tolist()]
 
 
-def truth_under(rule: Rule, scenario: Scenario) -> Truth:
-    """Apply a rule to a scenario's true probabilities. Doses that tie for best are all right."""
+def truth_under(rule: Rule, scenario: Scenario, null: bool = False) -> Truth:
+    """Apply a rule to a scenario's true probabilities. In a `null` one, no dose responds.
+
+    Doses that tie for best are all right. A response just at the rule's limit falls short, since
+    that is the usual null hypothesis.
+    """
     events, doses = all_events(rule), scenario.doses or ()
     table = scenario.probabilities({str(e): event for e, event in enumerate(events)})
     response, *others = table["probability"].to_numpy().reshape(len(doses), -1).T
     harms = np.reshape(others[: len(rule.caps)], (-1, len(doses)))
     slack = SIMULATED if any(map(callable, events)) else EXACT
-    responds = response >= (rule.min_probability or 0) - slack
+    responds = np.full(len(doses), not null)
+    if rule.min_probability is not None:
+        responds &= response > rule.min_probability + slack
     if rule.min_gain is not None:
         responds &= response - response[CONTROL] > rule.min_gain + slack
     responds[CONTROL] = False

@@ -84,7 +84,7 @@ def open_store(
         if changed := [name for name in wanted if stored.get(name) != wanted[name]]:
             raise ValueError(
                 f"{path} holds a study with other settings: {', '.join(changed)}. "
-                "Resume it with the settings on its first line, or store this one elsewhere."
+                "Resume it with the settings on its first line, or keep this one in another store=."
             )
         os.truncate(path, path.read_bytes().rfind(b"\n") + 1)
         yield stored, records, partial(_append, path)

@@ -177,3 +177,37 @@ def test_failed_fits_pick_no_dose_and_are_cautioned(monkeypatch):
     with pytest.warns(UserWarning, match="failed on 3 of 3 trials"):
         design = cd.design(SCENARIOS["better"], RULE, trials=3, executor=InThisProcess())
     assert design.outcomes()["none"][0] == 1 and design.accuracy()["trials"][0] == 0
+
+
+def test_the_answer_names_no_size_that_was_not_sought_and_hides_no_risk():
+    rates = {"cured": [0.2, 0.8], "harm": [0.1, 0.35]}
+    outcomes = {name: cd.Outcome("binary", rate=rate) for name, rate in rates.items()}
+    toxic, rule = (
+        cd.Scenario((4, 4), outcomes=outcomes),
+        replace(RULE, caps=[cd.Cap("harm", 0.3, 0.2)]),
+    )
+    scenarios = {
+        "toxic": toxic,
+        "said null": replace(toxic, outcomes=outcomes | {"harm": cd.Outcome("binary", rate=0.1)}),
+    }
+    with pytest.warns(UserWarning) as caught:
+        design = counted_design(scenarios, rule, null=["said null"], false_pick_rate=0.5, trials=40)
+    assert design.arms is None and design.answer[0].startswith("With 8 patients")
+    assert "No scenario has an acceptable dose" in str(caught[0].message)
+    assert list(design.truth()["verdict"]) == ["control", "unsafe", "control", "ineffective"]
+    unsafe = design.confirmation()["unsafe"][0]
+    assert unsafe > 0 and f"unsafe dose is picked in {unsafe:.1%}" in design.answer[-1]
+
+
+def test_a_rule_that_only_ranks_the_doses_succeeds_by_picking_the_best():
+    design = counted_design(SCENARIOS, cd.Rule("cured", choose="best"), trials=2)
+    assert design.goal.success == "right"
+
+
+def test_trials_that_the_priors_do_not_suit_are_counted():
+    far = cd.Scenario((3, 3), mean_1=[8, 16], mean_2=8, cv_1=0.2, cv_2=0.2, tau=0.1)
+    options = {"copulas": ["independence"], "trials": 1, "executor": InThisProcess(), "seed": 1}
+    with pytest.warns(UserWarning) as caught:
+        design = cd.design(far, cd.Rule("y1 > 2", min_gain=0.2), **options)
+    assert design.fits()["unsuited"][0] == 1
+    assert any("would give no dose for 100%" in str(note.message) for note in caught)

@@ -30,6 +30,7 @@ def rates(good, harm):
         ([0.2, 0.5, 0.7, 0.7], 0.1, {"exclude": [1]}, "excluded right acceptable"),
         # A gain of just min_gain is not enough, and a harm just at its cap is allowed.
         ([0.2, 0.4, 0.6, 0.6], [0.5, 0.1, 0.3, 0.31], {}, "ineffective right unsafe"),
+        ([0.0001, 0.5, 0.6], 0.1, {"min_probability": 0.5}, "ineffective right"),
         ([0.2, 0.6, 0.6, 0.6], [0.1, 0.4, 0.1, 0.1], {}, "unsafe unsafe unsafe"),
     ],
 )
