@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import cobradose_stan as cd
 from cobradose_stan.studies.brief import Brief
@@ -13,12 +14,19 @@ def read(name):
     return pd.read_csv(page.RESULTS / f"{name}.csv")
 
 
-def test_calibration_holds_and_catches_the_wrong_model():
-    ranks = read("sbc_ranks").set_index("analysis")
+@pytest.mark.parametrize(("study", "wrong"), [("sbc", "misread"), ("general_sbc", "planted")])
+def test_calibration_holds_and_catches_the_wrong_model(study, wrong):
+    ranks = read(f"{study}_ranks").set_index("analysis")
     assert (ranks.loc["right"].filter(like="bin_").sum(axis=1) >= 500).all()
-    # Six tests for each analysis, at 5% in all.
-    assert ranks.loc["right", "p_value"].min() > 0.05 / 6 > ranks.loc["misread", "p_value"].min()
-    assert read("sbc_models").query("analysis == 'right'")["z"].abs().max() < 3
+    # A test for each quantity, at 5% in all.
+    level = 0.05 / len(ranks.loc["right"])
+    assert ranks.loc["right", "p_value"].min() > level > ranks.loc[wrong, "p_value"].min()
+    assert read(f"{study}_models").query("analysis == 'right'")["z"].abs().max() < 3
+
+
+def test_the_count_check_seldom_cries_wolf():
+    alarms = read("count_check").query("checked == 'a report of four events'")
+    assert alarms["trials"].sum() >= 400 and alarms["false_alarms"].mean() <= 0.05
 
 
 def test_the_papers_tables_have_enough_trials():

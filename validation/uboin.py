@@ -46,7 +46,7 @@ def study(run: Run) -> dict[str, pd.DataFrame]:
     """Return how often the right dose, and a toxic one, is picked."""
     scenarios = {name: scenario(*given[:2]) for name, given in PUBLISHED.items()}
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        design = cd.design(scenarios, RULE, null=[], **run.options("uboin", 150, small=1))
+        design = cd.design(scenarios, RULE, null=[], **run.options("uboin", 100, small=1))
     rows = []
     for name, (toxicity, _, right, theirs) in PUBLISHED.items():
         toxic = [j for j, rate in enumerate(toxicity) if rate > 0.3]

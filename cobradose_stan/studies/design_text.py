@@ -64,8 +64,11 @@ def answer(findings: Findings) -> list[str]:
             f"If the drug does not work ({', '.join(map(quoted, findings.null))}), a dose is still "
             f"picked in {_share(figures, 'false_pick')} of {trials} of that size."
             + (f" The goal was at most {100 * goal:g}%." if goal else "")
-            + f" This certainty replaces the rule's {100 * findings.given_confidence:g}%."
-            * (findings.is_set and figures["confidence"] != findings.given_confidence)
+        )
+    if findings.is_set and figures["confidence"] != findings.given_confidence:
+        lines[-1] += (
+            f" For that, the rule's certainty was set to {100 * figures['confidence']:g}%, in "
+            f"place of {100 * findings.given_confidence:g}%."
         )
     if not np.isnan(figures["success"]):
         goal = findings.min_success

@@ -209,5 +209,5 @@ def test_trials_that_the_priors_do_not_suit_are_counted():
     options = {"copulas": ["independence"], "trials": 1, "executor": InThisProcess(), "seed": 1}
     with pytest.warns(UserWarning) as caught:
         design = cd.design(far, cd.Rule("y1 > 2", min_gain=0.2), **options)
-    assert design.fits()["unsuited"][0] == 1
+    assert design.fits()["unsuited"].equals(design.fits()["trials"])
     assert any("would give no dose for 100%" in str(note.message) for note in caught)
