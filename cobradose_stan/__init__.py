@@ -1,6 +1,7 @@
 """COBRA-DOSE on Stan: copula-based Bayesian model averaging for dose selection.
 
 The method is by Luke Hagar, Min Zhang, Ranjeny Thomas and Andrew J. Martin.
+The examples in docstrings assume ``import cobradose_stan as cd``.
 """
 
 import lazy_loader

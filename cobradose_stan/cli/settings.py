@@ -25,10 +25,8 @@ def settings_of(
     Where no plan has a rule, the flags amend `usual_rule`. `model` is the one in use, if that is
     settled already. The result's "history" records the command and the plan.
     """
-    flags, rule = (
-        given_flags(arguments, [*FIT_KEYS, "events", "level", "title"]),
-        rule_flags(arguments),
-    )
+    flags = given_flags(arguments, [*FIT_KEYS, "events", "level", "title"])
+    rule = rule_flags(arguments)
     fraction("level", flags.get("level", 0.95))
     if flags.get("model", "paper") not in MODELS:
         flags["model"] = StanModel(flags["model"])

@@ -75,6 +75,14 @@ def read_adam(
     Returns
     -------
     Trial
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> adlb = pd.DataFrame({"USUBJID": [*"ABCD"], "AVAL": [8, 6, 2, 3], "BASE": [8, 5, 8, 6]})
+    >>> adlb = adlb.assign(PARAMCD="CRP", AVISIT="Week 4", TRTP=["Placebo", "5 mg"] * 2)
+    >>> cd.read_adam(adlb, parameters=["CRP"], visit="Week 4").doses
+    ('Placebo', '5 mg')
     """
     parameters = in_order("parameters", parameters, 1, MAX_ENDPOINTS)
     if len(set(map(key, parameters))) < len(parameters):

@@ -63,10 +63,8 @@ def build_trial(
             "If the dose labels look wrong, pass encoding=."
         )
 
-    limits, absent = (
-        read_limits(options.limits, endpoints),
-        missing_codes(as_list(options.missing, "missing")),
-    )
+    limits = read_limits(options.limits, endpoints)
+    absent = missing_codes(as_list(options.missing, "missing"))
     columns = {c: Column(c, kind, limits[c], notations[c], absent) for c, kind in measured.items()}
     results = [read_endpoint(table, endpoint, columns, patients) for endpoint in endpoints]
     notes += dict.fromkeys(note for result in results for note in result.notes)

@@ -35,6 +35,11 @@ def example_trial(name: str = "example") -> Trial:
     Returns
     -------
     Trial
+
+    Examples
+    --------
+    >>> cd.example_trial("vaccine").endpoints
+    ('ifng', 'hai', 'fever')
     """
     if not isinstance(name, str) or name not in EXAMPLES:
         raise ValueError(f"Unknown example {name!r}. Choose from {', '.join(EXAMPLES)}.")

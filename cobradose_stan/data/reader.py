@@ -111,6 +111,13 @@ def read_trial(
     -----
     DataWarning
         If any row is partly observed, censored or left out, or had to be interpreted.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"mg": [0, 0, 5, 5], "crp": [8.1, 6.4, 2.2, 3.0], "rash": [*"NNYN"]})
+    >>> cd.read_trial(table, dose="mg", endpoints=["crp", "rash"], kinds={"rash": "binary"}).arms
+    (2, 2)
     """
     endpoints = in_order("endpoints", endpoints, 1, MAX_ENDPOINTS)
     size = len(endpoints)

@@ -56,6 +56,11 @@ def check_family(family: Marginal | Copula, *, tolerance: float = 1e-3) -> pd.Da
     ------
     ValueError
         Naming each check that fails.
+
+    Examples
+    --------
+    >>> from cobradose_stan.extensions import Frank
+    >>> errors = cd.check_family(Frank())
     """
     if not embedded.on_home_thread():
         import loky

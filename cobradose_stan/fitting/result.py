@@ -204,6 +204,12 @@ class Fit(Record):
         -----
         DataWarning
             If the counts disagree with the model, or a threshold is far outside the data.
+
+        Examples
+        --------
+        >>> fit = cd.fit(cd.example_trial(), model="general", seed=1)
+        >>> fit.predict("t_cells > 1 and dc < 1")["observed"].tolist()
+        [0, 3, 3, 3]
         """
         table, cautions = predicted(self, events, level, method, patients_per_draw, seed)
         for caution in cautions:
@@ -260,6 +266,11 @@ class Fit(Record):
         DataFrame
             ``dose, difference, lower, upper, probability_better, probability_best, mcse,
             observed, evaluable``.
+
+        Examples
+        --------
+        >>> fit = cd.fit(cd.example_trial(), model="general", seed=1)
+        >>> table = fit.compare("t_cells > 1 and dc < 1", reference="1 mg")
         """
         position, parsed = self._position(reference), parse_event(event, self.trial)
         probability = decision_probability(self._draws, parsed, self._rng(), patients_per_draw)
@@ -288,6 +299,14 @@ class Fit(Record):
         Returns
         -------
         Recommendation
+
+        Examples
+        --------
+        >>> fit = cd.fit(cd.example_trial("vaccine"), seed=1)
+        >>> rule = cd.Rule("hai >= 4", min_probability=0.5, caps=[cd.Cap("fever", 0.3)])
+        >>> answer = fit.recommend(rule)
+        >>> answer.dose, answer.reliable
+        ('15 µg', True)
         """
         require_rule(rule, self.trial, self.trial.doses)
         return answers.recommendation(
@@ -379,5 +398,12 @@ def load(
     ------
     DataError
         If the file is damaged, is not a fit, or is from a newer version.
+
+    Examples
+    --------
+    >>> fit = cd.fit(cd.example_trial(), model="general", seed=1)
+    >>> fit.save("fit.nc")
+    >>> cd.load("fit.nc").model_name
+    'general'
     """
     return Fit(**storage.read(path, as_list(families, "families"), model))

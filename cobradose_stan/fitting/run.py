@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 from ..arguments import fraction, require, resolve_seed, switch, whole_number
-from ..cautions import Caution
 from ..data.trial import Trial
 from ..engines.choice import choose_engine
 from ..engines.program import StanModel
@@ -85,6 +84,12 @@ def fit(
     -----
     PriorWarning, DataWarning, ConvergenceWarning
         If the priors or the model do not suit the data, or the sampler has not converged.
+
+    Examples
+    --------
+    >>> fit = cd.fit(cd.example_trial(), model="general", seed=1)
+    >>> fit.diagnostics.ok
+    True
     """
     require("trial", trial, Trial, "read_trial() makes one.")
     progress = switch("progress", progress)
@@ -126,10 +131,7 @@ def fit(
             trial, run, wanted_ess=wanted_ess, progress=progress, purpose=purpose
         )
         late = misfit_cautions(trial, draws_of(result), chosen.misfit_remedy)
-        late += [
-            m if isinstance(m, Caution) else Caution(m)
-            for m in chosen.range_cautions(draws_of(result))
-        ]
+        late += chosen.range_cautions(draws_of(result))
         return replace(result, cautions=(*early, *late), history=history)
 
     seeds = [sampling.seed] * (ATTEMPTS if draws is None else 1)

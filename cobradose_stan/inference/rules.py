@@ -140,13 +140,9 @@ class Rule:
             text = "the lowest active dose"
         else:
             scores = "; ".join(f"{event_name(e)}: {s:g}" for e, s in (self.utility or {}).items())
-            merit = (
-                f"expected score ({scores})"
-                if scores
-                else "chance of response"
-                if wanted
-                else response
-            )
+            merit = "chance of response" if wanted else response
+            if scores:
+                merit = f"expected score ({scores})"
             text = f"the active dose with the highest {merit}" + ", among those" * bool(wanted)
         if wanted:
             certainty = f"{100 * self.confidence:g}% certainty"

@@ -62,10 +62,8 @@ def choose_model(
     for name, listed in (("marginals", marginals), ("copulas", copulas)):
         if isinstance(listed, Mapping):
             raise ValueError(f"{name} must list families. Their weights belong in the priors.")
-    program, families = (
-        model if isinstance(model, StanModel) else None,
-        Families.of(marginals, copulas),
-    )
+    program = model if isinstance(model, StanModel) else None
+    families = Families.of(marginals, copulas)
     chosen: Model
     if _name(source, model, priors) == "paper":
         chosen = PaperModel(

@@ -136,7 +136,7 @@ class Model(ABC):
         """Say, before sampling, where the model or its priors do not suit the data."""
 
     @abstractmethod
-    def range_cautions(self, draws: Any) -> list[str]:
+    def range_cautions(self, draws: Any) -> list[Caution]:
         """Say where the draws lie beyond the range in which the model has been checked."""
 
     @abstractmethod

@@ -32,6 +32,12 @@ def plot_benefit_harm(fit: Fit, rule: Rule, *, level: float = 0.95) -> p9.ggplot
     Returns
     -------
     plotnine.ggplot
+
+    Examples
+    --------
+    >>> fit = cd.fit(cd.example_trial("vaccine"), seed=1)
+    >>> rule = cd.Rule("hai >= 4", min_gain=0.2, caps=[cd.Cap("fever", 0.3)])
+    >>> plot = cd.plot_benefit_harm(fit, rule)
     """
     chosen = require_fit(fit).recommend(rule, level=level)
     if not rule.caps:

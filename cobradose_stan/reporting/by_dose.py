@@ -70,16 +70,12 @@ def _axis(kind: Kind, shown: Array, log: bool, offset: int) -> _Axis:
 
 
 def _title(trial: Trial, k: int) -> str:
-    kind = trial.endpoint_kinds[k]
-    what = (
-        "share with it"
-        if isinstance(kind, Binary)
-        else ""
-        if kind.name == "positive"
-        else kind.name
-    )
-    what = "fold rise" if isinstance(kind, Titre) and kind.rise else what
-    return f"{trial.endpoints[k]} ({what})" if what and kind.name != "real" else trial.endpoints[k]
+    name, kind = trial.endpoints[k], trial.endpoint_kinds[k]
+    if isinstance(kind, Binary):
+        return f"{name} (share with it)"
+    if isinstance(kind, Titre) and kind.rise:
+        return f"{name} (fold rise)"
+    return f"{name} ({kind.name})" if kind.discrete else name
 
 
 def _patients(trial: Trial, k: int) -> pd.DataFrame:
@@ -145,10 +141,8 @@ def dose_panels(
         counted = points[points["label"] != ""]
         beside = np.where(counted["value"] > 0.9, -0.06, 0.06)
         plot += p9.geom_text(p9.aes(label="label"), counted.assign(y=counted["y"] + beside), size=8)
-    crowded, columns = (
-        len(trial) > 200,
-        3 if len(titles) in (3, 5, 6) and len(trial.doses) < 5 else 2,
-    )
+    crowded = len(trial) > 200
+    columns = 3 if len(titles) in (3, 5, 6) and len(trial.doses) < 5 else 2
     labels = [style.text(trial.label(dose), 12) for dose in trial.doses]
     lines, wide = max(text.count("\n") for text in labels), sum(map(len, labels)) * columns > 66
     return (
@@ -194,6 +188,11 @@ def plot_dose_response(
     Returns
     -------
     plotnine.ggplot
+
+    Examples
+    --------
+    >>> fit = cd.fit(cd.example_trial("vaccine"), seed=1)
+    >>> plot = cd.plot_dose_response(fit, "hai >= 4")
     """
     trial, draws = require_fit(fit).trial, draws_of(fit)
     log, marked = switch("log", log), events_to_mark(events, trial)

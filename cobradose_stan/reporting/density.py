@@ -104,6 +104,11 @@ def plot_contours(
     Returns
     -------
     plotnine.ggplot
+
+    Examples
+    --------
+    >>> fit = cd.fit(cd.example_trial(), model="general", seed=1)
+    >>> plot = cd.plot_contours(fit, "t_cells > 1 and dc < 1")
     """
     require_fit(fit)
     trial, log = fit.trial, switch("log", log)

@@ -35,6 +35,13 @@ def plot_design(design: Design, what: str = "size") -> p9.ggplot:
     Returns
     -------
     plotnine.ggplot
+
+    Examples
+    --------
+    >>> base = cd.Scenario((4, 4, 4), outcomes={"ifng": cd.Outcome(median=1, cv=0.6)})
+    >>> rule = cd.Rule("ifng > 2", min_gain=0.2)
+    >>> study = cd.design(base.shapes({"ifng": 4}), rule, trials=2, seed=1)
+    >>> plot = cd.plot_design(study, "selection")
     """
     require("design", design, Design, "design() makes one.")
     plots = {"size": size_plot, "selection": selection_plot, "truth": truth_plot}

@@ -93,6 +93,14 @@ def design_report(
     -------
     Path
         The page.
+
+    Examples
+    --------
+    >>> base = cd.Scenario((4, 4, 4), outcomes={"ifng": cd.Outcome(median=1, cv=0.6)})
+    >>> rule = cd.Rule("ifng > 2", min_gain=0.2)
+    >>> study = cd.design(base.shapes({"ifng": 4}), rule, trials=2, seed=1)
+    >>> cd.design_report(study, "design").name
+    'design.html'
     """
     require("design", design, Design, "design() makes one.")
     page = page_path(path, DESIGN_PAGE)

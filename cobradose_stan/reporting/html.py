@@ -84,6 +84,13 @@ def report(
     -------
     Path
         The page.
+
+    Examples
+    --------
+    >>> fit = cd.fit(cd.example_trial(), model="general", seed=1)
+    >>> rule = cd.Rule("t_cells > 1 and dc < 1", min_gain=0.1)
+    >>> cd.report(fit, "results", rule=rule, sensitivity=False).name
+    'report.html'
     """
     require_fit(fit)
     details = require("details", details or {}, dict)

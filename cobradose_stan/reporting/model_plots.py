@@ -26,6 +26,11 @@ def plot_models(fit: Fit) -> p9.ggplot:
     Returns
     -------
     plotnine.ggplot
+
+    Examples
+    --------
+    >>> fit = cd.fit(cd.example_trial(), model="general", seed=1)
+    >>> plot = cd.plot_models(fit)
     """
     require_fit(fit)
     table = fit.model_probabilities(margins=by_margins(fit))
@@ -74,11 +79,13 @@ def plot_copulas(
     Returns
     -------
     plotnine.ggplot
+
+    Examples
+    --------
+    >>> plot = cd.plot_copulas(["clayton", "gumbel"], tau=0.6)
     """
-    families, rng = (
-        Families.of(copulas=copulas).copulas,
-        np.random.default_rng(resolve_seed(seed)),
-    )
+    families = Families.of(copulas=copulas).copulas
+    rng = np.random.default_rng(resolve_seed(seed))
     taus = np.full(whole_number("n", n, most=10**6), fraction("tau", tau))
     samples = {family.name: special.ndtr(family.sample(taus, rng)).T for family in families}
     points = pd.concat(
@@ -107,6 +114,11 @@ def plot_calibration(calibration: Calibration, priors: Priors | None = None) -> 
     Returns
     -------
     plotnine.ggplot
+
+    Examples
+    --------
+    >>> study = cd.calibrate(study="marginal", trials=2, seed=1)  # use 500 or more
+    >>> plot = cd.plot_calibration(study)
     """
     require("calibration", calibration, Calibration, "calibrate() returns one.")
     table = calibration.probabilities(priors).dropna(subset="probability")

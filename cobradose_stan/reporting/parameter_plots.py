@@ -45,6 +45,11 @@ def plot_prior_posterior(fit: Fit) -> p9.ggplot:
     Returns
     -------
     plotnine.ggplot
+
+    Examples
+    --------
+    >>> fit = cd.fit(cd.example_trial(), model="general", seed=1)
+    >>> plot = cd.plot_prior_posterior(fit)
     """
     require_fit(fit)
     rng, curves = np.random.default_rng(0), _by_dose(fit)
@@ -90,6 +95,11 @@ def plot_traces(fit: Fit) -> p9.ggplot:
     Returns
     -------
     plotnine.ggplot
+
+    Examples
+    --------
+    >>> fit = cd.fit(cd.example_trial(), model="general", seed=1)
+    >>> plot = cd.plot_traces(fit)
     """
     require_fit(fit)
     step = -(-fit.settings.draws // 250)

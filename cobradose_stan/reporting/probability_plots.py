@@ -33,6 +33,11 @@ def plot_probabilities(
     Returns
     -------
     plotnine.ggplot
+
+    Examples
+    --------
+    >>> fit = cd.fit(cd.example_trial(), model="general", seed=1)
+    >>> plot = cd.plot_probabilities(fit, "t_cells > 1 and dc < 1")
     """
     require_fit(fit)
     rule = events if isinstance(events, Rule) else None

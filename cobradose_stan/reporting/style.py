@@ -65,7 +65,11 @@ def log_breaks(limits: Sequence[float]) -> list[float]:
     """Return a few round values for a logarithmic axis."""
     low, high = limits
     if high / low < 6:
-        return [x for x in MaxNLocator(4).tick_values(low, high) if low <= x <= high]
+        return [
+            x
+            for x in MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
+            if low <= x <= high
+        ]
     return [x for x in breaks_log(5)((low, high)) if low <= x <= high]
 
 

@@ -34,6 +34,10 @@ def plot_data(
     Returns
     -------
     plotnine.ggplot
+
+    Examples
+    --------
+    >>> plot = cd.plot_data(cd.example_trial(), "t_cells > 1 and dc < 1")
     """
     trial = trial.trial if isinstance(trial, Fit) else require("trial", trial, Trial)
     log, marked = switch("log", log), events_to_mark(events, trial)

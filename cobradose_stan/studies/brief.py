@@ -41,9 +41,8 @@ class Brief(Effort):
 
     def problem(self, result: Fit) -> str:
         problems = list(diagnose(result, self.standard).problems)
-        if (
-            mcse := result.model_probabilities(margins=by_margins(result))["mcse"].max()
-        ) > self.max_model_mcse:
+        mcse = result.model_probabilities(margins=by_margins(result))["mcse"].max()
+        if mcse > self.max_model_mcse:
             problems.append(f"A model probability has Monte Carlo error {mcse:.3f}.")
         return " ".join(problems)
 

@@ -169,11 +169,11 @@ class Calibration:
         for study in self.settings["models"]:
             families, evidence, truth, membership = self._evidence(study)
             groups = [np.flatnonzero(truth == t) for t in np.unique(truth)]
-            samples = (np.concatenate([rng.choice(g, len(g)) for g in groups]) for _ in range(200))
-            again = [balancing_weights(evidence[i], truth[i], membership) for i in samples]
-            lower, upper = np.quantile(again, [tail, 1 - tail], axis=0)
-            if min(map(len, groups)) < MIN_BOOTSTRAP_TRIALS:
-                lower = upper = np.full(len(families), np.nan)
+            lower = upper = np.full(len(families), np.nan)
+            if min(map(len, groups)) >= MIN_BOOTSTRAP_TRIALS:
+                samples = (np.hstack([rng.choice(g, len(g)) for g in groups]) for _ in range(200))
+                again = [balancing_weights(evidence[i], truth[i], membership) for i in samples]
+                lower, upper = np.quantile(again, [tail, 1 - tail], axis=0)
             weight = balancing_weights(evidence, truth, membership)
             columns = {"family": families, "weight": weight, "lower": lower, "upper": upper}
             tables.append(pd.DataFrame({"study": study, **columns}))
@@ -248,6 +248,11 @@ def calibrate(
     Returns
     -------
     Calibration
+
+    Examples
+    --------
+    >>> study = cd.calibrate(study="marginal", trials=2, seed=1)  # use 500 or more
+    >>> priors = study.tune()
     """
     if study not in ("both", *DRAWS):
         raise ValueError(f"Unknown study {study!r}. Choose from both, {', '.join(DRAWS)}.")

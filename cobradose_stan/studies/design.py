@@ -157,10 +157,9 @@ def design(
 
     Examples
     --------
-    >>> import cobradose_stan as cd
     >>> base = cd.Scenario((4, 4, 4), outcomes={"ifng": cd.Outcome(median=1, cv=0.6)})
     >>> rule = cd.Rule("ifng > 2", min_gain=0.2)
-    >>> study = cd.design(base.shapes({"ifng": 4}), rule, trials=2, seed=1)
+    >>> study = cd.design(base.shapes({"ifng": 4}), rule, trials=2, seed=1)  # use 500 or more
     >>> study.truth().query("verdict == 'right'")["dose"].tolist()
     [1, 1, 1]
     """

@@ -97,6 +97,14 @@ def operating_characteristics(
     PriorWarning
         If an analysis does not suit a scenario: before the run where its priors show that, and
         afterwards where its estimates do.
+
+    Examples
+    --------
+    >>> scenario = cd.Scenario((6, 6), outcomes={"ifng": cd.Outcome(median=[1, 4], cv=0.8)})
+    >>> rule = cd.Rule("ifng > 2", min_gain=0.2)
+    >>> study = cd.operating_characteristics(scenario, rule, trials=2, seed=1)  # use 500 or more
+    >>> study.selection()["selected"].tolist()
+    [1, 'no dose']
     """
     level = fraction("level", level)
     engine, effort = choose_engine(engine), Brief(whole_number("draws", draws, least=8))

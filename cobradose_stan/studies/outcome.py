@@ -46,7 +46,6 @@ class Outcome:
 
     Examples
     --------
-    >>> import cobradose_stan as cd
     >>> fever = cd.Outcome("binary", rate=[0.05, 0.1, 0.4])
     >>> hai = cd.Outcome("titre", median=[10, 60, 150], cv=1, limits=(10, 1280))
     """

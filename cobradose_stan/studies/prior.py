@@ -65,6 +65,10 @@ def prior_predictive(
         excess in that probability. The general model adds each endpoint's "fold change" or
         "difference" on the top dose, its "spread", and each pair's "tau". Probabilities and gains
         are estimated by their means, and the rest by their medians.
+
+    Examples
+    --------
+    >>> table = cd.prior_predictive(model="general", doses=4, seed=1)
     """
     if not isinstance(invert, bool):
         raise ValueError(f"invert must be True or False, as there are no data, not {invert!r}.")

@@ -79,7 +79,6 @@ class Scenario:
 
     Examples
     --------
-    >>> import cobradose_stan as cd
     >>> outcomes = {
     ...     "ifng": cd.Outcome(median=[1, 3, 8], cv=0.8),
     ...     "fever": cd.Outcome("binary", rate=[0.05, 0.1, 0.4]),
@@ -194,7 +193,6 @@ class Scenario:
 
         Examples
         --------
-        >>> import cobradose_stan as cd
         >>> base = cd.Scenario((6, 6, 6, 6), outcomes={"ifng": cd.Outcome(median=1, cv=0.8)})
         >>> base.shapes({"ifng": 4})["plateau"].outcomes["ifng"].median
         (1.0, 2.0, 4.0, 4.0)

@@ -82,6 +82,12 @@ def sensitivity(
         ``recommended``, which is True on the rows of the dose that the analysis picks. Then
         the trial's ``observed, evaluable``; what the analysis ``assumes``, in plain words; and
         ``ruled_out``, which is True if the data give its candidates under 1% of the posterior.
+
+    Examples
+    --------
+    >>> fit = cd.fit(cd.example_trial(), model="general", seed=1)
+    >>> rule = cd.Rule("t_cells > 1 and dc < 1", min_gain=0.1)
+    >>> table = cd.sensitivity(fit, rule, refit=False)
     """
     require_fit(fit)
     engine = engine if engine is None or not refit else choose_engine(engine)

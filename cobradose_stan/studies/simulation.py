@@ -80,6 +80,12 @@ def simulate_trial(scenario: Scenario | None = None, *, seed: int | None = None)
     Returns
     -------
     Trial
+
+    Examples
+    --------
+    >>> scenario = cd.Scenario((6, 6), outcomes={"ifng": cd.Outcome(median=[1, 4], cv=0.8)})
+    >>> len(cd.simulate_trial(scenario, seed=1))
+    12
     """
     scenario = Scenario() if scenario is None else require("scenario", scenario, Scenario)
     seed = resolve_seed(seed)

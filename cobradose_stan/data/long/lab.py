@@ -67,10 +67,8 @@ def widen_export(
         else e
         for e, at in zip(endpoints, earlier, strict=True)
     ]
-    limits, absent = (
-        read_limits(options.limits, endpoints),
-        missing_codes(as_list(options.missing, "missing")),
-    )
+    limits = read_limits(options.limits, endpoints)
+    absent = missing_codes(as_list(options.missing, "missing"))
     evidence = layout.value_column and Evidence(long, layout.value_column, options.decimal)
     values = [layout.value_column] if layout.value_column else [e.column for e in endpoints]
     follow_ups: dict[str, dict[str, Pick]] = {}

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...arguments import Array
+from ...cautions import Caution
 from ...data.trial import Trial
 from ...engines.outputs import Required
 from ...errors import listed
@@ -16,7 +17,7 @@ from ...families.candidates import Names, Weights
 from ...inference.endpoints import Endpoints
 from ...inference.events import usual_events
 from ...inference.summaries import flat
-from ..interface import Axes, Caution, Model
+from ..interface import Axes, Model
 from . import contract, wording
 from .cautions import prior_cautions
 from .draws import GeneralDraws
@@ -118,14 +119,14 @@ class GeneralModel(Model):
     def cautions(self, trial: Trial) -> list[Caution]:
         return prior_cautions(trial, self.priors)
 
-    def range_cautions(self, draws: GeneralDraws) -> list[str]:
+    def range_cautions(self, draws: GeneralDraws) -> list[Caution]:
         largest = np.median(draws.spread, axis=0).max(axis=0)
         wild = [
             name
             for name, kind, spread in zip(*self.source, largest, strict=True)
             if kind.link == "log" and spread > MAX_CHECKED_SPREAD
         ]
-        caution = (
+        caution = Caution(
             f"On some doses {listed(wild)} varies more between patients than in any case in "
             "which the model has been checked. Look for outliers and for mixed units."
         )

@@ -52,7 +52,6 @@ class GeneralPriors:
 
     Examples
     --------
-    >>> import cobradose_stan as cd
     >>> priors = cd.GeneralPriors(effect_size=0.5, typical_value={"ifng": (0.5, 20)})
     """
 

@@ -95,7 +95,7 @@ def data_cautions(trial: Trial, inverted: bool, dependent: bool, tau_z: float) -
     return cautions
 
 
-def cv_cautions(cv: Array) -> list[str]:
+def cv_cautions(cv: Array) -> list[Caution]:
     """Say if the (draws, doses, 2) cv lies beyond the checked range."""
     caution = Caution(
         f"Some doses have a coefficient of variation above {MAX_CHECKED_CV}, beyond the range "

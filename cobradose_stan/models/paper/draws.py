@@ -46,10 +46,8 @@ class PaperDraws(Draws):
 
     def _score(self, k: int, y: Any, doses: slice = slice(None)) -> Array:
         """Return a group's normal score of endpoint k at y. Inversion reverses the order."""
-        marginal, arguments = (
-            self._shared.marginals[k],
-            (self.mean[:, doses, k], self.cv[:, doses, k]),
-        )
+        marginal = self._shared.marginals[k]
+        arguments = (self.mean[:, doses, k], self.cv[:, doses, k])
         if k == 0 and self.inverted:
             return -marginal.score(1 / y, *arguments)
         return marginal.score(y, *arguments)

@@ -81,7 +81,7 @@ class PaperModel(Model):
         data = data_cautions(trial, self.inverted, self.families.has_dependence, tau_z)
         return priors + data
 
-    def range_cautions(self, draws: PaperDraws) -> list[str]:
+    def range_cautions(self, draws: PaperDraws) -> list[Caution]:
         return cv_cautions(draws.cv)
 
     def stan_data(self, trial: Trial) -> dict[str, Any]:
