@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: demo test lint bench validate vignettes api
+.PHONY: demo test examples lint bench validate vignettes api
 
 $(VENV)/.package: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -19,7 +19,10 @@ demo: $(VENV)/.package
 	@$(BIN)/cobradose demo
 
 test: $(READY)
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile -m "not examples"
+
+examples: $(READY)
+	$(BIN)/python -m pytest -q -m examples
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -1,11 +1,13 @@
 import os
+from contextlib import nullcontext
 
 import matplotlib
 import pytest
 
 import cobradose_stan as cd
 from cobradose_stan.engines import cmdstan, embedded
-from tests.helpers import quick_fit
+from cobradose_stan.studies import runner
+from tests.helpers import InThisProcess, quick_fit
 
 matplotlib.use("Agg")
 # Before any test imports stanli itself, which would hide the thread that loaded it.
@@ -23,6 +25,12 @@ def pytest_runtest_setup(item):
 @pytest.fixture(params=["embedded", pytest.param("cmdstan", marks=pytest.mark.cmdstan)])
 def engine(request):
     return request.param
+
+
+@pytest.fixture
+def no_workers(monkeypatch):
+    """Studies run in this process, since workers take longer to start than a few trials to fit."""
+    monkeypatch.setattr(runner, "open_pool", lambda *_: nullcontext(InThisProcess()))
 
 
 @pytest.fixture(scope="session")

@@ -110,6 +110,7 @@ def test_demo_takes_a_new_folder(folder, capsys):
     assert (folder / out.split("Report: ")[1].strip()).parent.name == "cobradose-demo-2"
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_calibrate_writes_a_plan_and_resumes(folder, capsys):
     kept = (
         '# Agreed in May\ntitle = "\\"A\\" trial"\nmarginals = ["lognormal", "gamma"]\nseed = 1\n'

@@ -1,5 +1,7 @@
 """The README's and the manual's code runs, and their links and generated parts are current."""
 
+import doctest
+import inspect
 import re
 import shlex
 import subprocess
@@ -22,6 +24,7 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.usefixtures("no_workers")
 def test_python_blocks_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("CMDSTAN", str(tmp_path))
@@ -31,6 +34,41 @@ def test_python_blocks_run(page, tmp_path, monkeypatch):
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             exec(block, names)
     assert names["cd"] is cd
+
+
+@pytest.mark.examples
+@pytest.mark.usefixtures("no_workers")
+def test_every_public_function_has_an_example_that_runs(tmp_path, monkeypatch):
+    public = {name: getattr(cd, name) for name in cd.__all__}
+    finder, runner = doctest.DocTestFinder(), doctest.DocTestRunner()
+    examples = [
+        example
+        for name, item in public.items()
+        for example in finder.find(item, name, globs={"cd": cd})
+        if example.examples
+    ]
+    functions = {name for name, item in public.items() if inspect.isfunction(item)}
+    assert functions <= {example.name for example in examples}
+
+    def once(function):
+        results = {}
+
+        def call(*arguments, **options):
+            key = repr((arguments, options))
+            if key not in results:
+                results[key] = function(*arguments, **options)
+            return results[key]
+
+        return call
+
+    # Many examples start from the same fit or study.
+    for name in ("fit", "design", "calibrate"):
+        monkeypatch.setattr(cd, name, once(public[name]))
+    monkeypatch.setenv("CMDSTAN", str(tmp_path))
+    for example in examples:
+        (tmp_path / example.name).mkdir()
+        monkeypatch.chdir(tmp_path / example.name)
+        assert not runner.run(example).failed, example.name
 
 
 def test_commands_parse_and_plans_load(tmp_path):

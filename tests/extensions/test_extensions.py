@@ -105,7 +105,7 @@ def test_studies_take_both_extensions():
     options = {"model": dose_response_model(), "marginals": ["gamma"], "copulas": [Frank()]}
     rule = cd.Rule(lambda a, b: a > b, min_gain=0)
     result = cd.operating_characteristics(
-        scenario, rule, trials=2, draws=150, seed=1, progress=False, **options
+        scenario, rule, trials=2, draws=150, seed=1, workers=1, progress=False, **options
     )
     assert (
         result.fits()["failed"].sum() == 0 and result.estimates()["probability"].between(0, 1).all()

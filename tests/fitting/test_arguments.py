@@ -7,9 +7,11 @@ import pytest
 
 import cobradose_stan as cd
 from cobradose_stan.extensions import dose_response_model
+from tests.helpers import counted_design
 
 FRAME = pd.DataFrame({"dose": [0, 0, 5, 5], "a": [1, 2, 3, 4], "b": [2, 1, 4, 3]})
 RULE = cd.Rule("y1 > 1", min_gain=0.1)
+FIXED = cd.Scenario((3, 3), outcomes={"y1": cd.Outcome(median=[1, 2], cv=0.5)})
 
 
 def read(**options):
@@ -28,8 +30,13 @@ def switches():
     ]
 
 
+@pytest.fixture(scope="module")
+def design():
+    return counted_design(FIXED, RULE, trials=2)
+
+
 @pytest.mark.parametrize(("name", "argument"), switches())
-def test_text_is_no_bool(name, argument, example_fit, tmp_path):
+def test_text_is_no_bool(name, argument, example_fit, design, tmp_path):
     trial = example_fit.trial
     fields = ("endpoints", "doses", "control", "dose_index", "values", "status", "source")
     leading = {
@@ -37,6 +44,8 @@ def test_text_is_no_bool(name, argument, example_fit, tmp_path):
         "report": [example_fit, tmp_path],
         "Fit.save": [example_fit, tmp_path / "fit.nc"],
         "operating_characteristics": [cd.Scenario(), RULE],
+        "design": [FIXED, RULE],
+        "design_report": [design, tmp_path],
         "read_adam": [FRAME],
         **{name: [] for name in ("Scenario", "Trial", "calibrate", "prior_predictive")},
     }.get(name, [example_fit])

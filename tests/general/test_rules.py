@@ -190,6 +190,7 @@ def test_bad_scenarios_are_named(make, message):
         make()
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_operating_characteristics_respect_a_cap(tmp_path):
     outcomes = {
         "y": cd.Outcome(median=[1, 4, 20], cv=0.3),

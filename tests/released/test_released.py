@@ -39,6 +39,7 @@ def test_a_papers_fit_is_still_written_as_format_1(tmp_path):
             assert new.attrs[name] == old.attrs[name]
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_stored_studies_resume(tmp_path):
     stored = {}
     for name in ("calibration.jsonl", "design.jsonl"):
