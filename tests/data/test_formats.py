@@ -68,7 +68,7 @@ def test_archives(tmp_path, monkeypatch):
 
 def test_parquet_without_its_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(cd.DataError, match=r"cobradose-stan\[parquet\]"):
+    with pytest.raises(cd.DataError, match="`parquet` extra"):
         read_six(AWKWARD / "t.parquet")
 
 

@@ -45,7 +45,7 @@ def scipy_likelihoods(model, trial, draw):
 @pytest.mark.parametrize("endpoints", [*CASES, ("binary", "titre", "a")], ids="-".join)
 def test_every_candidates_likelihood_matches_scipy(engine, endpoints):
     trial = trial_of(*endpoints)
-    model, run = settled(trial), Sampling(chains=1, warmup=40, draws=2, seed=3)
+    model, run = settled(trial), Sampling(chains=1, warmup=40, draws=30, seed=3)
     variables = (
         ENGINES[engine]
         .sample(
@@ -54,13 +54,15 @@ def test_every_candidates_likelihood_matches_scipy(engine, endpoints):
         .variables
     )
     found = flat(variables["log_model_weight"]) + np.log(len(model.candidates))
-    expected = scipy_likelihoods(model, trial, {name: x[0, 1] for name, x in variables.items()})
+    # Under independence the correlations roam, and at such a draw no other candidate has weight.
+    i = np.ptp(found, axis=1).argmin()
+    expected = scipy_likelihoods(model, trial, {name: x[0, i] for name, x in variables.items()})
     # The gamma score's 1e-5 is multiplied by the copula's slope and summed over the values.
     likely = expected > expected.max() - 15
     assert likely.mean() > 0.5
-    np.testing.assert_allclose(found[1, likely], expected[likely], atol=2e-3)
+    np.testing.assert_allclose(found[i, likely], expected[likely], atol=2e-3)
     python = model.log_likelihoods(variables, trial)
-    np.testing.assert_allclose(python[1, likely], expected[likely], atol=1e-4)
+    np.testing.assert_allclose(python[i, likely], expected[likely], atol=1e-4)
 
 
 def log_unfloored(spread):

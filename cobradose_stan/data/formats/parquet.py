@@ -14,7 +14,8 @@ def read_parquet(raw: bytes, source: str, most: int) -> Table:
         from pyarrow import parquet
     except ImportError:
         raise DataError(
-            f'{source} is a Parquet file. To read it, run: pip install "cobradose-stan[parquet]"'
+            f"{source} is a Parquet file, which needs this package's `parquet` extra, or "
+            "`pip install pyarrow`."
         ) from None
     with reading(source, "a Parquet file", "Export it again."):
         file = parquet.ParquetFile(io.BytesIO(raw))
