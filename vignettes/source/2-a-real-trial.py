@@ -48,7 +48,7 @@ response = "bili < 1 and albumin > 1"
 cd.plot_data(trial, events=response)
 
 # %% [markdown]
-# ## Fit
+# ## The paper's model
 #
 # Both endpoints are ratios near 1, which the paper's priors suit. With this many patients a
 # shorter run than the default is enough, and the diagnostics confirm it.
@@ -63,6 +63,17 @@ print(fit.predict([response, "bili < 0.8", "albumin > 1"]))
 
 # %%
 cd.plot_contours(fit, response)
+
+# %% [markdown]
+# ## The general model
+#
+# Our extension of the paper's method needs no priors that suit the units, and inverts nothing. Here
+# the paper's priors do suit, and there are many patients, so the two should agree.
+
+# %%
+general = cd.fit(trial, model="general", engine="embedded", draws=draws, seed=1, progress=False)
+print(general.predict([response, "bili < 0.8", "albumin > 1"]))
+print(general.fold_changes())
 
 # %% [markdown]
 # ## Decide and report
