@@ -65,7 +65,7 @@ def _frame(design: Design, colours: int, *notes: str, narrow: bool = False) -> l
         p9.scale_y_continuous(breaks=np.linspace(0, 1, 5).tolist(), labels=style.percent),
         p9.coord_cartesian(ylim=(0, 1)),
         p9.scale_color_manual(values=list(itertools.islice(itertools.cycle(COLOURS), colours))),
-        style.caption(True, *notes, width=50 if narrow else 120),
+        style.caption(True, *notes, width=50 if narrow else 110),
         style.theme(3.8 if narrow else 7.5, 1.5 + 0.6 * narrow + 1.7 * -(-count // columns)),
         p9.theme(legend_box_just="center", legend_spacing=0),
     ]
@@ -112,7 +112,7 @@ def size_plot(design: Design, narrow: bool = False) -> p9.ggplot:
         + p9.scale_x_continuous(breaks=sizes[:: -(-len(sizes) // 5)], expand=(0.08, 0))
         + p9.labs(x="Patients", y="Chance of picking")
         + _frame(design, len(design.analyses), *notes, narrow=narrow)
-        + p9.theme(legend_box="vertical" if narrow or len(design.analyses) > 2 else "horizontal")
+        + p9.theme(legend_box="vertical")
     )
 
 

@@ -10,6 +10,7 @@ import cobradose_stan as cd
 from cobradose_stan.engines.sampling import Sampling
 from cobradose_stan.fitting.analysis import Analysis
 from cobradose_stan.models.choice import choose_model
+from cobradose_stan.studies import design_text
 from tests.helpers import InThisProcess, Z, counted_design
 
 RULE = cd.Rule("cured", min_probability=0.3)
@@ -177,6 +178,16 @@ def test_failed_fits_pick_no_dose_and_are_cautioned(monkeypatch):
     with pytest.warns(UserWarning, match="failed on 3 of 3 trials"):
         design = cd.design(SCENARIOS["better"], RULE, trials=3, executor=InThisProcess())
     assert design.outcomes()["none"][0] == 1 and design.accuracy()["trials"][0] == 0
+
+
+@pytest.mark.parametrize(("success", "borderline"), [(0.7, True), (0.5, False)])
+def test_fresh_trials_that_contradict_a_shortfall_are_explained(counted, success, borderline):
+    findings = counted[0]._findings
+    figures = findings.figures | {"success": success}
+    cautions = design_text.cautions(
+        findings._replace(found=False, min_success=0.6, figures=figures)
+    )
+    assert any("borderline" in caution for caution in cautions) == borderline
 
 
 def test_the_answer_names_no_size_that_was_not_sought_and_hides_no_risk():
