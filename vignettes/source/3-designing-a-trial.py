@@ -42,8 +42,9 @@ scenarios["toxic top"] = scenario([1, 1.1, 3, 4], [0.05, 0.1, 0.2, 0.7])
 # ## The study
 #
 # At each size, the rule's confidence is set so that a useless drug gets a dose picked in at most
-# 20% of trials. We ask for the smallest size that picks an acceptable dose in 60% of trials,
-# whatever the shape. Both are then tried on fresh trials. `store` keeps each trial as it finishes.
+# 20% of trials, and is at least 70%, which keeps out the weak doses of a drug that works. We ask
+# for the smallest size that picks an acceptable dose in 60% of trials, whatever the shape. Both are
+# then tried on fresh trials. `store` keeps each trial as it finishes.
 
 # %%
 study = cd.design(
@@ -51,7 +52,7 @@ study = cd.design(
     rule,
     sample_sizes=[3, 6, 12],
     false_pick_rate=0.2,
-    min_confidence=0.5,
+    min_confidence=0.7,
     min_success=0.6,
     copulas=["gaussian"],
     trials=trials,
@@ -68,7 +69,8 @@ print(study)
 cd.plot_design(study, "truth")
 
 # %% [markdown]
-# "Counting" applies the same rule to each arm's own counts. The gap is what the model buys.
+# "Counting" applies the same rule to each arm's own counts. Read "flat" beside the other panels:
+# an analysis that picks a dose more readily also lets more useless drugs through.
 
 # %%
 cd.plot_design(study, "size")
@@ -79,11 +81,12 @@ cd.plot_design(study, "selection")
 # %% [markdown]
 # ## Another confidence, with no new fits
 #
-# A stricter rule picks fewer weak doses, and more often picks none.
+# A laxer rule less often picks no dose. But it more often picks the first dose of the linear shape,
+# which falls just short of the gain.
 
 # %%
 columns = ["scenario", "right", "acceptable", "ineffective", "unsafe", "none"]
-print(study.outcomes(confidence=0.8).query("patients == 48 and analysis != 'counting'")[columns])
+print(study.outcomes(confidence=0.5).query("patients == 48 and analysis != 'counting'")[columns])
 
 # %% [markdown]
 # ## The same from a plan
@@ -111,7 +114,7 @@ caps = [{{ event = "fever", max_probability = 0.4, confidence = 0.5 }}]
 doses = [0, 5, 15, 50]
 sample_sizes = [3, 6, 12]
 false_pick_rate = 0.2
-min_confidence = 0.5
+min_confidence = 0.7
 min_success = 0.6
 trials = {trials}
 correlation = 0.3
