@@ -14,6 +14,7 @@ import cobradose_stan as cd
 from cobradose_stan.cli import main
 from cobradose_stan.extensions import Frank
 from cobradose_stan.families.marginals import Lognormal
+from cobradose_stan.models.choice import choose_model
 from cobradose_stan.reporting import markup
 from tests.general.trials import trial_of
 from tests.helpers import FIXTURES, ROOT, Z, quick_fit
@@ -365,3 +366,18 @@ def test_a_program_that_breaks_the_contract_is_caught(tmp_path):
     path.write_text(source.replace("centre", "middle").replace("guide_middle", "guide_centre"))
     with pytest.raises(cd.EngineError, match=r"must output `matrix\[J, K\] centre`"):
         quick_fit(EXAMPLE, model=cd.StanModel(path))
+
+
+def test_a_vast_prior_on_a_real_level_does_not_round_its_effects_away():
+    def difference(typical_value):
+        priors = cd.GeneralPriors(typical_value=typical_value, spread=(1, 2))
+        table = cd.prior_predictive(priors, endpoints=["x"], kinds={"x": "real"}, seed=1)
+        return table.set_index("quantity").loc["difference", ["lower", "upper"]].tolist()
+
+    assert difference(None) == pytest.approx(difference((-1, 1)))
+    assert difference(None)[1] > 1
+    trial, rng = trial_of("a", "real"), np.random.default_rng(0)
+    panels = choose_model(trial).settled(trial).prior_draws(20_000, 3, rng).panels(trial)
+    # In spreads, effects have one prior for every kind. Their median's error is about 1%.
+    real, positive = (np.median(abs(panels[f"{k}: effect, in spreads"])) for k in ("real", "a"))
+    assert real == pytest.approx(positive, rel=Z * 0.015)

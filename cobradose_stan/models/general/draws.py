@@ -38,7 +38,7 @@ class GeneralDraws(Draws):
     `margins` lists each endpoint's candidates, and `correlation` is (draws, endpoints, endpoints).
     """
 
-    per_draw = ("centre", "spread", "correlation")
+    per_draw = ("centre", "spread", "correlation", "effect")
 
     centre: Array
     spread: Array
@@ -46,6 +46,8 @@ class GeneralDraws(Draws):
     kinds: tuple[Kind, ...]
     margins: tuple[tuple[Margin, ...], ...]
     copulas: tuple[Copula, ...]
+    # Prior draws keep the centres less their level, which can be so vast as to round those away.
+    effect: Array | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -250,4 +252,5 @@ class GeneralDraws(Draws):
             return parameters.table_rows(trial, self._summaries(), self.taus())
 
     def panels(self, trial: Trial) -> dict[str, Array]:
-        return parameters.panels(trial, self.centre, self.spread, self.correlation)
+        centre = self.centre if self.effect is None else self.effect
+        return parameters.panels(trial, centre, self.spread, self.correlation)

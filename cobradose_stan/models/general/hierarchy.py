@@ -143,8 +143,8 @@ def _lkj_factor(eta: float, size: int, n: int, rng: np.random.Generator) -> Arra
 
 def sample_prior(
     priors: GeneralPriors, source: HasEndpoints, shapes: Shapes, n: int, rng: np.random.Generator
-) -> tuple[Array, Array, Array]:
-    """Draw centres and spreads, as (n, doses, endpoints), and correlation matrices."""
+) -> tuple[Array, Array, Array, Array]:
+    """Draw levels, effects and spreads, as (n, doses, endpoints), and correlation matrices."""
     each = endpoint_priors(priors, source)
     doses, size = len(shapes.contrasts), len(each)
     has_spread = np.array([not isinstance(e.kind, Binary) for e in each])
@@ -164,5 +164,5 @@ def sample_prior(
     covariance = np.tensordot(share, shapes.covariances, 1) + 1e-12 * np.eye(doses - 1)
     unit = np.linalg.cholesky(covariance) @ rng.standard_normal((n, doses - 1, size))
     effects = shapes.contrasts @ unit @ factor.swapaxes(1, 2)
-    centre = level + effects * effect_size * np.exp(spread_level * has_spread)
-    return centre, np.where(has_spread, spread, 1), factor @ factor.swapaxes(1, 2)
+    effects = effects * effect_size * np.exp(spread_level * has_spread)
+    return level, effects, np.where(has_spread, spread, 1), factor @ factor.swapaxes(1, 2)

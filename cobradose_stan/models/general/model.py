@@ -183,11 +183,13 @@ class GeneralModel(Model):
 
     def prior_draws(self, n: int, doses: int, rng: np.random.Generator) -> GeneralDraws:
         shapes, prior = dose_shapes(self.shape_weights, doses, self.lowest), self.candidate_prior()
-        arrays = sample_prior(self.priors, self.source, shapes, n, rng)
-        return self._draws(*arrays, candidate=rng.choice(len(prior), n, p=prior))
+        level, effect, *rest = sample_prior(self.priors, self.source, shapes, n, rng)
+        draws = self._draws(level + effect, *rest, candidate=rng.choice(len(prior), n, p=prior))
+        return replace(draws, effect=effect)
 
     def prior_quantities(self, draws: GeneralDraws) -> list[tuple[str, str, Array]]:
-        return prior_quantities(self.source, draws.centre, draws.spread, draws.taus())
+        assert draws.effect is not None
+        return prior_quantities(self.source, draws.centre, draws.effect, draws.spread, draws.taus())
 
     def other_priors(self) -> dict[str, GeneralPriors]:
         each = dict(

@@ -66,15 +66,18 @@ def pair_names(endpoints: Sequence[str]) -> list[str]:
 
 
 def prior_quantities(
-    source: Endpoints, centre: Array, spread: Array, taus: Mapping[tuple[int, int], Array]
+    source: Endpoints,
+    centre: Array,
+    effect: Array,
+    spread: Array,
+    taus: Mapping[tuple[int, int], Array],
 ) -> list[tuple[str, str, Array]]:
     """Return the top dose against the control, the control's spread, and the taus."""
     rows = []
     for k, (name, kind) in enumerate(zip(*source, strict=True)):
-        ends = centre[:, [0, -1], k].T
-        control, top = special.ndtr(ends) if isinstance(kind, Binary) else ends
+        each = special.ndtr(centre[..., k]) if isinstance(kind, Binary) else effect[..., k]
         measure = "fold change" if kind.link == "log" else "difference"
-        rows.append((measure, name, kind.from_link(top - control)))
+        rows.append((measure, name, kind.from_link(each[:, -1] - each[:, 0])))
         if not isinstance(kind, Binary):
             rows.append(("spread", name, spread[:, 0, k]))
     pairs = zip(pair_names(source.endpoints), taus.values(), strict=True)
