@@ -67,7 +67,8 @@ def sample_until_enough(
             problem = str(error)
         else:
             problem = effort.problem(result)
-            diverged = result.statistics["diverging"].mean() > effort.standard.divergent_share
+            share = float(result.statistics["diverging"].mean())
+            diverged = share > effort.standard.divergent_share
         if not problem or (factor := effort.growth(result, diverged, attempt)) is None:
             break
         sampling = _longer(sampling, factor, diverged)

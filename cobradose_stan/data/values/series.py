@@ -28,7 +28,7 @@ def anchored(values: Sequence[float], kind: Titre) -> Titre:
     def merit(anchor: float) -> tuple[int, int, float]:
         off = steps_off(distinct, replace(kind, anchor=anchor))
         # A lab's rounding matters least in the largest dilution.
-        return counts[off <= ROUNDING].sum(), (off < EXACT).sum(), anchor
+        return int(counts[off <= ROUNDING].sum()), int((off < EXACT).sum()), anchor
 
     best = max(distinct[np.argsort(-counts)[:MAX_ANCHORS]], key=merit)
     exact = distinct[steps_off(distinct, replace(kind, anchor=best)) < EXACT]

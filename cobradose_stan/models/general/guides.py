@@ -40,7 +40,7 @@ def _first_guess(
     centre = np.where(
         count > 0, np.bincount(arm, rough, doses) / np.maximum(count, 1), rough.mean()
     )
-    pooled = ((rough - centre[arm]) ** 2).sum() / max(len(arm) - (count > 0).sum(), 1)
+    pooled = ((rough - centre[arm]) ** 2).sum() / max(len(arm) - int((count > 0).sum()), 1)
     if pooled > 1e-24 * (rough**2).mean():
         return centre, pooled
     return centre, 0.25 if kind.link == "log" else rough.var() or 1.0
