@@ -1,13 +1,13 @@
 // COBRA-DOSE (Hagar, Zhang, Thomas and Martin), equation (3), with the model indicators and
 // their Dirichlet priors summed out. Column k of a matrix is endpoint k; row j is dose j.
 functions {
-#include "functions.stan"
+#include "paper_functions.stan"
 }
 data {
 #include "data.stan"
 }
 parameters {
-  // The sampler's coordinates; see functions/coordinates.stan.
+  // The sampler's coordinates; see functions/levels.stan.
   matrix[J + 2, 2] free_m;
   matrix[J + 2, 2] free_cv;
   vector[J + 2] free_tau;
@@ -23,30 +23,35 @@ transformed parameters {
   matrix[J, 2] cv;
   vector[J] logit_tau;
   vector[J] tau;
+  real free_log_jacobian;
   {
-    vector[J + 2] tau_levels = tau_levels_lp(free_tau, guide_logit_tau, guide_tau_information,
+    vector[J + 3] tau_levels = tau_levels_of(free_tau, guide_logit_tau, guide_tau_information,
                                              mu_tau_prior);
     mu_tau = tau_levels[1];
     sigma_tau = tau_levels[2];
     logit_tau = tau_levels[3:(J + 2)];
     tau = inv_logit(logit_tau);
 
-    matrix[J + 2, 2] cv_levels = cv_levels_lp(free_cv, tau, guide_log_cv, guide_n,
+    matrix[J + 3, 2] cv_levels = cv_levels_of(free_cv, tau, guide_log_cv, guide_n,
                                               guide_dependence, mu_cv_prior);
     mu_cv = cv_levels[1];
     sigma_cv = cv_levels[2];
     cv = cv_levels[3:(J + 2)];
 
-    matrix[J + 2, 2] m_levels = m_levels_lp(free_m, cv, tau, guide_log_m, guide_n,
+    matrix[J + 3, 2] m_levels = m_levels_of(free_m, cv, tau, guide_log_m, guide_n,
                                             guide_dependence, mu_m_prior);
     mu_m = m_levels[1];
     sigma_m = m_levels[2];
     m = m_levels[3:(J + 2)];
+
+    free_log_jacobian = tau_levels[J + 3] + sum(cv_levels[J + 3]) + sum(m_levels[J + 3]);
   }
   vector[F * F * C] log_model_weight = log_model_prior + model_log_likelihoods(
       m, cv, tau, y, observed, side, arm, kind_start, marginals, pairs, copulas);
 }
 model {
+  target += free_log_jacobian;
+
   // Stage 1. One model holds for the whole trial, so the mixture is over whole likelihoods.
   target += log_sum_exp(log_model_weight);
 

@@ -80,6 +80,7 @@ class StanModel:
     include_paths: Sequence[PathLike] = ()
     contract: str | None = None
     _lines: tuple[Line, ...] = field(init=False, repr=False)
+    _former: "StanModel | None" = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         path = as_path(self.path)
@@ -127,3 +128,14 @@ def assemble(model: StanModel, families: Families) -> Program:
             lines.append((text, origin))
     texts, origins = zip(*lines, strict=True) if lines else ((), ())
     return Program("\n".join(texts) + "\n", origins)
+
+
+def rewritten(model: StanModel, former: Path) -> StanModel:
+    """Return a program that stored studies know by a former text, which has the same posterior."""
+    object.__setattr__(model, "_former", StanModel(former))
+    return model
+
+
+def recorded_source(model: StanModel, families: Families) -> str:
+    """Return the text by which a stored study knows a program."""
+    return assemble(model._former or model, families).source

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arguments import ordered_list
 from ..data.trial import Trial
-from ..engines.program import StanModel
+from ..engines.program import StanModel, rewritten
 
 
 def dose_response_model(amounts: Sequence[float] | None = None) -> StanModel:
@@ -35,4 +35,5 @@ def dose_response_model(amounts: Sequence[float] | None = None) -> StanModel:
             raise ValueError(f"amounts must be {doses} increasing numbers, one for each dose.")
         return {"x": (x - x[0]) / (x[-1] - x[0])}
 
-    return StanModel(Path(__file__).with_name("dose_response.stan"), data=data)
+    model = StanModel(Path(__file__).with_name("dose_response.stan"), data=data)
+    return rewritten(model, Path(__file__).with_name("dose_response_recorded.stan"))

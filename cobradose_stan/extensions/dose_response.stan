@@ -1,7 +1,7 @@
 // Each endpoint's mean follows a smooth curve in dose, which may rise and then fall.
 // cv, tau and the model averaging are the paper's.
 functions {
-#include "functions.stan"
+#include "paper_functions.stan"
 }
 data {
 #include "data.stan"
@@ -19,15 +19,18 @@ parameters {
 transformed parameters {
   matrix[J, 2] m = diag_post_multiply(
       exp(x * rise + 4 * (x .* (1 - x)) * arch + diag_post_multiply(free_m, scatter)), start);
-  vector[J] tau = stock_tau_lp(free_tau, mu_tau_prior, sigma_tau_prior, guide_logit_tau,
-                               guide_tau_information);
-  matrix[J, 2] cv = stock_cv_lp(free_cv, tau, mu_cv_prior, sigma_cv_prior, guide_log_cv, guide_n,
-                                guide_dependence);
+  // The last row of each is its log prior.
+  vector[J + 1] free_taus = stock_tau(free_tau, mu_tau_prior, sigma_tau_prior, guide_logit_tau,
+                                      guide_tau_information);
+  vector[J] tau = free_taus[1:J];
+  matrix[J + 1, 2] free_cvs = stock_cv(free_cv, tau, mu_cv_prior, sigma_cv_prior, guide_log_cv,
+                                       guide_n, guide_dependence);
+  matrix[J, 2] cv = free_cvs[1:J];
   vector[F * F * C] log_model_weight = log_model_prior + model_log_likelihoods(
       m, cv, tau, y, observed, side, arm, kind_start, marginals, pairs, copulas);
 }
 model {
-  target += log_sum_exp(log_model_weight);
+  target += free_taus[J + 1] + sum(free_cvs[J + 1]) + log_sum_exp(log_model_weight);
   start ~ normal(mu_m_prior[1], mu_m_prior[2]);
   rise ~ normal(0, 0.7);
   arch ~ normal(0, 0.7);

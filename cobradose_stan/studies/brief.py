@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arguments import MAX_SEED
 from ..data.trial import Trial
+from ..engines.program import recorded_source
 from ..engines.sampling import Sampling
 from ..errors import DataError, EngineError, warn
 from ..fitting.analysis import Analysis
@@ -73,7 +74,7 @@ class Brief(Effort):
                 warn(caution, UserWarning)
             code = {f.name: f.stan for f in model.families.members}
             own = [code.get(name, "") for names in model.candidates for name in names]
-            source = model.assembled().source if model.program else ""
+            source = recorded_source(model.program, model.families) if model.program else ""
             text = repr([source, own, analysis.extra_data(example)])
             settings["program"] = hashlib.sha256(text.encode()).hexdigest()
         return settings

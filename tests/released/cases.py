@@ -50,7 +50,7 @@ def seeded_tables():
 
 
 def sent_to_stan():
-    """The program, data and sampler settings of a seeded fit, which together fix its draws."""
+    """A seeded fit's data and sampler settings, and the text of a user's copy of the program."""
     import stanli
 
     priors = cd.Priors(cv_location=(cd.Normal(0.4, sd=0.3), cd.Normal(0.6, sd=0.2)))
@@ -60,7 +60,8 @@ def sent_to_stan():
         return mock.patch.object(stanli.Model, name, autospec=True, side_effect=method)
 
     with spy("__init__") as load, spy("sample") as sample:
-        fit = quick_fit(incomplete_trial(), priors=priors, draws=8, warmup=20, seed=7)
+        quick_fit(incomplete_trial(), priors=priors, draws=8, warmup=20, seed=7)
+    fit = quick_fit(incomplete_trial(), model=cd.StanModel(FOLDER / "users_copy.stan"), draws=8)
     return plain({
         "data": load.call_args.kwargs["data"],
         "sampler": sample.call_args.kwargs,

@@ -7,7 +7,13 @@ import numpy as np
 import pytest
 
 import cobradose_stan as cd
-from tests.helpers import FIXTURES, quick_fit
+from cobradose_stan.engines import embedded
+from cobradose_stan.engines.program import assemble
+from cobradose_stan.extensions import dose_response_model
+from cobradose_stan.fitting.analysis import Analysis
+from cobradose_stan.models.choice import choose_model
+from cobradose_stan.studies.brief import Brief
+from tests.helpers import FIXTURES
 from tests.released import cases
 
 
@@ -23,10 +29,21 @@ def test_results_are_as_released(case):
                 assert found[name][column] == expected, (name, column)
 
 
-def test_a_users_copy_of_the_released_program_gives_the_stock_fit():
-    trial, copy = cases.incomplete_trial(), cd.StanModel(cases.FOLDER / "users_copy.stan")
-    own, stock = quick_fit(trial, model=copy, draws=20), quick_fit(trial, draws=20)
-    assert own.cautions == stock.cautions and own.parameters().equals(stock.parameters())
+def test_a_study_knows_the_dose_response_model_by_its_released_hash():
+    trial = cd.simulate_trial(cases.SCENARIO, seed=1)
+    analysis = Analysis(choose_model(trial, model=dose_response_model()), "embedded")
+    found = Brief(100).describe(analysis, trial)
+    assert found["program"] == "a235b0800dfb3852fa9edddbc71fb512bc4fa2fe0211d281a79f5a7bf34f6339"
+
+
+def test_the_dose_response_model_has_its_recorded_density():
+    trial, model = cases.incomplete_trial(), dose_response_model()
+    settled = choose_model(trial, model=model).settled(trial)
+    # With no dependence to guide them, the two programs' coordinates are the same.
+    data = settled.stan_data(trial) | model.data(trial) | {"guide_dependence": 0}
+    new, old = (embedded.load(assemble(m, settled.families), data) for m in (model, model._former))
+    for free in np.random.default_rng(1).normal(size=(5, new.n_unconstrained)):
+        assert new.log_prob_grad(free)[0] == pytest.approx(old.log_prob_grad(free)[0], rel=1e-10)
 
 
 def test_a_papers_fit_is_still_written_as_format_1(tmp_path):

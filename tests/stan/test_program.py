@@ -1,6 +1,7 @@
-"""The whole program: likelihood.stan, hierarchy.stan and coordinates.stan."""
+"""The whole program: likelihood.stan, hierarchy.stan and the sampler's coordinates."""
 
 import itertools
+import re
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from cobradose_stan.engines import embedded
 from cobradose_stan.engines.choice import ENGINES
 from cobradose_stan.engines.program import GENERATED, STAN_FOLDER, assemble, stock_program
 from cobradose_stan.engines.sampling import Sampling
+from cobradose_stan.extensions import dose_response_model
 from cobradose_stan.families.candidates import Families
 from cobradose_stan.inference.summaries import mean_and_error
 from cobradose_stan.models.paper.candidates import candidates_of
@@ -20,10 +22,11 @@ from cobradose_stan.models.paper.inversion import fitted_scale
 from cobradose_stan.models.paper.likelihood import log_likelihood
 from cobradose_stan.models.paper.model import PaperModel
 from tests import oracle
-from tests.helpers import MODELS, Z
+from tests.helpers import FIXTURES, MODELS, Z
 
 ALL = Families.of()
 PROGRAM = assemble(stock_program("cobradose.stan"), ALL)
+CURVE = dose_response_model().path
 TRIAL = cd.example_trial()
 Y, STATUS = fitted_scale(TRIAL, inverted=True)
 WEIGHTS = {"gamma": 1.625, "gaussian": 1.05}
@@ -62,8 +65,11 @@ def test_all_16_likelihoods_match_scipy(engine):
         np.testing.assert_allclose(weight, scipy_weights(m, cv, tau), atol=2e-3)
 
 
-def test_log_density_is_the_papers_equation_3():
-    model, rng = embedded.load(PROGRAM, data()), np.random.default_rng(1)
+@pytest.mark.parametrize(
+    "path", [STAN_FOLDER / "cobradose.stan", FIXTURES / "released" / "users_copy.stan"]
+)
+def test_log_density_is_the_papers_equation_3(path):
+    model, rng = embedded.load(assemble(cd.StanModel(path), ALL), data()), np.random.default_rng(1)
     names = ["mu_m", "sigma_m", "m", "mu_cv", "sigma_cv", "cv", "mu_tau", "sigma_tau", "logit_tau"]
 
     def natural(free):
@@ -184,3 +190,10 @@ def test_the_gradient_is_right_with_a_limit_far_in_a_tail(copula, side):
         up, down = ([model.log_prob_grad(free + s * h)[0] for h in steps] for s in (1, -1))
         slopes = np.subtract(up, down) / 2e-5
         np.testing.assert_allclose(model.log_prob_grad(free)[1], slopes, rtol=1e-4, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "path", [*STAN_FOLDER.glob("*.stan"), STAN_FOLDER / "functions" / "levels.stan", CURVE]
+)
+def test_no_shipped_program_calls_an_lp_function(path):
+    assert not re.search(r"_lp\s*\(", path.read_text())

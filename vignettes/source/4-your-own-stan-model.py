@@ -101,7 +101,7 @@ cd.plot_models(fit)
 # %%
 _ = Path("emax.stan").write_text("""
 functions {
-#include "functions.stan"
+#include "paper_functions.stan"
 }
 data {
 #include "data.stan"
@@ -116,15 +116,18 @@ parameters {
 }
 transformed parameters {
   matrix[J, 2] m = exp(rep_matrix(log_start, J) + (mg ./ (mg + exp(log_ed50))) * log_fold);
-  vector[J] tau = stock_tau_lp(free_tau, mu_tau_prior, sigma_tau_prior, guide_logit_tau,
-                               guide_tau_information);
-  matrix[J, 2] cv = stock_cv_lp(free_cv, tau, mu_cv_prior, sigma_cv_prior, guide_log_cv, guide_n,
-                                guide_dependence);
+  // The last row of each is its log prior.
+  vector[J + 1] free_taus = stock_tau(free_tau, mu_tau_prior, sigma_tau_prior, guide_logit_tau,
+                                      guide_tau_information);
+  vector[J] tau = free_taus[1:J];
+  matrix[J + 1, 2] free_cvs = stock_cv(free_cv, tau, mu_cv_prior, sigma_cv_prior, guide_log_cv,
+                                       guide_n, guide_dependence);
+  matrix[J, 2] cv = free_cvs[1:J];
   vector[F * F * C] log_model_weight = log_model_prior + model_log_likelihoods(
       m, cv, tau, y, observed, side, arm, kind_start, marginals, pairs, copulas);
 }
 model {
-  target += log_sum_exp(log_model_weight);
+  target += free_taus[J + 1] + sum(free_cvs[J + 1]) + log_sum_exp(log_model_weight);
   log_start ~ normal(0, 0.5);
   log_fold ~ normal(0, 0.7);
   log_ed50 ~ normal(1, 1);
