@@ -66,8 +66,8 @@ def fit(
         the paper's model and 250 for the general one.
     draws : int, optional
         Draws per chain. By default there are 10,000 in all, or 4,000 to 8,000 for the general
-        model. A run that falls short of convergence, or of 2,000 effective draws of any dose
-        parameter, is repeated at greater length, at most twice.
+        model, and more under strong dependence. A run that falls short of convergence, or of
+        2,000 effective draws of any dose parameter, is repeated at greater length, at most twice.
     target_accept : float
         Stan's adapt_delta. Raise it if there are divergences.
     seed : int, optional

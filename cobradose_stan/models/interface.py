@@ -43,9 +43,8 @@ class Model(ABC):
     priors_class: ClassVar[Any]
     # The version of the saved fit that holds it.
     file_format: ClassVar[int]
-    # A default run: each chain's warm-up, and the draws over all chains.
+    # Each chain's warm-up in a default run.
     warmup: ClassVar[int]
-    total_draws: ClassVar[int]
     # The variables that must be well estimated.
     dose_parameters: ClassVar[tuple[str, ...]]
     misfit_remedy: ClassVar[Remedy] = Remedy(
@@ -80,10 +79,6 @@ class Model(ABC):
         """Return the model with other priors, or say why they do not suit it."""
         remedy = f"This is {self.title}."
         return replace(self, priors=require("priors", priors, self.priors_class, remedy)).checked()
-
-    def default_draws(self, trial: Trial) -> int:
-        """Return the draws over all chains that are likely to be enough for this trial."""
-        return self.total_draws
 
     def gradient_cost(self, trial: Trial) -> float:
         """Return about what a gradient costs, in patients of the paper's model."""
@@ -130,6 +125,10 @@ class Model(ABC):
     @abstractmethod
     def settled(self, trial: Trial) -> Self:
         """Return the model as it applies to a trial, or raise a DataError if it cannot."""
+
+    @abstractmethod
+    def default_draws(self, trial: Trial) -> int:
+        """Return the draws over all chains that are likely to be enough for this trial."""
 
     @abstractmethod
     def cautions(self, trial: Trial) -> list[Caution]:

@@ -10,6 +10,7 @@ from cobradose_stan.fitting.misfit import misfit_cautions
 from cobradose_stan.fitting.record import draws_of
 from cobradose_stan.inference.events import parse_events
 from cobradose_stan.inference.predictive import event_probabilities
+from cobradose_stan.models.choice import choose_model
 from cobradose_stan.models.paper import cautions
 from cobradose_stan.models.paper.model import PaperModel
 from cobradose_stan.models.paper.propriety import require_proper
@@ -131,8 +132,20 @@ def test_each_diagnostic_can_fail(example_fit, name, change, words):
     assert any(words in problem for problem in broken.diagnostics.problems)
 
 
+@pytest.mark.parametrize("model", ["paper", "general"])
+def test_strong_dependence_of_either_sign_starts_with_more_draws(model):
+    def draws(tau):
+        # The dose effects alone would make the endpoints look alike.
+        means = dict.fromkeys(("mean_1", "mean_2"), (1, 1e4))
+        truth = cd.Scenario((20, 20), tau=tau, marginals=("lognormal",) * 2, **means)
+        trial = cd.simulate_trial(truth, seed=1)
+        return choose_model(trial, model=model).default_draws(trial)
+
+    assert draws(0.95) == draws(-0.95) >= 2 * draws(0.5)
+
+
 def test_a_default_run_that_falls_short_is_lengthened(monkeypatch):
-    monkeypatch.setattr(PaperModel, "total_draws", 800)
+    monkeypatch.setattr(PaperModel, "default_draws", lambda *_: 800)
     monkeypatch.setattr(retries, "WANTED_ESS", 1000)
     fit = quick_fit(TRIAL, draws=None, copulas=["independence"])
     assert fit.settings.draws > 400 and fit.diagnostics.min_dose_ess >= 1000

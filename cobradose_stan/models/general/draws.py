@@ -53,6 +53,11 @@ class GeneralDraws(Draws):
     def shape(self) -> tuple[int, ...]:
         return self.centre.shape
 
+    @property
+    def contrasted(self) -> Array:
+        """The centres, or whatever has the same differences between doses and is more exact."""
+        return self.centre if self.effect is None else self.effect
+
     def group_keys(self) -> Array:
         """Return each draw's copula. There are too many choices of marginals to group by them."""
         return self.candidate % len(self.copulas)
@@ -252,5 +257,4 @@ class GeneralDraws(Draws):
             return parameters.table_rows(trial, self._summaries(), self.taus())
 
     def panels(self, trial: Trial) -> dict[str, Array]:
-        centre = self.centre if self.effect is None else self.effect
-        return parameters.panels(trial, centre, self.spread, self.correlation)
+        return parameters.panels(trial, self.contrasted, self.spread, self.correlation)

@@ -18,6 +18,7 @@ from ...inference.endpoints import Endpoints
 from ...inference.events import usual_events
 from ...inference.summaries import flat
 from ..interface import Axes, Model
+from ..residuals import is_strongly_dependent
 from . import contract, wording
 from .cautions import prior_cautions
 from .draws import GeneralDraws
@@ -41,7 +42,7 @@ class GeneralModel(Model):
     program_file = "general.stan"
     priors_class = GeneralPriors
     file_format = 2
-    warmup, total_draws = 250, 5000
+    warmup = 250
     dose_parameters = ("centre", "spread", "tau")
 
     priors: GeneralPriors
@@ -96,11 +97,13 @@ class GeneralModel(Model):
         return ours == theirs
 
     def default_draws(self, trial: Trial) -> int:
+        if is_strongly_dependent(trial):
+            return 14_000
         # Each interval is one more parameter, and they slow the mixing of the taus.
         if np.not_equal(*trial.bounds).mean() > 0.15:
             return 8000
         # With more dimensions a draw takes a longer path, and is worth more.
-        return self.total_draws if len(trial.endpoints) < 4 else 4000
+        return 5000 if len(trial.endpoints) < 4 else 4000
 
     def gradient_cost(self, trial: Trial) -> float:
         return (len(trial) + 10) * max(len(trial.endpoints) - 1, 1)
@@ -188,8 +191,8 @@ class GeneralModel(Model):
         return replace(draws, effect=effect)
 
     def prior_quantities(self, draws: GeneralDraws) -> list[tuple[str, str, Array]]:
-        assert draws.effect is not None
-        return prior_quantities(self.source, draws.centre, draws.effect, draws.spread, draws.taus())
+        arrays = draws.centre, draws.contrasted, draws.spread
+        return prior_quantities(self.source, *arrays, draws.taus())
 
     def other_priors(self) -> dict[str, GeneralPriors]:
         each = dict(

@@ -15,6 +15,7 @@ from ...engines.outputs import Required
 from ...families.candidates import Names, Weights
 from ...inference.summaries import flat
 from ..interface import Axes, Model
+from ..residuals import is_strongly_dependent
 from . import contract, wording
 from .candidates import candidates_of
 from .cautions import USE_GENERAL, cv_cautions, data_cautions, prior_cautions
@@ -34,7 +35,7 @@ class PaperModel(Model):
     program_file = "cobradose.stan"
     priors_class = Priors
     file_format = 1
-    warmup, total_draws = 400, 10_000
+    warmup = 400
     dose_parameters = ("mean", "cv", "tau")
     misfit_remedy = USE_GENERAL
 
@@ -74,6 +75,9 @@ class PaperModel(Model):
         tau = within_dose_tau(trial)[0]
         inverted = (tau or 0) < 0 if self.invert == "auto" else self.invert
         return replace(self, inverted=inverted, observed_tau=tau)
+
+    def default_draws(self, trial: Trial) -> int:
+        return 20_000 if is_strongly_dependent(trial) else 10_000
 
     def cautions(self, trial: Trial) -> list[Caution]:
         priors = prior_cautions(trial, self.priors, self.inverted, self.invert == "auto")
