@@ -87,9 +87,7 @@ def _analyse(trial: Trial, settings: Mapping[str, Any], arguments: Namespace) ->
             refuse_existing(arguments.out / name, arguments.overwrite)
         arguments.out.mkdir(parents=True, exist_ok=True)
     result = fit(trial, progress=not arguments.quiet, **only(settings, FIT_KEYS))
-    result = replace(
-        result, history={**result.history, **settings["history"], "reporter": settings["history"]}
-    )
+    result.history.update(settings["history"], reporter=settings["history"])
     _present(result, events, settings, arguments)
 
 

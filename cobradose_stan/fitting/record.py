@@ -44,7 +44,7 @@ class Record:
     extra_data: Mapping[str, object]
     cautions: tuple[str, ...] = ()
     # The date and the call, and any command, plan and report settings. docs/formats.md lists them.
-    history: Mapping[str, Any] = field(default_factory=dict)
+    history: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
     def _draws(self) -> Draws:

@@ -67,7 +67,7 @@ def _frame(design: Design, colours: int, *notes: str, narrow: bool = False) -> l
         p9.scale_color_manual(values=list(itertools.islice(itertools.cycle(COLOURS), colours))),
         style.caption(True, *notes, width=50 if narrow else 110),
         style.theme(3.8 if narrow else 7.5, 1.5 + 0.6 * narrow + 1.7 * -(-count // columns)),
-        p9.theme(legend_box_just="center", legend_spacing=0),
+        p9.theme(legend_box="vertical", legend_box_just="center", legend_spacing=0),
     ]
 
 
@@ -112,7 +112,6 @@ def size_plot(design: Design, narrow: bool = False) -> p9.ggplot:
         + p9.scale_x_continuous(breaks=sizes[:: -(-len(sizes) // 5)], expand=(0.08, 0))
         + p9.labs(x="Patients", y="Chance of picking")
         + _frame(design, len(design.analyses), *notes, narrow=narrow)
-        + p9.theme(legend_box="vertical")
     )
 
 
@@ -185,6 +184,5 @@ def truth_plot(design: Design) -> p9.ggplot:
         plot
         + p9.labs(x="Dose", y="True chance")
         + _frame(design, len(curves), *["Dashed lines are the rule's limits."] * bool(limits))
-        + p9.theme(legend_box="vertical")
         + _dose_axis(design, list(design.doses))
     )

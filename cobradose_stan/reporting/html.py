@@ -11,13 +11,15 @@ from ..errors import EngineError
 from ..files import PathLike, changed, refuse_existing, write_all
 from ..fitting import storage
 from ..fitting.record import or_usual
-from ..fitting.result import Fit, predicted, require_fit
+from ..fitting.result import Fit, require_fit
 from ..inference.events import EventsLike, label_events
 from ..inference.rules import Rule, main_events, require_rule
 from ..studies.sensitivity import provenance_of
 from ..studies.sensitivity import sensitivity as run_sensitivity
 from . import content, repeat
-from .page import Outcomes, render
+from .drawing import figures_of
+from .findings import Findings, findings_of
+from .page import render
 from .tables import PAGE, SAVED_FIT, TABLES, csv_bytes, page_path
 
 
@@ -38,6 +40,17 @@ def _require_own(table: pd.DataFrame, fit: Fit, rule: Rule | None) -> None:
             "sensitivity must be the table that sensitivity() returned for this same fit and "
             "rule. Run it again, or pass sensitivity=True."
         )
+
+
+def _saved_fit(findings: Findings, title: str, details: dict[str, str]) -> bytes:
+    """Return the fit's file, which also holds what would rebuild this report."""
+    words = {str(name): str(value) for name, value in details.items()}
+    settings = repeat.stored_settings(
+        findings.events, findings.rule, level=findings.level, title=str(title), details=words
+    )
+    # The command that is writing this page is no part of the fit.
+    history = {name: value for name, value in findings.fit.history.items() if name != "reporter"}
+    return storage.to_bytes(replace(findings.fit, history=history | {"report": settings}))
 
 
 def report(
@@ -101,10 +114,10 @@ def report(
         require_rule(rule, fit.trial, fit.trial.doses)
         events = main_events(rule) if events is None else events
     events = label_events(or_usual(fit, events), fit.trial)
-    probabilities, found = predicted(fit, events, level)
+    findings = findings_of(fit, events, rule, level)
 
     # A file that already holds exactly these results is left alone, and is no conflict.
-    tables = zip(TABLES, (probabilities, fit.model_probabilities()), strict=True)
+    tables = zip(TABLES, (findings.table, fit.model_probabilities()), strict=True)
     outputs = changed({page.with_name(n): csv_bytes(t) for n, t in tables if files}, overwrite)
     saved = page.with_name(SAVED_FIT)
     if save := files and (overwrite or not storage.holds(saved, fit)):
@@ -113,36 +126,31 @@ def report(
     table = sensitivity if isinstance(sensitivity, pd.DataFrame) else None
     if table is not None:
         _require_own(table, fit, rule)
-    elif switch("sensitivity", sensitivity):
-        engine = _refit_engine(fit)
-        table = run_sensitivity(
-            fit,
-            events,
-            rule=rule,
-            level=level,
-            refit=bool(engine),
-            engine=engine,
-            progress=progress,
-        )
+    wanted = table is None and switch("sensitivity", sensitivity)
+    with figures_of(findings, apart=wanted) as figures:
+        if wanted:
+            engine = _refit_engine(fit)
+            table = run_sensitivity(
+                fit,
+                events,
+                rule=rule,
+                level=level,
+                refit=bool(engine),
+                engine=engine,
+                progress=progress,
+            )
+        if save:
+            outputs[saved] = _saved_fit(findings, title, details)
+        drawn = figures()
+
     named = list(events.values()) if all(k == v for k, v in events.items()) else events
     html = render(
-        fit,
-        Outcomes(events, probabilities, found),
-        rule,
-        level,
+        findings,
         table,
+        **drawn,
         title=title,
         provenance=content.provenance(fit) | details,
         listings=repeat.listings(fit, events=named, rule=rule, level=level),
     )
-
-    if save:
-        words = {str(name): str(value) for name, value in details.items()}
-        settings = repeat.stored_settings(
-            events, rule, level=level, title=str(title), details=words
-        )
-        # The command that is writing this page is no part of the fit.
-        history = {name: value for name, value in fit.history.items() if name != "reporter"}
-        outputs[saved] = storage.to_bytes(replace(fit, history=history | {"report": settings}))
     write_all({**outputs, page: html.encode()}, overwrite)
     return page

@@ -70,7 +70,7 @@ def plot_prior_posterior(fit: Fit) -> p9.ggplot:
     legend_rows = -(-len(doses) // 3)
     return (
         p9.ggplot(posteriors, p9.aes("value", "density"))
-        + p9.geom_area(data=priors, fill="#CCCCCC")
+        + p9.geom_area(data=priors, fill="#CCCCCC", position="identity")
         + p9.geom_line(p9.aes(color="dose"), size=0.8)
         + p9.scale_color_manual(values=[*style.dose_colours(len(fit.trial.doses)), style.ORANGE])
         + p9.guides(color=p9.guide_legend(ncol=4 if len(doses) == 4 else 3))

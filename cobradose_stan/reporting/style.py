@@ -65,12 +65,10 @@ def log_breaks(limits: Sequence[float]) -> list[float]:
     """Return a few round values for a logarithmic axis."""
     low, high = limits
     if high / low < 6:
-        return [
-            x
-            for x in MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
-            if low <= x <= high
-        ]
-    return [x for x in breaks_log(5)((low, high)) if low <= x <= high]
+        values = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
+    else:
+        values = breaks_log(5)((low, high)).tolist()
+    return [x for x in values if low <= x <= high]
 
 
 def value_axis(axis: str, log: bool) -> Any:

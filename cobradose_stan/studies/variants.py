@@ -1,12 +1,12 @@
 """Other assumptions for a fit, and the draws under each: by reweighting or by refitting."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arguments import Array
+from ..arguments import MAX_SEED, Array
 from ..engines.choice import choose_engine
 from ..engines.sampling import Sampling
 from ..families.candidates import Families
@@ -24,6 +24,8 @@ MIN_EFFECTIVE_DRAWS = 400
 VANISHING = 1e-40
 # Candidates that together hold less of the posterior than this are ruled out by the data.
 RULED_OUT = 0.01
+# A refit runs two chains at a time until they have converged.
+MOST_ROUNDS = 3
 
 
 class Variant(NamedTuple):
@@ -100,16 +102,41 @@ def by_reweighting(fit: Fit, variant: Variant) -> Draws | None:
     return draws if enough else None
 
 
+def _pooled(first: Fit, second: Fit) -> Fit:
+    def joined(a: Mapping[str, Array], b: Mapping[str, Array]) -> dict[str, Array]:
+        return {name: np.concatenate([a[name], b[name]]) for name in a}
+
+    return replace(
+        first,
+        settings=replace(first.settings, chains=first.settings.chains + second.settings.chains),
+        posterior=joined(first.posterior, second.posterior),
+        statistics=joined(first.statistics, second.statistics),
+    )
+
+
 def by_refitting(fit: Fit, variant: Variant, engine: str, progress: bool) -> Fit:
-    """Return a shorter fit of the same trial with the same seed."""
+    """Return a shorter fit of the same trial, from the same seed."""
     if fit.settings.own_program and fit.model is None:
         raise ValueError(
             "This fit used a Stan program of its own, and stored code is never run. Open it with "
             "load(path, model=StanModel(...)), or pass refit=False."
         )
-    run = Sampling(**{f.name: getattr(fit.settings, f.name) for f in fields(Sampling)})
-    run = replace(run, draws=max(run.draws * 2 // 5, min(run.draws, 1000)))
-    analysis = Analysis(variant.model, choose_engine(engine))
-    return analysis.sample(
-        fit.trial, run, progress=progress, purpose=f"Sensitivity: {variant.name}"
-    )
+    own, analysis = fit.settings, Analysis(variant.model, choose_engine(engine))
+
+    def two_chains(round_: int) -> Fit:
+        run = Sampling(
+            chains=2,
+            warmup=max(own.warmup // 2, min(own.warmup, 200)),
+            draws=max(own.draws * 2 // 5, min(own.draws, 1000)),
+            seed=(own.seed + round_) % (MAX_SEED + 1),
+            target_accept=own.target_accept,
+        )
+        purpose = f"Sensitivity: {variant.name}"
+        return analysis.sample(fit.trial, run, progress=progress, purpose=purpose)
+
+    result = two_chains(0)
+    for round_ in range(1, MOST_ROUNDS if fit.diagnostics.ok else 1):
+        if result.diagnostics.ok:
+            break
+        result = _pooled(result, two_chains(round_))
+    return result

@@ -2,6 +2,8 @@ import csv
 import io
 import os
 import shutil
+import threading
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,8 +12,9 @@ from matplotlib.path import Path
 
 import cobradose_stan as cd
 from cobradose_stan.fitting.record import draws_of
-from cobradose_stan.reporting import markup
+from cobradose_stan.reporting import drawing, markup
 from cobradose_stan.reporting.contour_lines import contour_paths
+from cobradose_stan.reporting.findings import findings_of
 from tests.helpers import FIXTURES, Z
 from tests.reporting.pages import Page
 
@@ -33,6 +36,20 @@ def test_the_page_is_whole_and_labels_stay_text(page, awkward_fit):
     ):
         assert words in parsed.text
     assert parsed.text.index("has not converged") < parsed.text.index("The rule.")
+
+
+def test_another_process_draws_the_same_figures(page, awkward_fit, monkeypatch):
+    monkeypatch.setattr(drawing, "_may_draw_apart", lambda: True)
+    monkeypatch.setattr(markup, "image", lambda plot: "drawn here")
+    findings = findings_of(awkward_fit, {RULE.event: RULE.event}, RULE, 0.95)
+    with drawing.figures_of(findings, apart=True) as figures:
+        drawn = [image for group in figures().values() for image in group.values()]
+    assert sorted(drawn) == sorted(Page(page.read_text(encoding="utf-8")).links)
+
+    # What cannot be sent to it is drawn here.
+    fit = replace(awkward_fit, history={"lock": threading.Lock()})
+    with drawing.figures_of(findings._replace(fit=fit), apart=True) as figures:
+        assert figures()["images"]["main"] == "drawn here"
 
 
 def test_the_files_beside_it(page, awkward_fit):
