@@ -13,22 +13,25 @@ parameters {
   // The sampler's coordinates; see functions/general/coordinates.stan.
   vector[J * K] free_spread;
   vector[J * K] free_centre;
+  vector[choose(K, 2)] free_correlation;
 
   vector<lower=0>[K] spread_variation;  // of the doses' log spreads around their level
   real<lower=0> common_size;            // of the doses' effects, over the prior's median size
   vector[K] size_departure;             // each endpoint's, from the common size
   simplex[S] shape_share;               // of the variance between doses
-  cholesky_factor_corr[K] L;
   vector[W] place;                      // the normal score of a value's place in its interval
 }
 transformed parameters {
+  // Without each "0 +", stanli 0.24 loses the result's size when it writes out the draws.
+  matrix[K + 1, K] free_factor = 0 + correlation_factor(free_correlation, guide_slot, guide_partial,
+                                                        guide_partial_scale);
+  matrix[K, K] L = free_factor[1:K];
   matrix[K, K] correlation = multiply_lower_tri_self_transpose(L);
   vector[K] effect_size = common_size * effect_size_prior .* exp(effect_scatter * size_departure);
   matrix[J, K] spread;
   matrix[J, K] centre;
   real log_stage_2;  // the prior of the spreads and the centres, with the coordinates' Jacobian
   {
-    // Without each "0 +", stanli 0.24 loses the result's size when it writes out the draws.
     matrix[K, K] guide_correlation = correlation .* guide_trust;
     matrix[K, K] guide_factor = cholesky_decompose(guide_correlation);
     matrix[K, K] guide_precision = 0 + precision_of(guide_factor);
@@ -66,7 +69,7 @@ model {
   // Stage 1. One candidate holds for the whole trial, so the mixture is over whole likelihoods.
   target += log_sum_exp(log_model_weight);
   place ~ std_normal();
-  L ~ lkj_corr_cholesky(correlation_prior);
+  target += lkj_corr_cholesky_lpdf(L | correlation_prior) + sum(free_factor[K + 1]);
 
   target += log_stage_2;
 

@@ -96,6 +96,19 @@ def _dependence(residuals: Array, freedom: int) -> float:
     return float(special.expit(evidence + 1))
 
 
+def _partial_correlations(residuals: Array, information: Array) -> tuple[Array, Array]:
+    """Return the atanh of each canonical partial correlation, and its standard deviation."""
+    size = residuals.shape[1]
+    unit = residuals / (np.linalg.norm(residuals, axis=0) + 1e-12)
+    shrink = 0.02 if size == 2 else min(size / len(residuals), 1)
+    factor = np.linalg.cholesky((1 - shrink) * unit.T @ unit + (shrink + 1e-9) * np.eye(size))
+    rest = np.sqrt(np.cumsum(factor[:, ::-1] ** 2, axis=1)[:, ::-1] + 1e-12)
+    # A usual prior is worth about as many patients as there are endpoints.
+    precision = information + size
+    guess = np.arctanh(np.tril(factor / rest, -1)) * information / precision
+    return guess, precision**-0.5
+
+
 def guides(
     lower: Array, upper: Array, dose: Array, doses: int, kinds: tuple[Kind, ...], tied: bool
 ) -> dict[str, Any]:
@@ -105,11 +118,16 @@ def guides(
         np.array(x).T for x in zip(*each, strict=True)
     )
     shared = tied * _dependence(residuals, len(dose) - doses) * np.outer(trust, trust)
+    partial, partial_scale = _partial_correlations(residuals, shared**2 * (len(dose) - doses))
     np.fill_diagonal(shared, 1)
+    below = np.tri(len(kinds), k=-1, dtype=int).ravel(order="F")
     return {
         "guide_centre": centre,
         "guide_n": np.maximum(n, 0.05),
         "guide_log_spread": log_spread,
         "guide_freedom": freedom,
         "guide_trust": shared,
+        "guide_partial": partial,
+        "guide_partial_scale": partial_scale,
+        "guide_slot": 1 + below * np.cumsum(below),
     }
