@@ -109,13 +109,14 @@ def cautions(findings: Findings) -> list[str]:
         found.append(
             "The fresh trials do not confirm the false pick rate. Simulate more null trials."
         )
-    holds_rate = findings.is_set or not rate
-    if least and holds_rate and not findings.found and figures["success"] >= least:
+    if not least:
+        return found
+    if (findings.is_set or not rate) and not findings.found and figures["success"] >= least:
         found.append(
             "The fresh trials reach the chance of success, but those on which the size was sought "
             "did not, so this size is borderline. Simulate more trials, or try a larger one."
         )
-    if least and findings.found and figures["success"] < least:
+    elif findings.found and figures["success"] < least:
         clearly = figures["success"] + 2 * figures["success_mcse"] < least
         by = "more" if clearly else "less"
         found.append(
