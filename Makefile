@@ -19,10 +19,10 @@ demo: $(VENV)/.package
 	@$(BIN)/cobradose demo
 
 test: $(READY)
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile -m "not examples"
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist loadfile -m "not examples"
 
 examples: $(READY)
-	$(BIN)/python -m pytest -q -m examples
+	$(BIN)/python -m pytest -q -n 2 -m examples
 
 lint: $(READY)
 	$(BIN)/ruff check .

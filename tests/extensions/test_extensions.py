@@ -103,7 +103,7 @@ def test_the_curve_recovers_a_rise_and_fall_and_everything_works_on_it(
 def test_studies_take_both_extensions():
     scenario = cd.Scenario((3, 3, 3), copula=Frank())
     options = {"model": dose_response_model(), "marginals": ["gamma"], "copulas": [Frank()]}
-    rule = cd.Rule(lambda a, b: a > b, min_gain=0)
+    rule = cd.Rule("y1 > 1 and y2 > 1", min_gain=0)
     result = cd.operating_characteristics(
         scenario, rule, trials=2, draws=150, seed=1, workers=1, progress=False, **options
     )

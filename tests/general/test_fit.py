@@ -127,7 +127,8 @@ def test_a_large_trial_gives_back_its_truth_on_the_users_scale():
 
 @pytest.mark.filterwarnings("ignore:The model does not suit")
 def test_titres_as_intervals_recover_a_spread_that_points_overstate():
-    n, spread = 300, 0.3
+    # The overstatement is about 0.05, which at this size is eight posterior standard deviations.
+    n, spread = 800, 0.3
     latent = np.random.default_rng(1).normal(np.log([[33], [95]]), spread, (2, n)).ravel()
     titres = 10 * 2 ** np.floor((latent - np.log(10)) / np.log(2))
     columns = {"dose": np.repeat([0, 1], n), "titre": titres, "a": titres}
@@ -141,10 +142,11 @@ def test_titres_as_intervals_recover_a_spread_that_points_overstate():
 
 
 @pytest.mark.parametrize("placebo", [["<0.5"] * 5, [1.0] * 5], ids=["below", "equal"])
-def test_an_arm_wholly_below_the_limit_or_all_equal_is_ordinary(placebo):
+def test_an_arm_wholly_below_the_limit_or_all_equal_converges(placebo):
     columns = {"dose": [0] * 5 + [1] * 4 + [2] * 4, "a": [*placebo, 3, 5, 9, 4, 20, 12, 31, 17]}
+    trial = trial_of("a", columns=columns)
     with warnings.catch_warnings(action="error"):
-        fit = cd.fit(trial_of("a", columns=columns), engine="embedded", seed=1, progress=False)
+        fit = cd.fit(trial, engine="embedded", draws=2000, seed=1, progress=False)
     low, *high = fit.predict("a > 2")["probability"]
     assert low < 0.1 and min(high) > 0.8
 

@@ -154,3 +154,12 @@ def test_operating_characteristics_of_clear_truths():
         accuracy["coverage"][1]
         == ((rows["lower"] <= rows["truth"]) & (rows["truth"] <= rows["upper"])).mean()
     )
+
+
+@pytest.mark.usefixtures("no_workers")
+def test_a_study_takes_a_function_as_its_event():
+    scenario = cd.Scenario((4, 4), mean_1=[0.6, 1.6], mean_2=1, cv_1=0.15, cv_2=0.15, tau=0)
+    rule = cd.Rule(lambda a, b: a > b, min_gain=0.3)
+    options = {"marginals": ["lognormal"], "copulas": ["independence"], "progress": False}
+    result = cd.operating_characteristics(scenario, rule, trials=1, draws=100, seed=1, **options)
+    assert list(result.selection().query("proportion == 1")["selected"]) == [1]
