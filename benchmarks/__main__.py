@@ -2,16 +2,20 @@
 
 import sys
 
-from . import sampler, tasks
+from . import compiling, sampler, tasks
 
 BENCHMARKS = [
     sampler.efficiency,
+    sampler.general_efficiency,
     sampler.scaling,
     tasks.whole_job,
+    tasks.demo,
     tasks.predict,
     tasks.general,
+    tasks.strong_dependence,
     tasks.studies,
     tasks.design,
+    compiling.compiling,
 ]
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 import timeit
 from functools import partial
@@ -11,14 +12,15 @@ from unittest import mock
 import cobradose_stan as cd
 from cobradose_stan.fitting.analysis import Analysis
 
-from .sampler import cpu_seconds, engines
+from .sampler import cpu_seconds, engines, general_trial
 
 JOB = """import cobradose_stan as cd
 cd.fit(cd.example_trial(), engine='{}', seed={}, progress=False).predict()"""
 
 
 def _wall(code: str) -> float:
-    return timeit.timeit(lambda: subprocess.run([sys.executable, "-c", code], check=True), number=1)
+    run = partial(subprocess.run, [sys.executable, "-c", code], stdout=subprocess.DEVNULL)
+    return timeit.timeit(partial(run, check=True), number=1)
 
 
 def whole_job() -> None:
@@ -31,6 +33,22 @@ def whole_job() -> None:
         print(f"{engine}: start, fit and predict in {seconds:.1f} s")
 
 
+def demo() -> None:
+    """Print the median wall time of the demo with its report, against a bare fit and prediction."""
+
+    def seconds(*flags: str) -> float:
+        with tempfile.TemporaryDirectory() as out:
+            flags = ("demo", "--quiet", "--engine", "embedded", "--out", out, *flags)
+            return _wall(f"from cobradose_stan.cli import main; assert not main({flags})")
+
+    runs = [
+        (_wall(JOB.format("embedded", 1)), seconds(), seconds("--no-sensitivity")) for _ in range(3)
+    ]
+    bare, whole, light = map(statistics.median, zip(*runs, strict=True))
+    print(f"demo: {whole:.1f} s against {bare:.1f} s, {whole / bare:.2f}x")
+    print(f"with --no-sensitivity: {light:.1f} s, {light / bare:.2f}x")
+
+
 def predict() -> None:
     """Print the time to predict four events on four doses from 10,000 draws."""
     fit = cd.fit(cd.example_trial(), engine="embedded", draws=2500, seed=1, progress=False)
@@ -41,23 +59,21 @@ def predict() -> None:
     )
 
 
+def _fit(trial: cd.Trial, model: str, seed: int) -> tuple[float, cd.Fit]:
+    start = time.perf_counter()
+    fit = cd.fit(trial, model=model, engine="embedded", seed=seed, progress=False)
+    return time.perf_counter() - start, fit
+
+
 def general() -> None:
     """Print the general model's default fits, beside the paper's, and its predictions."""
-
-    def seconds(trial: cd.Trial, model: str, seed: int) -> tuple[float, cd.Fit]:
-        start = time.perf_counter()
-        fit = cd.fit(trial, model=model, engine="embedded", seed=seed, progress=False)
-        return time.perf_counter() - start, fit
-
     example, models = cd.example_trial(), ("paper", "general")
     # The first fit of each pays for imports and for translating its program.
-    runs = [[seconds(example, model, seed)[0] for model in models] for seed in (0, 1, 2, 3)]
+    runs = [[_fit(example, model, seed)[0] for model in models] for seed in (0, 1, 2, 3)]
     paper, ours = map(statistics.median, zip(*runs[1:], strict=True))
     print(f"16 patients, 2 endpoints: {ours:.1f} s against {paper:.1f} s, {ours / paper:.2f}x")
 
-    outcomes = {name: cd.Outcome(median=[1, 1.5, 3, 3], cv=0.6) for name in "abcd"}
-    scenario = cd.Scenario((10,) * 4, outcomes=outcomes, correlation=0.5)
-    timed = [seconds(cd.simulate_trial(scenario, seed=s), "general", s) for s in (1, 2, 3)]
+    timed = [_fit(general_trial(40, 4, s), "general", s) for s in (1, 2, 3)]
     print("40 patients, 4 endpoints:", ", ".join(f"{wall:.1f} s" for wall, _ in timed))
     events = [
         "a > 2 and b > 2 and c > 2 and d > 2",
@@ -67,6 +83,18 @@ def general() -> None:
     ]
     each = [timeit.timeit(partial(fit.predict, events), number=1) for _, fit in timed]
     print(f"four events on its four endpoints: {statistics.median(each):.2f} s")
+
+
+def strong_dependence() -> None:
+    """Print default fits of 16 patients at a correlation of 0.99, against the example trial's."""
+    outcomes = {name: cd.Outcome(median=[1, 1.1, 1.3, 1.4], cv=0.4) for name in "ab"}
+    scenario = cd.Scenario((4,) * 4, outcomes=outcomes, correlation=0.99)
+    for model in ("paper", "general"):
+        # The first fit pays for imports and for translating the program.
+        usual = statistics.median([_fit(cd.example_trial(), model, s)[0] for s in range(4)][1:])
+        runs = [_fit(cd.simulate_trial(scenario, seed=s), model, s) for s in range(1, 9)]
+        ratios = ", ".join(f"{wall / usual:.1f}x" for wall in sorted(wall for wall, _ in runs))
+        print(f"{model}: {ratios}; {sum(fit.diagnostics.ok for _, fit in runs)} converged")
 
 
 def studies() -> None:
