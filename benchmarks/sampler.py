@@ -19,6 +19,7 @@ from cobradose_stan.models.choice import choose_model
 
 Sampler = Callable[[Sampling], cd.Fit]
 HERE = Path(__file__).parent
+FIXTURES = HERE.parent / "tests" / "fixtures"
 SEEDS = (1, 2, 3)
 INITS = {"mu_m": [1, 1], "sigma_m": [0.2, 0.2], "mu_cv": [0.5, 0.5], "sigma_cv": [0.1, 0.1]}
 INITS |= {"mu_tau": 0.25, "sigma_tau": 0.25, "free_tau": [0] * 4}
@@ -63,8 +64,7 @@ def general_trial(patients: int, endpoints: int, seed: int = 1) -> cd.Trial:
 
 def _paper_trial(patients: int) -> cd.Trial:
     if patients == 16:
-        path = HERE.parent / "tests" / "fixtures" / "positive16.csv"
-        return cd.read_trial(path, dose="dose", endpoints=["y1", "y2"])
+        return cd.read_trial(FIXTURES / "positive16.csv", dose="dose", endpoints=["y1", "y2"])
     return cd.simulate_trial(cd.Scenario([n * patients // 16 for n in (5, 4, 3, 4)]), seed=1)
 
 

@@ -6,13 +6,14 @@ import sys
 import tempfile
 import time
 import timeit
+import warnings
 from functools import partial
 from unittest import mock
 
 import cobradose_stan as cd
 from cobradose_stan.fitting.analysis import Analysis
 
-from .sampler import cpu_seconds, engines, general_trial
+from .sampler import FIXTURES, cpu_seconds, engines, general_trial
 
 JOB = """import cobradose_stan as cd
 cd.fit(cd.example_trial(), engine='{}', seed={}, progress=False).predict()"""
@@ -86,15 +87,33 @@ def general() -> None:
 
 
 def strong_dependence() -> None:
-    """Print default fits of 16 patients at a correlation of 0.99, against the example trial's."""
-    outcomes = {name: cd.Outcome(median=[1, 1.1, 1.3, 1.4], cv=0.4) for name in "ab"}
-    scenario = cd.Scenario((4,) * 4, outcomes=outcomes, correlation=0.99)
+    """Print default fits of strongly dependent trials, against the example trial's."""
+
+    def simulated(correlation: float, family: str, trials: int) -> list[cd.Trial]:
+        outcome = cd.Outcome(median=[1, 1.1, 1.3, 1.4], cv=0.4, family=family)
+        scenario = cd.Scenario(
+            (4,) * 4, outcomes=dict.fromkeys("ab", outcome), correlation=correlation
+        )
+        return [cd.simulate_trial(scenario, seed=seed) for seed in range(1, trials + 1)]
+
+    with warnings.catch_warnings(action="ignore"):
+        small = cd.read_trial(
+            FIXTURES / "awkward/slow_to_fit.csv", dose="dose", endpoints=["a", "b"]
+        )
+    cases = {
+        "slow_to_fit.csv": [small] * 3,
+        "lognormal, 0.99": simulated(0.99, "lognormal", 6),
+        "gamma, -0.99": simulated(-0.99, "gamma", 3),
+    }
     for model in ("paper", "general"):
         # The first fit pays for imports and for translating the program.
         usual = statistics.median([_fit(cd.example_trial(), model, s)[0] for s in range(4)][1:])
-        runs = [_fit(cd.simulate_trial(scenario, seed=s), model, s) for s in range(1, 9)]
-        ratios = ", ".join(f"{wall / usual:.1f}x" for wall in sorted(wall for wall, _ in runs))
-        print(f"{model}: {ratios}; {sum(fit.diagnostics.ok for _, fit in runs)} converged")
+        for name, trials in cases.items():
+            runs = [_fit(trial, model, seed) for seed, trial in enumerate(trials, start=1)]
+            ratios = ", ".join(f"{wall / usual:.1f}x" for wall in sorted(wall for wall, _ in runs))
+            print(
+                f"{model}, {name}: {ratios}; {sum(fit.diagnostics.ok for _, fit in runs)} converged"
+            )
 
 
 def studies() -> None:
