@@ -2,15 +2,19 @@
 // Column k of a matrix is endpoint k; row j is dose j. Values are on each endpoint's link scale.
 functions {
 #include "general_functions.stan"
+#include "functions/general/correlation.stan"
 }
 data {
 #include "general_data.stan"
+  matrix[K, K] guide_partial;                 // atanh of the partial correlations, below the diagonal
+  matrix<lower=0>[K, K] guide_partial_scale;  // and their standard deviations
+  array[K * K] int<lower=1> guide_slot;       // by columns: 1, or 1 + the rank below the diagonal
 }
 transformed data {
   matrix[J - 1, J - 1] independent_doses = diag_matrix(rep_vector(1, J - 1));
 }
 parameters {
-  // The sampler's coordinates; see functions/general/coordinates.stan.
+  // The sampler's coordinates; see coordinates.stan and correlation.stan in functions/general.
   vector[J * K] free_spread;
   vector[J * K] free_centre;
   vector[choose(K, 2)] free_correlation;

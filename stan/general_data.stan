@@ -46,6 +46,3 @@ matrix<lower=0>[J, K] guide_n;              // measured values' worth of informa
 matrix[J, K] guide_log_spread;
 matrix<lower=0>[J, K] guide_freedom;        // and on a spread
 matrix[K, K] guide_trust;                   // the share of each correlation that the data feel
-matrix[K, K] guide_partial;                 // atanh of the partial correlations, below the diagonal
-matrix<lower=0>[K, K] guide_partial_scale;  // and their standard deviations
-array[K * K] int<lower=1> guide_slot;       // by columns: 1, or 1 + the rank below the diagonal

@@ -1,5 +1,6 @@
 """What users' programs and stored files rely on has not moved since it was released."""
 
+import hashlib
 import json
 
 import h5py
@@ -8,7 +9,7 @@ import pytest
 
 import cobradose_stan as cd
 from cobradose_stan.engines import embedded
-from cobradose_stan.engines.program import assemble
+from cobradose_stan.engines.program import assemble, stock_program
 from cobradose_stan.extensions import dose_response_model
 from cobradose_stan.fitting.analysis import Analysis
 from cobradose_stan.models.choice import choose_model
@@ -27,6 +28,24 @@ def test_results_are_as_released(case):
                 np.testing.assert_allclose(found[name][column], expected, 1e-8, 1e-10, True, column)
             else:
                 assert found[name][column] == expected, (name, column)
+
+
+INCLUDES = {
+    "functions.stan": "b816c602e4dcb7df",
+    "data.stan": "5ac843c8f852476e",
+    "paper_functions.stan": "4b7547a7d3a03147",
+    "general_functions.stan": "d5d367846a0063b0",
+    "general_data.stan": "d79ae07fdde7056f",
+    "functions/general/correlation.stan": "47efa93ad0a4459b",
+}
+
+
+@pytest.mark.parametrize("name", INCLUDES)
+def test_the_files_that_users_include_keep_their_text(name):
+    # A stored study resumes only if the hash of its expanded program is the same.
+    model = choose_model(cd.example_trial(), model="general" if "general" in name else "paper")
+    source = assemble(stock_program(name), model.families).source
+    assert hashlib.sha256(source.encode()).hexdigest()[:16] == INCLUDES[name]
 
 
 def test_a_study_knows_the_dose_response_model_by_its_released_hash():
