@@ -9,10 +9,8 @@ from typing import Any
 
 import loky
 
+from ..workers import local_pool
 from .findings import Findings
-
-# It needs no window, and no threads to compete with the chains.
-WORKER = {"MPLBACKEND": "agg", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 def _draw(findings: Findings) -> dict[str, Any]:
@@ -53,7 +51,6 @@ def figures_of(findings: Findings, apart: bool) -> Iterator[Callable[[], dict[st
         if apart and _may_draw_apart():
             # Some sandboxes have no semaphores, and a daemon process may have no children.
             with suppress(OSError, NotImplementedError, AssertionError):
-                pool = loky.ProcessPoolExecutor(1, env=WORKER)
-                stack.callback(pool.shutdown, kill_workers=True)
+                pool = stack.enter_context(local_pool(1, MPLBACKEND="agg"))
                 future = pool.submit(_draw_apart, findings)
         yield figures

@@ -13,6 +13,8 @@ from concurrent.futures import (
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+from ..workers import local_pool
+
 T = TypeVar("T")
 IN_FLIGHT = 1024
 
@@ -25,15 +27,8 @@ class WorkersLost(Exception):
 def open_pool(given: Any, workers: int | None) -> Iterator[Executor]:
     """Yield an executor, and close it afterwards only if it was opened here."""
     if given is None:
-        # Unlike multiprocessing, loky needs no __main__ guard and can send a notebook's classes.
-        import loky
-
-        single = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-        pool = loky.ProcessPoolExecutor(workers or loky.cpu_count(), env=single)
-        try:
+        with local_pool(workers) as pool:
             yield pool
-        finally:
-            pool.shutdown(kill_workers=True)
     elif isinstance(given, str):
         try:
             from distributed import Client
