@@ -115,19 +115,21 @@ def _pooled(first: Fit, second: Fit) -> Fit:
 
 
 def by_refitting(fit: Fit, variant: Variant, engine: str, progress: bool) -> Fit:
-    """Return a shorter fit of the same trial, from the same seed."""
+    """Return a shorter fit of the same trial, seeded from the fit's seed."""
     if fit.settings.own_program and fit.model is None:
         raise ValueError(
             "This fit used a Stan program of its own, and stored code is never run. Open it with "
             "load(path, model=StanModel(...)), or pass refit=False."
         )
     own, analysis = fit.settings, Analysis(variant.model, choose_engine(engine))
+    # As if the fit had at most four chains: many short ones would leave a refit too few draws.
+    draws = max(own.draws, own.chains * own.draws // 4)
 
     def two_chains(round_: int) -> Fit:
         run = Sampling(
             chains=2,
             warmup=max(own.warmup // 2, min(own.warmup, 200)),
-            draws=max(own.draws * 2 // 5, min(own.draws, 1000)),
+            draws=max(draws * 2 // 5, min(draws, 1000)),
             seed=(own.seed + round_) % (MAX_SEED + 1),
             target_accept=own.target_accept,
         )

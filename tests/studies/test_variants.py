@@ -41,3 +41,16 @@ def test_the_chains_of_neighbouring_seeds_differ(example_fit):
     runs = [Sampling(chains=2, warmup=20, draws=5, seed=seed) for seed in (1, 2)]
     last = [analysis.sample(example_fit.trial, run).posterior["tau"][:, -1, 0] for run in runs]
     assert len(np.unique(last)) == 4
+
+
+def test_a_refit_is_as_long_however_the_fits_draws_were_split(example_fit, monkeypatch):
+    runs = []
+    monkeypatch.setattr(
+        Analysis, "sample", lambda self, trial, run, **_: runs.append(run) or example_fit
+    )
+    for chains, draws in ((4, 2500), (40, 250)):
+        fit = replace(
+            example_fit, settings=replace(example_fit.settings, chains=chains, draws=draws)
+        )
+        by_refitting(fit, Variant("same", fit.specification, ""), "embedded", False)
+    assert [(run.chains, run.draws) for run in runs] == [(2, 1000)] * 2
