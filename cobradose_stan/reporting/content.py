@@ -50,7 +50,13 @@ def sensitivity(
             "An analysis is ruled out if the data give its models under 1% of the probability. "
             "The first page leaves those out."
         )
-    method[analyses["converged"].eq(False)] += ", NOT converged"
+    shaky = analyses["converged"].eq(False)
+    if shaky.any():
+        remarks.append(
+            "An analysis that has NOT converged is only a rough guide. A fit with more draws "
+            "lengthens its refits too."
+        )
+    method[shaky] += ", NOT converged"
     method[analyses["ruled_out"]] += ", ruled out"
     extra = {"Rule picks": picks(table, trial)} if "recommended" in table else {}
     extra["Method"] = method
@@ -67,7 +73,7 @@ def sensitivity(
         grids.append(
             (in_words(str(event), trial), grid.reset_index(names="Analysis", allow_duplicates=True))
         )
-        extra = {}
+        extra = {"Method": method} if shaky.any() else {}
     return remarks, grids
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 from ..data.trial import Trial
 from ..errors import joined
 from ..inference import recommendation as verdicts
+from ..inference.choosing import SLACK
 from ..inference.endpoints import HasEndpoints
 from ..inference.events import EventLike
 from ..inference.grammar import in_words
@@ -43,17 +44,33 @@ def rule_in_words(chosen: Recommendation, trial: Trial) -> str:
     return f"{text} Dose {joined(excluded)} is excluded." if excluded else text
 
 
+def _stopped_by_caps(rule: Rule, table: pd.DataFrame) -> list[str]:
+    """Name any doses that respond well enough, lest "no dose" be read as "no effect"."""
+    capped = table["status"].isin([verdicts.FAILS_A_CAP, verdicts.ABOVE_A_FAILURE])
+    doses = list(table.loc[capped & (table["confidence"] >= rule.confidence - SLACK), "dose"])
+    if not doses or (rule.min_gain is None and rule.min_probability is None):
+        return []
+    return [f"Dose {joined(doses)} met the rule for response, but not for harm."]
+
+
 def support(chosen: Recommendation, trial: Trial, level: float) -> list[str]:
     """Return the sentences that go under the answer."""
     rule, table = worded(chosen.rule, trial), printed_table(chosen)
     control = table[table["status"] == verdicts.CONTROL].iloc[0]
     eligible = table[~table["status"].isin([verdicts.CONTROL, *RULED_OUT])]
+    capped = _stopped_by_caps(rule, table) if chosen.dose is None else []
     if eligible.empty:
-        return ["Every active dose was excluded" + " or fails a cap" * bool(rule.caps) + "."]
+        return [
+            "Every active dose was excluded" + " or fails a cap" * bool(rule.caps) + ".",
+            *capped,
+        ]
     picked = eligible[eligible["status"] == verdicts.RECOMMENDED]
     row = (eligible.nlargest(1, "confidence") if picked.empty else picked).iloc[0]
     lead = "The closest is dose {}, on which" if picked.empty else "On dose {},"
+    if capped:
+        lead = "The closest that is not ruled out is dose {}, on which"
     sentences = [
+        *capped,
         f"{lead.format(row['dose'])} {row['observed']} patients responded, against "
         f"{control['observed']} on the control ({control['dose']}).",
         f"A future patient's chance of response is estimated at {percent(row['probability'])} "
@@ -124,6 +141,7 @@ def robustness(table: pd.DataFrame | None, trial: Trial) -> str:
     ran = reasonable[reasonable["method"] != "not run"]
     others = ran.drop_duplicates("analysis").set_index("analysis").iloc[1:]
     tried = f"{len(others)} reasonable other set{'s' * (len(others) != 1)} of assumptions"
+    moved = others.iloc[:0]
     if others.empty:
         sentences = ["No other assumptions were tried."]
     elif "recommended" not in table:
@@ -142,7 +160,9 @@ def robustness(table: pd.DataFrame | None, trial: Trial) -> str:
             else f"The answer is the same under the {tried} tried."
         ]
     if shaky := int(others["converged"].eq(False).sum()):
-        sentences.append(f"The calculation had not settled for {shaky} of them.")
+        changing = int(moved["converged"].eq(False).sum())
+        among = f", including {changing} under which the answer changes" if changing else ""
+        sentences.append(f"The calculation had not settled for {shaky} of them{among}.")
     if skipped := reasonable["analysis"].nunique() - ran["analysis"].nunique():
         sentences.append(f"Another {skipped} could not be run.")
     return " ".join(sentences)

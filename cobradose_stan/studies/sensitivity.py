@@ -130,7 +130,9 @@ def sensitivity(
     result["change"] = result["probability"] - np.tile(tables[0]["probability"], len(tables))
     if len(shaky := result.loc[result["converged"].eq(False), "analysis"].unique()):
         warn(
-            f"These analyses did not converge: {listed(shaky)}. Fit the trial with more draws.",
+            f"These analyses did not converge: {listed(shaky)}. Their runs follow the fit's, so "
+            f"fit the trial with draws={4 * fit.settings.draws} and "
+            f"target_accept={max(0.95, fit.settings.target_accept)}.",
             ConvergenceWarning,
         )
     first = [

@@ -63,6 +63,26 @@ def test_the_closest_dose_is_named_when_none_qualifies(example_fit):
     assert "closest is dose 3 mg" in summary.support(chosen, example_fit.trial, 0.95)[0]
 
 
+def test_a_dose_that_only_a_cap_stops_is_named_before_the_closest(example_fit):
+    def said(**options):
+        rule = cd.Rule(EVENT, caps=[cd.Cap("t_cells > 1", 0.01)], **options)
+        chosen = example_fit.recommend(rule)
+        return chosen.table["confidence"], summary.support(chosen, example_fit.trial, 0.95)
+
+    confidence, sentences = said(min_gain=0.1, confidence=0.8)
+    assert list(confidence >= 0.8) == [False, False, True, False]
+    assert sentences[1:] == ["Dose 3 mg met the rule for response, but not for harm."]
+    assert len(said(min_gain=0.9)[1]) == 1
+
+
+def test_the_closest_dose_is_not_passed_off_as_the_best(example_fit):
+    chosen = example_fit.recommend(cd.Rule(EVENT, min_gain=0.1, confidence=0.8))
+    status = ["control", "does not qualify", "fails a cap", "above a dose that fails a cap"]
+    stopped = replace(chosen, dose=None, table=chosen.table.assign(status=status))
+    first, second, *_ = summary.support(stopped, example_fit.trial, 0.95)
+    assert first.startswith("Dose 3 mg met") and "that is not ruled out is dose 1 mg" in second
+
+
 def test_models_that_the_data_rule_out_do_not_count_against_the_answer(example_fit):
     table = pd.DataFrame({
         "analysis": np.repeat(["as fitted", "wider", "independence"], 2), "method": "fit",
@@ -74,6 +94,11 @@ def test_models_that_the_data_rule_out_do_not_count_against_the_answer(example_f
     assert "the same under the 1 reasonable" in summary.robustness(table, trial)
     changed = summary.robustness(table.assign(ruled_out=False), trial)
     assert "under 1 of 2 reasonable other sets of assumptions: to no dose with other" in changed
+    shaky = table.assign(ruled_out=False, converged=[True] * 2 + [False] * 4)
+    assert "for 2 of them, including 1 under which the" in summary.robustness(shaky, trial)
+    assert summary.robustness(shaky.assign(ruled_out=table["ruled_out"]), trial).endswith(
+        "1 of them."
+    )
 
 
 def test_ruled_out_means_under_one_percent_of_the_posterior(example_fit):
