@@ -45,6 +45,9 @@ class Program:
 
     def explain(self, message: str) -> str:
         """Add the file and line that a Stan message's line number stands for."""
+        # Stan's own suggestion here is the _lp form, which it is about to forbid.
+        if re.search(r"undeclared identifier .(stock_tau|stock_cv|\w+_levels_of)\b", message):
+            message = f'{message.strip()}\n#include "paper_functions.stan" for that function.'
         match = re.search(r"line (\d+)", message)
         if match and 0 < int(match[1]) <= len(self.origins):
             return f"{message.strip()}\n(Line {match[1]} is {self.origins[int(match[1]) - 1]}.)"

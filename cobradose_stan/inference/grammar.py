@@ -107,6 +107,8 @@ class _Parser:
 
     def comparison(self) -> Condition:
         left, tests = self.operand(), []
+        if isinstance(left, int) and isinstance(self.kinds[left], Binary):
+            self.refuse_yes_or_no(written(self.endpoints[left]))
         while token := self.take("compare"):
             right, operator = self.operand(), SPELLINGS.get(token.text, token.text)
             if type(left) is type(right):
@@ -121,6 +123,13 @@ class _Parser:
         if isinstance(left, int) and isinstance(self.kinds[left], Binary):
             return self.test(left, ">", 0.0)
         self.expected("<, <=, >, >= or ==")
+
+    def refuse_yes_or_no(self, name: str) -> None:
+        if re.match(
+            r"(?i)(?:[=!]?=|is\s)\s*[\"']?(yes|no|true|false)\b",
+            self.text[self.stack[-1].position :],
+        ):
+            self.fail(f'write "{name}" alone for yes, and "not {name}" for no.')
 
     def test(self, k: int, operator: str, value: float) -> Condition:
         kind, name = self.kinds[k], quoted(self.endpoints[k])

@@ -94,6 +94,11 @@ def test_with_cmdstan_auto_uses_one_cached_executable():
     assert sorted(os.listdir(cmdstan.cache_folder())) == before
 
 
+def test_a_helper_from_another_include_is_traced_to_its_file(engine, tmp_path):
+    with pytest.raises(cd.EngineError, match='#include "paper_functions.stan" for that'):
+        quick_fit(TRIAL, engine=engine, model=toy(tmp_path, cv="real cv = stock_cv(1);"))
+
+
 def test_stans_own_error_surfaces_with_the_users_line(engine, tmp_path):
     with pytest.raises(cd.EngineError, match="(?s)nonsense.*line 7 of mine.stan"):
         quick_fit(TRIAL, engine=engine, model=toy(tmp_path, cv="real cv = nonsense;"))

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import cobradose_stan as cd
 from cobradose_stan.inference.endpoints import named_endpoints
 from cobradose_stan.inference.events import parse_event, parse_events
 
@@ -82,3 +83,9 @@ WORDS = st.sampled_from(
 def test_any_text_gives_an_event_or_our_error(text):
     with contextlib.suppress(ValueError):
         assert parse_event(text, NAMES).holds(A, B).dtype == bool
+
+
+@pytest.mark.parametrize("text", ["fever = yes", "hai >= 4 and fever == 'No'", "fever is true"])
+def test_a_yes_or_no_is_written_by_its_name_alone(text):
+    with pytest.raises(ValueError, match='"fever" alone for yes, and "not fever"'):
+        parse_event(text, cd.example_trial("vaccine"))
