@@ -71,6 +71,7 @@ cd.plot_contours(fit, response)
 # the paper's priors do suit, and there are many patients, so the two should agree.
 
 # %%
+draws = 100 if os.environ.get("VIGNETTE_SMALL") else None  # None is the default length
 general = cd.fit(trial, model="general", engine="embedded", draws=draws, seed=1, progress=False)
 print(general.predict([response, "bili < 0.8", "albumin > 1"]))
 print(general.fold_changes())
