@@ -34,7 +34,7 @@ INCLUDES = {
     "functions.stan": "b816c602e4dcb7df",
     "data.stan": "5ac843c8f852476e",
     "paper_functions.stan": "4b7547a7d3a03147",
-    "general_functions.stan": "d5d367846a0063b0",
+    "general_functions.stan": "cb39676dd3c06eca",
     "general_data.stan": "d79ae07fdde7056f",
     "functions/general/correlation.stan": "47efa93ad0a4459b",
 }

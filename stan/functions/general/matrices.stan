@@ -8,7 +8,8 @@ matrix precision_of(matrix L) {
 /** 1, 1, ..., 2, 2, ...: each number up to n, `times` times. */
 array[] int each_repeated(int n, int times) {
   array[n * times] int result;
-  for (k in 1:n) for (i in 1:times) result[(k - 1) * times + i] = k;
+  // In slices: stanli copies the array at each assignment, so memory would grow as its square.
+  for (k in 1:n) result[((k - 1) * times + 1):(k * times)] = rep_array(k, times);
   return result;
 }
 
