@@ -2,7 +2,6 @@
 
 import os
 import resource
-import shutil
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
@@ -14,16 +13,11 @@ from cobradose_stan.models.choice import choose_model
 
 from .sampler import cpu_seconds, engines
 
-COMPILERS = {
-    "CmdStan's own compiler": {},
-    "clang++": {"CXX": "clang++", "PRECOMPILED_HEADERS": "false"},
-}
 
-
-def _compile(model: str, compiler: str) -> str:
+def _compile(model: str) -> str:
     trial = cd.example_trial()
     with tempfile.TemporaryDirectory() as cache:
-        os.environ.update(COMPILERS[compiler], COBRADOSE_CACHE=cache)
+        os.environ["COBRADOSE_CACHE"] = cache
         analysis = Analysis(choose_model(trial, model=model), "cmdstan")
         analysis.sample(trial, Sampling(chains=1, warmup=1, draws=1, seed=1))
         used = resource.getrusage(resource.RUSAGE_CHILDREN)
@@ -32,15 +26,12 @@ def _compile(model: str, compiler: str) -> str:
         chain = cpu_seconds() - start
     gigabytes = used.ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
     seconds = used.ru_utime + used.ru_stime
-    return f"{model}, {compiler}: {seconds:.0f} CPU s, {gigabytes:.1f} GB; a chain in {chain:.1f} s"
+    return f"{model}: {seconds:.0f} CPU s, {gigabytes:.1f} GB; a chain in {chain:.1f} s"
 
 
 def compiling() -> None:
     """Print the CPU time and memory of a first fit on CmdStan, and the executable's speed."""
     if "cmdstan" not in engines():
         return
-    compilers = list(COMPILERS)[: 2 if shutil.which("clang++") else 1]
     with ProcessPoolExecutor(2, max_tasks_per_child=1) as pool:
-        runs = [pool.submit(_compile, m, c) for c in compilers for m in ("paper", "general")]
-        for run in runs:
-            print(run.result())
+        print(*pool.map(_compile, ("paper", "general")), sep="\n")
