@@ -21,8 +21,8 @@ HOW_TO_INSTALL = (
     "or `conda install -c conda-forge cmdstan`."
 )
 COMPILING = (
-    "Compiling the Stan program for CmdStan, once. That takes about 5 minutes and 4 GB of memory. "
-    'The embedded engine needs no wait: pass engine="embedded", or --engine embedded.'
+    "Compiling the Stan program for CmdStan, once. That takes 2 to 6 minutes and up to 4 GB of "
+    'memory. The embedded engine needs no wait: pass engine="embedded", or --engine embedded.'
 )
 
 
