@@ -58,7 +58,7 @@ def one_trial(
 def study(run: Run) -> dict[str, pd.DataFrame]:
     """Run the check on the right model and on the wrong one."""
     studies = {}
-    for name, priors, trials in (("right", cd.Priors(), 500), ("misread", MISREAD, 100)):
+    for name, priors, trials in (("right", cd.Priors(), 2000), ("misread", MISREAD, 100)):
         cells = {name: partial(one_trial, cd.Priors(), analysis(priors), Brief(400))}
         running = Running(**run.options(f"sbc_{name}", trials, small=6))
         studies[name] = run_study({"kind": "sbc"}, cells, running)[1]
