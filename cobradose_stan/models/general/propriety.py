@@ -27,7 +27,7 @@ def require_variation(trial: Trial, dependent: bool) -> None:
     rows = exact[:, columns].all(axis=1)
     if not dependent or len(columns) < 2 or not rows.any():
         return
-    residual, freedom = residuals(x[np.ix_(rows, columns)], trial.dose_index[rows])
+    residual, freedom = residuals(x[rows][:, columns], trial.dose_index[rows])
     length = np.linalg.norm(residual, axis=0)
     if freedom > len(columns) and length.all():
         _, singular, directions = np.linalg.svd(residual / length, full_matrices=False)
