@@ -21,6 +21,14 @@ def as_path(path: PathLike) -> Path:
     return Path(path).expanduser()
 
 
+def same_file(path: Path, other: PathLike | None) -> bool:
+    """Return whether two paths lead to one file that exists."""
+    try:
+        return other is not None and path.samefile(as_path(other))
+    except OSError:
+        return False
+
+
 def refuse_existing(path: Path, overwrite: bool) -> None:
     """Raise FileExistsError unless `path` is free or may be replaced."""
     overwrite = switch("overwrite", overwrite)

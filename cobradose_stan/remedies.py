@@ -6,11 +6,13 @@ from collections.abc import Sequence
 DATA = (
     "baselines", "control", "decimal", "dose", "dose_order", "dose_unit", "encoding", "flag",
     "kinds", "limits", "missing", "names", "patient", "sheet", "where", "visit", "visit_column",
-    "baseline_visit", "analyte_column", "value_column",
+    "baseline_visit", "analyte_column", "value_column", "below_limit", "resolution",
 )  # fmt: skip
 FITTING = ("draws", "engine", "invert", "model", "study", "target_accept", "warmup", "workers")
 FLAGS = {name: f"--{name.replace('_', '-')}" for name in DATA + FITTING} | {
     "store": "--out",
+    "control": "--control or --no-control",
+    "resolution": "--resolution NAME=STEP",
     "limits": "--limit COLUMN=LOWER[:UPPER]",
     "kinds": "--kind NAME=KIND",
     "baselines": "--baselines, with - for none",
@@ -30,6 +32,8 @@ def as_typed(message: str, command: Sequence[str], planned: bool) -> str:
         if planned and not any(word.partition("=")[0] == flag for word in command):
             place = "the plan's [data]" if name in DATA else "the plan"
             return f"{name}{f' = {value.lower()}' * bool(value)} in {place}"
+        if match[0] == "control=False":
+            return "--no-control"
         return " ".join([flag, *[value.strip('"').lower()] * bool(value)])
 
     if not command:

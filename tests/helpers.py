@@ -11,6 +11,7 @@ import cobradose_stan as cd
 from cobradose_stan.families.candidates import Families
 from cobradose_stan.models.paper.candidates import candidates_of
 from cobradose_stan.models.paper.draws import PaperDraws
+from cobradose_stan.reporting import drawing
 from cobradose_stan.studies.design_trials import Simulator
 
 ROOT = Path(__file__).parents[1]
@@ -34,6 +35,43 @@ def read(dose, a, b, **options):
     return cd.read_trial(frame, dose="dose", endpoints=["a", "b"], **options)
 
 
+def unsafe(name, **options):
+    """Read one of the invented trials that once got an unsafe answer."""
+    options.setdefault("endpoints", ["resp", "dlt"])
+    binary = {name: "binary" for name in options["endpoints"] if name in ("resp", "dlt")}
+    options["kinds"] = binary | options.get("kinds", {})
+    with warnings.catch_warnings(action="ignore", category=cd.DataWarning):
+        return cd.read_trial(FIXTURES / "unsafe" / f"{name}.csv", dose="dose", **options)
+
+
+def from_counts(doses, dosed, options=None, **counts):
+    """A trial of binary endpoints, each given as (events, evaluable patients) on every dose."""
+    columns = {"dose": np.repeat(doses, dosed)}
+    for name, arms in counts.items():
+        both = zip(arms, dosed, strict=True)
+        columns[name] = [
+            y for (x, n), m in both for y in [1] * x + [0] * (n - x) + [None] * (m - n)
+        ]
+    options = {"kinds": dict.fromkeys(counts, "binary"), "dose_order": doses} | (options or {})
+    with warnings.catch_warnings(action="ignore", category=cd.DataWarning):
+        return cd.read_trial(pd.DataFrame(columns), dose="dose", endpoints=list(counts), **options)
+
+
+def uneventful(doses, control):
+    """A trial whose counts decide nothing: ten patients an arm, with y1 and y2 at 0.5."""
+    index = np.repeat(range(len(doses)), 10)
+    shape = len(index), 2
+    return cd.Trial(
+        endpoints=("y1", "y2"),
+        doses=tuple(doses),
+        control=control,
+        dose_index=index,
+        values=np.full(shape, 0.5),
+        status=np.zeros(shape, int),
+        source="invented",
+    )
+
+
 def fixed_draws(model, n=1, inverted=False, tau=0.45):
     """n copies of one draw, on one dose."""
     mean, cv = np.tile([1.2, 0.9], (n, 1, 1)), np.tile([0.6, 0.35], (n, 1, 1))
@@ -48,6 +86,12 @@ def fixed_draws(model, n=1, inverted=False, tau=0.45):
     )
 
 
+def without_figures():
+    """A patch for tests of a report's words, as its figures take seconds to draw."""
+    images = dict.fromkeys(["main", "narrow", "data", "models", "priors", "traces"], "")
+    return mock.patch.object(drawing, "_draw", lambda _: {"images": images, "contours": {}})
+
+
 class InThisProcess(Executor):
     """Runs each job as it is submitted, so that patches apply and no worker has to start."""
 
@@ -56,18 +100,23 @@ class InThisProcess(Executor):
         return future
 
 
-def counted_design(scenarios, rule, **options):
-    """A design whose "model" is counting, so that thousands of trials take a moment."""
+def counted_design(scenarios, rule, power=1, **options):
+    """A design whose "model" is counting, so that thousands of trials take a moment.
+
+    The model's certainties are counting's to that `power`, which tells the two apart.
+    """
 
     def task(self, scenario, rng):
         counting = replace(self, analyses={})
 
         def one_trial(rng):
             fit = counting.one_trial(scenario, rng)["fits"]["counting"]
-            return {"fits": dict.fromkeys([*self.analyses, "counting"], fit)}
+            model = fit | {"certainty": fit["certainty"] ** power}
+            return {"fits": dict.fromkeys(self.analyses, model) | {"counting": fit}}
 
         return one_trial
 
     defaults = {"model": "general", "seed": 1, "executor": InThisProcess(), "progress": False}
-    with mock.patch.object(Simulator, "task", task):
+    with mock.patch.object(Simulator, "task", task), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "With only .* simulated trials")
         return cd.design(scenarios, rule, **defaults | options)

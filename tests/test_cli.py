@@ -8,9 +8,9 @@ import pytest
 import cobradose_stan as cd
 from cobradose_stan.cli import commands, main
 from cobradose_stan.cli.plan import read_plan, rule_of
-from cobradose_stan.cli.rule_flags import amended
+from cobradose_stan.cli.saved_rule import amended
 from cobradose_stan.reporting import markup
-from cobradose_stan.reporting.repeat import stored_settings
+from cobradose_stan.reporting.stored import stored_settings
 from tests.helpers import FIXTURES, STOCK_PROGRAM
 
 ANALYSE = "analyse t.csv --dose dose --endpoints y1 y2 --engine embedded --quiet"
@@ -213,6 +213,7 @@ def test_flags_give_a_rule_to_a_fit_that_has_none(example_fit, folder, capsys):
     rule = cd.Rule(
         "y1>1",
         min_probability=0.3,
+        min_gain=0,
         confidence=0.6,
         exclude=["1 mg"],
         caps=[cd.Cap("y2>2", 0.4)],

@@ -5,9 +5,6 @@ import warnings
 import pandas as pd
 
 import cobradose_stan as cd
-from cobradose_stan.inference.choosing import NONE, picked
-from cobradose_stan.studies.design_result import evidence_of
-from cobradose_stan.studies.tallies import share_and_error
 
 from .common import Run
 
@@ -39,7 +36,7 @@ def scenario(toxicity: list[float], efficacy: list[float]) -> cd.Scenario:
     """Return a scenario in which the two are independent within a dose."""
     rates = {"efficacy": efficacy, "toxicity": toxicity}
     outcomes = {name: cd.Outcome("binary", rate=rate) for name, rate in rates.items()}
-    return cd.Scenario(ARMS, doses=DOSES, outcomes=outcomes)
+    return cd.Scenario(ARMS, doses=DOSES, outcomes=outcomes, control=False)
 
 
 def study(run: Run) -> dict[str, pd.DataFrame]:
@@ -47,14 +44,12 @@ def study(run: Run) -> dict[str, pd.DataFrame]:
     scenarios = {name: scenario(*given[:2]) for name, given in PUBLISHED.items()}
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         design = cd.design(scenarios, RULE, null=[], **run.options("uboin", 100, small=1))
-    rows = []
-    for name, (toxicity, _, right, theirs) in PUBLISHED.items():
-        toxic = [j for j, rate in enumerate(toxicity) if rate > 0.3]
+    rows, outcomes = [], design.outcomes().set_index(["scenario", "analysis"])
+    for name, (_, _, right, theirs) in PUBLISHED.items():
         for analysis in design.analyses:
-            # These trials have no control, so the first arm may be picked too.
-            picks = picked(RULE, evidence_of(design.trials[name, ARMS], analysis), DOSES, NONE)
+            own = outcomes.loc[name, analysis]
             row = {"scenario": name, "dose": right, "published": theirs, "analysis": analysis}
-            row["right"], row["right_mcse"] = share_and_error(picks == DOSES.index(right))
-            row["toxic"], row["toxic_mcse"] = share_and_error([pick in toxic for pick in picks])
-            rows.append(row | {"trials": len(picks)})
+            row |= {"right": own["right"], "right_mcse": own["right_mcse"]}
+            row |= {"toxic": own["unsafe"], "toxic_mcse": own["unsafe_mcse"]}
+            rows.append(row | {"trials": own["trials"]})
     return {"uboin": pd.DataFrame(rows), "uboin_fits": design.fits()}

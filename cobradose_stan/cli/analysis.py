@@ -1,6 +1,7 @@
 """The commands that end in a report: analyse, demo and report."""
 
 import itertools
+import tomllib
 from argparse import Namespace
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,14 +14,17 @@ from ..data.trial import Trial
 from ..engines.program import StanModel
 from ..errors import joined, warn
 from ..files import refuse_existing
-from ..fitting import text
+from ..fitting import storage, text
 from ..fitting.result import Fit, doubts, load, predicted, summary
 from ..fitting.run import fit
 from ..inference.checks import threshold_cautions
 from ..inference.events import parse_events
-from ..inference.rules import all_events, main_events, require_rule
+from ..inference.rules import all_events, main_events
+from ..inference.sense import require_rule
 from ..reporting.repeat import remedy_for
+from ..reporting.stored import is_function, reports_of
 from ..reporting.tables import PAGE, SAVED_FIT, TABLES, probability_grid
+from .inputs import refuse_inputs
 from .plan import FIT_KEYS, REPORT_KEYS
 from .reading import read_data
 from .settings import only, settings_of
@@ -35,7 +39,7 @@ def _checked_events(trial: Trial, settings: Mapping[str, Any]) -> Any:
     events = settings.get("events", rule and main_events(rule))
     parsed = [] if events is None else parse_events(events, trial)
     if rule is not None:
-        parsed += parse_events(all_events(require_rule(rule, trial, trial.doses)), trial)
+        parsed += parse_events(all_events(require_rule(rule, trial)), trial)
     for caution in threshold_cautions(parsed, trial):
         caution.warn()
     return events
@@ -83,8 +87,10 @@ def _analyse(trial: Trial, settings: Mapping[str, Any], arguments: Namespace) ->
     check_tuned_size(settings.get("design"), trial.arms)
     if arguments.out is not None:
         # Fail now, and not after the sampling, if the results could not be written.
-        for name in (PAGE, *TABLES, SAVED_FIT):
-            refuse_existing(arguments.out / name, arguments.overwrite)
+        results = [arguments.out / name for name in (PAGE, *TABLES, SAVED_FIT)]
+        refuse_inputs(results, arguments, settings)
+        for path in results:
+            refuse_existing(path, arguments.overwrite)
         arguments.out.mkdir(parents=True, exist_ok=True)
     result = fit(trial, progress=not arguments.quiet, **only(settings, FIT_KEYS))
     result.history.update(settings["history"], reporter=settings["history"])
@@ -105,16 +111,35 @@ def demo(arguments: Namespace) -> None:
     _analyse(example_trial(), {"seed": 1} | settings_of(arguments, DEMO_RULE), arguments)
 
 
+def _require_text(
+    stored: Mapping[str, Any], given: Mapping[str, Any], arguments: Namespace
+) -> None:
+    """Refuse to rebuild a report without what its functions stood for."""
+    # An earlier version stored nothing of a rule that had a function.
+    is_lost = stored.get("has_functions", False)
+    plan = tomllib.loads(given["history"].get("plan", {}).get("text", ""))
+    if is_lost and "rule" in given and "rule" not in plan:
+        raise ValueError(
+            f"The report of {arguments.fit} had events that were Python functions, and the version "
+            "that wrote it did not store its caps and exclusions. Copy the whole rule from its "
+            "page into a plan's [rule] and give --plan, or call report() in Python."
+        )
+    is_lost |= any(map(is_function, stored.get("events", {}).values()))
+    if is_lost and not given.keys() & {"rule", "events"}:
+        raise ValueError(
+            f"The report of {arguments.fit} had events that were Python functions, which are "
+            "never stored. Give them as text with --event, or call report() in Python."
+        )
+
+
 def report(arguments: Namespace) -> None:
     """Rebuild a report from a saved fit, with its own rule and events unless others are given."""
     saved = load(arguments.fit, model=arguments.model and StanModel(arguments.model))
-    stored = dict(saved.history.get("report", {}))
+    earlier = reports_of(storage.checksum(saved), arguments.fit.parent, saved.history)
+    with_rules = [own for own in earlier if own.keys() & {"rule", "has_functions"}]
+    stored = dict((with_rules or earlier or [{}])[-1])
     given = settings_of(arguments, stored.pop("rule", None), saved.model_name)
-    if stored.get("has_functions") and not given.keys() & {"rule", "events"}:
-        raise ValueError(
-            f"The report of {arguments.fit} had events that were Python functions, which are "
-            "never stored. Give the rule as text with --rule, or call report() in Python."
-        )
+    _require_text(stored, given, arguments)
     plan, original = (h.get("plan", {}).get("sha256") for h in (given["history"], saved.history))
     unused = [key for key in (*FIT_KEYS, "data") if key in given]
     unused = [key for key in unused if key != "model" or not arguments.model]
@@ -123,11 +148,14 @@ def report(arguments: Namespace) -> None:
             f"The fit is used as it was saved, so the plan's {joined(unused)} had no effect.",
             UserWarning,
         )
-    if "rule" in given and (arguments.rule or arguments.cap or arguments.plan):
+    has_function = any(map(is_function, stored.get("events", {}).values()))
+    if "rule" in given and (arguments.rule or arguments.cap or arguments.plan or has_function):
         # The stored events may be those of the rule that is being replaced.
         stored.pop("events", None)
     settings = stored | only(given, REPORT_KEYS)
     arguments.out = arguments.out or arguments.fit.parent
+    refuse_inputs([arguments.out / name for name in (PAGE, *TABLES)], arguments, given)
     refuse_existing(arguments.out / PAGE, arguments.overwrite)
-    result = replace(saved, history={**saved.history, "reporter": given["history"]})
+    reporter = given["history"] | {"input": str(arguments.fit)}
+    result = replace(saved, history={**saved.history, "reporter": reporter})
     _present(result, _checked_events(saved.trial, settings), settings, arguments)

@@ -23,6 +23,20 @@ def _kind(text: str) -> tuple[str, str]:
     return name, kind
 
 
+def _resolution(text: str) -> tuple[str, float]:
+    name, _, step = text.rpartition("=")
+    try:
+        if name:
+            return name, float(step)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"write NAME=STEP, such as pain=1, not {text!r}")
+
+
+def _control(text: str) -> str | bool:
+    return False if text.lower() == "false" else text
+
+
 def _where(text: str) -> tuple[str, str]:
     column, sign, value = text.partition("=")
     if not (column and sign):
@@ -49,11 +63,16 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
         "positive")  # fmt: skip
     add("--names", nargs="+", metavar="NAME", help="what to call the endpoints")
     add("--patient", metavar="COLUMN", help="the column of patient identifiers")
-    add("--control", metavar="DOSE", help="the control's label")
+    add("--control", type=_control, metavar="DOSE", help="the control's label")
+    add("--no-control", action="store_true", help="there is no control: any dose can be picked")
     add("--dose-order", nargs="+", metavar="DOSE", help="every dose, lowest first")
     add("--dose-unit", metavar="UNIT", help="such as mg, to print after doses that are numbers")
     add("--limit", type=_limit, action="append", default=[], metavar="COLUMN=LOWER[:UPPER]",
         help="limits of quantification; repeat it for each column")  # fmt: skip
+    add("--below-limit", choices=["limit", "bound"],
+        help="whether a baseline below its limit counts as the limit, or as a bound")  # fmt: skip
+    add("--resolution", type=_resolution, action="append", default=[], metavar="NAME=STEP",
+        help="the step in which an endpoint is reported; repeat it for several")  # fmt: skip
     add("--missing", nargs="+", metavar="TEXT", help="further cells that mean missing")
     add("--sheet", help="the workbook's sheet")
     add("--encoding", help="the file's encoding, such as cp1250")

@@ -6,7 +6,8 @@ from dataclasses import replace
 from ..engines.program import StanModel
 from ..errors import DataError
 from ..files import refuse_existing, write_all
-from ..reporting.tables import DESIGN_PAGE
+from ..reporting.tables import DESIGN_PAGE, DESIGN_TABLES
+from .inputs import beside_inputs, refuse_inputs
 from .plan import merged
 from .reading import given_flags
 from .settings import only, settings_of
@@ -35,8 +36,10 @@ def design(arguments: Namespace) -> None:
         options, flags, plan
     )
     # Fail now, and not after the simulations, if the results could not be written.
-    for file in (DESIGN_PAGE, TUNED_PLAN):
-        refuse_existing(out / file, arguments.overwrite)
+    tuned = beside_inputs(out / TUNED_PLAN, arguments, settings)
+    refuse_inputs([out / file for file in (DESIGN_PAGE, *DESIGN_TABLES)], arguments, settings)
+    for path in (out / DESIGN_PAGE, tuned):
+        refuse_existing(path, arguments.overwrite)
 
     result = design(
         **options,
@@ -51,12 +54,12 @@ def design(arguments: Namespace) -> None:
     print(f"\nReport: {design_report(result, out, overwrite=arguments.overwrite, **title)}")
     if not result.is_tuned:
         # One that an earlier run left would not belong to this report.
-        (out / TUNED_PLAN).unlink(missing_ok=True)
+        tuned.unlink(missing_ok=True)
         return
     model, text = settings.get("model"), settings["history"]["plan"]["text"]
     is_own = isinstance(model, StanModel)
     name = model.contract if isinstance(model, StanModel) else model
     text = with_confidence(text, result.rule.confidence, result.shown_arms, name, plan.parent, out)
-    write_all({out / TUNED_PLAN: text.encode()}, arguments.overwrite)
+    write_all({tuned: text.encode()}, arguments.overwrite)
     flag = f", with --model {arguments.model}" * is_own
-    print(f"The plan, tuned for {sum(result.shown_arms)} patients: {out / TUNED_PLAN}{flag}")
+    print(f"The plan, tuned for {sum(result.shown_arms)} patients: {tuned}{flag}")

@@ -5,11 +5,19 @@ from dataclasses import replace
 from typing import Any
 
 from ..arguments import as_list, require
-from ..data.doses import as_arranged
+from ..data.dose_column import as_arranged
+from ..data.doses import Doses
 from ..data.kinds import Titre
 from ..data.labels import identity
 from ..data.long.records import per_endpoint
-from ..data.values.declared import declare, parse_kind, read_limits, takes_baseline, with_baselines
+from ..data.values.declared import (
+    declare,
+    parse_kind,
+    read_limits,
+    read_resolution,
+    takes_baseline,
+    with_baselines,
+)
 from ..errors import DataWarning, listed, quoted, warn
 from ..studies.cells import OPTIONS
 from ..studies.outcome import NUMBERS, Outcome
@@ -30,7 +38,7 @@ KEYS = (
     *SCENARIO_KEYS,
     *PASSED_ON,
 )
-OUTCOME_KEYS = ("kind", *NUMBERS, "family", "limits", "missing")
+OUTCOME_KEYS = ("kind", *NUMBERS, "family", "limits", "missing", "resolution")
 Table = Mapping[str, Any]
 
 
@@ -48,7 +56,8 @@ def _as_analysed(data: Table) -> dict[str, dict[str, Any]]:
     bases = data.get("baselines", [None] * len(columns))
     changes = _has_baselines(data, len(columns))
     limits = read_limits(data.get("limits"), with_baselines(endpoints, bases))
-    found = {}
+    steps = read_resolution(data.get("resolution"), with_baselines(endpoints, bases))
+    found: dict[str, dict[str, Any]] = {}
     for (name, column, _, kind), is_change in zip(endpoints, changes, strict=True):
         ends, is_change = list(limits[column]), is_change and takes_baseline(kind)
         if is_change and any(end is not None for end in ends):
@@ -59,6 +68,7 @@ def _as_analysed(data: Table) -> dict[str, dict[str, Any]]:
             )
         kind = replace(kind, rise=True) if is_change and isinstance(kind, Titre) else kind
         found[name] = {"kind": str(kind)} | ({} if is_change else {"limits": ends})
+        found[name]["resolution"] = steps.get(name)
     return found
 
 
@@ -84,7 +94,7 @@ def _correlation(given: Any) -> Any:
     return {(str(first), str(second)): rho for first, second, rho in given}
 
 
-def _scenario(table: Table, doses: list[Any], analysed: Mapping[str, Table]) -> Scenario:
+def _scenario(table: Table, doses: Doses, analysed: Mapping[str, Table]) -> Scenario:
     given = table["outcomes"]
     if set(given) != set(analysed):
         raise ValueError(
@@ -93,28 +103,33 @@ def _scenario(table: Table, doses: list[Any], analysed: Mapping[str, Table]) -> 
         )
     return Scenario(
         [1] * len(doses),
-        doses=doses,
+        doses=doses.labels,
+        dose_order=doses.labels,
+        control=False if doses.control is None else None if doses.assumed else doses.labels[0],
         outcomes={name: _outcome(name, given[name], own) for name, own in analysed.items()},
         correlation=_correlation(table.get("correlation", 0.0)),
         copula=table.get("copula", "gaussian"),
     )
 
 
-def _doses(table: Table, data: Table) -> list[Any]:
+def _doses(table: Table, data: Table) -> Doses:
     doses = table.get("doses", data.get("dose_order"))
     if not isinstance(doses, list) or len(doses) < 2:
-        raise ValueError("doses must list the control and then each dose, as in [0, 1, 3, 10].")
+        raise ValueError("doses must list any control and then each dose, as in [0, 1, 3, 10].")
     if len({identity(dose) for dose in doses}) < len(doses):
         raise ValueError(f"doses lists one dose twice: {listed(doses)}.")
-    order, control, is_known = as_arranged(doses, data.get("control"), data.get("dose_order"))
-    if control != doses[0]:
-        raise ValueError(f"doses must start with the control, {quoted(control)}.")
-    if order != doses or not is_known:
-        fault = (
-            f"would order the doses as {listed(order)}" if is_known else "could not order the doses"
+    found = as_arranged(doses, data.get("control"), data.get("dose_order"))
+    if found.control is not None and found.labels[found.control] != doses[0]:
+        role = "lowest dose" if found.assumed else "control"
+        raise ValueError(
+            f"doses must start with the {role}, {quoted(found.labels[found.control])}."
         )
+    if list(found.labels) != doses or not found.order_known:
+        fault = "could not order the doses"
+        if found.order_known:
+            fault = f"would order the doses as {listed(found.labels)}"
         raise ValueError(f"the analysis {fault}. List them as in doses, as dose_order in [data].")
-    return doses
+    return found
 
 
 def _scenarios(table: Table, data: Table) -> dict[str, Scenario]:

@@ -77,7 +77,7 @@ def _cap(table: Any) -> Cap:
 def rule_of(table: Any) -> Rule:
     """Make a rule of a plan's [rule]."""
     rule = known(table, RULE_KEYS, "[rule]")
-    if "event" not in rule:
+    if not rule.keys() & {"event", "caps", "utility"}:
         raise ValueError('[rule] needs an event, such as event = "y1 > 1 and y2 > 1".')
     caps = rule.get("caps", [])
     rule["caps"] = [_cap(cap) for cap in (caps if isinstance(caps, list) else [caps])]
@@ -97,7 +97,7 @@ def _data(table: Any, kinds: Any, folder: Path) -> dict[str, Any]:
     data = known(table, DATA_KEYS, "[data]")
     if kinds is not None and data.setdefault("kinds", kinds) != kinds:
         raise ValueError("kinds is given both at the top and in [data]. Keep one.")
-    for name in data.keys() & {"kinds", "limits", "where"}:
+    for name in data.keys() & {"kinds", "limits", "resolution", "where"}:
         if not isinstance(data[name], Mapping):
             raise ValueError(f"{name} must be a table, such as {{ column = value }}.")
     for name in data.keys() & {"baselines", "baseline_visit"}:

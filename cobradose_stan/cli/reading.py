@@ -12,7 +12,8 @@ from .data_flags import LONG_OPTIONS
 from .plan import merged
 
 FLAGS = ["endpoints", "dose", "control", "names", "dose_order", "dose_unit", "missing", "sheet"]
-FLAGS += ["encoding", "decimal", "visit", "flag", "baselines", "patient", *LONG_OPTIONS]
+FLAGS += ["encoding", "decimal", "visit", "flag", "baselines", "patient", "below_limit"]
+FLAGS += LONG_OPTIONS
 
 
 def given_flags(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
@@ -36,11 +37,16 @@ def _options(arguments: Namespace, planned: Mapping[str, Any]) -> dict[str, Any]
     flags, where = given_flags(arguments, FLAGS), dict[str, list[str]]()
     if arguments.no_baseline:
         flags["baseline"] = False
+    if arguments.no_control and flags.setdefault("control", False) is not False:
+        raise ValueError(
+            "--control names a control, and --no-control denies one. Drop one of them."
+        )
     for column, value in arguments.where or ():
         where.setdefault(column, []).append(value)
     options = merged(planned, flags, arguments.plan)
     options["kinds"] = _kinds(arguments.kind, planned.get("kinds"))
-    for name, typed in (("limits", dict(arguments.limit)), ("where", where)):
+    tables = {"limits": dict(arguments.limit), "resolution": dict(arguments.resolution)}
+    for name, typed in (*tables.items(), ("where", where)):
         options[name] = merged(planned.get(name, {}), typed, f"{arguments.plan}, under {name},")
     return options
 

@@ -1,13 +1,10 @@
 """The flags that state a rule, and how they join a plan's rule or amend a saved one."""
 
 import argparse
-from collections.abc import Mapping
 from typing import Any
 
-from ..arguments import as_list
-
 SIMPLE = ("min_probability", "min_gain", "confidence", "exclude", "choose")
-CAP_KEYS = ("event", "max_probability", "confidence")
+CAP_KEYS = ("event", "max_probability", "confidence", "min_patients")
 
 
 def add_rule_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +18,9 @@ def add_rule_arguments(parser: argparse.ArgumentParser) -> None:
     add("--cap", nargs="+", action="append", metavar=("EVENT", "P"),
         help="a harm, its largest tolerable chance, and the certainty required if not 0.75; "
         "repeat it for several")  # fmt: skip
-    add("--choose", choices=["lowest", "best"], help="which qualifying dose to pick")
+    add("--min-patients", type=int, metavar="N",
+        help="the fewest evaluable patients on whom each --cap can pass; 3 by default")  # fmt: skip
+    add("--choose", choices=["lowest", "best", "highest"], help="which qualifying dose to pick")
     add("--utility", nargs=2, action="append", metavar=("EVENT", "SCORE"),
         help="an event's score; repeat it for several")  # fmt: skip
 
@@ -46,18 +45,12 @@ def rule_flags(arguments: argparse.Namespace) -> dict[str, Any]:
         dict(zip(CAP_KEYS, [words[0], *_numbers("--cap", words, "fever 0.3")], strict=False))
         for words in given.get("cap") or ()
     ]
+    if (least := given.get("min_patients")) is not None:
+        if not table["caps"]:
+            raise ValueError("--min-patients goes with --cap. In a plan, give each cap its own.")
+        table["caps"] = [cap | {"min_patients": least} for cap in table["caps"]]
     scores = given.get("utility") or ()
     table["utility"] = utility = {w[0]: _numbers("--utility", w, "fever -50")[0] for w in scores}
     if len(utility) < len(scores):
         raise ValueError("--utility gives one event two scores. Keep one.")
     return {name: value for name, value in table.items() if value not in (None, [], {})}
-
-
-def amended(rule: Mapping[str, Any], flags: Mapping[str, Any]) -> dict[str, Any]:
-    """Apply flags to a stored rule. Its exclusions, and its caps on other harms, all stay."""
-    caps = flags.get("caps", [])
-    kept = [c for c in rule.get("caps", []) if c["event"] not in [new["event"] for new in caps]]
-    excluded = [*as_list(rule.get("exclude", [])), *flags.get("exclude", [])]
-    # A new utility means the best dose, as it does in a new rule.
-    choice = {"choose": None} if "utility" in flags else {}
-    return {**rule, **choice, **flags, "caps": [*kept, *caps], "exclude": excluded}

@@ -7,7 +7,7 @@ from typing import Any
 from ..arguments import as_list, in_order, require
 from ..errors import DataError
 from .building import NEVER_TREATED, Options, build_trial
-from .doses import NO_DOSE
+from .dose_column import NO_DOSE
 from .kinds import Binary
 from .long.bds import Parameter, outside_populations
 from .long.evidence import Evidence
@@ -42,6 +42,8 @@ def read_adam(
     encoding: str | None = None,
     decimal: str | None = None,
     dose_unit: str | None = None,
+    below_limit: str | None = None,
+    resolution: Mapping[str, float] | None = None,
 ) -> Trial:
     """Read one to six parameters at one visit from a long ADaM BDS table.
 
@@ -70,6 +72,8 @@ def read_adam(
     limits : mapping, optional
         Limits of quantification by PARAMCD.
     kinds, control, names, dose_order, missing, sheet, encoding, decimal, dose_unit : optional
+        As for `read_trial`.
+    below_limit, resolution : optional
         As for `read_trial`.
 
     Returns
@@ -128,7 +132,9 @@ def read_adam(
         present = {label for label in present if not NEVER_TREATED.fullmatch(label)}
         if order := _twin_order(long, dose, subjects, present):
             wide.orders[wide.position(dose)] = order
-    options = Options(control, limits, dose_order, missing, decimal, dose_unit)
+    options = Options(
+        control, limits, dose_order, missing, decimal, dose_unit, below_limit, resolution
+    )
     return build_trial(wide, dose, "USUBJID", endpoints, options)
 
 

@@ -2,23 +2,23 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..arguments import as_list
 from ..errors import DataError, DataWarning, listed, quoted, warn
-from .doses import NO_DOSE, read_doses
-from .kinds import Positive, Titre
+from .dose_column import NO_DOSE, read_doses
+from .kinds import Kind, Positive, Titre
 from .marks import as_shown
 from .rows import read_patients, unlabelled_summary
 from .status import ABOVE, BELOW, MISSING, OBSERVED
 from .table import Table, key
-from .trial import FATES, Trial, incomplete_rows
+from .trial import FATES, Trial, assumptions, incomplete_rows
 from .values.cells import Column, missing_codes
-from .values.declared import Endpoint, LimitsByColumn, read_limits
+from .values.declared import Endpoint, LimitsByColumn, read_limits, read_resolution
 from .values.endpoint import Values, read_endpoint
 from .values.notation import detect_notations
 from .values.words import MISSING_WORDS
@@ -40,6 +40,12 @@ class Options:
     missing: Sequence[Any]
     decimal: str | None
     dose_unit: str | None
+    below_limit: str | None
+    resolution: Mapping[str, float] | None
+
+    def __post_init__(self) -> None:
+        if self.below_limit not in (None, "limit", "bound"):
+            raise DataError(f'below_limit must be "limit" or "bound", not {self.below_limit!r}.')
 
 
 def build_trial(
@@ -55,8 +61,10 @@ def build_trial(
     cells = {column: table.column(column) for column in measured}
     notations = detect_notations(cells, options.decimal, table.delimiter)
     mark = notations[endpoints[0].column].mark
-    doses = read_doses(table, dose, options.control, options.dose_order, mark)
-    notes = [*table.notes, *doses.notes]
+    doses, positions, dose_notes, spellings = read_doses(
+        table, dose, options.control, options.dose_order, mark
+    )
+    notes = [*table.notes, *dose_notes]
     if table.guessed_encoding and not all(str(label).isascii() for label in doses.labels):
         notes.append(
             f"The file is not valid UTF-8, so it was read as {table.guessed_encoding}. "
@@ -66,48 +74,51 @@ def build_trial(
     limits = read_limits(options.limits, endpoints)
     absent = missing_codes(as_list(options.missing, "missing"))
     columns = {c: Column(c, kind, limits[c], notations[c], absent) for c, kind in measured.items()}
-    results = [read_endpoint(table, endpoint, columns, patients) for endpoint in endpoints]
+    steps = read_resolution(options.resolution, endpoints)
+    results = [read_endpoint(table, e, columns, patients, options.below_limit) for e in endpoints]
     notes += dict.fromkeys(note for result in results for note in result.notes)
     values = np.array([[cell.value for cell in result.cells] for result in results]).T
     status = np.array([[cell.status for cell in result.cells] for result in results], np.int8).T
     summable = [e.baseline is None and not e.kind.discrete for e in endpoints]
-    notes += unlabelled_summary(table, doses.positions, values[:, summable])
+    notes += unlabelled_summary(table, positions, values[:, summable])
 
     used = (status != MISSING).any(axis=1)
-    present, dose_index = np.unique(np.array(doses.positions)[used], return_inverse=True)
-    labels = tuple(doses.labels[j] for j in present)
-    _check_usable(table.source, names, labels, results)
-    if doses.control not in labels:
-        raise DataError(
-            f"{table.source}: no patient on the control, {quoted(doses.control)}, has a value. "
-            "Correct the data, or choose another with control=."
+    dose_index = np.array(positions)[used]
+    _check_usable(table.source, names, doses.labels, results)
+    if empty := [label for j, label in enumerate(doses.labels) if j not in dose_index]:
+        notes.append(
+            f"No patient has a value yet on dose {listed(empty)}. It stays in the trial, with "
+            "estimates that rest on the other doses alone, and cannot be picked."
         )
-    if empty := [label for label in doses.labels if label not in labels]:
-        notes.append(f"Left out, as no patient on it has a value: dose {listed(empty)}.")
 
     outcomes = [(NO_TREATMENT, "left out", "no treatment was assigned")] * len(whole.rows)
     for k, i in enumerate(treated):
         reasons = zip(names, (result.reasons[k] for result in results), strict=True)
         reason = "; ".join(f"{name} is {why}" for name, why in reasons if why)
-        outcomes[i] = doses.labels[doses.positions[k]], _fate(status[k].tolist()), reason
+        outcomes[i] = doses.labels[positions[k]], _fate(status[k].tolist()), reason
     rows = [n if isinstance(n, int) else str(n) for n in whole.numbers]
     trial = Trial(
         endpoints=names,
-        doses=labels,
-        control=doses.control,
+        doses=doses.labels,
+        control=None if doses.control is None else doses.labels[doses.control],
+        control_assumed=doses.assumed,
         dose_index=dose_index,
         values=values[used],
         status=status[used],
         source=table.source,
-        endpoint_kinds=tuple(result.kind for result in results),
+        endpoint_kinds=tuple(
+            _stepped(table, endpoint, result, steps.get(endpoint.name))
+            for endpoint, result in zip(endpoints, results, strict=True)
+        ),
         is_ratio=all(map(_is_ratio, endpoints)),
         order_known=doses.order_known,
-        notes=tuple(notes),
+        below_limit=options.below_limit,
         dose_unit="" if options.dose_unit is None else options.dose_unit,
-        spellings=doses.spellings,
+        spellings=spellings,
         ledger=tuple((rows[i], everyone[i], *outcome) for i, outcome in enumerate(outcomes)),
     )
-    if details := [*incomplete_rows(trial), *notes]:
+    trial = replace(trial, notes=(*notes, *assumptions(trial, declared=steps)))
+    if details := [*incomplete_rows(trial), *trial.notes]:
         fates = Counter(fate for _, fate, _ in outcomes)
         counts = ", ".join(f"{fates[fate]:,} {fate}" for fate in FATES)
         warn(
@@ -128,6 +139,17 @@ def _treated(table: Table, dose: str, endpoints: Sequence[Endpoint]) -> list[int
     if not rows:
         raise DataError(f"{table.source}: no patient has a dose in column {quoted(dose)}.")
     return rows
+
+
+def _stepped(table: Table, endpoint: Endpoint, result: Values, step: float | None) -> Kind:
+    """Return an endpoint's kind with its declared resolution, unless a value lies off the steps."""
+    for i, cell in enumerate(result.cells):
+        if step and cell.status == OBSERVED and round(cell.value / step, 6) % 1:
+            raise DataError(
+                f"{table.where([i], endpoint.column)}: {endpoint.name} is {cell.value:g}, which is "
+                f"no multiple of its resolution, {step:g}. Correct it, or change resolution=."
+            )
+    return replace(result.kind, resolution=step)
 
 
 def _fate(statuses: list[int]) -> str:

@@ -1,42 +1,16 @@
-"""The dose column: which labels are the same dose, their order, and the control."""
+"""A trial's doses: their labels, order and amounts, and the control if there is one."""
 
-import datetime
-import itertools
-import math
-import re
-from collections import Counter
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
-from ..arguments import as_list
+import numpy as np
+
+from ..arguments import Array
 from ..errors import DataError, listed, quoted
-from .labels import DUMMY, GROUPED, amounts, decimal_mark, folded, identity, is_no_drug, ungrouped
-from .marks import as_shown
-from .order import is_plain_control, natural_order, order_is_evident, rank
-from .rows import PATIENT_COLUMN
-from .table import Table, clean, key
-from .trial import UNSETTLED
-from .values.words import EXCEL_ERROR, MISSING_WORDS
+from .labels import common_amounts, identity
 
 MAX_DOSES = 100
-CONTROL_WORDS = {"placebo", "control", "vehicle"}
-NO_DOSE = MISSING_WORDS | {"?", "??", "-", "--", "\u2013", "unknown"}
-_MONTH = "(jan|feb|m[aä]r|mrz|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])"
-DATE = re.compile(
-    rf"\d\d?[-.]{_MONTH}([-.]\d+)?|{_MONTH}[-.]\d\d"
-    r"|((19|20)\d\d-\d\d-\d\d|\d\d?[/.]\d\d?[/.](19|20)\d\d)(t?[\d:]+)?"
-)
-
-
-class Doses(NamedTuple):
-    """The labels in dose order, each row's position among them, and the control."""
-
-    labels: list[Any]
-    positions: list[int]
-    control: Any
-    order_known: bool
-    notes: list[str]
-    spellings: tuple[tuple[Any, str], ...]
 
 
 def find_dose(label: Any, doses: Sequence[Any], argument: str) -> int:
@@ -44,198 +18,52 @@ def find_dose(label: Any, doses: Sequence[Any], argument: str) -> int:
     for j, dose in enumerate(doses):
         if identity(dose) == identity(label):
             return j
+    hint = " For a trial with no control, pass control=False." if argument == "control" else ""
     raise DataError(
-        f"{argument}: there is no dose {quoted(label)}. The doses are: {listed(doses, MAX_DOSES)}."
+        f"{argument}: there is no dose {quoted(label)}. "
+        f"The doses are: {listed(doses, MAX_DOSES)}.{hint}"
     )
 
 
-def _default_control(labels: list[Any], order_given: bool) -> Any:
-    named = [label for label in labels if key(label) in CONTROL_WORDS]
-    empty = [label for label in labels if is_no_drug(label)]
-    given = [label for label in empty if amounts(label) == [0] or re.search(DUMMY, folded(label))]
-    named = named or given or empty
-    if not named and not order_given:
-        # An arm such as "SOC" beside numbered doses may be the control or a comparator.
-        other = [label for label in labels if rank(label)[0] == 3]
-        named = [labels[0], *other] if 0 < len(other) < len(labels) else []
-    if len(named) > 1:
-        raise DataError(
-            f"The control could be any of {listed(map(quoted, named))}. Choose it with control=."
-        )
-    return (named or labels)[0]
+def means_no_control(control: Any, labels: Sequence[Any]) -> bool:
+    """Return whether `control` is False, which still names an arm if one is labelled so."""
+    is_false = isinstance(control, bool | np.bool_) and not control
+    return is_false and identity(False) not in map(identity, labels)
 
 
-def _check_cells(table: Table, column: str, cells: list[Any]) -> None:
-    def infinite(cell: Any) -> bool:
-        return isinstance(cell, float) and not math.isfinite(cell)
+@dataclass(frozen=True)
+class Doses:
+    """The arms in dose order, and the position of the control.
 
-    if bad := [i for i, cell in enumerate(cells) if key(cell) in NO_DOSE or infinite(cell)]:
-        hint = ""
-        if cells[bad[0]] is None and table.source.startswith("the data frame"):
-            hint = ' pandas reads a dose named "None" as missing: pass the file\'s path instead.'
-        row = ", ".join(filter(None, map(clean, table.rows[bad[0]])))
-        raise DataError(
-            f"{table.where(bad, column)}: the dose is blank or unknown "
-            f"({quoted(clean(cells[bad[0]]))}) in {quoted(row)}. Fill it in, or leave the rows "
-            f"out, as with where=.{hint}"
-        )
-    if bad := [i for i, cell in enumerate(cells) if EXCEL_ERROR.fullmatch(key(cell))]:
-        raise DataError(
-            f"{table.where(bad, column)}: the dose {quoted(cells[bad[0]])} is an Excel error. "
-            "Correct it."
-        )
-    moment = datetime.date | datetime.time | datetime.timedelta
-    if bad := [i for i, c in enumerate(cells) if isinstance(c, moment) or DATE.fullmatch(key(c))]:
-        raise DataError(
-            f"{table.where(bad, column)}: the dose {quoted(cells[bad[0]])} is a date or a time. "
-            "Excel turns doses such as 1-2, 1/2 and 1:10 into those: format the column as text "
-            "and type them again."
-        )
+    A control is `assumed` if nobody named one and no arm is a placebo. The lowest dose then stands
+    in wherever a contrast needs one, but is a dose like the others.
+    """
 
+    labels: tuple[Any, ...]
+    control: int | None
+    assumed: bool = False
+    order_known: bool = True
 
-def _check_count(table: Table, column: str, doses: int, order_given: bool) -> None:
-    patients = len(table.rows)
-    named_like_id = PATIENT_COLUMN.fullmatch(key(column))
-    one_each = doses == patients and (patients > 12 or named_like_id) and not order_given
-    if doses > MAX_DOSES or one_each:
-        remedy = f"The limit is {MAX_DOSES} doses."
-        if doses <= MAX_DOSES:
-            remedy = "If each patient did have a dose of their own, list them in dose_order=."
-        raise DataError(
-            f"{table.source}, column {quoted(column)} has {doses:,} different values in "
-            f"{patients:,} rows. Is it the patient column? dose= must name the column of "
-            f"treatment groups. {remedy}"
-        )
+    def __len__(self) -> int:
+        return len(self.labels)
 
+    @property
+    def active(self) -> Array:
+        """Which arms are doses of the drug, to which caps apply."""
+        return np.array([j != self.control or self.assumed for j in range(len(self))])
 
-def _as_written(cell: Any, mark: str) -> Any:
-    """Settle a bare 1,250 or 1.250 by the table's decimal mark."""
-    if isinstance(cell, str) and (match := GROUPED.fullmatch(clean(cell))):
-        return float(ungrouped(match, mark))
-    return cell
+    @property
+    def amounts(self) -> tuple[float, ...] | None:
+        """The amounts in one unit, or None if the labels do not give them."""
+        return common_amounts(self.labels)
 
-
-def _in_order(labels: list[Any], order: Sequence[Any]) -> list[Any]:
-    positions = [find_dose(label, labels, "dose_order") for label in as_list(order)]
-    if sorted(positions) != list(range(len(labels))):
-        raise DataError(f"dose_order must list each dose once: {listed(labels, MAX_DOSES)}.")
-    return [labels[j] for j in positions]
-
-
-def _arrange(
-    labels: list[Any], control: Any, order: Any, implied: Any, mark: str
-) -> tuple[list[Any], Any, bool, list[str]]:
-    """Return the labels in order, the control, whether both are sure, and any doubts."""
-    natural, notes, chosen = natural_order(labels, mark), [], control is not None
-    active = [label for label in natural if not is_no_drug(label)]
-    stated = implied if order is None else order
-    final = natural if stated is None else _in_order(labels, stated)
-    if not chosen:
-        trusted = order is not None or (implied is not None and not order_is_evident(active, mark))
-        control = _default_control(final if trusted else natural, order is not None)
-    control = labels[find_dose(control, labels, "control")]
-
-    # A control that is simply the first label is only as sure as the order that put it there.
-    sure = chosen or is_plain_control(control, labels)
-    if sure and not amounts(control):
-        active = [label for label in active if label != control]
-    known = order_is_evident(active, mark, control if sure else None)
-    if order is not None:
-        known = True
-    elif implied is not None:
-        if known and [label for label in final if label in active] != active:
-            known = False
-            notes.append(
-                f"The data order the doses as {listed(final)}, against the amounts in their "
-                "labels. Confirm which is lowest with dose_order=."
+    def reference(self, given: Any = None) -> int:
+        """Return the position of the dose that a contrast is against: by default, the control."""
+        if given is not None:
+            return find_dose(given, self.labels, "reference")
+        if self.control is None:
+            raise ValueError(
+                "This trial has no control, so name the dose to compare with, as in "
+                f"reference={self.labels[0]!r}."
             )
-        elif is_no_drug(control) and final[0] != control:
-            # Codes that do not start at no drug are an order for tables, and not of doses.
-            final = [control, *(label for label in final if label != control)]
-        else:
-            known = True
-    else:
-        if not amounts(control):
-            final = [control, *(label for label in final if label != control)]
-        known |= chosen and len(final) == 2 and final[0] == control
-        # Unless the user chose it, the control must be the lowest, or plainly no drug.
-        known &= chosen or (final[0] == control and (sure or not is_no_drug(control)))
-    if not known and not notes:
-        guess = "" if sure else f", and the control to be {quoted(control)}"
-        notes.append(
-            f"{UNSETTLED}{'' if sure else ' or which is the control'}. The order was taken to be "
-            f"{listed(final)}{guess}. Set dose_order={'' if sure else ' and control='}."
-        )
-
-    if spare := [label for label in final if is_no_drug(label) and label != control]:
-        notes.append(
-            f"The control is {quoted(control)}, so {listed(map(quoted, spare))} counts as an "
-            "active dose. If it is not one, exclude it in your rule."
-        )
-    twins = [
-        a
-        for a, b in itertools.pairwise(active)
-        if rank(a, mark) == rank(b, mark) and rank(a)[0] == 1
-    ]
-    if twins and not known:
-        notes.append(
-            f"Another dose has the same amount as {quoted(twins[0])}. If they are one dose, "
-            "spell them alike; if not, order them with dose_order=."
-        )
-    return final, control, known, notes
-
-
-def as_arranged(labels: list[Any], control: Any, order: Any) -> tuple[list[Any], Any, bool]:
-    """Return the order and the control that a reader would give labels, and if it is sure."""
-    return _arrange(labels, control, order, None, ".")[:3]
-
-
-def read_doses(
-    table: Table, column: str, control: Any, order: Sequence[Any] | None, mark: str
-) -> Doses:
-    """Read the dose column. Spellings that differ in case or spaces are one dose."""
-    cells = [as_shown(cell) for cell in table.column(column)]
-    mark = decimal_mark(cells, mark)
-    cells = [_as_written(cell, mark) for cell in cells]
-    _check_cells(table, column, cells)
-    identities = [identity(cell) for cell in cells]
-    spellings: dict[Any, Counter[Any]] = {}
-    for same, cell in zip(identities, cells, strict=True):
-        label = cell if isinstance(cell, int | float) else clean(cell)
-        spellings.setdefault(same, Counter())[label] += 1
-    _check_count(table, column, len(spellings), order is not None)
-
-    label_of = {same: seen.most_common(1)[0][0] for same, seen in spellings.items()}
-    notes = [
-        f"The dose labels {listed(map(quoted, seen))} were read as one dose."
-        for same, seen in spellings.items()
-        if len(seen) > 1 and (isinstance(same, str) or all(isinstance(s, str) for s in seen))
-    ]
-    if len(spellings) == len(cells) > 2:
-        notes.append(
-            f"Every patient has a different dose. Check that {quoted(column)} is the dose."
-        )
-    written: tuple[tuple[Any, str], ...] = ()
-    if all(isinstance(same, float) for same in label_of):
-        # A trailing ".0" is some program's habit, and not the user's.
-        texts = ((same, text) for same, text in label_of.items() if isinstance(text, str))
-        written = tuple((same, text.removesuffix(".0")) for same, text in texts)
-        whole = all(same.is_integer() for same in label_of)
-        label_of = {same: int(same) if whole else same for same in label_of}
-    elif not all(isinstance(label, bool) for label in label_of.values()):
-        label_of = {i: v if isinstance(v, str) else key(v) for i, v in label_of.items()}
-
-    implied = table.orders.get(table.position(column))
-    if implied is not None:
-        implied = [label for label in implied if identity(label) in label_of]
-    if isinstance(order, set | frozenset):
-        raise DataError("dose_order must be a list, lowest dose first: a set has no order.")
-    order = None if order is None else as_list(order, "dose_order")
-    labels, control, known, doubts = _arrange(
-        list(label_of.values()), control, order, implied, mark
-    )
-    notes += doubts
-    position = {label: j for j, label in enumerate(labels)}
-    return Doses(
-        labels, [position[label_of[i]] for i in identities], control, known, notes, written
-    )
+        return self.control

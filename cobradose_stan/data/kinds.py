@@ -28,14 +28,23 @@ class Kind:
     # The scale on which doses shift the latent variable: "log", "identity" or "probit".
     link: ClassVar[str] = "log"
     discrete: ClassVar[bool] = False
+    # The step in which a measurement is reported. It moves thresholds, and never the posterior.
+    resolution: float | None = field(default=None, compare=False, kw_only=True)
 
     def cut(self, threshold: float, inclusive: bool) -> float:
         """Return the latent value past which a report is over `threshold`, or at it too."""
-        return threshold
+        if not self.resolution or abs(threshold) > 1e12 * self.resolution:
+            return threshold
+        steps = round(threshold / self.resolution, 6)
+        least = math.ceil(steps) if inclusive else math.floor(steps) + 1
+        return max((least - 0.5) * self.resolution, self.floor)
 
     def reported(self, latent: Array) -> Array:
         """Return what would be reported for these latent values."""
-        return latent
+        if not self.resolution:
+            return latent
+        # Dividing gives 0.3 for three steps of 0.1, where multiplying does not.
+        return np.round(latent / self.resolution) / (1 / self.resolution)
 
     def typical(self, median: Array) -> Array:
         """Return the typical report, given the latent variable's median."""
@@ -46,11 +55,18 @@ class Kind:
         """The latent variable's lower end."""
         return 0.0 if self.link == "log" else -math.inf
 
+    @property
+    def unchanged(self) -> float:
+        """The value that stands for no change from a baseline."""
+        return 1.0 if self.link == "log" else 0.0
+
     def bounds(self, value: float, status: int) -> tuple[float, float]:
         """Return the latent interval that a cell stands for. Its ends are equal if measured."""
         if status == MISSING:
             return self.floor, math.inf
-        start, end = self.cut(value, inclusive=True), self.cut(value, inclusive=False)
+        start, end = value, value
+        if self.discrete:
+            start, end = self.cut(value, inclusive=True), self.cut(value, inclusive=False)
         ends = {OBSERVED: (start, end), BELOW: (self.floor, start), ABOVE: (end, math.inf)}
         return ends[status]
 

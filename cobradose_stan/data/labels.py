@@ -120,6 +120,23 @@ def amounts(label: Any, mark: str = ".") -> list[float]:
     return [number.value for number in parse(label, mark)[1]]
 
 
+def common_amounts(labels: Sequence[Any]) -> tuple[float, ...] | None:
+    """Return each label's amount in the lowest dose's unit, if that is all that tells them apart.
+
+    An arm with no drug has 0.
+    """
+    active = [label for label in labels if not is_no_drug(label)]
+    wordings = {parse(label)[0] for label in active}
+    numbers = [parse(label)[1] for label in active]
+    if len(wordings) != 1 or not all(len(own) == 1 and own[0].is_amount for own in numbers):
+        return None
+    first = NUMBER.search(folded(active[0]))
+    unit = PREFIXES[first["prefix"] or ""] if first else 1.0
+    return tuple(
+        0.0 if is_no_drug(label) else float(f"{amounts(label)[0] / unit:.12g}") for label in labels
+    )
+
+
 def level(label: Any) -> float | None:
     """Return how high a word such as "low" puts the dose, if the label has one."""
     levels = [LEVELS[word] for word in LEVEL.findall(folded(label))]

@@ -42,6 +42,12 @@ def order_is_evident(active: Sequence[Any], mark: str, control: Any = None) -> b
     return all(_is_more(a, b, mark, start) for a, b in itertools.pairwise(active))
 
 
+def first_fall(doses: Sequence[Any]) -> tuple[Any, Any] | None:
+    """Return a dose and a later one that is plainly less, if there are such."""
+    pairs = itertools.combinations(doses, 2)
+    return next(((a, b) for a, b in pairs if _is_more(b, a, ".", None)), None)
+
+
 def _is_more(low: Any, high: Any, mark: str, start: re.Match[str] | None) -> bool:
     (wording, lows), (other, highs) = parse(low, mark), parse(high, mark)
     if wording != other or len(lows) != len(highs) or (level(low) is None) != (level(high) is None):

@@ -47,6 +47,8 @@ def read_trial(
     analyte_column: str | None = None,
     value_column: str | None = None,
     dose_unit: str | None = None,
+    below_limit: str | None = None,
+    resolution: Mapping[str, float] | None = None,
 ) -> Trial:
     """Read a table with one row per patient, or a long table with several.
 
@@ -66,8 +68,8 @@ def read_trial(
         "count", "titre", "titre:4" for four-fold dilutions, or "titre-rise" for a column that
         already holds fold rises.
     control : optional
-        The control's label. By default, the dose named placebo, control or vehicle, or else the
-        lowest.
+        The control's label, or False if there is none. By default, the arm that is a placebo or
+        0. Failing that, contrasts are against the lowest dose, which is still a dose.
     limits : mapping, optional
         A column's lower limit of quantification, or ``(lower, upper)``. An endpoint's limits
         serve for its baseline too, unless that column has its own.
@@ -77,7 +79,8 @@ def read_trial(
     names : sequence of str, optional
         What to call the endpoints in events, tables and plots. By default, their columns.
     dose_order : sequence, optional
-        Every dose, lowest first, where the labels do not settle the order.
+        Every dose, lowest first, where the labels do not settle the order. It may list doses that
+        have no patients yet.
     missing : sequence, optional
         Further cells that mean "missing", such as "ND" or -999.
     sheet : str or int, optional
@@ -97,6 +100,15 @@ def read_trial(
         columns of their own.
     dose_unit : str, optional
         Such as "mg". Printouts, plots and the report put it after doses that are bare numbers.
+    below_limit : {"limit", "bound"}, optional
+        How to treat a baseline below its limit. With "limit" it counts as the limit, as a titre's
+        always does. With "bound" it only bounds the change, and a patient whose follow-up is below
+        the limit too has no value. By default it is a bound, and no dose is named if that choice
+        could decide the answer.
+    resolution : mapping, optional
+        The step in which a real or positive endpoint is reported, such as ``{"pain": 1}``, so that
+        thresholds cut between steps. A real endpoint whose values are all whole numbers gets 1,
+        unless you give 0.
 
     Returns
     -------
@@ -125,7 +137,9 @@ def read_trial(
         (None,) * size if baselines is None else in_order("baselines", baselines, size, size)
     )
     declared = with_baselines(declare(endpoints, names, kinds), baselines)
-    options = Options(control, limits, dose_order, missing, decimal, dose_unit)
+    options = Options(
+        control, limits, dose_order, missing, decimal, dose_unit, below_limit, resolution
+    )
     layout = Layout(visit_column, visit, baseline_visit, analyte_column, value_column)
     # Two endpoints may share one baseline, so baselines are counted once.
     measured = [*endpoints, *dict.fromkeys(name for name in baselines if name is not None)]

@@ -25,6 +25,7 @@ TITLES = {
     "flag": "Record flags",
     "missing": "Codes for missing",
     "decimal": "Decimal mark",
+    "below_limit": "A baseline below its limit is a",
 }
 
 

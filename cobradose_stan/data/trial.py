@@ -2,7 +2,9 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,13 +13,15 @@ import pandas as pd
 
 from ..arguments import Array, ordered_list, require, switch
 from ..errors import joined, listed, written_plainly
-from .kinds import Kind, Positive
+from .doses import Doses, find_dose, means_no_control
+from .kinds import Kind, Positive, Real
 from .labels import as_number
-from .status import ABOVE, BELOW, MISSING, OBSERVED, is_censored
+from .status import ABOVE, BELOW, BOTH_CENSORED, MISSING, OBSERVED, is_censored
 
 MAX_ENDPOINTS = 6
 # What can become of an input row.
 FATES = ("complete", "partly observed", "censored", "left out")
+NO_OUTCOME = "no outcome yet"
 STATUS_WORDS = {OBSERVED: "observed", BELOW: "below", ABOVE: "above", MISSING: "missing"}
 UNSETTLED = "The labels do not settle the order of the doses"
 
@@ -31,9 +35,12 @@ class Trial:
     endpoints : tuple of str
         The endpoints' names.
     doses : tuple
-        The dose labels, in dose order.
+        The dose labels, in dose order. Some may have no patients yet.
     control : object
-        The control's label.
+        The control's label, or None if there is none.
+    control_assumed : bool
+        True if no control was named and no arm is a placebo. `control` is then the lowest dose,
+        which is capped and can be picked like the others.
     dose_index : ndarray
         Each analysed patient's position in `doses`.
     values, status : ndarray
@@ -74,15 +81,22 @@ class Trial:
     # How the data were read, as (what, setting) in words, and as a call.
     reading: tuple[tuple[str, str], ...] = ()
     call: str = ""
+    control_assumed: bool = False
+    # The readers' argument. None means that the user has not chosen.
+    below_limit: str | None = None
 
     def __post_init__(self) -> None:
-        for name in ("simulated", "is_ratio", "order_known"):
+        for name in ("simulated", "is_ratio", "order_known", "control_assumed"):
             switch(name, getattr(self, name))
         for name in ("endpoints", "doses"):
             ordered_list(name, getattr(self, name))
         require("dose_unit", self.dose_unit, str, 'Give text such as "mg".')
-        if not self.endpoint_kinds:
-            object.__setattr__(self, "endpoint_kinds", (Positive(),) * len(self.endpoints))
+        if means_no_control(self.control, self.doses):
+            object.__setattr__(self, "control", None)
+        kinds = self.endpoint_kinds or (Positive(),) * len(self.endpoints)
+        measured = np.where(self.status == OBSERVED, self.values, np.nan).T
+        kinds = tuple(_with_step(*both) for both in zip(kinds, measured, strict=True))
+        object.__setattr__(self, "endpoint_kinds", kinds)
         for array in (self.dose_index, self.values, self.status):
             array.flags.writeable = False
 
@@ -93,6 +107,23 @@ class Trial:
     def arms(self) -> tuple[int, ...]:
         """The number of analysed patients on each dose."""
         return tuple(np.bincount(self.dose_index, minlength=len(self.doses)).tolist())
+
+    @property
+    def dosed(self) -> tuple[int, ...]:
+        """The number of patients on each dose, with those who have no outcome yet."""
+        waiting = Counter(dose for _, _, dose, fate, _ in self.ledger if fate == "left out")
+        return tuple(n + waiting[dose] for dose, n in zip(self.doses, self.arms, strict=True))
+
+    @property
+    def amounts(self) -> tuple[float, ...] | None:
+        """Each dose's amount in the lowest one's unit, or None if the labels do not give them."""
+        return self.dosing.amounts
+
+    @cached_property
+    def dosing(self) -> Doses:
+        """The doses and their roles, as rules and contrasts use them."""
+        control = None if self.control is None else find_dose(self.control, self.doses, "control")
+        return Doses(tuple(self.doses), control, self.control_assumed, self.order_known)
 
     def label(self, dose: Any) -> str:
         """Return a dose as it is printed: as it was written, with any `dose_unit`."""
@@ -157,13 +188,20 @@ class Trial:
     def __str__(self) -> str:
         label = "Simulated trial" if self.simulated else "Trial"
         scale = ", as ratios to baseline" if self.is_ratio else ""
+        control = f"the control is {self.label(self.control)}"
+        if self.control is None:
+            control = "there is no control"
+        elif self.control_assumed:
+            control = (
+                f"no control was named, so contrasts are against {self.label(self.control)}, "
+                "which is still a dose"
+            )
         lines = [
-            f"{label} ({self.source}): {len(self):,} patients on {len(self.doses)} doses; "
-            f"the control is {self.label(self.control)}.",
+            f"{label} ({self.source}): {patients_in_words(self)}; {control}.",
             f"Endpoints: {endpoints_in_words(self)}{scale}.",
             counts_by_dose(self).to_string(index=False),
             *incomplete_rows(self),
-            *self.notes,
+            *notes_of(self),
         ]
         if not self.order_known and not any(note.startswith(UNSETTLED) for note in self.notes):
             lines.append(
@@ -172,6 +210,50 @@ class Trial:
         return "\n".join(lines)
 
     __repr__ = __str__
+
+
+def _with_step(kind: Kind, values: Array) -> Kind:
+    """Give a real endpoint a resolution of 1, if it has none and all its values are whole."""
+    seen = values[~np.isnan(values)]
+    if isinstance(kind, Real) and kind.resolution is None and len(seen) and not (seen % 1).any():
+        return replace(kind, resolution=1.0)
+    return kind
+
+
+def assumptions(trial: Trial, declared: Collection[str] = ()) -> list[str]:
+    """Say which endpoints' thresholds are cut between steps, but for those that were declared."""
+    return [
+        f"{name} is reported in steps of {kind.resolution:g}, so its thresholds are cut half-way "
+        "between steps. For another step, or 0 for none, give resolution=."
+        for name, kind in zip(trial.endpoints, trial.endpoint_kinds, strict=True)
+        if kind.resolution and name not in declared
+    ]
+
+
+def notes_of(trial: Trial) -> list[str]:
+    """Return the reader's notes, and what is assumed of a trial however it was made."""
+    return list(dict.fromkeys([*trial.notes, *assumptions(trial)]))
+
+
+def _without_outcome(trial: Trial) -> Counter[Any]:
+    """Count, by dose, the rows that were left out as they have no value at all."""
+    # One whose two values lay beyond a limit has an outcome, though it is of no use.
+    return Counter(
+        dose
+        for _, _, dose, fate, reason in trial.ledger
+        if fate == "left out" and dose in trial.doses and BOTH_CENSORED not in reason
+    )
+
+
+def patients_in_words(trial: Trial) -> str:
+    """Say how many patients were dosed, and how many of them give the analysis nothing."""
+    dosed, unread = sum(trial.dosed), _without_outcome(trial).total()
+    parts = [f"{dosed:,} patients on {len(trial.doses)} doses"]
+    if waiting := unread + int((trial.status == MISSING).all(axis=1).sum()):
+        parts.append(f"{waiting:,} of them with {NO_OUTCOME}")
+    if others := dosed - unread - len(trial):
+        parts.append(f"{others:,} of them left out")
+    return ", ".join(parts)
 
 
 def endpoints_in_words(trial: Trial) -> str:
@@ -186,6 +268,9 @@ def counts_by_dose(trial: Trial) -> pd.DataFrame:
     doses = list(dict.fromkeys([*trial.doses, *rows["dose"]]))
     counts = pd.crosstab(rows["dose"], rows["status"])
     counts = counts.reindex(index=doses, columns=list(FATES), fill_value=0)
+    if waiting := _without_outcome(trial):
+        counts.insert(len(FATES) - 1, NO_OUTCOME, [waiting[dose] for dose in doses])
+        counts["left out"] -= counts[NO_OUTCOME]
     counts.index = counts.index.map(trial.label)
     return counts.rename_axis(index="dose", columns=None).reset_index()
 

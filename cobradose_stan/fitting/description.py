@@ -2,11 +2,14 @@
 
 import itertools
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from ..arguments import Array
 from ..cautions import Caution
 from ..data.kinds import KINDS, Kind, Titre
+from ..data.labels import is_no_drug
+from ..data.order import rank
 from ..data.trial import Trial
 from ..engines.program import StanModel
 from ..families.candidates import Families
@@ -27,6 +30,8 @@ TRIAL = (
 TRIAL_NOTES = ("dose_unit", "spellings", "reading", "call")
 TRIAL_ARRAYS = {"values": "y", "status": "status", "dose_index": "dose_index"}
 TITRE = ("step", "anchor", "rise", "written")
+# A trial that needs no more than the model's own format is still written in that.
+DECLARED_FORMAT = 3
 # The model's own settings go between these two.
 RUN = ("chains", "warmup", "draws", "seed", "target_accept", "engine")
 PROVENANCE = ("wanted_ess", "own_program", "versions")
@@ -34,6 +39,30 @@ PROVENANCE = ("wanted_ess", "own_program", "versions")
 
 def _fields(owner: Any, names: tuple[str, ...]) -> dict[str, Any]:
     return {name: getattr(owner, name) for name in names}
+
+
+def _as_implied(trial: Trial) -> Trial:
+    """Return a trial as formats 1 and 2 leave it, which hold none of what `_declared` does."""
+    named = "Control" in dict(trial.reading) or is_no_drug(trial.control)
+    # A first arm such as "SOC" among amounts can only have been meant as the control.
+    is_a_dose = trial.control == trial.doses[0] and len({rank(d)[0] for d in trial.doses}) == 1
+    kinds = tuple(replace(kind, resolution=None) for kind in trial.endpoint_kinds)
+    return replace(
+        trial, control_assumed=is_a_dose and not named, below_limit=None, endpoint_kinds=kinds
+    )
+
+
+def _declared(trial: Trial) -> dict[str, Any]:
+    """Return what moves a rule's answer and leaves the posterior alone."""
+    steps = [kind.resolution for kind in trial.endpoint_kinds]
+    return _fields(trial, ("control_assumed", "below_limit")) | {"resolution": steps}
+
+
+def format_of(record: Record) -> int:
+    """Return the oldest format that holds a fit whole."""
+    trial = record.trial
+    is_implied = trial.control is not None and _declared(trial) == _declared(_as_implied(trial))
+    return record.specification.file_format if is_implied else DECLARED_FORMAT
 
 
 def describe(record: Record) -> dict[str, Any]:
@@ -50,13 +79,15 @@ def describe(record: Record) -> dict[str, Any]:
         "extra_data": record.extra_data,
         "stan_source": record.stan_source,
     }
-    if model.file_format > 1:
+    if (version := format_of(record)) > 1:
         kinds = record.trial.endpoint_kinds
         described["model"] = model.name
         described["kinds"] = [
             {"name": kind.name, **_fields(kind, TITRE if isinstance(kind, Titre) else ())}
             for kind in kinds
         ]
+    if version >= DECLARED_FORMAT:
+        described["declared"] = _declared(record.trial)
     return described
 
 
@@ -78,6 +109,18 @@ def _kind(name: str, **fields: Any) -> Kind:
     return KINDS[name](**{field: _tuples(value) for field, value in fields.items()})
 
 
+def _as_declared(trial: Trial, declared: Mapping[str, Any] | None) -> Trial:
+    if declared is None:
+        return _as_implied(trial)
+    steps = zip(trial.endpoint_kinds, declared["resolution"], strict=True)
+    return replace(
+        trial,
+        control_assumed=declared["control_assumed"],
+        below_limit=declared["below_limit"],
+        endpoint_kinds=tuple(replace(kind, resolution=step) for kind, step in steps),
+    )
+
+
 def restore(
     saved: Mapping[str, Any],
     notes: Mapping[str, Any],
@@ -91,7 +134,8 @@ def restore(
     fields |= {k: _tuples(v) for k, v in notes.get("trial", {}).items() if k in TRIAL_NOTES}
     cautions = itertools.zip_longest(saved["cautions"], notes.get("cautions", ()))
     fields["endpoint_kinds"] = tuple(_kind(**kind) for kind in saved.get("kinds", ()))
-    trial, model_class = Trial(**fields), MODELS[saved.get("model", "paper")]
+    trial = _as_declared(Trial(**fields), saved.get("declared"))
+    model_class = MODELS[saved.get("model", "paper")]
     if program is not None and getattr(program, "contract", None) != model_class.name:
         raise ValueError(
             f"This is a fit of {model_class.title}, so model must be a StanModel with "

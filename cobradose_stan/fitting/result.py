@@ -9,7 +9,6 @@ import pandas as pd
 
 from ..arguments import as_list, fraction, require, resolve_seed, switch, whole_number
 from ..cautions import Caution, as_cautions
-from ..data.doses import find_dose
 from ..engines.program import StanModel
 from ..families.copulas import Copula
 from ..families.marginals import Marginal
@@ -20,7 +19,8 @@ from ..inference.decisions import decision_probability
 from ..inference.events import EventLike, EventsLike, parse_event, parse_events
 from ..inference.observed import count_columns
 from ..inference.recommendation import Recommendation
-from ..inference.rules import Rule, require_rule
+from ..inference.rules import Rule
+from ..inference.sense import require_rule
 from ..inference.summaries import mean_and_error, summarise
 from . import answers, labelled, storage, text
 from .diagnostics import Diagnostics, convergence_cautions, diagnose
@@ -148,12 +148,13 @@ class Fit(Record):
         """Return each endpoint's median on each dose, over that on the control.
 
         A count gets the ratio of means instead, a real endpoint the difference in means, and a
-        binary one the difference in rates.
+        binary one the difference in rates. In a count's mean, no patient counts for more than 1.5
+        times the trial's largest value.
 
         Parameters
         ----------
         reference : optional
-            A dose. By default, the control.
+            A dose. By default the control, so a trial that has none needs it.
         level : float
             The credible level.
 
@@ -163,9 +164,8 @@ class Fit(Record):
             ``dose, endpoint, measure, estimate, lower, upper, probability_higher``. The `measure`
             is "fold change" or "difference", and the `estimate` is its posterior median.
         """
-        return endpoint_contrasts(
-            self._draws.levels(), self.trial, self._position(reference), level
-        )
+        position = self.trial.dosing.reference(reference)
+        return endpoint_contrasts(self._draws.levels(self.trial), self.trial, position, level)
 
     def predict(
         self,
@@ -203,7 +203,8 @@ class Fit(Record):
         Warns
         -----
         DataWarning
-            If the counts disagree with the model, or a threshold is far outside the data.
+            If the counts disagree with the model, an event cannot happen or always does, or a
+            threshold is far outside the data.
 
         Examples
         --------
@@ -272,7 +273,7 @@ class Fit(Record):
         >>> fit = cd.fit(cd.example_trial(), model="general", seed=1)
         >>> table = fit.compare("t_cells > 1 and dc < 1", reference="1 mg")
         """
-        position, parsed = self._position(reference), parse_event(event, self.trial)
+        position, parsed = self.trial.dosing.reference(reference), parse_event(event, self.trial)
         probability = decision_probability(self._draws, parsed, self._rng(), patients_per_draw)
         table = contrasts(probability, self.trial.doses, position, level)
         for caution in answers.event_cautions(self, [probability], [parsed]):
@@ -308,7 +309,7 @@ class Fit(Record):
         >>> answer.dose, answer.reliable
         ('15 µg', True)
         """
-        require_rule(rule, self.trial, self.trial.doses)
+        require_rule(rule, self.trial)
         return answers.recommendation(
             self, rule, doubts(self), self._rng(), level, patients_per_draw
         )
@@ -337,10 +338,6 @@ class Fit(Record):
 
     def _rng(self, seed: int | None = None) -> np.random.Generator:
         return stream(self.seed if seed is None else resolve_seed(seed), "patients")
-
-    def _position(self, reference: Any) -> int:
-        dose = self.trial.control if reference is None else reference
-        return find_dose(dose, self.trial.doses, "reference")
 
     def __repr__(self) -> str:
         return "\n".join([*text.lead(doubts(self)), summary(self)])

@@ -15,12 +15,11 @@ from ..families.candidates import Families
 from ..families.copulas import COPULAS, Copula
 from ..families.marginals import MARGINALS, Marginal
 from ..files import PathLike, as_path, refuse_existing, write_all
-from ..models.choice import MODELS
-from .description import annotate, describe, restore
+from .description import DECLARED_FORMAT, annotate, describe, format_of, restore
 from .labelled import datasets
 from .record import Record
 
-FORMAT = max(model.file_format for model in MODELS.values())
+FORMAT = DECLARED_FORMAT
 NOTES = "cobradose_notes"
 
 
@@ -47,7 +46,7 @@ def _contents(record: Record) -> tuple[dict[str, Any], dict[str, Any]]:
     description = json.dumps(describe(record))
     groups = datasets(record)
     attributes = {
-        "cobradose_format": record.specification.file_format,
+        "cobradose_format": format_of(record),
         "cobradose": description,
         "cobradose_sha256": _digest(description, {k: _arrays(v) for k, v in groups.items()}),
     }
@@ -57,13 +56,20 @@ def _contents(record: Record) -> tuple[dict[str, Any], dict[str, Any]]:
     return attributes, groups
 
 
-def holds(path: Path, record: Record) -> bool:
-    """Return whether a file is this very fit."""
+def checksum(record: Record) -> str:
+    """Return what identifies a fit, whatever notes are saved with it."""
+    return _contents(record)[0]["cobradose_sha256"]
+
+
+def history_in(path: Path, fit_checksum: str) -> dict[str, Any] | None:
+    """Return the history that a file holds, or None unless the file is this very fit."""
     try:
         stored = _open(path)[0]
     except DataError:
-        return False
-    return stored["cobradose_sha256"] == _contents(record)[0]["cobradose_sha256"]
+        return None
+    if stored["cobradose_sha256"] != fit_checksum:
+        return None
+    return json.loads(stored.get(NOTES, "{}")).get("history", {})
 
 
 def to_bytes(record: Record) -> bytes:

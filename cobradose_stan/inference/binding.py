@@ -1,6 +1,8 @@
 """Matching a function's arguments to the endpoints."""
 
+import difflib
 import inspect
+import re
 from collections.abc import Callable, Sequence
 
 from ..arguments import Array
@@ -39,6 +41,38 @@ def bound(function: Callable[..., Array], endpoints: Sequence[str]) -> Callable[
         return function(*arguments.args, **arguments.kwargs)
 
     return by_name
+
+
+def _resembles(argument: str, endpoint: str) -> bool:
+    """Return whether an argument's name points to an endpoint, as CRP_ratio does to crp."""
+    ours, theirs = (re.findall(r"[^\W_]+", name.casefold()) for name in (argument, endpoint))
+    short, long = sorted(("".join(ours), "".join(theirs)), key=len)
+    return (
+        bool({word for word in ours if len(word) > 1} & {*theirs})
+        or (len(short) > 2 and short in long)
+        or difflib.SequenceMatcher(None, short, long).ratio() > 0.8
+    )
+
+
+def order_doubt(function: Callable[..., Array], endpoints: Sequence[str]) -> str:
+    """Say if arguments that go by position are named like other endpoints, or return nothing."""
+    if bound(function, endpoints) is not function:
+        return ""
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        return ""
+    for parameter, own in zip(parameters, endpoints, strict=False):
+        if parameter.kind not in (parameter.POSITIONAL_ONLY, parameter.POSITIONAL_OR_KEYWORD):
+            break
+        likely = [name for name in endpoints if _resembles(parameter.name, name)]
+        if likely and own not in likely:
+            return (
+                f"The function's arguments go by position, so {parameter.name} gets {own}, but its "
+                f"name suggests {likely[0]}, and so another order. Name the arguments exactly "
+                f"after the endpoints: {joined(endpoints)}."
+            )
+    return ""
 
 
 def _takes(signature: inspect.Signature, count: int) -> bool:

@@ -47,7 +47,9 @@ def count_distribution(probability: Array, patients: Array) -> Array:
 
 def _test(probability: Array, counts: Counts, arms: list[int]) -> CountTest:
     patients = counts.assessed[arms]
-    chance = count_distribution(probability[:, arms], patients)
+    # A total is fitted closely whatever the model borrows, so its own uncertainty is left out.
+    own = probability if len(arms) == 1 else probability.mean(axis=0, keepdims=True)
+    chance = count_distribution(own[:, arms], patients)
     expected = float(chance @ np.arange(len(chance)))
     # Patients whom a limit leaves open are counted in the model's favour.
     x = int(np.clip(round(expected), counts.least[arms].sum(), counts.most[arms].sum()))
@@ -56,11 +58,11 @@ def _test(probability: Array, counts: Counts, arms: list[int]) -> CountTest:
 
 
 def count_tests(probability: Array, event: Event, trial: Trial) -> list[CountTest]:
-    """Test each arm against (draws, doses) probabilities, then the active arms together."""
+    """Test each arm against (draws, doses) probabilities, then the active arms and all together."""
     counts = count_event(event, trial)
     arms = np.flatnonzero(counts.assessed).tolist()
-    active = [j for j in arms if trial.doses[j] != trial.control]
-    groups = [[j] for j in arms] + ([active] if len(active) > 1 else [])
+    active = [j for j in arms if trial.dosing.active[j]]
+    groups = [[j] for j in arms] + [list(g) for g in {*map(tuple, (active, arms))} if len(g) > 1]
     return [_test(probability, counts, group) for group in groups]
 
 
@@ -80,7 +82,10 @@ def count_cautions(
         if not failed:
             continue
         arms, x, n, expected, _ = min(failed, key=lambda test: test.tail)
-        where = "the active doses" if arms[1:] else f"dose {trial.label(trial.doses[arms[0]])}"
+        where = f"dose {trial.label(trial.doses[arms[0]])}"
+        if len(arms) > 1:
+            with_control = not trial.dosing.active[arms].all()
+            where = "all the arms together" if with_control else "the active doses"
         counts = count_event(event, trial)
         open_ended = counts.least[arms].sum() != counts.most[arms].sum()
         bound = ("at least " if x > expected * n else "at most ") * bool(open_ended)

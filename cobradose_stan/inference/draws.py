@@ -68,7 +68,7 @@ class Draws(ABC):
         """Return each endpoint of n patients, as (draws, doses, n). The draws are one group."""
 
     @abstractmethod
-    def levels(self) -> Array:
+    def levels(self, trial: Trial) -> Array:
         """Return the latent median, or a count's mean, as (draws, doses, endpoints)."""
 
     @abstractmethod

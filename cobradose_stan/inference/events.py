@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arguments import Array, as_list
 from ..data.kinds import Binary, Kind, Positive, Titre
-from .binding import bound
+from .binding import bound, order_doubt
 from .endpoints import HasEndpoints, written
 from .grammar import Condition, Threshold, parse_text
 
@@ -25,6 +25,8 @@ class Event:
     condition: Condition | None = None
     thresholds: frozenset[Threshold] = frozenset()
     function: Callable[..., Array] | None = None
+    # Why a function may not be getting the endpoints that it means.
+    doubt: str = ""
 
     def cuts(self, k: int) -> Array:
         """Return the latent values of endpoint k at which the event can change, in order."""
@@ -65,7 +67,8 @@ def parse_event(event: EventLike, source: HasEndpoints, label: str | None = None
     """Make an `Event` of text or a function, or say what is wrong with it."""
     if callable(event):
         name = label or getattr(event, "__name__", "function")
-        return Event(str(name), source.endpoint_kinds, function=bound(event, source.endpoints))
+        function, doubt = bound(event, source.endpoints), order_doubt(event, source.endpoints)
+        return Event(str(name), source.endpoint_kinds, function=function, doubt=doubt)
     if not isinstance(event, str):
         raise ValueError(f"An event is text or a function of the endpoints, not {event!r}.")
     return Event(label or event, source.endpoint_kinds, *parse_text(event, source))

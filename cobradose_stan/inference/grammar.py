@@ -1,5 +1,6 @@
 """The text of an event, which is parsed and never evaluated."""
 
+import difflib
 import functools
 import math
 import re
@@ -22,6 +23,20 @@ SYMBOLS = {"&": "and", "|": "or", "~": "not"}
 MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 SPELLINGS = {"≤": "<=", "≥": ">="}
 PROSE = SYMBOLS | {"<": "<", ">": ">", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
+
+# What people type by mistake, and what to write instead.
+SLIPS = {
+    r"=>": 'Write ">=" for "at least".',
+    r"=<": 'Write "<=" for "at most".',
+    r"<>": 'Write "!=" for "is not".',
+    r"&&|\|\|": 'Write "and" or "or".',
+    r"(?<![<>=!])=(?![<>=])": 'Write "==" for "is", or ">=" for "at least".',
+    r"!(?!=)": 'Write "not" for "!".',
+    r"\d\s*%": "Leave out the percent sign. On a ratio to baseline, a fall of 30% is < 0.7.",
+    r"\d,\d": "Write numbers with a decimal point, and no commas.",
+    "[\u2212\u2013]|-\\s+\\d": "Write a negative number with a hyphen and no space, as in -20.",
+    r"(?i)\b(and|or)\s*[<>]": 'Name the endpoint again after "and" or "or".',
+}
 
 
 class Threshold(NamedTuple):
@@ -78,7 +93,10 @@ class _Parser:
             written(name) + ("" if isinstance(kind, Binary) else test)
             for name, kind, test in zip(self.endpoints, self.kinds, (" > 1", " < 1"), strict=False)
         )
-        self.fail(f"expected {what}, but found {found}. An example: {example}.")
+        bare = re.sub("`[^`]*`", "name", self.text)
+        hints = [hint for slip, hint in SLIPS.items() if re.search(slip, bare)]
+        advice = hints[0] if hints else f"An example: {example}."
+        self.fail(f"expected {what}, but found {found}. {advice}")
 
     def take(self, kind: str) -> _Token | None:
         return self.stack.pop() if self.stack[-1].kind == kind else None
@@ -134,14 +152,16 @@ class _Parser:
     def test(self, k: int, operator: str, value: float) -> Condition:
         kind, name = self.kinds[k], quoted(self.endpoints[k])
         if value < kind.floor:
-            self.fail(f"{name} is never negative, so {value:g} is no threshold.")
+            hint = " On a ratio to baseline, a fall of 30% is < 0.7." * (not kind.discrete)
+            self.fail(f"{name} is never negative, so {value:g} is no threshold.{hint}")
         over, at_least = (Threshold(k, value, i, kind.cut(value, i)) for i in (False, True))
         if operator in (">", "<=", ">=", "<"):
             threshold = over if operator in (">", "<=") else at_least
             self.thresholds.add(threshold)
             return lambda passes: passes(threshold) == operator.startswith(">")
         if over.cut == at_least.cut:
-            why = f"never {value:g}" if kind.discrete else f"continuous, so never exactly {value:g}"
+            stepped = kind.discrete or kind.resolution
+            why = f"never {value:g}" if stepped else f"continuous, so never exactly {value:g}"
             self.fail(f"{name} is {why}. Write a range with < and >.")
         self.thresholds |= {over, at_least}
         return lambda passes: (passes(at_least) & ~passes(over)) == (operator == "==")
@@ -157,8 +177,11 @@ class _Parser:
         name = _unquoted(token.text)
         if (position := find_endpoint(name, self.endpoints)) is not None:
             return position
+        folded = {endpoint.casefold(): endpoint for endpoint in self.endpoints}
+        near = difflib.get_close_matches(name.casefold(), folded, 1)
+        hint = f"Did you mean {written(folded[near[0]])}? " if near else ""
         self.fail(
-            f"there is no endpoint {quoted(name)}. "
+            f"there is no endpoint {quoted(name)}. {hint}"
             f"The endpoints are {joined(map(written, self.endpoints))}."
         )
 

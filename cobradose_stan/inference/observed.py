@@ -7,13 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arguments import Array
-from ..data.status import MISSING, OBSERVED
+from ..data.status import ABOVE, BELOW, MISSING, OBSERVED
 from ..data.trial import Trial
 from .events import Event
 from .grammar import Threshold
+from .probes import values_within
 
 # A ratio this near a threshold is at it: 0.6 / 0.2 is 3, whatever floating point makes of it.
 ROUNDING = 1e-12
+# A function is tried on this many values for each patient who lacks one, so many patients at once.
+TRIES, PATIENTS_AT_ONCE = 400, 1000
 
 
 class Counts(NamedTuple):
@@ -30,9 +33,19 @@ class Counts(NamedTuple):
     assessed: Array
 
 
+def _ends(trial: Trial, k: int) -> tuple[Array, Array]:
+    """Return the latent range of each value. In whole steps, below 3 means at most 2."""
+    kind, (lower, upper) = trial.endpoint_kinds[k], (end[:, k].copy() for end in trial.bounds)
+    if kind.resolution:
+        below, above = trial.status[:, k] == BELOW, trial.status[:, k] == ABOVE
+        upper[below] = [kind.cut(limit, inclusive=True) for limit in upper[below]]
+        lower[above] = [kind.cut(limit, inclusive=False) for limit in lower[above]]
+    return lower, upper
+
+
 def _open_cells(event: Event, trial: Trial, k: int) -> Array:
     """Return (patients, cells): where each value can lie, among the cells that thresholds make."""
-    kind, (lower, upper) = trial.endpoint_kinds[k], (end[:, k, None] for end in trial.bounds)
+    kind, (lower, upper) = trial.endpoint_kinds[k], (end[:, None] for end in _ends(trial, k))
     cuts = event.cuts(k)
     for cut in cuts:
         lower, upper = (np.where(np.isclose(x, cut, ROUNDING, 0), cut, x) for x in (lower, upper))
@@ -43,7 +56,7 @@ def _open_cells(event: Event, trial: Trial, k: int) -> Array:
     # A value that is censored at a threshold lies beyond it, and a discrete one is never on a cut.
     on = np.where(lower == upper, lower == cuts, (lower < cuts) & (cuts < upper))
     cells = np.empty((len(trial), 2 * len(cuts) + 1), dtype=bool)
-    cells[:, ::2], cells[:, 1::2] = between, on & (not kind.discrete)
+    cells[:, ::2], cells[:, 1::2] = between, on & (not kind.discrete and not kind.resolution)
     return cells
 
 
@@ -69,17 +82,30 @@ def _settle(event: Event, trial: Trial) -> tuple[Array, Array]:
     return can, must
 
 
+def _settle_function(event: Event, trial: Trial) -> tuple[Array, Array]:
+    """As `_settle`, for a function: a patient is settled if no value that they may have matters."""
+    tidy = np.vectorize(lambda y: float(f"{y:.13g}"), otypes=[float])(trial.values)
+    can, must = np.zeros((2, len(trial)), dtype=bool)
+    known = trial.status == OBSERVED
+    if (complete := known.all(axis=1)).any():
+        can[complete] = must[complete] = event.apply(*tidy[complete].T)
+    others, rng = np.flatnonzero(~complete), np.random.default_rng(0)
+    for start in range(0, len(others), PATIENTS_AT_ONCE):
+        rows, columns = others[start : start + PATIENTS_AT_ONCE], []
+        for k, kind in enumerate(trial.endpoint_kinds):
+            lower, upper = (end[rows] for end in _ends(trial, k))
+            tried = values_within(kind, lower, upper, trial.values[:, k], TRIES, rng)
+            columns.append(np.where(known[rows, k, None], tidy[rows, k, None], tried).ravel())
+        with np.errstate(all="ignore"):
+            holds = event.apply(*columns).reshape(len(rows), TRIES)
+        can[rows], must[rows] = holds.any(axis=1), holds.all(axis=1)
+    return can, must
+
+
 def count_event(event: Event, trial: Trial) -> Counts:
-    """Count an event by dose. A function is applied only to complete, uncensored patients."""
+    """Count an event by dose."""
     used = sorted({t.endpoint for t in event.thresholds} or range(len(trial.endpoints)))
-    if event.condition is None:
-        complete = (trial.status == OBSERVED).all(axis=1)
-        can, must = ~complete, np.zeros(len(trial), dtype=bool)
-        if complete.any():
-            tidy = np.vectorize(lambda y: float(f"{y:.13g}"))(trial.values[complete])
-            can[complete] = must[complete] = event.apply(*tidy.T)
-    else:
-        can, must = _settle(event, trial)
+    can, must = (_settle_function if event.condition is None else _settle)(event, trial)
     assessed = (trial.status[:, used] != MISSING).all(axis=1)
     groups = must, can == must, must & assessed, can & assessed, assessed
     return Counts(*(np.bincount(trial.dose_index[g], minlength=len(trial.doses)) for g in groups))

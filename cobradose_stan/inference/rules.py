@@ -1,14 +1,19 @@
 """What a dose must achieve, and the harm that it must not do."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
-from ..arguments import as_list, finite_number, fraction
-from ..data.doses import find_dose
-from ..errors import joined
-from .endpoints import HasEndpoints
-from .events import EventLike, parse_event
+from ..arguments import as_list, finite_number, fraction, whole_number
+from ..errors import joined, warn
+from .events import EventLike
+
+T = TypeVar("T")
+CHOICES = ("lowest", "best", "highest")
+MIN_PATIENTS = 3
+# Stored studies hold a rule as its text, so its wording is part of their format.
+GAIN_WORDS = "points above the control's"
 
 
 def _require_event(owner: str, event: Any) -> None:
@@ -16,7 +21,7 @@ def _require_event(owner: str, event: Any) -> None:
         raise ValueError(f"{owner} event is text or a function, not {event!r}.")
 
 
-def event_name(event: EventLike) -> str:
+def event_name(event: EventLike | None) -> str:
     """Return an event's text, or its function's name."""
     return str(getattr(event, "__name__", event))
 
@@ -33,23 +38,31 @@ class Cap:
         The largest chance of it that is tolerable.
     confidence : float
         A dose passes if its chance is at most that with this posterior probability. To drop a dose
-        only when it is 95% certain to be too toxic, give 0.05.
+        only when it is 95% certain to be too toxic, give 0.05. A dose also fails if its own
+        patients' count is clearly over the limit, whatever the model makes of it.
+    min_patients : int
+        The fewest evaluable patients, on a dose and those above it, on whom it can pass.
     """
 
     event: EventLike
     max_probability: float
     confidence: float = 0.75
+    min_patients: int = MIN_PATIENTS
 
     def __post_init__(self) -> None:
         _require_event("A cap's", self.event)
         fraction("max_probability", self.max_probability)
         fraction("confidence", self.confidence)
+        object.__setattr__(self, "min_patients", whole_number("min_patients", self.min_patients, 0))
 
     def __str__(self) -> str:
-        return (
+        text = (
             f"a chance of {event_name(self.event)} of at most {100 * self.max_probability:g}%, "
             f"with {100 * self.confidence:g}% certainty"
         )
+        if self.min_patients != MIN_PATIENTS:
+            text += f", on at least {self.min_patients} evaluable patients"
+        return text
 
 
 @dataclass(frozen=True)
@@ -61,25 +74,28 @@ class Rule:
 
     Parameters
     ----------
-    event : str or callable
-        What counts as a response.
+    event : str or callable, optional
+        What counts as a response. A rule of caps alone has none, and finds the maximum tolerated
+        dose.
     min_probability : float, optional
         The least probability of response.
     min_gain : float, optional
-        The least excess of that probability over the control's: 0.1 is ten points.
+        The least excess of that probability over the control's: 0.1 is ten points. A negative
+        one is a margin of non-inferiority.
     confidence : float
         The posterior probability required.
     exclude : sequence, optional
         Doses ruled out, for instance on safety. Higher doses stay in.
     caps : sequence of Cap, optional
-    choose : {"lowest", "best"}, optional
+    choose : {"lowest", "best", "highest"}, optional
         Which qualifying dose to pick. The best has the highest chance of response, or the highest
-        expected `utility`. By default it is the lowest, or the best if there is a `utility`.
+        expected `utility`; none is picked if the control is likely better than all. By default it
+        is the lowest, the best if there is a `utility`, or the highest if there are caps alone.
     utility : mapping of event to number, optional
         A patient's score is the sum of the scores of the events that they have.
     """
 
-    event: EventLike
+    event: EventLike | None = None
     _: KW_ONLY
     min_probability: float | None = None
     min_gain: float | None = None
@@ -90,14 +106,6 @@ class Rule:
     utility: Mapping[Any, float] | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
-        _require_event("A rule's", self.event)
-        choose = self.choose
-        if choose is None:
-            choose = "lowest" if self.utility is None else "best"
-        if choose not in ("lowest", "best"):
-            raise ValueError(f'choose must be "lowest" or "best", not {choose!r}.')
-        if not self.has_criteria and choose == "lowest":
-            raise ValueError('A rule needs min_probability, min_gain or both, or choose="best".')
         if self.min_probability is not None:
             fraction("min_probability", self.min_probability)
         if self.min_gain is not None and not -1 < finite_number("min_gain", self.min_gain) < 1:
@@ -107,9 +115,34 @@ class Rule:
         if not all(isinstance(cap, Cap) for cap in caps):
             raise ValueError(f'caps must list limits such as Cap("fever", 0.3), not {self.caps!r}.')
         excluded = () if self.exclude is None else tuple(as_list(self.exclude, "exclude"))
-        checked = {"exclude": excluded, "caps": caps, "choose": choose, "utility": self._scores()}
+        checked = {"exclude": excluded, "caps": caps, "utility": self._scores()}
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        object.__setattr__(self, "choose", self._choice())
+        if self.choose == "best" and (doubt := margin_doubt(self)):
+            warn(doubt, UserWarning)
+
+    def _choice(self) -> str:
+        """Return which dose to pick, unless the rule gives nothing to pick it by."""
+        usual = "best" if self.utility else "highest" if self.event is None else "lowest"
+        choose = usual if self.choose is None else self.choose
+        if choose not in CHOICES:
+            raise ValueError(f'choose must be "lowest", "best" or "highest", not {choose!r}.')
+        if self.event is not None:
+            _require_event("A rule's", self.event)
+        elif self.has_criteria or not (self.utility or (self.caps and choose != "best")):
+            raise ValueError(
+                'This rule needs an event, as in Rule("y1 > 1", min_gain=0.1). Only one of caps '
+                "alone, or with a utility, can do without."
+            )
+        if not self.has_criteria and choose == "lowest":
+            raise ValueError('A rule needs min_probability, min_gain or both, or choose="best".')
+        if not (self.has_criteria or self.caps) and choose == "highest":
+            raise ValueError(
+                'With choose="highest" a rule needs caps, min_probability or min_gain, or it would '
+                "pick the top dose whatever the data."
+            )
+        return choose
 
     def _scores(self) -> dict[Any, float] | None:
         if self.utility is None:
@@ -130,14 +163,20 @@ class Rule:
         """Whether the rule asks anything of the chance of response."""
         return self.min_probability is not None or self.min_gain is not None
 
+    @property
+    def yields_to_control(self) -> bool:
+        """Whether a control that is better than every dose leaves none to pick."""
+        # A margin of non-inferiority accepts a lower chance of response than the control's.
+        return bool(self.utility) or (self.choose == "best" and (self.min_gain or 0) >= 0)
+
     def __str__(self) -> str:
         wanted, response = [], f"chance of response ({event_name(self.event)})"
         if self.min_probability is not None:
             wanted.append(f"at least {100 * self.min_probability:g}%")
         if self.min_gain is not None:
-            wanted.append(f"at least {100 * self.min_gain:g} points above the control's")
-        if self.choose == "lowest":
-            text = "the lowest active dose"
+            wanted.append(f"at least {100 * self.min_gain:g} {GAIN_WORDS}")
+        if self.choose != "best":
+            text = f"the {self.choose} active dose"
         else:
             scores = "; ".join(f"{event_name(e)}: {s:g}" for e, s in (self.utility or {}).items())
             merit = "chance of response" if wanted else response
@@ -152,22 +191,42 @@ class Rule:
         return text
 
 
+def margin_doubt(rule: Rule) -> str:
+    """Say if a negative gain may have been meant as "lower is better", or return nothing."""
+    name = event_name(rule.event)
+    if rule.min_gain is None or rule.min_gain >= 0 or name.lower().startswith(("not ", "~")):
+        return ""
+    opposite = f'"not {name}"' if name.isidentifier() else f'"not ({name})"'
+    return (
+        f"A negative gain is a margin of non-inferiority: a higher chance of {name} still counts "
+        "as better. If fewer patients should have it, make the response "
+        f"{'its opposite' if callable(rule.event) else opposite} and ask for a gain of "
+        f"{-rule.min_gain:g}."
+    )
+
+
+def with_fields(rule: Rule, **changes: Any) -> Rule:
+    """Return a changed copy of a rule, which is not checked, or warned of, again."""
+    changed = copy.copy(rule)
+    for name, value in changes.items():
+        object.__setattr__(changed, name, value)
+    return changed
+
+
 def main_events(rule: Rule) -> list[EventLike]:
-    """Return the response, then the caps' events."""
-    return [rule.event, *(cap.event for cap in rule.caps)]
+    """Return any response, then the caps' events. A rule with neither has its utility's."""
+    response = [] if rule.event is None else [rule.event]
+    return [*response, *(cap.event for cap in rule.caps)] or list(rule.utility or ())
 
 
 def all_events(rule: Rule) -> list[EventLike]:
-    """Return the response, the caps' events, then the utility's."""
-    return [*main_events(rule), *(rule.utility or ())]
+    """Return any response, the caps' events, then the utility's."""
+    response = [] if rule.event is None else [rule.event]
+    return [*response, *(cap.event for cap in rule.caps), *(rule.utility or ())]
 
 
-def require_rule(rule: Any, source: HasEndpoints, doses: Sequence[Any]) -> Rule:
-    """Return the rule, once its events and exclusions are known to suit a trial."""
-    if not isinstance(rule, Rule):
-        raise ValueError(f'Expected a rule such as Rule("y1 > 1", min_gain=0.1), not {rule!r}.')
-    for event in all_events(rule):
-        parse_event(event, source)
-    for dose in rule.exclude:
-        find_dose(dose, doses, "exclude")
-    return rule
+def by_role(rule: Rule, each: Sequence[T]) -> tuple[T | None, Sequence[T], Sequence[T]]:
+    """Split something that follows `all_events` into the response's, the caps' and the rest."""
+    start = int(rule.event is not None)
+    end = start + len(rule.caps)
+    return each[0] if start else None, each[start:end], each[end:]

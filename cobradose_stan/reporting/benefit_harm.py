@@ -5,7 +5,7 @@ import plotnine as p9
 
 from ..data.trial import Trial
 from ..fitting.result import Fit, require_fit
-from ..inference import recommendation as verdicts
+from ..inference import verdicts
 from ..inference.grammar import in_words
 from ..inference.recommendation import Recommendation, printed_table
 from ..inference.rules import Rule, event_name
@@ -42,6 +42,8 @@ def plot_benefit_harm(fit: Fit, rule: Rule, *, level: float = 0.95) -> p9.ggplot
     chosen = require_fit(fit).recommend(rule, level=level)
     if not rule.caps:
         raise ValueError('The rule has no harm to plot. Give it caps=[Cap("fever", 0.3)], say.')
+    if rule.event is None:
+        raise ValueError("The rule has no response to plot. plot_probabilities shows caps alone.")
     return benefit_harm_plot(chosen, fit.trial, level)
 
 

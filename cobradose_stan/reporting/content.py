@@ -1,5 +1,7 @@
 """The report's tables, after its first page."""
 
+from typing import Any
+
 import pandas as pd
 
 from ..data.kinds import Binary
@@ -14,10 +16,10 @@ from .summary import picks
 from .tables import number, percent, points, with_interval
 
 
-def effects(fit: Fit, level: float) -> pd.DataFrame:
-    """Return each active dose's fold changes or differences against the control."""
-    trial, table = fit.trial, fit.fold_changes(level=level)
-    table = table[table["dose"] != trial.control]
+def effects(fit: Fit, reference: Any, level: float) -> pd.DataFrame:
+    """Return each other dose's fold changes or differences against one."""
+    trial, table = fit.trial, fit.fold_changes(reference=reference, level=level)
+    table = table[table["dose"] != reference]
     shown = pd.DataFrame({"Dose": map(trial.label, table["dose"].unique())})
     for name, kind in zip(trial.endpoints, trial.endpoint_kinds, strict=True):
         rows, binary = table[table["endpoint"] == name], isinstance(kind, Binary)
@@ -58,7 +60,8 @@ def sensitivity(
         )
     method[shaky] += ", NOT converged"
     method[analyses["ruled_out"]] += ", ruled out"
-    extra = {"Rule picks": picks(table, trial)} if "recommended" in table else {}
+    has_picks = "recommended" in table and table["reliable"].all()
+    extra = {"Rule picks": picks(table, trial)} if has_picks else {}
     extra["Method"] = method
     grids = []
     for event, rows in table.groupby("event", sort=False):

@@ -2,12 +2,14 @@
 
 import pandas as pd
 
+from ..arguments import as_list
 from ..errors import written_plainly
 from ..inference.rules import event_name
 from ..studies.design_result import Design, arms_text
 from ..studies.design_text import SUCCESS
 from ..studies.outcome import NUMBERS
 from ..studies.scenario import SLOTS, Scenario, describe
+from ..studies.tallies import digits, share_in_words
 from .summary import worded
 from .tables import number
 
@@ -20,10 +22,20 @@ HEADINGS = {
 }
 
 
-def _with_error(table: pd.DataFrame, name: str, sign: str = "") -> list[str]:
-    pairs = 100 * table[[name, f"{name}_mcse"]].to_numpy(float)
-    unit = "" if sign else "%"
-    return ["" if pd.isna(x) else f"{x:{sign}.1f}{unit} ±\u00a0{error:.1f}" for x, error in pairs]
+def _with_error(table: pd.DataFrame, name: str) -> list[str]:
+    """Write a column of shares of trials, each over its interval."""
+    trials = table.get(f"{name}_trials", table.get("trials"))
+    both = zip(table[name], trials, strict=True)
+    return ["" if pd.isna(share) else share_in_words(share, n, "\n(") for share, n in both]
+
+
+def _biases(table: pd.DataFrame) -> list[str]:
+    cells = []
+    for bias, error, trials in table[["bias", "bias_mcse", "trials"]].to_numpy(float):
+        places = digits(trials)
+        text = "" if pd.isna(bias) else f"{100 * bias:+.{places}f}"
+        cells.append(text if pd.isna(error) else f"{text} ±\u00a0{100 * error:.{places}f}")
+    return cells
 
 
 def _shares(table: pd.DataFrame, design: Design) -> dict[str, list[str]]:
@@ -69,6 +81,8 @@ def sizes(design: Design) -> pd.DataFrame:
         f"Picks {SUCCESS[design.goal.success]}": _with_error(table, "success"),
         "Hardest scenario": table["hardest_scenario"],
     })  # fmt: skip
+    if "harmless_pick" in table:
+        shown.insert(4, "False picks if harmless", _with_error(table, "harmless_pick"))
     if design.given_rule.caps:
         shown["Unsafe picks"] = _with_error(table, "unsafe")
     if not design.given_rule.has_criteria:
@@ -83,12 +97,15 @@ def sizes(design: Design) -> pd.DataFrame:
 def truth(design: Design) -> pd.DataFrame:
     """Return the true chances and the verdicts, with a column per dose."""
     rule, table = worded(design.given_rule, next(iter(design.scenarios.values()))), design.truth()
-    cells = "response " + table["probability"].map("{:.0%}".format)
+    lines = [] if rule.event is None else ["response " + table["probability"].map("{:.0%}".format)]
     for i, cap in enumerate(rule.caps, start=1):
-        cells += f"\n{event_name(cap.event)} " + table[f"cap_{i}_probability"].map("{:.0%}".format)
+        chances = table[f"cap_{i}_probability"].map("{:.0%}".format)
+        lines.append(f"{event_name(cap.event)} " + chances)
     if rule.utility:
-        cells += "\nscore " + table["utility"].map(number)
-    return _by_dose(table, cells + "\n" + table["verdict"], design)
+        lines.append("score " + table["utility"].map(number))
+    return _by_dose(
+        table, pd.concat([*lines, table["verdict"]], axis=1).agg("\n".join, axis=1), design
+    )
 
 
 def _by_dose(table: pd.DataFrame, cells: pd.Series, design: Design) -> pd.DataFrame:
@@ -104,7 +121,7 @@ def accuracy(design: Design) -> dict[str, pd.DataFrame]:
     """Return each analysis's bias and coverage at the chosen size, with a column per dose."""
     grids = {}
     for name, own in _at_shown_size(design.accuracy(), design).groupby("analysis", sort=False):
-        both = zip(_with_error(own, "bias", "+"), _with_error(own, "coverage"), strict=True)
+        both = zip(_biases(own), _with_error(own, "coverage"), strict=True)
         cells = pd.Series([f"{bias}\n{coverage}" for bias, coverage in both])
         grids[str(name)] = _by_dose(own, cells, design)
     return grids
@@ -126,7 +143,10 @@ def _terms(scenario: Scenario) -> list[str]:
         parts += [outcome.to_dict()["family"]] * (outcome.endpoint_kind.link == "log")
         ends = zip(("lower", "upper"), outcome.limits, strict=True)
         parts += [f"{side} limit {end:g}" for side, end in ends if end is not None]
-        parts += [f"{100 * outcome.missing:g}% missing"] * (outcome.missing > 0)
+        if any(missing := as_list(outcome.missing)):
+            parts.append(f"{', '.join(f'{100 * share:g}%' for share in missing)} missing")
+        if outcome.resolution:
+            parts.append(f"in steps of {outcome.resolution:g}")
         lines.append(f"{name}: {'; '.join(parts)}")
     names, matrix = scenario.endpoints, described["correlation"]
     ties = [
@@ -141,7 +161,7 @@ def _terms(scenario: Scenario) -> list[str]:
 def inputs(design: Design) -> pd.DataFrame:
     """Return each scenario as it was given."""
     rows = [(name, "\n".join(_terms(scenario))) for name, scenario in design.scenarios.items()]
-    return pd.DataFrame(rows, columns=["Scenario", "Truth, from the control upward"])
+    return pd.DataFrame(rows, columns=["Scenario", "Truth, in dose order"])
 
 
 def fits(design: Design) -> pd.DataFrame:

@@ -9,10 +9,11 @@ import plotnine as p9
 
 from ..arguments import require
 from ..errors import written_plainly
-from ..inference.rules import event_name
+from ..inference.rules import all_events, event_name
+from ..inference.verdicts import candidates
 from ..studies.design_result import Design, arms_text
 from ..studies.design_text import size_in_words
-from ..studies.tallies import NO_DOSE
+from ..studies.tallies import NO_DOSE, share_interval
 from . import style
 from .summary import worded
 
@@ -83,9 +84,9 @@ def size_plot(design: Design, narrow: bool = False) -> p9.ggplot:
     outcomes, goal = design.outcomes(), design.goal
     working = [name for name, truth in design.truths.items() if truth.right.any()]
     rows = pd.concat(
-        outcomes.assign(share=outcomes[name], error=outcomes[f"{name}_mcse"], measure=words)
-        for name, words in MEASURES.items()
+        outcomes.assign(share=outcomes[name], measure=words) for name, words in MEASURES.items()
     )
+    rows["lower"], rows["upper"] = share_interval(rows["share"], rows["trials"])
     rows = rows[rows["scenario"].isin(working) | (rows["measure"] == MEASURES["right"])]
     rows = _in_panels(rows, design).assign(
         measure=pd.Categorical(rows["measure"], list(MEASURES.values()))
@@ -95,9 +96,7 @@ def size_plot(design: Design, narrow: bool = False) -> p9.ggplot:
     place = rows["analysis"].cat.codes - (len(design.analyses) - 1) / 2
     rows["patients"] = rows["patients"] + place * 0.04 * (sizes[-1] - sizes[0] or 1)
     plot = p9.ggplot(rows, p9.aes("patients", "share", color="analysis"))
-    notes = [
-        "Bars are two Monte Carlo errors. Where no dose is acceptable, none is the right answer."
-    ]
+    notes = ["Bars are 95% intervals. Where no dose is acceptable, none is the right answer."]
     if goal.min_success is not None:
         wanted = pd.DataFrame({"scenario": [name for name in working if name not in goal.null]})
         line = _in_panels(wanted.assign(goal=goal.min_success), design)
@@ -107,7 +106,7 @@ def size_plot(design: Design, narrow: bool = False) -> p9.ggplot:
         plot += p9.geom_line(p9.aes(linetype="measure"))
     return (
         plot
-        + p9.geom_linerange(p9.aes(ymin="share - 2 * error", ymax="share + 2 * error"), alpha=0.5)
+        + p9.geom_linerange(p9.aes(ymin="lower", ymax="upper"), alpha=0.5)
         + p9.geom_point(p9.aes(shape="measure"), size=2)
         + p9.scale_x_continuous(breaks=sizes[:: -(-len(sizes) // 5)], expand=(0.08, 0))
         + p9.labs(x="Patients", y="Chance of picking")
@@ -117,7 +116,8 @@ def size_plot(design: Design, narrow: bool = False) -> p9.ggplot:
 
 def selection_plot(design: Design) -> p9.ggplot:
     """Plot how often each active dose, or none, is picked at the chosen size."""
-    options, table = [*design.doses[1:], NO_DOSE], design.selection()
+    places = np.flatnonzero(candidates(design.given_rule, design.dosing))
+    options, table = [*(design.doses[j] for j in places), NO_DOSE], design.selection()
     table = table[table["arms"] == arms_text(design.shown_arms)]
     # Each analysis has its own place beside the dose.
     count = len(design.analyses)
@@ -127,8 +127,8 @@ def selection_plot(design: Design) -> p9.ggplot:
         [
             (name, x, 0.25 if right else 0.1)
             for name, truth in design.truths.items()
-            for x, right in enumerate([*truth.right[1:], not truth.right.any()])
-            if right or (x + 1 < len(options) and truth.acceptable[x + 1])
+            for x, right in enumerate([*truth.right[places], not truth.right.any()])
+            if right or (x < len(places) and truth.acceptable[places[x]])
         ],
         columns=["scenario", "x", "alpha"],
     )
@@ -154,16 +154,20 @@ def selection_plot(design: Design) -> p9.ggplot:
 def truth_plot(design: Design) -> p9.ggplot:
     """Plot each dose's true chance of response and of each capped harm, and the rule's limits."""
     rule = worded(design.given_rule, next(iter(design.scenarios.values())))
-    curves = [f"response: {event_name(rule.event)}", *(event_name(cap.event) for cap in rule.caps)]
+    first = event_name(all_events(rule)[0])
+    curves = [first if rule.event is None else f"response: {first}"]
+    # A rule of caps alone has its first cap's harm where the response would be.
+    start = int(rule.event is not None or not rule.caps)
+    curves[start:] = [event_name(cap.event) for cap in rule.caps]
     points, limits = [], []
     for name, truth in design.truths.items():
         marks = [MARKS.get(verdict, "") for verdict in truth.verdicts()]
-        for i, chances in enumerate([truth.response, *truth.harms]):
+        for i, chances in enumerate([truth.response, *truth.harms][1 - start :]):
             points += [(name, i, j, p, marks[j] * (i == 0)) for j, p in enumerate(chances)]
         gain = None if rule.min_gain is None else truth.response[0] + rule.min_gain
         if needed := [least for least in (rule.min_probability, gain) if least is not None]:
             limits.append((name, 0, max(needed)))
-        limits += [(name, i, cap.max_probability) for i, cap in enumerate(rule.caps, start=1)]
+        limits += [(name, i, cap.max_probability) for i, cap in enumerate(rule.caps, start)]
 
     def table(rows: list[Any], *columns: str) -> pd.DataFrame:
         frame = _in_panels(pd.DataFrame(rows, columns=["scenario", "line", *columns]), design)

@@ -8,6 +8,8 @@ from ..cautions import Caution
 from ..data.trial import endpoints_in_words
 from ..errors import joined, quoted, written_plainly
 from ..files import PathLike, refuse_existing, write_all
+from ..inference.rules import all_events, event_name
+from ..inference.verdicts import candidates
 from ..provenance import today
 from ..studies.design_result import Design
 from ..studies.design_text import size_in_words
@@ -17,14 +19,14 @@ from . import markup
 from .design_plots import selection_plot, size_plot, truth_plot
 from .repeat import command_listings
 from .summary import worded
-from .tables import DESIGN_PAGE, csv_bytes, page_path
-
-TABLES = ("sizes", "outcomes", "confirmation", "selection", "accuracy", "truth")
+from .tables import DESIGN_PAGE, DESIGN_TABLES, csv_bytes, page_path
 
 
 def _page(design: Design, title: str) -> str:
     example = simulate_trial(next(iter(design.scenarios.values())), seed=0)
-    rule, (control, *active) = design.rule, map(written_plainly, design.doses)
+    rule, doses = design.rule, list(map(written_plainly, design.doses))
+    if not candidates(rule, design.dosing)[0]:
+        doses[0] += " (the control)"
     excluded = (
         [f"Dose {joined(map(written_plainly, rule.exclude))} is excluded."] if rule.exclude else []
     )
@@ -44,13 +46,14 @@ def _page(design: Design, title: str) -> str:
     return markup.filled(
         "design.html.j2",
         title=title,
-        doses=joined([f"{control} (the control)", *active]),
+        doses=joined(doses),
         endpoints=endpoints_in_words(example),
         analyses=design.analyses,
         answer=design.answer,
         cautions=[Caution(caution).plain for caution in design.cautions],
         rule=" ".join([f"Pick {worded(rule, example)}.", *excluded]),
         has_caps=bool(rule.caps),
+        estimated="response" if rule.event else event_name(all_events(worded(rule, example))[0]),
         size=size_in_words(design.shown_arms),
         is_fresh=bool(design.fresh),
         null=joined(map(quoted, design.goal.null)) if design.goal.null else "",
@@ -106,8 +109,8 @@ def design_report(
     page = page_path(path, DESIGN_PAGE)
     refuse_existing(page, overwrite)
     tables = {
-        page.with_name(f"design_{name}.csv"): csv_bytes(getattr(design, name)())
-        for name in (TABLES if switch("files", files) else ())
+        page.with_name(file): csv_bytes(getattr(design, name)())
+        for file, name in (DESIGN_TABLES.items() if switch("files", files) else ())
     }
     write_all(tables | {page: _page(design, title).encode()}, overwrite)
     return page

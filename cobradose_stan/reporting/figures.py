@@ -27,7 +27,7 @@ def draw(findings: Findings) -> dict[str, Any]:
         "priors": plot_prior_posterior(fit),
         "traces": plot_traces(fit),
     }
-    if chosen is not None and chosen.rule.caps and chosen.reliable:
+    if chosen is not None and chosen.rule.caps and chosen.rule.event and chosen.reliable:
         plots["benefit_harm"] = benefit_harm_plot(chosen, trial, level)
     pairs = continuous_pairs(trial, events_to_mark(marked, trial))[:MOST_CONTOURS]
     names = [(trial.endpoints[k], trial.endpoints[m]) for k, m in pairs]

@@ -8,17 +8,18 @@ import pandas as pd
 from ..arguments import require, switch
 from ..engines.choice import choose_engine
 from ..errors import EngineError
-from ..files import PathLike, changed, refuse_existing, write_all
+from ..files import PathLike, changed, refuse_existing, same_file, write_all
 from ..fitting import storage
 from ..fitting.record import or_usual
 from ..fitting.result import Fit, require_fit
 from ..inference.events import EventsLike, label_events
-from ..inference.rules import Rule, main_events, require_rule
+from ..inference.rules import Rule, main_events
+from ..inference.sense import require_rule
 from ..studies.sensitivity import provenance_of
 from ..studies.sensitivity import sensitivity as run_sensitivity
-from . import content, repeat
+from . import content, repeat, stored
 from .drawing import figures_of
-from .findings import Findings, findings_of
+from .findings import findings_of
 from .page import render
 from .tables import PAGE, SAVED_FIT, TABLES, csv_bytes, page_path
 
@@ -42,15 +43,11 @@ def _require_own(table: pd.DataFrame, fit: Fit, rule: Rule | None) -> None:
         )
 
 
-def _saved_fit(findings: Findings, title: str, details: dict[str, str]) -> bytes:
+def _saved_fit(fit: Fit, settings: stored.Settings) -> bytes:
     """Return the fit's file, which also holds what would rebuild this report."""
-    words = {str(name): str(value) for name, value in details.items()}
-    settings = repeat.stored_settings(
-        findings.events, findings.rule, level=findings.level, title=str(title), details=words
-    )
     # The command that is writing this page is no part of the fit.
-    history = {name: value for name, value in findings.fit.history.items() if name != "reporter"}
-    return storage.to_bytes(replace(findings.fit, history=history | {"report": settings}))
+    history = {name: value for name, value in fit.history.items() if name != "reporter"}
+    return storage.to_bytes(replace(fit, history=history | {"report": settings}))
 
 
 def report(
@@ -88,7 +85,7 @@ def report(
         More rows for the table of what reproduces the report, such as a protocol number.
     files : bool
         Whether to write the three files beside the page. `cobradose report fit.nc` rebuilds the
-        page from the saved fit, which holds the rule and the events.
+        page from the saved fit, with the rule and the events of its latest report in that folder.
     overwrite : bool
         Whether existing results may be replaced. If not, and any would be, nothing is written.
     progress : bool
@@ -111,7 +108,7 @@ def report(
     page = page_path(path, PAGE)
     refuse_existing(page, overwrite)
     if rule is not None:
-        require_rule(rule, fit.trial, fit.trial.doses)
+        require_rule(rule, fit.trial)
         events = main_events(rule) if events is None else events
     events = label_events(or_usual(fit, events), fit.trial)
     findings = findings_of(fit, events, rule, level)
@@ -119,8 +116,15 @@ def report(
     # A file that already holds exactly these results is left alone, and is no conflict.
     tables = zip(TABLES, (findings.table, fit.model_probabilities()), strict=True)
     outputs = changed({page.with_name(n): csv_bytes(t) for n, t in tables if files}, overwrite)
-    saved = page.with_name(SAVED_FIT)
-    if save := files and (overwrite or not storage.holds(saved, fit)):
+    saved, checksum = page.with_name(SAVED_FIT), storage.checksum(fit)
+    held = storage.history_in(saved, checksum)
+    words = {str(name): str(value) for name, value in details.items()}
+    settings = stored.revised(
+        stored.stored_settings(events, rule, level=level, title=str(title), details=words),
+        stored.reports_of(checksum, page.parent, held),
+    )
+    may_save = files and not same_file(saved, fit.history.get("reporter", {}).get("input"))
+    if save := may_save and (overwrite or held is None):
         refuse_existing(saved, overwrite)
 
     table = sensitivity if isinstance(sensitivity, pd.DataFrame) else None
@@ -140,7 +144,7 @@ def report(
                 progress=progress,
             )
         if save:
-            outputs[saved] = _saved_fit(findings, title, details)
+            outputs[saved] = _saved_fit(fit, settings)
         drawn = figures()
 
     named = list(events.values()) if all(k == v for k, v in events.items()) else events
@@ -149,8 +153,12 @@ def report(
         table,
         **drawn,
         title=title,
+        mark=stored.page_mark(settings, checksum),
         provenance=content.provenance(fit) | details,
         listings=repeat.listings(fit, events=named, rule=rule, level=level),
     )
     write_all({**outputs, page: html.encode()}, overwrite)
+    if may_save and not save and rule and held is not None and held.get("report") != settings:
+        # The same draws, with the latest rule: the file may travel without its pages.
+        write_all({saved: _saved_fit(replace(fit, history=held), settings)}, overwrite=True)
     return page

@@ -5,7 +5,13 @@ from typing import Any
 import pandas as pd
 
 from ..cautions import any_grave
-from ..data.trial import counts_by_dose, endpoints_in_words, incomplete_rows
+from ..data.trial import (
+    counts_by_dose,
+    endpoints_in_words,
+    incomplete_rows,
+    notes_of,
+    patients_in_words,
+)
 from ..fitting.margins import by_margins
 from ..inference.recommendation import WITHHELD, headline, safety_note
 from . import content, markup, summary
@@ -22,6 +28,7 @@ def _first_page(findings: Findings) -> dict[str, Any]:
     shown = [caution for caution in cautions if caution.grave or not withheld]
     words = {
         "withheld": withheld,
+        "has_caps": bool(findings.rule and findings.rule.caps),
         "cautions": list(dict.fromkeys(caution.plain for caution in shown)),
         "actions": list(dict.fromkeys(caution.action for caution in shown if caution.action)),
     }
@@ -48,13 +55,14 @@ def render(findings: Findings, sensitivity: pd.DataFrame | None, **given: Any) -
     trial = fit.trial
     remarks, grids = ([], []) if sensitivity is None else content.sensitivity(sensitivity, trial)
     prior_note, priors = fit.specification.prior_table(trial)
+    reference = trial.doses[trial.dosing.control or 0]
     return markup.filled(
         "report.html.j2",
         **_first_page(findings),
         robustness=summary.robustness(sensitivity, trial),
         trial=trial,
         unsettled=bool(
-            (first["evaluable"] < [trial.arms[trial.doses.index(d)] for d in first["dose"]]).any()
+            (first["evaluable"] < [trial.dosed[trial.doses.index(d)] for d in first["dose"]]).any()
         ),
         level=f"{100 * level:g}%",
         others=None if others.empty else summary.chances(others, trial),
@@ -62,8 +70,11 @@ def render(findings: Findings, sensitivity: pd.DataFrame | None, **given: Any) -
         incomplete=incomplete_rows(trial),
         endpoints=endpoints_in_words(trial),
         model=fit.specification.title,
-        effects=content.effects(fit, level),
-        remedies=[remedy_for(fit, text) for text in (*findings.cautions, *trial.notes)],
+        patients=patients_in_words(trial),
+        reference=trial.label(reference),
+        against="the lowest dose" if trial.dosing.active.all() else "the control",
+        effects=content.effects(fit, reference, level),
+        remedies=[remedy_for(fit, text) for text in (*findings.cautions, *notes_of(trial))],
         remarks=remarks,
         sensitivity=grids,
         models=content.models(fit),

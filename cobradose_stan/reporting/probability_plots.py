@@ -1,5 +1,7 @@
 """Each event's probability by dose, beside the share that was observed."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import plotnine as p9
@@ -10,6 +12,7 @@ from ..inference.events import EventsLike, label_events
 from ..inference.grammar import in_words
 from ..inference.observed import x_of_n
 from ..inference.rules import Rule, main_events
+from ..inference.sense import require_rule
 from . import style
 
 MODEL, OBSERVED = "model", "observed"
@@ -40,18 +43,20 @@ def plot_probabilities(
     >>> plot = cd.plot_probabilities(fit, "t_cells > 1 and dc < 1")
     """
     require_fit(fit)
-    rule = events if isinstance(events, Rule) else None
+    rule = require_rule(events, fit.trial) if isinstance(events, Rule) else None
     table = fit.predict(main_events(events) if isinstance(events, Rule) else events, level=level)
     return probability_plot(table, fit.trial, level, rule)
 
 
 def rule_limits(table: pd.DataFrame, trial: Trial, rule: Rule) -> pd.DataFrame:
     """Return each event's `limit`: the least chance of response that would do, and each cap."""
-    label = {event: name for name, event in label_events(main_events(rule), trial).items()}
-    response = table[table["event"] == label[rule.event]]
-    control = response["probability"].iloc[trial.doses.index(trial.control)]
-    least = [rule.min_probability, None if rule.min_gain is None else control + rule.min_gain]
-    needed = [x for x in least if x is not None]
+    label: dict[Any, str] = {
+        event: name for name, event in label_events(main_events(rule), trial).items()
+    }
+    needed = [] if rule.min_probability is None else [rule.min_probability]
+    if rule.min_gain is not None:
+        response = table.loc[table["event"] == label[rule.event], "probability"]
+        needed.append(response.iloc[trial.dosing.reference()] + rule.min_gain)
     rows = [(label[rule.event], np.clip(max(needed), 0, 1))] if needed else []
     rows += [(label[cap.event], cap.max_probability) for cap in rule.caps]
     return pd.DataFrame(rows, columns=["event", "limit"])

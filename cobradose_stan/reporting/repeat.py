@@ -5,25 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..fitting.result import Fit
-from ..inference.rules import Rule, all_events
 from ..provenance import literal
 from ..remedies import as_typed
-
-
-def stored_settings(events: Mapping[str, Any], rule: Rule | None, **rest: Any) -> dict[str, Any]:
-    """Return a report's settings as a plan would hold them. Functions cannot be stored."""
-    used = [*events.values(), *(all_events(rule) if rule else ())]
-    if any(map(callable, used)):
-        return rest | {"has_functions": True}
-    if rule is None:
-        return rest | {"events": dict(events)}
-    fields = ("event", "min_probability", "min_gain", "confidence", "exclude", "choose", "utility")
-    table = {name: value for name in fields if (value := getattr(rule, name)) is not None}
-    table["caps"] = [
-        {"event": c.event, "max_probability": c.max_probability, "confidence": c.confidence}
-        for c in rule.caps
-    ]
-    return rest | {"events": dict(events), "rule": table}
 
 
 def remedy_for(fit: Fit, message: str) -> str:

@@ -6,16 +6,16 @@ import pandas as pd
 
 from ..data.trial import Trial
 from ..errors import joined
-from ..inference import recommendation as verdicts
-from ..inference.choosing import SLACK
+from ..inference import verdicts
 from ..inference.endpoints import HasEndpoints
 from ..inference.events import EventLike
 from ..inference.grammar import in_words
-from ..inference.recommendation import Recommendation, printed_table
-from ..inference.rules import Rule, event_name
+from ..inference.recommendation import Recommendation, has_unevaluable, printed_table
+from ..inference.rules import Rule, event_name, with_fields
 from .tables import certainty, number, percent, points, probability_grid, with_interval
 
-RULED_OUT = (verdicts.EXCLUDED, verdicts.FAILS_A_CAP, verdicts.ABOVE_A_FAILURE)
+STOPPED_BY_A_CAP = (verdicts.FAILS_A_CAP, verdicts.ABOVE_A_FAILURE, verdicts.TOO_FEW)
+STILL_IN = (verdicts.RECOMMENDED, verdicts.QUALIFIES, verdicts.FALLS_SHORT, verdicts.OUTDONE)
 NO_DOSE = "no dose"
 
 
@@ -28,9 +28,9 @@ def worded(rule: Rule, source: HasEndpoints) -> Rule:
     scores = [(words(event), score) for event, score in (rule.utility or {}).items()]
     # Two events can read alike, and each must keep its score.
     utility = {text + " " * i: score for i, (text, score) in enumerate(scores)}
-    return replace(
+    return with_fields(
         rule,
-        event=words(rule.event),
+        event=None if rule.event is None else words(rule.event),
         caps=[replace(cap, event=words(cap.event)) for cap in rule.caps],
         utility=(dict(scores) if len(dict(scores)) == len(scores) else utility) or None,
     )
@@ -46,37 +46,58 @@ def rule_in_words(chosen: Recommendation, trial: Trial) -> str:
 
 def _stopped_by_caps(rule: Rule, table: pd.DataFrame) -> list[str]:
     """Name any doses that respond well enough, lest "no dose" be read as "no effect"."""
-    capped = table["status"].isin([verdicts.FAILS_A_CAP, verdicts.ABOVE_A_FAILURE])
-    doses = list(table.loc[capped & (table["confidence"] >= rule.confidence - SLACK), "dose"])
-    if not doses or (rule.min_gain is None and rule.min_probability is None):
+    responds = (table["confidence"] >= rule.confidence - verdicts.SLACK) & (table["evaluable"] > 0)
+    doses = list(table.loc[table["status"].isin(STOPPED_BY_A_CAP) & responds, "dose"])
+    if not doses or not rule.has_criteria:
         return []
     return [f"Dose {joined(doses)} met the rule for response, but not for harm."]
+
+
+def _comparator(chosen: Recommendation, trial: Trial) -> int | None:
+    """Return the arm that the page sets doses against: none, if the rule could pick any."""
+    doses = trial.dosing
+    return None if verdicts.candidates(chosen.rule, doses).all() else doses.control
+
+
+def _response(lead: str, row: pd.Series, control: pd.Series | None, level: float) -> list[str]:
+    counted = f"{lead} {row['observed']} patients responded"
+    estimated = (
+        f"A future patient's chance of response is estimated at {percent(row['probability'])} "
+        f"({100 * level:g}% credible interval {percent(row['lower'])} to {percent(row['upper'])})"
+    )
+    if control is not None:
+        counted += f", against {control['observed']} on the control ({control['dose']})"
+        estimated += f", against {percent(control['probability'])}"
+    return [f"{counted}.", f"{estimated}."]
 
 
 def support(chosen: Recommendation, trial: Trial, level: float) -> list[str]:
     """Return the sentences that go under the answer."""
     rule, table = worded(chosen.rule, trial), printed_table(chosen)
-    control = table[table["status"] == verdicts.CONTROL].iloc[0]
-    eligible = table[~table["status"].isin([verdicts.CONTROL, *RULED_OUT])]
-    capped = _stopped_by_caps(rule, table) if chosen.dose is None else []
+    j = _comparator(chosen, trial)
+    control = None if j is None else table.iloc[j]
+    eligible = table[table["status"].isin(STILL_IN)]
+    sentences = _stopped_by_caps(rule, table) if chosen.dose is None else []
     if eligible.empty:
-        return [
-            "Every active dose was excluded" + " or fails a cap" * bool(rule.caps) + ".",
-            *capped,
-        ]
+        return ["Every dose is ruled out, for the reason in the table's last column.", *sentences]
     picked = eligible[eligible["status"] == verdicts.RECOMMENDED]
-    row = (eligible.nlargest(1, "confidence") if picked.empty else picked).iloc[0]
-    lead = "The closest is dose {}, on which" if picked.empty else "On dose {},"
-    if capped:
-        lead = "The closest that is not ruled out is dose {}, on which"
-    sentences = [
-        *capped,
-        f"{lead.format(row['dose'])} {row['observed']} patients responded, against "
-        f"{control['observed']} on the control ({control['dose']}).",
-        f"A future patient's chance of response is estimated at {percent(row['probability'])} "
-        f"({100 * level:g}% credible interval {percent(row['lower'])} to "
-        f"{percent(row['upper'])}), against {percent(control['probability'])}.",
-    ]
+    outdone = eligible[eligible["status"] == verdicts.OUTDONE]
+    if not picked.empty:
+        row, lead = picked.iloc[0], "On dose {},"
+    elif not outdone.empty:
+        row = outdone.nlargest(1, "utility" if rule.utility else "probability").iloc[0]
+        lead = "The best of them is dose {}, on which"
+    else:
+        row, lead = eligible.nlargest(1, "confidence").iloc[0], "The closest is dose {}, on which"
+        if sentences:
+            lead = "The closest that is not ruled out is dose {}, on which"
+    if rule.event is not None:
+        sentences += _response(lead.format(row["dose"]), row, control, level)
+    if rule.utility and control is not None and not outdone.empty:
+        sentences.append(
+            f"Dose {row['dose']} has an expected score of {number(row['utility'])}, against the "
+            f"control's {number(control['utility'])}."
+        )
     for i, cap in enumerate(rule.caps, start=1):
         sentences.append(
             f"On this dose {row[f'cap_{i}_observed']} had {cap.event}, whose chance is "
@@ -88,20 +109,20 @@ def support(chosen: Recommendation, trial: Trial, level: float) -> list[str]:
 def evidence(chosen: Recommendation, trial: Trial) -> pd.DataFrame:
     """Return each dose's evidence. An unreliable analysis gets no certainties or verdicts."""
     rule, table = worded(chosen.rule, trial), printed_table(chosen)
-    active = table["status"] != verdicts.CONTROL
-    estimates = with_interval(table, ["probability", "lower", "upper"], percent, "\n")
-    shown = pd.DataFrame({
-        "Dose": table["dose"],
-        "Observed response": table["observed"],
-        "Chance of response": estimates,
-    })  # fmt: skip
-    if chosen.reliable:
+    j = _comparator(chosen, trial)
+    others, shown = table.index != j, pd.DataFrame({"Dose": table["dose"]})
+    if has_unevaluable(table):
+        shown["Dosed"] = table["dosed"]
+    if rule.event is not None:
+        shown["Observed response"] = table["observed"]
+        shown["Chance of response"] = with_interval(
+            table, ["probability", "lower", "upper"], percent, "\n"
+        )
+    if chosen.reliable and rule.event is not None and j is not None:
         gains = with_interval(table, ["gain", "gain_lower", "gain_upper"], points, "\n")
-        shown["Points over control"] = pd.Series(gains).where(active, "")
-        if rule.min_gain is not None or rule.min_probability is not None:
-            shown["Certainty of enough response"] = (
-                table["confidence"].map(certainty).where(active, "")
-            )
+        shown["Points over control"] = pd.Series(gains).where(others, "")
+    if chosen.reliable and rule.has_criteria:
+        shown["Certainty of enough response"] = table["confidence"].map(certainty).where(others, "")
     for i, cap in enumerate(rule.caps, start=1):
         columns = [f"cap_{i}_{end}" for end in ("probability", "lower", "upper")]
         cells = with_interval(table, columns, percent) + (

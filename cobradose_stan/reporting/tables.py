@@ -13,6 +13,11 @@ from ..inference.observed import x_of_n
 
 PAGE, TABLES, SAVED_FIT = "report.html", ("probabilities.csv", "models.csv"), "fit.nc"
 DESIGN_PAGE = "design.html"
+# Each file, and the method of `Design` that gives its table.
+DESIGN_TABLES = {
+    f"design_{name}.csv": name
+    for name in ("sizes", "outcomes", "confirmation", "selection", "accuracy", "truth")
+}
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 

@@ -77,6 +77,7 @@ def plot_data(
         )
         + p9.scale_shape_manual(values=dict(MARKS.values()))
         + style.value_axis("x", log)
+        + p9.scale_y_discrete(drop=False)
         + p9.facet_wrap("endpoint", scales="free_x")
         + p9.labs(x=("Ratio to baseline" if trial.is_ratio else "Value") + scale, y="Dose")
         + style.caption(

@@ -1,6 +1,5 @@
 """A study's scenarios, sample sizes and analyses, from its arguments."""
 
-import hashlib
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,11 +8,8 @@ import numpy as np
 
 from ..arguments import as_list, ordered_list, require
 from ..fitting.analysis import Analysis
-from ..inference.events import parse_event
-from ..inference.rules import Rule, all_events, require_rule
 from ..models.choice import choose_model
 from .scenario import Scenario
-from .simulation import simulate_trial
 
 OPTIONS = ("priors", "marginals", "copulas", "invert", "model")
 Options = Mapping[str, Any]
@@ -56,18 +52,3 @@ def sized_scenarios(scenarios: Any, sample_sizes: Any) -> Iterator[tuple[str, Sc
                     f"sample_sizes: {size!r} does not give {name}'s {doses} arm sizes."
                 )
             yield str(name), replace(scenario, arms=arms)
-
-
-def fingerprint(rule: Rule, scenario: Scenario) -> str:
-    """Check the rule against a scenario, and identify its events by where they hold."""
-    require_rule(rule, scenario, scenario.doses or ())
-    # Irrational frequencies, so that the points spread over every endpoint independently.
-    roots = np.sqrt([1, 2, 3, 5, 7, 11][: len(scenario.endpoints)])
-    waves = np.sin(np.outer(roots, np.arange(20_000))) * 5
-    spread = [kind.from_link(x) for kind, x in zip(scenario.endpoint_kinds, waves, strict=True)]
-    large = replace(scenario, arms=[200] * len(scenario.arms))
-    points = np.hstack([spread, np.nan_to_num(simulate_trial(large, seed=0).values.T, nan=1)])
-    where = b"".join(
-        parse_event(event, scenario).holds(*points).tobytes() for event in all_events(rule)
-    )
-    return hashlib.sha256(where).hexdigest()

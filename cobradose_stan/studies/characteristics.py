@@ -2,17 +2,38 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import pandas as pd
 
 from ..errors import written_plainly
 from ..files import PathLike
+from ..inference.rules import GAIN_WORDS
+from .scenario import dosing_of
 from .store import Plain, read_store
 from .suitability import shown_by
-from .tallies import KEYS, NO_DOSE, NO_FIT, accuracy_of, count_fits, precision, shares, trouble
+from .tallies import (
+    KEYS,
+    NO_DOSE,
+    NO_FIT,
+    accuracy_of,
+    count_fits,
+    digits,
+    precision,
+    shares,
+    trouble,
+)
 
 KIND = "operating_characteristics"
+
+
+def latest(records: list[Plain]) -> list[Plain]:
+    """Return each trial once: a line that `replaces` another stands in its place."""
+    found = {}
+    for record in sorted(records, key=lambda record: "replaces" in record):
+        cell, trial = record.get("replaces", (record["cell"], record["trial"]))
+        found[cell, trial] = record | {"cell": cell, "trial": trial}
+    return list(found.values())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,10 +56,11 @@ class OperatingCharacteristics:
     @classmethod
     def load(cls, path: PathLike) -> Self:
         """Open the file that ``operating_characteristics(store=...)`` wrote, finished or not."""
-        return cls(*read_store(path, KIND))
+        settings, records = read_store(path, KIND)
+        return cls(settings, latest(records))
 
-    def _groups(self) -> Iterator[tuple[Plain, list[Any], list[Plain]]]:
-        """Yield the keys, the doses and the fits of each design under each analysis."""
+    def _groups(self) -> Iterator[tuple[Plain, Plain, list[Plain]]]:
+        """Yield the keys, the description and the fits of each design under each analysis."""
         for cell, design in self.settings["scenarios"].items():
             records = sorted(
                 (r for r in self.records if r["cell"] == cell), key=lambda r: r["trial"]
@@ -51,15 +73,22 @@ class OperatingCharacteristics:
                 fits = [
                     {"trial": r["trial"], "truth": r["truth"], **r["fits"][name]} for r in records
                 ]
-                yield keys, design["doses"], fits
+                yield keys, design, fits
 
     def selection(self) -> pd.DataFrame:
         """Return how often each dose or none is picked: ``selected, proportion, mcse, trials``."""
         rows = []
-        for keys, doses, fits in self._groups():
+        for keys, design, fits in self._groups():
+            doses = design["doses"]
+            is_first_open = dosing_of(doses, design.get("control")).active[0]
+            is_first_open &= GAIN_WORDS not in self.settings["rule"]
             picks = (fit.get("selected", NO_FIT) for fit in fits)
             chosen = [doses[p] if isinstance(p, int) else p or NO_DOSE for p in picks]
-            options = [*doses[1:], NO_DOSE, *[NO_FIT] * (NO_FIT in chosen)]
+            options = [
+                *(doses if is_first_open else doses[1:]),
+                NO_DOSE,
+                *[NO_FIT] * (NO_FIT in chosen),
+            ]
             rows += [keys | share for share in shares(chosen, options)]
         return pd.DataFrame(rows, columns=[*KEYS, "selected", "proportion", "mcse", "trials"])
 
@@ -70,9 +99,9 @@ class OperatingCharacteristics:
             keys
             | {"trial": fit["trial"], "dose": dose, "status": fit["status"]}
             | {name: fit[name][j] for name in numbers if name in fit}
-            for keys, doses, fits in self._groups()
+            for keys, design, fits in self._groups()
             for fit in fits
-            for j, dose in enumerate(doses)
+            for j, dose in enumerate(design["doses"])
         ]
         return pd.DataFrame(rows, columns=[*KEYS, "trial", "dose", *numbers, "status"])
 
@@ -100,10 +129,11 @@ class OperatingCharacteristics:
         grid = table.pivot_table(
             "proportion", ["scenario", "arms", "analysis"], "selected", sort=False
         )
+        places = 2 + digits(table["trials"].min())
         lines = [
             *(f"Caution: {caution}" for caution in self.cautions),
             f"Simulated trials; seed {self.settings['seed']}. Rule: {self.settings['rule']}.",
-            grid.to_string(float_format="{:.3f}".format, na_rep=""),
+            grid.to_string(float_format=f"{{:.{places}f}}".format, na_rep=""),
             precision(table),
             trouble(fit for _, _, fits in self._groups() for fit in fits),
         ]

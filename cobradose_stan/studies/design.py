@@ -10,16 +10,19 @@ from ..arguments import as_list, fraction, switch, whole_number
 from ..engines.choice import choose_engine
 from ..errors import PriorWarning, listed, quoted, warn
 from ..files import PathLike
-from ..inference.rules import Rule, require_rule
+from ..inference.rules import Rule
+from ..inference.sense import require_rule
 from ..provenance import call_text
 from .cells import analyses_of, merged_options, sized_scenarios
+from .confidence import Goal
 from .counting import COUNTING
-from .design_result import Arms, Design, Goal
+from .design_result import Arms, Design
 from .design_text import SUCCESS
 from .design_trials import ForDecisions, Simulator
 from .judging import Truth, truth_under
 from .runner import Running, open_study
 from .scenario import Scenario
+from .simulation import simulate_trial
 from .suitability import foreseen
 
 DRAWS = 200
@@ -34,6 +37,7 @@ def _alike(sized: Mapping[tuple[str, Arms], Scenario]) -> dict[str, Scenario]:
     for name, scenario in others:
         same = {
             "doses": scenario.doses == model.doses,
+            "control": scenario.dosing == model.dosing,
             "endpoints": scenario.endpoints == model.endpoints,
             "kinds": [*map(str, scenario.endpoint_kinds)] == [*map(str, model.endpoint_kinds)],
             "arm sizes": (name, model.arms) in sized,
@@ -118,10 +122,11 @@ def design(
         Each is a number of patients per arm, or a sequence of arm sizes.
     false_pick_rate : float, optional
         Set the rule's confidence, for each size and analysis, so that the chance of picking a dose
-        is at most this in every null scenario. Caps keep their own confidences.
+        is at most this in every null scenario, even if no cap were to stop it. Among those that
+        achieve that, it takes the one with most success in the hardest other scenario. Caps keep
+        their own confidences.
     min_confidence : float, optional
-        The least that it may be set to, such as 0.5. A large trial rarely picks a useless drug's
-        dose at any confidence, but at a low one it picks weak doses of a drug that works.
+        The least that it may be set to, such as 0.5.
     min_success : float, optional
         Find the smallest size at which the chance of success is at least this, in every other
         scenario that has an acceptable dose.
@@ -169,7 +174,7 @@ def design(
     sized = {(name, tuple(s.arms)): s for name, s in sized_scenarios(scenarios, sample_sizes)}
     named = _alike(sized)
     first = next(iter(named.values()))
-    require_rule(rule, first, first.doses or ())
+    require_rule(rule, simulate_trial(first, seed=0))
     stated = [] if null is None else as_list(null, "null")
     truths = {name: truth_under(rule, own, name in stated) for name, own in named.items()}
     nulls = (

@@ -1,43 +1,31 @@
 """The tables of a design study, all of which come from its stored fits."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..arguments import Array
-from ..inference.choosing import NONE, Evidence, picked
-from ..inference.rules import Rule
+from ..arguments import Array, fraction
+from ..data.doses import Doses
+from ..inference.evidence import Evidence, Tally
+from ..inference.rules import Rule, with_fields
+from ..inference.verdicts import NONE, candidates, judge
 from . import design_text
+from .confidence import GRID, Goal, best_confidence, without_harm
 from .counting import COUNTING
-from .judging import CONTROL, GRID, OUTCOMES, Truth, least_confidence, outcomes_of
-from .scenario import Scenario
+from .judging import OUTCOMES, Truth, outcomes_of, truth_under
+from .scenario import FIRST, Scenario
 from .store import Plain
 from .suitability import shown_by
-from .tallies import KEYS, NO_DOSE, accuracy_of, count_fits, precision, share_and_error
+from .tallies import KEYS, NO_DOSE, accuracy_of, count_fits, digits, precision, share_and_error
 
 Arms = tuple[int, ...]
 # The trials of each scenario at each size.
 Trials = Mapping[tuple[str, Arms], Sequence[Plain]]
 ESTIMATES = ("probability", "lower", "upper")
-
-
-class Goal(NamedTuple):
-    """What a design must achieve. `design` describes each."""
-
-    false_pick_rate: float | None
-    min_confidence: float | None
-    min_success: float | None
-    success: str
-    null: tuple[str, ...]
-
-    @property
-    def is_set(self) -> bool:
-        """Whether there is a confidence to set or a size to find."""
-        return self.false_pick_rate is not None or self.min_success is not None
 
 
 def arms_text(arms: Arms) -> str:
@@ -48,13 +36,20 @@ def arms_text(arms: Arms) -> str:
 def evidence_of(records: Sequence[Plain], analysis: str) -> Evidence:
     """Return an analysis's evidence, with a row per trial. A failed fit is certain of nothing."""
     fits = [record["fits"][analysis] for record in records]
-    # Counting never fails, so it always has the shapes.
-    counted = records[0]["fits"][COUNTING]
+    # Counting never fails, so it always has the shapes and the counts.
+    counted = [record["fits"][COUNTING] for record in records]
     certainty, caps, merit = (
-        np.array([fit.get(name, np.zeros_like(counted[name])) for fit in fits])
-        for name in Evidence._fields
+        np.array([fit.get(name, np.zeros_like(counted[0][name])) for fit in fits])
+        for name in ("certainty", "cap_certainty", "merit")
     )
-    return Evidence(certainty, caps.reshape(len(fits), -1, certainty.shape[1]), merit)
+    # An earlier version stored only the expected merits, which then have to stand in.
+    behind = [fit.get("behind", own[FIRST] > own) for fit, own in zip(fits, merit, strict=True)]
+    patients, evaluable, harmed, judged = (
+        np.array([own["tally"][name] for own in counted]) for name in Tally._fields
+    )
+    by_cap = len(fits), -1, certainty.shape[1]
+    tally = Tally(patients, evaluable, harmed.reshape(by_cap), judged.reshape(by_cap))
+    return Evidence(certainty, caps.reshape(by_cap), merit, np.array(behind, float), tally)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -86,8 +81,33 @@ class Design:
 
     @property
     def doses(self) -> tuple[Any, ...]:
-        """The dose labels, the control first."""
-        return tuple(next(iter(self.scenarios.values())).doses or ())
+        """The dose labels, from the control or the lowest dose upward."""
+        return self.dosing.labels
+
+    @cached_property
+    def dosing(self) -> Doses:
+        """The doses and their roles, as rules use them."""
+        return next(iter(self.scenarios.values())).dosing
+
+    @property
+    def _working(self) -> list[str]:
+        return [n for n, t in self.truths.items() if t.right.any() and n not in self.goal.null]
+
+    @cached_property
+    def _useless(self) -> list[str]:
+        """The nulls that stay null without their harms, if a cap or a utility heeds those."""
+        rule = self.given_rule
+        if not (rule.has_criteria and (rule.caps or rule.utility)):
+            return []
+        # One that was named as null may owe that to its harms alone.
+        truths = {name: truth_under(rule, self.scenarios[name]) for name in self.goal.null}
+        return [
+            n for n, t in truths.items() if not (t.responds & ~t.acceptable & ~t.excluded).any()
+        ]
+
+    def _harmless(self, trials: Trials, arms: Arms, analysis: str) -> list[Evidence]:
+        each = (evidence_of(trials[name, arms], analysis) for name in self._useless)
+        return [without_harm(self.given_rule, evidence) for evidence in each]
 
     @property
     def _sizes(self) -> list[Arms]:
@@ -96,14 +116,16 @@ class Design:
     @cached_property
     def _confidences(self) -> dict[tuple[Arms, str], float | None]:
         """Each size and analysis's confidence, or None if none meets the false pick rate."""
-        found: dict[tuple[Arms, str], float | None] = {}
-        rule, rate = self.given_rule, self.goal.false_pick_rate
-        for arms in self._sizes:
-            for analysis in self.analyses:
-                nulls = [evidence_of(self.trials[n, arms], analysis) for n in self.goal.null]
-                least = least_confidence(rule, nulls, self.doses, rate) if rate else rule.confidence
-                found[arms, analysis] = least and max(least, self.goal.min_confidence or 0)
-        return found
+        return {(a, name): self._confidence(a, name) for a in self._sizes for name in self.analyses}
+
+    def _confidence(self, arms: Arms, analysis: str) -> float | None:
+        if self.goal.false_pick_rate is None:
+            return self.given_rule.confidence
+        found = {name: evidence_of(self.trials[name, arms], analysis) for name in self.truths}
+        nulls = [found[name] for name in self.goal.null]
+        nulls += self._harmless(self.trials, arms, analysis)
+        working = [(found[name], self.truths[name]) for name in self._working]
+        return best_confidence(self.given_rule, self.dosing, self.goal, nulls, working)
 
     def _groups(self, trials: Trials) -> Iterator[tuple[Plain, Arms, Sequence[Plain]]]:
         for (name, arms), records in trials.items():
@@ -114,9 +136,12 @@ class Design:
     def _picks(self, trials: Trials, confidence: float | None) -> Iterator[tuple[Plain, Array]]:
         for keys, arms, records in self._groups(trials):
             own = self._confidences[arms, keys["analysis"]] or float(GRID[-1])
-            rule = replace(self.given_rule, confidence=own if confidence is None else confidence)
-            picks = picked(rule, evidence_of(records, keys["analysis"]), self.doses, CONTROL)
-            yield keys | {"confidence": rule.confidence}, picks
+            own = own if confidence is None else fraction("confidence", confidence)
+            evidence = evidence_of(records, keys["analysis"])
+            yield (
+                keys | {"confidence": own},
+                judge(self.given_rule, evidence, self.dosing, own).pick,
+            )
 
     def _outcomes(self, trials: Trials, confidence: float | None = None) -> pd.DataFrame:
         rows = []
@@ -134,7 +159,8 @@ class Design:
         """
         tables = []
         for name, truth in self.truths.items():
-            columns = {"scenario": name, "dose": list(self.doses), "probability": truth.response}
+            response = np.nan if self.given_rule.event is None else truth.response
+            columns = {"scenario": name, "dose": list(self.doses), "probability": response}
             columns |= {f"cap_{i}_probability": p for i, p in enumerate(truth.harms, start=1)}
             columns |= {"utility": truth.merit} if self.given_rule.utility else {}
             tables.append(pd.DataFrame(columns).assign(verdict=truth.verdicts()))
@@ -162,7 +188,8 @@ class Design:
         confidence : float, optional
             As for `outcomes`.
         """
-        options = {**dict(enumerate(self.doses[1:], start=1)), NONE: NO_DOSE}
+        places = np.flatnonzero(candidates(self.given_rule, self.dosing)).tolist()
+        options = {**{j: self.doses[j] for j in places}, NONE: NO_DOSE}
         rows = [
             (*keys.values(), label, *share_and_error(picks == j), len(picks))
             for keys, picks in self._picks(self.trials, confidence)
@@ -172,7 +199,10 @@ class Design:
         return pd.DataFrame(rows, columns=columns)
 
     def accuracy(self) -> pd.DataFrame:
-        """Return the bias and coverage of the chance of response, as `OperatingCharacteristics`."""
+        """Return the bias and coverage of the chance of response, as `OperatingCharacteristics`.
+
+        A rule with no response gets those of its first event.
+        """
         rows = []
         for keys, _, records in self._groups(self.trials):
             fits = [record["fits"][keys["analysis"]] for record in records]
@@ -201,33 +231,42 @@ class Design:
         return count_fits(each, KEYS).assign(unsuited=unsuited.to_numpy())
 
     def _summary(self, trials: Trials) -> pd.DataFrame:
-        goal, rows = self.goal, []
-        working = [n for n, t in self.truths.items() if t.right.any() and n not in goal.null]
+        goal, rule, rows = self.goal, self.given_rule, []
         table = self._outcomes(trials).assign(picks=lambda t: 1 - t["none"])
         arms_of = {arms_text(arms): arms for arms in self._sizes}
         for _, own in table.groupby(["patients", "arms", "analysis"], sort=False):
             row = own.iloc[0][[*KEYS[1:], "confidence"]].to_dict()
+            arms, analysis = arms_of[row["arms"]], row["analysis"]
             nulls = own[own["scenario"].isin(goal.null)].nlargest(1, "picks")
-            others = own[own["scenario"].isin(working)].nsmallest(1, goal.success)
+            others = own[own["scenario"].isin(self._working)].nsmallest(1, goal.success)
             row["false_pick"], row["false_pick_mcse"] = nulls[["picks", "none_mcse"]].max()
             shares = others[[goal.success, f"{goal.success}_mcse"]]
             row["success"], row["success_mcse"] = shares.max()
             row["hardest_scenario"] = "".join(others["scenario"])
-            if self.given_rule.caps:
+            more = {"false_pick_trials": nulls["trials"].max()}
+            more["success_trials"] = others["trials"].max()
+            if rule.caps:
                 riskiest = own.nlargest(1, "unsafe").iloc[0]
                 row |= riskiest[["unsafe", "unsafe_mcse"]].to_dict()
                 row["riskiest_scenario"] = riskiest["scenario"]
-            is_set = self._confidences[arms_of[row["arms"]], row["analysis"]] is not None
+                more["unsafe_trials"] = riskiest["trials"]
+            if harmless := self._harmless(trials, arms, analysis):
+                each = (judge(rule, e, self.dosing, row["confidence"]).pick for e in harmless)
+                worst = max((picks != NONE for picks in each), key=np.mean)
+                more["harmless_pick"], more["harmless_pick_mcse"] = share_and_error(worst)
+                more["harmless_pick_trials"] = len(worst)
+            is_set = self._confidences[arms, analysis] is not None
             falls_short = goal.min_success is not None and row["success"] < goal.min_success
-            rows.append(row | {"enough": is_set and not falls_short})
+            rows.append(row | {"enough": is_set and not falls_short} | more)
         return pd.DataFrame(rows).sort_values("patients", kind="stable", ignore_index=True)
 
     def sizes(self) -> pd.DataFrame:
         """Return each size and analysis's ``confidence``, and its worst figures in any scenario.
 
         Those are ``false_pick``, among the null scenarios, and ``success`` in the
-        ``hardest_scenario``, and with caps ``unsafe`` in the ``riskiest_scenario``, each with its
-        ``_mcse``. ``enough`` says whether the goals are met.
+        ``hardest_scenario``. Caps add ``unsafe`` in the ``riskiest_scenario``, and
+        ``harmless_pick``: the false picks if the useless drug did no harm either. Each has its
+        ``_mcse`` and its ``_trials``. ``enough`` says whether the goals are met.
         """
         return self._summary(self.trials)
 
@@ -263,7 +302,7 @@ class Design:
     def rule(self) -> Rule:
         """The rule, with the confidence that was set for `shown_arms`."""
         confidence = self._confidences[self.shown_arms, self.analyses[0]]
-        return replace(self.given_rule, confidence=confidence or float(GRID[-1]))
+        return with_fields(self.given_rule, confidence=confidence or float(GRID[-1]))
 
     @cached_property
     def _findings(self) -> design_text.Findings:
@@ -298,15 +337,22 @@ class Design:
             *shown_by(accuracy[accuracy["analysis"] != COUNTING], self.level),
             *design_text.cautions(self._findings),
             *design_text.poor_fits(self.fits()),
+            *design_text.few_trials(min(map(len, self.trials.values()))),
+            *design_text.assumed_control(self.given_rule, self.dosing),
         ]
         return tuple(found)
 
     def __repr__(self) -> str:
         shown = self.confirmation() if self.fresh else self.outcomes()
         columns = ["scenario", "arms", "analysis", "confidence", *OUTCOMES]
-        sizes = self.sizes().filter(regex="^(?!.*_mcse|riskiest|patients)")
+        sizes = self.sizes().filter(regex="^(?!.*_mcse|.*_trials|riskiest|patients)")
         sizes = sizes if self.goal.is_set else sizes.drop(columns="enough")
-        as_text: dict[str, Any] = {"index": False, "float_format": "{:.3f}".format, "na_rep": ""}
+        as_text: dict[str, Any] = {
+            "index": False,
+            "float_format": f"{{:.{2 + digits(shown['trials'].min())}f}}".format,
+            "formatters": {"confidence": "{:.3f}".format},
+            "na_rep": "",
+        }
         lines = [
             *self.answer,
             *(f"Caution: {caution}" for caution in self.cautions),

@@ -6,11 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..data.doses import Doses
 from ..errors import joined, quoted
+from ..inference.rules import Rule
+from .tallies import share_in_words, share_interval
 
 # Fewer unconverged fits than this cannot move a result by more than its Monte Carlo error.
 UNCONVERGED_SHARE = 0.02
 UNSUITED_SHARE = 0.05
+# With fewer trials than this, a share can be out by ten points.
+FEW_TRIALS = 100
 SUCCESS = {"acceptable": "an acceptable dose", "right": "the right dose"}
 
 
@@ -40,7 +45,7 @@ def size_in_words(arms: tuple[int, ...]) -> str:
 
 
 def _share(figures: Mapping[str, Any], name: str) -> str:
-    return f"{figures[name]:.1%} ± {figures[f'{name}_mcse']:.1%}"
+    return share_in_words(figures[name], figures[f"{name}_trials"], " (95% interval ")
 
 
 def answer(findings: Findings) -> list[str]:
@@ -63,12 +68,16 @@ def answer(findings: Findings) -> list[str]:
         lines.append(
             f"If the drug does not work ({', '.join(map(quoted, findings.null))}), a dose is still "
             f"picked in {_share(figures, 'false_pick')} of {trials} of that size."
-            + (f" The goal was at most {100 * goal:g}%." if goal else "")
         )
+        if "harmless_pick" in figures:
+            harmless = _share(figures, "harmless_pick")
+            lines[-1] += f" If it does no harm either, that can reach {harmless}."
+        if goal:
+            lines[-1] += f" The goal was at most {100 * goal:g}%."
     if findings.is_set and figures["confidence"] != findings.given_confidence:
         lines[-1] += (
-            f" For that, the rule's certainty was set to {100 * figures['confidence']:g}%, in "
-            f"place of {100 * findings.given_confidence:g}%."
+            f" The rule's certainty was set to {100 * figures['confidence']:g}%, in place of "
+            f"{100 * findings.given_confidence:g}%, as the best of those that meet it."
         )
     if not np.isnan(figures["success"]):
         goal = findings.min_success
@@ -97,7 +106,7 @@ def cautions(findings: Findings) -> list[str]:
     if rate and not findings.is_set:
         found.append(
             f"No confidence below 100% keeps false picks to {100 * rate:g}%. Ask more of the "
-            "response, as with a larger gain over the control."
+            "response, or try a larger size."
         )
     elif rate and figures["confidence"] < 0.5:
         found.append(
@@ -105,7 +114,12 @@ def cautions(findings: Findings) -> list[str]:
             "but lets a dose qualify that more likely than not falls short. Consider a higher one. "
             "Setting min_confidence=0.5 gives that, and refits nothing."
         )
-    if rate and findings.is_set and figures["false_pick"] - 2 * figures["false_pick_mcse"] > rate:
+    picks = [name for name in ("false_pick", "harmless_pick") if name in figures]
+    if (
+        rate
+        and findings.is_set
+        and any(figures[n] - 2 * figures[f"{n}_mcse"] > rate for n in picks)
+    ):
         found.append(
             "The fresh trials do not confirm the false pick rate. Simulate more null trials."
         )
@@ -124,6 +138,27 @@ def cautions(findings: Findings) -> list[str]:
             "errors. Take a larger size, or simulate more trials."
         )
     return found
+
+
+def few_trials(trials: int) -> list[str]:
+    """Say if there are too few trials to rely on."""
+    lower, upper = share_interval(0.5, trials)
+    text = (
+        f"With only {trials} simulated trials of a scenario these figures are rough: 50% could be "
+        f"anything from {lower:.0%} to {upper:.0%}. Simulate 500 or more before you rely on them."
+    )
+    return [text] if trials < FEW_TRIALS else []
+
+
+def assumed_control(rule: Rule, doses: Doses) -> list[str]:
+    """Say what was made of a first arm that is no placebo."""
+    role = "can be picked" if rule.min_gain is None else "is the one over which gains are measured"
+    text = (
+        f"No control was named and no arm is a placebo, so {quoted(doses.labels[0])} was assumed "
+        f"to be a dose. Caps apply to it, and it {role}. Name a control with control=, or pass "
+        "control=False if there is none."
+    )
+    return [text] if doses.assumed else []
 
 
 def poor_fits(fits: pd.DataFrame) -> list[str]:

@@ -10,16 +10,19 @@ import numpy as np
 
 from ..arguments import MAX_SEED
 from ..cautions import any_grave
+from ..data.trial import Trial
 from ..fitting.analysis import Analysis
 from ..fitting.record import draws_of
-from ..inference.decisions import decide
+from ..inference.decisions import rule_probabilities
+from ..inference.evidence import weigh
 from ..inference.rules import Rule, all_events, event_name
+from ..inference.summaries import summarise
 from .brief import Brief
-from .cells import fingerprint
 from .counting import COUNTING, by_counting
 from .design_result import ESTIMATES, Arms, Trials
+from .functions import fingerprint, require_same_functions, stamp
 from .runner import Study, Task, stream_of
-from .scenario import Scenario, describe, draw_truth
+from .scenario import FIRST, Scenario, describe, draw_truth
 from .simulation import simulate, simulate_trial
 from .store import Plain, plain
 
@@ -34,6 +37,14 @@ class ForDecisions(Brief):
     max_model_mcse: float = 1
 
 
+def _patients(scenario: Scenario, rng: np.random.Generator) -> Trial:
+    return simulate(scenario, draw_truth(scenario, rng), rng, KIND)
+
+
+def _stamped(task: Task, mark: Plain, rng: np.random.Generator) -> Plain:
+    return task(rng) | mark
+
+
 @dataclass(frozen=True)
 class Simulator:
     """What all of a design's trials share."""
@@ -45,24 +56,24 @@ class Simulator:
 
     def one_trial(self, scenario: Scenario, rng: np.random.Generator) -> Plain:
         """Return each analysis's evidence, from which a dose can be picked at any confidence."""
-        trial = simulate(scenario, draw_truth(scenario, rng), rng, KIND)
+        trial = _patients(scenario, rng)
         fits = {COUNTING: by_counting(self.rule, trial, self.level)}
         streams = rng.spawn(len(self.analyses))
         for (name, analysis), own in zip(self.analyses.items(), streams, strict=True):
             result, fits[name] = self.effort.fit(analysis, trial, own)
             if result is not None:
                 fits[name]["unsuited"] = any_grave(result.specification.cautions(trial))
-                table = decide(self.rule, draws_of(result), trial, own, self.level).table
-                fits[name] |= table[list(ESTIMATES)].to_dict("list") | {
-                    "certainty": table["confidence"],
-                    "cap_certainty": table.filter(regex=r"cap_\d+_confidence").to_numpy().T,
-                    "merit": table.get("utility", table["probability"]),
-                }
+                each = rule_probabilities(self.rule, draws_of(result), trial, own)
+                # Against the first arm whatever its role, so that one store serves either way.
+                evidence = weigh(self.rule, each, FIRST, None)[0]._asdict()
+                del evidence["tally"]
+                estimates = zip(ESTIMATES, summarise(each[0], self.level), strict=False)
+                fits[name] |= dict(estimates) | evidence
         return {"fits": fits}
 
     def task(self, scenario: Scenario, rng: np.random.Generator) -> Task:
         """Return a scenario's task, whose fits start from a pilot trial's adaptation."""
-        trial = simulate(scenario, draw_truth(scenario, rng), rng, KIND)
+        trial = _patients(scenario, rng)
         seed = int(rng.integers(MAX_SEED))
         piloted = {name: own.piloted(trial, seed) for name, own in self.analyses.items()}
         return partial(replace(self, analyses=piloted).one_trial, scenario)
@@ -91,6 +102,14 @@ class Simulator:
             described["functions"] = fingerprint(self.rule, scenario)
         return hashlib.sha256(json.dumps(described).encode()).hexdigest()[:16]
 
+    def recounted(self, record: Plain, scenario: Scenario, seed: int) -> Plain:
+        """Return a stored trial with its counts. One that has none is drawn again from its seed."""
+        if "tally" in record["fits"][COUNTING]:
+            return record
+        trial = _patients(scenario, stream_of(seed, record["cell"], record["trial"]))
+        counted = plain(by_counting(self.rule, trial, self.level))
+        return record | {"fits": record["fits"] | {COUNTING: counted}}
+
     def run(
         self,
         study: Study,
@@ -105,11 +124,21 @@ class Simulator:
         for (name, _), cell in cells.items():
             counts[cell] = max(trials[name], counts.get(cell, 0))
 
+        seed, stamps = (
+            study.settings["seed"],
+            {c: stamp(self.rule, s) for c, s in scenarios.items()},
+        )
+        require_same_functions(study.done.values(), stamps)
+
         @cache
         def task_of(cell: str) -> Task:
-            return self.task(scenarios[cell], stream_of(study.settings["seed"], cell))
+            task = self.task(scenarios[cell], stream_of(seed, cell))
+            return partial(_stamped, task, stamps[cell])
 
         study.run(counts, task_of, "Fresh trials, to confirm" if fresh else "Simulated trials")
         return {
-            key: [study.done[cell, i] for i in range(trials[key[0]])] for key, cell in cells.items()
+            key: [
+                self.recounted(study.done[cell, i], sized[key], seed) for i in range(trials[key[0]])
+            ]
+            for key, cell in cells.items()
         }

@@ -1,38 +1,33 @@
 """A rule's picks, judged by the same rule applied to the truth."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arguments import Array
-from ..inference.choosing import (
-    NONE,
-    Evidence,
-    eligible,
-    merit_of,
-    picked,
-    qualifying,
-    within_caps,
-)
-from ..inference.rules import Rule, all_events
-from .scenario import Scenario
+from ..inference.evidence import Evidence, merit_of
+from ..inference.rules import Rule, all_events, by_role
+from ..inference.verdicts import NONE, judge
+from .scenario import FIRST, TRUTH_PATIENTS, Scenario
 
-# A scenario's first dose is its control.
-CONTROL = 0
-# Truths this close are equal. A function's probability is simulated, and so is rougher.
-EXACT, SIMULATED = 1e-6, 0.008
-# Confidences are set in thousandths.
-GRID = np.arange(1, 1000) / 1000
+# Exact truths this close are equal.
+EXACT = 1e-6
+# A function's probability is simulated, so there it takes this many standard errors to differ.
+ERRORS = 4.5
 OUTCOMES = ("right", "acceptable", "ineffective", "unsafe", "none")
 
 
 class Truth(NamedTuple):
-    """By dose: the true chances, and what the rule makes of them. `harms` is (caps, doses)."""
+    """By dose: the true chances, and what the rule makes of them. `harms` is (caps, doses).
+
+    For a rule with no response, `response` is the chance of its first event.
+    """
 
     response: Array
     harms: Array
     merit: Array
+    candidate: Array
+    excluded: Array
     responds: Array
     safe: Array
     acceptable: Array
@@ -40,9 +35,14 @@ class Truth(NamedTuple):
 
     def verdicts(self) -> list[str]:
         """Return a word for each dose."""
-        cases = [self.right, self.acceptable, ~self.safe, ~self.responds]
-        words = np.select(cases, ["right", "acceptable", "unsafe", "ineffective"], "excluded")
-        return ["control", *words[1:].tolist()]
+        cases = {
+            "control": ~self.candidate,
+            "right": self.right,
+            "acceptable": self.acceptable,
+            "unsafe": ~self.safe,
+            "excluded": self.excluded & self.responds,
+        }
+        return np.select(list(cases.values()), list(cases), "ineffective").tolist()
 
 
 def truth_under(rule: Rule, scenario: Scenario, null: bool = False) -> Truth:
@@ -51,27 +51,39 @@ def truth_under(rule: Rule, scenario: Scenario, null: bool = False) -> Truth:
     Doses that tie for best are all right. A response just at the rule's limit falls short, since
     that is the usual null hypothesis.
     """
-    events, doses = all_events(rule), scenario.doses or ()
+    events, doses = all_events(rule), scenario.dosing
     table = scenario.probabilities({str(e): event for e, event in enumerate(events)})
-    response, *others = table["probability"].to_numpy().reshape(len(doses), -1).T
-    harms = np.reshape(others[: len(rule.caps)], (-1, len(doses)))
-    slack = SIMULATED if any(map(callable, events)) else EXACT
+    each = table["probability"].to_numpy().reshape(len(doses), -1).T
+    simulated = np.array([callable(event) for event in events])[:, None]
+    slacks = EXACT + simulated * ERRORS * np.sqrt(each * (1 - each) / TRUTH_PATIENTS)
+    (_, harms, _), (_, harm_slacks, score_slacks) = (by_role(rule, list(x)) for x in (each, slacks))
+    response, slack = each[0], slacks[0]
+
     responds = np.full(len(doses), not null)
     if rule.min_probability is not None:
         responds &= response > rule.min_probability + slack
     if rule.min_gain is not None:
-        responds &= response - response[CONTROL] > rule.min_gain + slack
-    responds[CONTROL] = False
-    limits = np.array([cap.max_probability for cap in rule.caps])[:, None]
-    merit = merit_of(rule, response, others[len(rule.caps) :])
-    certain = Evidence(responds, harms <= limits + slack, merit)
+        responds &= response - response[FIRST] > rule.min_gain + np.hypot(slack, slack[FIRST])
+    both = zip(rule.caps, harms, harm_slacks, strict=True)
+    within = np.reshape([p <= cap.max_probability + e for cap, p, e in both], (-1, len(doses)))
+    merit = merit_of(rule, list(each))
+    if rule.utility:
+        slack = np.abs(list(rule.utility.values())) @ score_slacks
+    beats = merit[:, None] - merit > np.hypot(slack[:, None], slack)
 
-    acceptable, chosen = (f(rule, certain, doses, CONTROL) for f in (qualifying, picked))
-    scale = sum(map(abs, rule.utility.values())) if rule.utility else 1
-    ties = merit >= merit[chosen] - slack * scale
-    right = acceptable & (ties if rule.choose == "best" else np.arange(len(doses)) == chosen)
-    safe = within_caps(rule, certain, CONTROL)
-    return Truth(response, harms, merit, responds, safe, acceptable, right)
+    found = judge(rule, Evidence(responds, within, merit, beats[FIRST]), doses)
+    ties = ~beats[found.pick] if rule.choose == "best" else np.arange(len(doses)) == found.pick
+    return Truth(
+        response,
+        np.reshape(harms, (-1, len(doses))),
+        merit,
+        found.candidate,
+        found.excluded,
+        responds & found.candidate,
+        found.safe,
+        found.qualifies,
+        found.qualifies & ties,
+    )
 
 
 def outcomes_of(picks: Array, truth: Truth) -> dict[str, Array]:
@@ -81,19 +93,3 @@ def outcomes_of(picks: Array, truth: Truth) -> dict[str, Array]:
     right = some & truth.right[picks] if truth.right.any() else ~some
     found = right, acceptable, some & ~acceptable & ~unsafe, unsafe, ~some
     return dict(zip(OUTCOMES, found, strict=True))
-
-
-def least_confidence(
-    rule: Rule, nulls: Sequence[Evidence], doses: Sequence[Any], rate: float
-) -> float | None:
-    """Return the least confidence at which each null's chance of a pick is at most `rate`.
-
-    If k of n trials are allowed a pick, a fresh trial gets one with chance at most
-    (k + 1) / (n + 1), by symmetry. That, and not k / n, is held to the rate.
-    """
-    enough = np.ones(len(GRID), dtype=bool)
-    for evidence in nulls:
-        surest = (evidence.certainty * eligible(rule, evidence, doses, CONTROL)).max(axis=-1)
-        picks = (surest >= GRID[:, None] - 1e-9).sum(axis=1)
-        enough &= (picks + 1) / (len(surest) + 1) <= rate
-    return float(GRID[enough.argmax()]) if enough.any() else None

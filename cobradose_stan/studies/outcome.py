@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
-from ..arguments import finite_number, fraction, ordered_list, positive_number
+import numpy as np
+
+from ..arguments import finite_number, ordered_list, positive_number
 from ..data.kinds import Binary, Count, Kind, Positive, Real, Titre
 from ..data.values.declared import parse_kind
 from ..errors import joined
@@ -41,8 +43,10 @@ class Outcome:
     limits : (lower, upper), optional
         Values beyond these are censored, and either may be None. A titre's lower limit is its
         first dilution; without one, its dilutions include 10.
-    missing : float
-        The chance that a value is missing, completely at random.
+    missing : float or sequence
+        The chance that a value is missing, completely at random within each dose.
+    resolution : float, optional
+        The step to which a real or positive endpoint is rounded, as for `read_trial`.
 
     Examples
     --------
@@ -59,7 +63,8 @@ class Outcome:
     rate: PerDose = None
     family: str | Marginal = "lognormal"
     limits: Sequence[float | None] = (None, None)
-    missing: float = 0.0
+    missing: float | Sequence[float] = 0.0
+    resolution: float | None = None
 
     def __post_init__(self) -> None:
         kind = parse_kind(self.kind)
@@ -70,12 +75,15 @@ class Outcome:
                 f"A {kind.name} outcome needs {ways}, not {joined(given or ['nothing'])}."
             )
         for name in given:
-            signed = name == "mean" and isinstance(kind, Real)
-            check = fraction if name == "rate" else finite_number if signed else positive_number
-            values = tuple(check(name, value) for value in ordered_list(name, getattr(self, name)))
-            object.__setattr__(self, name, values)
-        if self.missing != 0:
-            fraction("missing", self.missing)
+            values = ordered_list(name, getattr(self, name))
+            object.__setattr__(self, name, tuple(_number(kind, name, value) for value in values))
+        missing = tuple(_share("missing", x) for x in ordered_list("missing", self.missing))
+        if min(missing, default=1) == 1:
+            raise ValueError("missing must be below 1 on some dose, or nothing is ever measured.")
+        if np.iterable(self.missing):
+            object.__setattr__(self, "missing", missing)
+        if self.resolution and (kind.discrete or finite_number("resolution", self.resolution) < 0):
+            raise ValueError("resolution is a step above 0, for a real or positive outcome.")
         object.__setattr__(self, "limits", _limits(kind, self.limits))
         Families.of([self.family])
 
@@ -85,14 +93,33 @@ class Outcome:
         kind = with_usual_series(parse_kind(self.kind))
         if isinstance(kind, Titre) and not kind.rise:
             return replace(kind, anchor=self.limits[0] or self.limits[1] or kind.anchor)
-        return kind
+        return replace(kind, resolution=self.resolution)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the outcome as plain values."""
         numbers = {name: getattr(self, name) for name in NUMBERS}
         family = Families.of([self.family]).marginals[0].name
         rest = {"family": family, "limits": self.limits, "missing": self.missing}
+        if self.resolution:
+            rest["resolution"] = self.resolution
         return {"kind": self.kind, **numbers, **rest}
+
+
+def _share(name: str, value: Any) -> float:
+    if not 0 <= finite_number(name, value) <= 1:
+        raise ValueError(f"{name} must lie between 0 and 1, such as 0.2, not {value!r}.")
+    return float(value)
+
+
+def _number(kind: Kind, name: str, value: Any) -> float:
+    """Return one of an outcome's numbers, if that kind of endpoint can have it."""
+    if name == "rate":
+        return _share(name, value)
+    if isinstance(kind, Real) and name == "mean":
+        return finite_number(name, value)
+    if isinstance(kind, Count) and finite_number(name, value) == 0:
+        return 0.0
+    return positive_number(name, value)
 
 
 def _limits(kind: Kind, given: Any) -> tuple[float | None, ...]:

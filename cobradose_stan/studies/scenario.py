@@ -19,8 +19,10 @@ from ..arguments import (
     switch,
     whole_number,
 )
-from ..data.doses import MAX_DOSES
+from ..data.doses import MAX_DOSES, Doses, find_dose, means_no_control
 from ..data.kinds import Kind, Positive
+from ..data.labels import as_number, identity, is_no_drug
+from ..data.order import first_fall
 from ..data.table import MAX_PATIENTS
 from ..errors import listed, quoted
 from ..families.candidates import Families
@@ -40,6 +42,10 @@ from .truth import truth_of
 
 S = TypeVar("S", bound="Scenario")
 PAPER_ARMS = (5, 4, 3, 4)
+# A scenario's control, if it has one, is its first arm.
+FIRST = 0
+# How many patients give the true probability of an event that is a function.
+TRUTH_PATIENTS = 100_000
 # Where each fixed parameter goes among the drawn ones.
 SLOTS = {"mean_1": ("mean", 0), "mean_2": ("mean", 1), "cv_1": ("cv", 0), "cv_2": ("cv", 1)}
 
@@ -55,7 +61,7 @@ class Scenario:
     Parameters
     ----------
     arms : sequence of int
-        Patients per dose, the control first. By default DEN-181's.
+        Patients per dose, from the control or the lowest dose upward. By default DEN-181's.
     mean_1, mean_2, cv_1, cv_2 : float or sequence, optional
         Each endpoint's mean and coefficient of variation.
     tau : float or sequence, optional
@@ -68,7 +74,7 @@ class Scenario:
     inverted : bool
         If True, the parameters describe 1 / y1, as in a fit with ``invert=True``.
     doses : sequence, optional
-        Dose labels. By default 0, 1, 2, ...
+        Dose labels, in that order. By default 0, 1, 2, ...
     endpoints : pair of str
         The names of the paper's two endpoints.
     outcomes : mapping of name to Outcome, optional
@@ -76,6 +82,11 @@ class Scenario:
         Between the outcomes' normal scores within a dose: one number for every pair, or a mapping
         of pairs of names to numbers, in which a pair that is left out has 0. Another `copula`
         than the Gaussian keeps the Kendall's tau of each endpoint with the first.
+    control : optional
+        False if there is none, or the first dose's label. As for `read_trial`, a first arm that is
+        not named here, and is no placebo or 0, is still a dose.
+    dose_order : sequence, optional
+        The same as `doses`, to confirm an order that their labels contradict.
 
     Examples
     --------
@@ -101,6 +112,8 @@ class Scenario:
     endpoints: Any = ("y1", "y2")
     outcomes: Mapping[str, Outcome] | None = field(default=None, hash=False)
     correlation: float | Mapping[tuple[str, str], float] = field(default=0.0, hash=False)
+    control: Any = None
+    dose_order: Sequence[Any] | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "inverted", switch("inverted", self.inverted))
@@ -117,7 +130,13 @@ class Scenario:
         checked = self._paper_parameters(len(arms)) if self.outcomes is None else self._outcomes()
         for name, value in (checked | {"arms": arms, "doses": doses}).items():
             object.__setattr__(self, name, value)
+        _check_order(self.dosing, self.control, self.dose_order)
         draw_truth(self, np.random.default_rng(0))
+
+    @property
+    def dosing(self) -> Doses:
+        """The doses and their roles, as rules use them."""
+        return dosing_of(self.doses or (), self.control)
 
     def _paper_parameters(self, doses: int) -> dict[str, Any]:
         if self.correlation != 0:
@@ -173,7 +192,7 @@ class Scenario:
             if drawn := [name for name in needed if getattr(self, name) is None]:
                 raise ValueError(f"The truth varies between trials. Fix {', '.join(drawn)} first.")
         parsed, rng = parse_events(events, self), np.random.default_rng(0)
-        values = event_probabilities(draw_truth(self, rng), parsed, rng, patients=100_000)
+        values = event_probabilities(draw_truth(self, rng), parsed, rng, patients=TRUTH_PATIENTS)
         rows = [(dose, event.label) for dose in self.doses or () for event in parsed]
         return pd.DataFrame(rows, columns=["dose", "event"]).assign(probability=values.ravel())
 
@@ -209,6 +228,37 @@ class Scenario:
         return made
 
 
+def dosing_of(doses: Sequence[Any], control: Any) -> Doses:
+    """Return the roles that a scenario gives its doses."""
+    labels = tuple(doses)
+    if means_no_control(control, labels):
+        return Doses(labels, None)
+    if control is not None and find_dose(control, labels, "control") != FIRST:
+        raise ValueError(f"doses must start with the control, {quoted(control)}.")
+    return Doses(labels, FIRST, control is None and not is_no_drug(labels[FIRST]))
+
+
+def _check_order(doses: Doses, control: Any, confirmed: Any) -> None:
+    """Refuse labels that contradict their order, since caps and picks rest on it."""
+    labels = doses.labels
+    if confirmed is not None:
+        if [*map(identity, ordered_list("dose_order", confirmed))] != [*map(identity, labels)]:
+            raise ValueError(f"dose_order must list the doses as doses does: {listed(labels)}.")
+        return
+    # A control that was named may be any amount.
+    ranked = labels[1:] if control is not None and doses.control is not None else labels
+    fall = first_fall(ranked)
+    late = [label for label in ranked if is_no_drug(label) and as_number(label) is None]
+    if late and doses.active[FIRST] and not is_no_drug(labels[FIRST]):
+        fall = labels[FIRST], late[0]
+    if fall:
+        raise ValueError(
+            f"doses must run from the control or the lowest dose upward, but {quoted(fall[0])} "
+            f"comes before {quoted(fall[1])}. Reorder them, with the arms and each level. If the "
+            "order is right, give the same list as dose_order."
+        )
+
+
 def _shaped(scenario: S, name: str, largest: Any, share: Array) -> S:
     """Return a scenario in which one endpoint follows a shape."""
     if name not in scenario.endpoints:
@@ -224,8 +274,11 @@ def _shaped(scenario: S, name: str, largest: Any, share: Array) -> S:
     if not given or len(set(*given.values())) > 1:
         raise ValueError(f"To follow a shape, {quoted(name)} needs one level: the control's.")
     ((term, (control, *_)),) = given.items()
-    log = scenario.endpoint_kinds[k].link == "log"
-    end = (positive_number if log else finite_number)(f"The largest level of {name}", largest)
+    kind = scenario.endpoint_kinds[k]
+    check = positive_number if kind.link == "log" and term != "mean" else finite_number
+    end = check(f"The largest level of {name}", largest)
+    # A count whose mean is 0 has no log.
+    log = kind.link == "log" and min(control, end) > 0
     change: dict[str, Any] = {term: levels_along(share, control, end, log)}
     if outcome is not None:
         change = {"outcomes": {**(scenario.outcomes or {}), name: replace(outcome, **change)}}

@@ -16,13 +16,14 @@ from ..inference.draws import Draws
 from ..inference.events import EventsLike, parse_events
 from ..inference.observed import count_columns
 from ..inference.predictive import event_probabilities, probability_table
-from ..inference.rules import Rule, require_rule
+from ..inference.rules import Rule, main_events
+from ..inference.verdicts import RECOMMENDED
 from .variants import Variant, by_refitting, by_reweighting, is_ruled_out, variants
 
 
 def provenance_of(fit: Fit, rule: Rule | None) -> str:
     """Identify the fit and the rule that a sensitivity table belongs to."""
-    about = f"{fit.trial.checksum} {fit.trial.control} {rule!r}".encode()
+    about = f"{fit.trial.checksum} {fit.trial.dosing} {rule!r}".encode()
     return hashlib.sha256(about + fit.statistics["lp"].tobytes()).hexdigest()
 
 
@@ -79,9 +80,11 @@ def sensitivity(
     DataFrame
         ``analysis, method, dose, event, probability, lower, upper, mcse, change, converged``,
         where `change` is from the fit's own probability. With a rule, also ``confidence``, and
-        ``recommended``, which is True on the rows of the dose that the analysis picks. Then
+        ``recommended``, which is True on the rows of the dose that the analysis picks, and
+        on none if `Fit.recommend` would not be reliable. Then
         the trial's ``observed, evaluable``; what the analysis ``assumes``, in plain words; and
         ``ruled_out``, which is True if the data give its candidates under 1% of the posterior.
+        A rule adds ``reliable`` last.
 
     Examples
     --------
@@ -96,7 +99,11 @@ def sensitivity(
         events, rule = None, events
     trial, tables = fit.trial, []
     fraction("level", level)
-    own_event = None if rule is None else require_rule(rule, trial, trial.doses).event
+    own_event: EventsLike = None
+    reliable = True
+    if rule is not None:
+        reliable = fit.recommend(rule, level=level).reliable
+        own_event = main_events(rule) if rule.event is None else rule.event
     parsed = parse_events(or_usual(fit, own_event if events is None else events), trial)
 
     def add(name: str, method: str, draws: Draws, converged: bool) -> None:
@@ -106,9 +113,8 @@ def sensitivity(
         if rule is not None:
             evidence = decide(rule, draws, trial, stream(fit.seed, "patients"), level).table
             table["confidence"] = np.repeat(evidence["confidence"].to_numpy(), len(parsed))
-            table["recommended"] = np.repeat(
-                evidence["status"].to_numpy() == "recommended", len(parsed)
-            )
+            picked = (evidence["status"].to_numpy() == RECOMMENDED) & reliable
+            table["recommended"] = np.repeat(picked, len(parsed))
         tables.append(table)
 
     add("as fitted", "fit", draws_of(fit), fit.diagnostics.ok)
@@ -153,5 +159,7 @@ def sensitivity(
         assumes=np.repeat(["", *(v.changes for v in tried)], len(tables[0])),
         ruled_out=np.repeat([False, *(is_ruled_out(fit, v) for v in tried)], len(tables[0])),
     )
+    if rule is not None:
+        result["reliable"] = reliable
     result.attrs["of"] = provenance_of(fit, rule)
     return result

@@ -14,13 +14,19 @@ from .outcome import Outcome
 from .scenario import Scenario, draw_truth
 
 
-def _as_recorded(y: Array, outcome: Outcome, rng: np.random.Generator) -> tuple[Array, Array]:
+def _as_recorded(
+    y: Array, arm: Array, outcome: Outcome, rng: np.random.Generator
+) -> tuple[Array, Array]:
     """Return values and statuses once the limits and the missing values have taken their toll."""
     lower, upper = (np.nan if end is None else end for end in outcome.limits)
+    if outcome.resolution and outcome.endpoint_kind.link == "log":
+        # What rounds to 0 is reported as less than one step.
+        lower = np.fmax(lower, outcome.resolution)
+    missing = np.asarray(outcome.missing)
     # A titre that is positive at the last dilution may be any higher.
     margin = 1e-9 if isinstance(outcome.endpoint_kind, Titre) else 0
     cases = [
-        rng.random(len(y)) < outcome.missing,
+        rng.random(len(y)) < (missing[arm] if missing.size > 1 else missing),
         y < lower * (1 - margin),
         y > upper * (1 - margin),
     ]
@@ -34,15 +40,16 @@ def simulate(scenario: Scenario, truth: Draws, rng: np.random.Generator, source:
     patients = one_patient_each(truth.take(np.zeros(max(scenario.arms), dtype=int)), rng)
     latent = np.concatenate([patients[:n, j] for j, n in enumerate(scenario.arms)])
     values, status = reported(latent, scenario.endpoint_kinds), np.zeros(latent.shape, np.int8)
+    doses, arm = scenario.dosing, np.repeat(range(len(scenario.arms)), scenario.arms)
     for k, outcome in enumerate((scenario.outcomes or {}).values()):
-        values[:, k], status[:, k] = _as_recorded(values[:, k], outcome, rng)
-    doses = tuple(scenario.doses or ())
+        values[:, k], status[:, k] = _as_recorded(values[:, k], arm, outcome, rng)
     return Trial(
         endpoints=scenario.endpoints,
         endpoint_kinds=scenario.endpoint_kinds,
-        doses=doses,
-        control=doses[0],
-        dose_index=np.repeat(range(len(doses)), scenario.arms),
+        doses=doses.labels,
+        control=None if doses.control is None else doses.labels[doses.control],
+        control_assumed=doses.assumed,
+        dose_index=arm,
         values=values,
         status=status,
         source=source,

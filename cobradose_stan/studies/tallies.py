@@ -1,6 +1,7 @@
 """Counting a study's fits and choices."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,8 @@ from .store import Plain
 NO_FIT = "fit failed"
 NO_DOSE = "no dose"
 KEYS = ["scenario", "arms", "patients", "analysis"]
+# The normal quantile of a 95% interval.
+Z_95 = 1.959964
 
 
 def count_fits(fits: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -52,6 +55,25 @@ def share_and_error(found: Array | Sequence[bool]) -> tuple[float, float]:
     return share, float(np.sqrt(p * (1 - p) / n))
 
 
+def share_interval(share: Any, trials: Any) -> tuple[Any, Any]:
+    """Return Wilson's 95% interval for a share of trials, which stays between 0 and 1."""
+    extra = Z_95**2 / trials
+    centre, half = share + extra / 2, np.sqrt(extra * share * (1 - share) + extra**2 / 4)
+    lower, upper = ((centre + side * half) / (1 + extra) for side in (-1, 1))
+    return np.clip(lower, 0, 1), np.clip(upper, 0, 1)
+
+
+def digits(trials: float) -> int:
+    """Return the decimals that a percentage of so many trials can have."""
+    return int(trials > 100)
+
+
+def share_in_words(share: float, trials: float, opening: str = " (") -> str:
+    """Write a share of trials and its interval, as "50% (19% to 81%)"."""
+    x, lower, upper = (f"{p:.{digits(trials)}%}" for p in (share, *share_interval(share, trials)))
+    return f"{x}{opening}{lower} to {upper})"
+
+
 def shares(chosen: list[object], options: list[object]) -> list[Plain]:
     """Return how often each option was chosen, with the binomial Monte Carlo error."""
     n = len(chosen)
@@ -65,7 +87,8 @@ def shares(chosen: list[object], options: list[object]) -> list[Plain]:
 def precision(table: pd.DataFrame) -> str:
     """Say how far a table of `shares` can be trusted, by the worst case of a share near a half."""
     n = table["trials"].min()
-    return f"Trials a row: {n}. Monte Carlo error is at most {0.5 / np.sqrt(n):.3f}."
+    error = f"{0.5 / np.sqrt(n):.{2 + digits(n)}f}"
+    return f"Trials a row: {n}. Monte Carlo error is at most {error}."
 
 
 def accuracy_of(each: pd.DataFrame) -> pd.DataFrame:

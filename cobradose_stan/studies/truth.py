@@ -21,6 +21,8 @@ from .outcome import NUMBERS, Outcome
 SUMMED = 2000
 # Above this mean a count is as good as continuous.
 LARGE_COUNT = 1e4
+# So many spreads from a threshold stand for never or always: the chance left is 1e-19.
+BEYOND_REACH = 9
 
 
 def _solve(residuals: Any, start: list[float], failure: str) -> tuple[float, float]:
@@ -51,9 +53,13 @@ def _parameters(outcome: Outcome, margin: Margin, own: Mapping[str, float]) -> t
     """Return one dose's centre and spread."""
     kind = outcome.endpoint_kind
     if isinstance(kind, Binary):
-        return special.ndtri(own["rate"]), 1.0
+        return np.clip(special.ndtri(own["rate"]), -BEYOND_REACH, BEYOND_REACH), 1.0
     if isinstance(kind, Real):
         return own["mean"], own["sd"]
+    if isinstance(kind, Count) and own["mean"] == 0:
+        return -BEYOND_REACH / 2, 0.5
+    if own.get("sd") == 0:
+        raise ValueError(f"A count with a mean of {own['mean']:g} needs an sd above 0.")
     if isinstance(kind, Count) and own["mean"] > LARGE_COUNT:
         own = {"mean": own["mean"] + 0.5, "cv": own.get("sd", own["mean"] ** 0.5) / own["mean"]}
     elif isinstance(kind, Count):
@@ -119,7 +125,8 @@ def truth_of(
     for name, outcome in outcomes.items():
         margins.append(margins_for(outcome.endpoint_kind, Families.of([outcome.family])))
         numbers = {n: values for n in NUMBERS if (values := getattr(outcome, n)) is not None}
-        if wrong := [n for n, values in numbers.items() if len(values) not in (1, doses)]:
+        sized = numbers | {"missing": as_list(outcome.missing)}
+        if wrong := [n for n, values in sized.items() if len(values) not in (1, doses)]:
             raise ValueError(
                 f"The {wrong[0]} of {quoted(name)} needs one value, or one for each of the "
                 f"{doses} doses."

@@ -126,8 +126,8 @@ def test_every_row_is_accounted_for():
     assert trial.status.tolist() == [[0, 0], [2, 0], [-1, 0], [1, 1], [-1, 0], [0, 2]]
     assert list(trial.to_frame()["a_status"][:4]) == ["observed", "missing", "below", "above"]
     assert list(trial.accounting().query("status == 'left out'")["patient"]) == ["p5", "p8"]
-    assert trial.doses == (0, 1)
-    for words in ("both censored", "4 (p5)", "baseline is censored", "has a value: dose 2"):
+    assert trial.doses == (0, 1, 2)
+    for words in ("both censored", "4 (p5)", "baseline is censored", "a value yet on dose 2"):
         assert words in str(trial)
     values, status = fitted_scale(trial, inverted=True)
     assert (values[2, 0], status[2, 0], status[3].tolist(), status[1, 0]) == (4, 1, [-1, 1], 2)

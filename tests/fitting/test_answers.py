@@ -39,13 +39,15 @@ def test_every_table_of_probabilities_has_the_counts(example_fit):
     assert str(chosen).startswith(f"Recommended dose: {chosen.dose}.")
 
 
-def test_counts_that_disagree_withhold_the_headline_but_not_the_dose(example_fit):
+def test_counts_that_disagree_withhold_the_dose(example_fit):
     trial = example_fit.trial
     wrong = replace(example_fit, trial=replace(trial, values=trial.values * [0.3, 1]))
     with pytest.warns(cd.DataWarning, match='disagrees with what was observed.*model="general"'):
         wrong.predict(EVENT)
     chosen = wrong.recommend(RULE)
-    assert not chosen.reliable and chosen.dose == example_fit.recommend(RULE).dose is not None
+    assert not chosen.reliable and chosen.dose is None is not example_fit.recommend(RULE).dose
+    assert set(chosen.table["status"]) == {"control", "not judged"}
+    assert not chosen.table["qualifies"].any() and "In:" not in "".join(chosen.table["reason"])
     assert str(chosen).startswith("No dose can be recommended from this analysis.\nCaution: The")
     assert "ecommended dose" not in str(chosen) and "qualif" not in str(chosen)
 

@@ -171,7 +171,7 @@ def test_a_counts_level_is_the_mean_of_the_counts(family, centre, spread):
         .sum()
     )
     # The tail's midpoint rule is second order in 1 / (count x spread).
-    assert draws.levels()[0, 0, 0] == pytest.approx(mean, rel=1e-3)
+    assert draws.mean_count(0, 1e100)[0, 0] == pytest.approx(mean, rel=1e-3)
 
 
 @pytest.mark.parametrize(

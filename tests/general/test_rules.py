@@ -9,7 +9,7 @@ import cobradose_stan as cd
 from cobradose_stan.inference.decisions import apply_rule
 from cobradose_stan.inference.endpoints import named_endpoints
 from cobradose_stan.inference.events import parse_event
-from tests.helpers import Z
+from tests.helpers import Z, uneventful
 
 KINDS = {"hai": "titre", "rise": "titre-rise", "flares": "count", "fever": "binary", "x": "real"}
 SOURCE = named_endpoints(list(KINDS), KINDS)
@@ -65,7 +65,7 @@ def decided(harm, **options):
     rule = cd.Rule("y1 > 1", **{"min_gain": 0.2, "caps": [cd.Cap("y2 > 3", 0.3)]} | options)
     harms = [NOISE + np.array(harm)] * len(rule.caps)
     scored = [RESPONSE, NOISE + np.array(harm)] if rule.utility else []
-    return apply_rule(rule, RESPONSE, DOSES, 0, others=[*harms, *scored])
+    return apply_rule(rule, [RESPONSE, *harms, *scored], uneventful(DOSES, 0))
 
 
 def test_a_dose_that_fails_a_cap_is_out_with_every_higher_one():
@@ -109,7 +109,7 @@ def test_a_cap_near_its_threshold_is_a_close_call():
 
 
 @pytest.mark.parametrize(
-    "options", [{"caps": ["fever"]}, {"choose": "highest"}, {"utility": {}}, {"utility": ["fever"]}]
+    "options", [{"caps": ["fever"]}, {"choose": "top"}, {"utility": {}}, {"utility": ["fever"]}]
 )
 def test_bad_rules_are_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):

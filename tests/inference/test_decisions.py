@@ -2,12 +2,17 @@ import numpy as np
 import pytest
 
 import cobradose_stan as cd
+from cobradose_stan.inference import decisions
 from cobradose_stan.inference.contrasts import contrasts
-from cobradose_stan.inference.decisions import apply_rule
+from tests.helpers import uneventful
 
 DOSES = [0, 5, 10, 20]
 # The draws move together, so unpaired contrasts would be far less certain.
 P = np.random.default_rng(0).permutation(np.linspace(0, 0.4, 1000))[:, None] + [0.1, 0.15, 0.5, 0.4]
+
+
+def apply_rule(rule, response, doses, control, *rest):
+    return decisions.apply_rule(rule, [response], uneventful(doses, control), *rest)
 
 
 def test_contrasts_pair_the_draws():

@@ -53,7 +53,10 @@ def verdict(event, row, kinds=()):
         ("a > 1 or b < 1", [2.0, None], True), ("not (a > 1 or b < 1)", [None, "<0.5"], False),
         ("a > 1 or a <= 1", [None], True), ("a > 1 or a < 1", [None], None),
         ("1 <= a <= 1", [1.0], True), ("2 < a < 3", ["<2"], False), ("2 < a < 3", [">1"], None),
-        (lambda a, b: a > b, [2.0, 1.0], True), (lambda a, b: a > b, [2.0, "<1"], None),
+        (lambda a, b: a > b, [2.0, 1.0], True), (lambda a, b: a > b, [2.0, "<1"], True),
+        (lambda a, b: a > b, [2.0, "<3"], None), (lambda a, b: a > b, [2.0, None], None),
+        (lambda a: a > 3, [4.0, None], True), (lambda a: a > 150, [">1000"], True),
+        (lambda a: a > 150, ["<10"], False), (lambda a: a > 150, [">100"], None),
         (lambda a: a >= 3, [0.6 / 0.2], True),
     ],
 )  # fmt: skip

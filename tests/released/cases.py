@@ -83,3 +83,20 @@ def run_studies(folder, trials):
                 SCENARIO, RULE, analyses=analyses, store=folder / "design.jsonl", **common
             ),
         )
+
+
+CAPPED = cd.Rule("a > 2", min_gain=0.2, caps=[cd.Cap("b > 2", 0.3, 0.3)])
+SMALL_TOP = cd.Scenario(
+    (4, 4, 2),
+    outcomes={"a": cd.Outcome(median=[1, 1.8, 5], cv=0.4), "b": cd.Outcome(median=1.2, cv=0.4)},
+)
+SHORT = {"model": "general", "copulas": ["independence"], "trials": 4, "draws": 100, "seed": 1}
+
+
+def capped_design(store, **options):
+    """A design whose top dose has too few patients for its cap."""
+    return cd.design(SMALL_TOP, CAPPED, store=store, **SHORT, **options)
+
+
+def capped_operating(store, **options):
+    return cd.operating_characteristics(SMALL_TOP, CAPPED, store=store, **SHORT, **options)

@@ -17,13 +17,19 @@ from cobradose_stan.studies.brief import Brief
 from tests.helpers import FIXTURES
 from tests.released import cases
 
+# The stored fit has not converged, so it must name no dose, though its release did.
+CORRECTED = {
+    "recommend": {"qualifies": [False] * 4, "status": ["control", *["not judged"] * 3]},
+    "sensitivity": {"recommended": [False] * 28},
+}
+
 
 @pytest.mark.parametrize("case", [cases.seeded_tables, cases.sent_to_stan])
 def test_results_are_as_released(case):
     found = case()
     for name, columns in json.loads((cases.FOLDER / f"{case.__name__}.json").read_text()).items():
         assert list(found[name])[: len(columns)] == list(columns), name
-        for column, expected in columns.items():
+        for column, expected in (columns | CORRECTED.get(name, {})).items():
             if np.asarray(expected).dtype.kind == "f":
                 np.testing.assert_allclose(found[name][column], expected, 1e-8, 1e-10, True, column)
             else:

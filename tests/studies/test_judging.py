@@ -5,21 +5,23 @@ import pytest
 from scipy import integrate, stats
 
 import cobradose_stan as cd
-from cobradose_stan.inference.choosing import NONE, Evidence, picked, qualifying
-from cobradose_stan.inference.decisions import apply_rule
+from cobradose_stan.data.doses import Doses
+from cobradose_stan.inference.evidence import Evidence
+from cobradose_stan.inference.verdicts import NONE
+from cobradose_stan.studies.confidence import Goal, best_confidence
 from cobradose_stan.studies.counting import by_counting
-from cobradose_stan.studies.judging import least_confidence, outcomes_of, truth_under
+from cobradose_stan.studies.judging import outcomes_of, truth_under
 from tests.general.trials import trial_of
-from tests.helpers import Z
+from tests.helpers import Z, from_counts
 from validation import uboin
 
 CAPPED = {"min_gain": 0.2, "caps": [cd.Cap("harm", 0.3)]}
 
 
-def rates(good, harm):
+def rates(good, harm, **options):
     given = {"good": good, "harm": harm}
     outcomes = {name: cd.Outcome("binary", rate=rate) for name, rate in given.items()}
-    return cd.Scenario((4,) * len(good), outcomes=outcomes)
+    return cd.Scenario((4,) * len(good), outcomes=outcomes, **options)
 
 
 @pytest.mark.parametrize(
@@ -43,10 +45,48 @@ def test_the_rule_is_applied_to_the_truth(good, harm, options, verdicts):
 @pytest.mark.parametrize("name", uboin.PUBLISHED)
 def test_the_right_doses_are_u_boins(name):
     toxicity, efficacy, right, _ = uboin.PUBLISHED[name]
-    given = {"efficacy": [0.01, *efficacy], "toxicity": [0.01, *toxicity]}
+    truth = truth_under(uboin.RULE, uboin.scenario(toxicity, efficacy))
+    assert np.flatnonzero(truth.right).tolist() == [right - 1]
+
+
+def test_the_truth_holds_each_cap_to_its_own_limit():
+    given = {
+        "good": [0.1, 0.5, 0.6, 0.7],
+        "mild": [0.1, 0.4, 0.45, 0.4],
+        "grave": [0, 0.05, 0.2, 0],
+    }
     outcomes = {name: cd.Outcome("binary", rate=rate) for name, rate in given.items()}
-    truth = truth_under(uboin.RULE, cd.Scenario((9,) * 6, outcomes=outcomes))
-    assert np.flatnonzero(truth.right).tolist() == [right]
+    caps, scenario = [cd.Cap("mild", 0.5), cd.Cap("grave", 0.1)], cd.Scenario(outcomes=outcomes)
+    for order in (1, -1):
+        truth = truth_under(cd.Rule("good", caps=caps[::order], choose="best"), scenario)
+        assert truth.verdicts() == ["control", "right", "unsafe", "unsafe"]
+        np.testing.assert_allclose(truth.harms[::order], [given["mild"], given["grave"]], atol=1e-9)
+
+
+@pytest.mark.parametrize("harm", ["harm", lambda harm: harm == 1])
+def test_a_function_does_not_loosen_a_caps_truth(harm):
+    rule = cd.Rule(lambda good: good == 1, min_gain=0.1, caps=[cd.Cap(harm, 0.01)])
+    truth = truth_under(rule, rates([0.1, 0.6, 0.6], [0.001, 0.01, 0.017]))
+    assert truth.verdicts() == ["control", "right", "unsafe"]
+
+
+@pytest.mark.parametrize(
+    ("options", "rule", "harm", "verdicts"),
+    [
+        ({"control": False}, {"min_probability": 0.3}, 0.1, "right acceptable ineffective"),
+        ({"doses": [1, 2, 4]}, {"min_probability": 0.3}, 0.1, "right acceptable ineffective"),
+        ({"doses": [1, 2, 4]}, {"min_gain": 0.1}, 0.1, "control right ineffective"),
+        ({"doses": [1, 2, 4]}, {"min_gain": 0.1}, [0.5, 0.1, 0.1], "control unsafe unsafe"),
+        ({"doses": [1, 2, 4], "control": 1}, {"min_gain": 0.1}, [0.5, 0, 0],
+         "control right ineffective"),
+        ({"control": False}, {"event": None}, [0.1, 0.3, 0.4], "acceptable right unsafe"),
+        ({}, {"utility": {"good": 10, "harm": -20}}, [0, 0.2, 0],
+         "control ineffective ineffective"),
+    ],
+)  # fmt: skip
+def test_the_truth_gives_the_first_arm_its_role(options, rule, harm, verdicts):
+    rule = cd.Rule(**{"event": "good", "caps": [cd.Cap("harm", 0.3)]} | rule)
+    assert truth_under(rule, rates([0.4, 0.6, 0.2], harm, **options)).verdicts() == verdicts.split()
 
 
 def test_each_pick_has_one_outcome():
@@ -64,27 +104,19 @@ def test_each_pick_has_one_outcome():
     assert picks[outcomes_of(picks, flat)["right"]].tolist() == [NONE]
 
 
-@pytest.mark.parametrize("choose", ["lowest", "best"])
-def test_stored_certainties_give_the_dose_that_recommend_would(choose):
-    rng, doses, answers = np.random.default_rng(0), range(5), set()
-    for control in rng.integers(2, size=60).tolist():
-        caps = [cd.Cap("a", 0.75, 0.5), cd.Cap("b", 0.8, 0.6)]
-        rule = cd.Rule("y", min_gain=0, confidence=0.55, caps=caps, exclude=[3], choose=choose)
-        response, *harms = rng.random((3, 1, 5)) * 0.7 + 0.3 * rng.random((3, 50, 5))
-        table = apply_rule(rule, response, doses, control, others=harms).table
-        certainties = table[["cap_1_confidence", "cap_2_confidence"]].to_numpy().T
-        evidence = Evidence(table["confidence"].to_numpy(), certainties, response.mean(axis=0))
-        assert list(qualifying(rule, evidence, doses, control)) == list(table["qualifies"])
-        good = table[table["qualifies"]]
-        best = good.nlargest(1, "probability") if choose == "best" else good.head(1)
-        answers.add(answer := int(picked(rule, evidence, doses, control)))
-        assert answer == next(iter(best["dose"]), NONE)
-    assert len(answers) > 3
+def evidence(certainty, caps=None):
+    caps = np.ones((len(certainty), 0, certainty.shape[1])) if caps is None else caps
+    return Evidence(certainty, caps, certainty, 0 * certainty)
+
+
+def least_confidence(rule, nulls, doses, rate, working=(), floor=None):
+    goal = Goal(rate, floor, None, "acceptable", ())
+    return best_confidence(rule, Doses(tuple(doses), 0), goal, nulls, working)
 
 
 def test_a_confidence_set_on_few_trials_keeps_the_rate_on_average():
     rng, rule, repeats = np.random.default_rng(0), cd.Rule("y", min_gain=0.1), 1000
-    nulls = (Evidence(rng.random((29, 3)), np.ones((29, 0, 3)), 0) for _ in range(repeats))
+    nulls = (evidence(rng.random((29, 3))) for _ in range(repeats))
     # With two active doses of uniform certainty, a confidence c picks one in 1 - c^2 of trials.
     rate = 1 - np.array([least_confidence(rule, [null], range(3), 0.1) or 1 for null in nulls]) ** 2
     # Rounding the confidence up to a thousandth takes off about 0.001.
@@ -93,9 +125,10 @@ def test_a_confidence_set_on_few_trials_keeps_the_rate_on_average():
 
 def test_the_worst_null_sets_the_confidence_and_unsafe_doses_do_not_count():
     rule, grid = cd.Rule("y", **CAPPED), np.arange(1, 100)[:, None] / 100 * [1, 1]
-    mild, bold = (Evidence(scale * grid, np.ones((99, 1, 2)), 0) for scale in (0.5, 1))
+    mild, bold = (evidence(scale * grid, np.ones((99, 1, 2))) for scale in (0.5, 1))
     assert least_confidence(rule, [mild], range(2), 0.1) == 0.451
-    assert least_confidence(rule, [mild, bold], range(2), 0.1) == 0.901
+    for nulls in ([mild, bold], [bold, mild]):
+        assert least_confidence(rule, nulls, range(2), 0.1) == 0.901
     assert (
         least_confidence(rule, [bold._replace(cap_certainty=1 - grid[:, None])], range(2), 0.1)
         == 0.161
@@ -103,6 +136,51 @@ def test_the_worst_null_sets_the_confidence_and_unsafe_doses_do_not_count():
     assert (
         least_confidence(rule, [bold._replace(certainty=np.ones((99, 2)))], range(2), 0.1) is None
     )
+
+
+def test_the_confidence_serves_the_hardest_working_scenario():
+    rule, null = cd.Rule("good", min_gain=0.2), evidence(np.full((99, 3), 0.1))
+    truth = truth_under(rule, rates([0.2, 0.3, 0.7], 0.1))
+
+    def working(weak, good):
+        return evidence(np.column_stack([[0] * len(weak), weak, good])), truth
+
+    # Success needs a confidence above the weak dose's certainty, and at most the good one's.
+    first, second = working([0.3, 0.5], [0.7, 0.9]), working([0.2, 0.6], [0.65, 0.95])
+    assert least_confidence(rule, [null], range(3), 0.1) == 0.101
+    assert least_confidence(rule, [null], range(3), 0.1, [first]) == 0.7
+    assert least_confidence(rule, [null], range(3), 0.1, [first, second]) == 0.65
+    assert least_confidence(rule, [null], range(3), 0.1, [first, second], floor=0.85) == 0.85
+    assert least_confidence(rule, [null], range(3), 0.1, [working([0.3], [0.99])]) == 0.8
+    # On average 0.3 would do better, but then one scenario would never succeed.
+    easy, hard = working([0.2] * 4, [0.3, 0.3, 0.3, 0.6]), working([0.5] * 4, [0.6, 0, 0, 0])
+    assert least_confidence(rule, [null], range(3), 0.1, [easy, hard]) == 0.6
+
+
+def test_counting_is_unbiased_when_values_are_missing_at_random():
+    n, outcome = 20_000, cd.Outcome("binary", rate=0.5, missing=0.2)
+    trial = cd.simulate_trial(cd.Scenario((n, n), outcomes=dict.fromkeys("ab", outcome)), seed=1)
+    for event, truth in (("a and b", 0.25), ("a or b", 0.75), (lambda a, b: a + b == 2, 0.25)):
+        found = by_counting(cd.Rule(event, min_gain=0.1), trial, 0.95)["probability"]
+        np.testing.assert_allclose(found, truth, atol=Z * np.sqrt(0.25 * 0.75 / (0.64 * n)))
+
+
+def test_counting_holds_each_cap_to_its_own_limit_and_weighs_the_control():
+    trial = from_counts(
+        [0, 1, 2], [40, 60, 50], a=[(20, 40), (24, 60), (30, 50)], b=[(0, 40), (9, 60), (2, 30)]
+    )
+    found = by_counting(
+        cd.Rule("a", caps=[cd.Cap("b", 0.1), cd.Cap("a", 0.5)], choose="best"), trial, 0.9
+    )
+    a, b = (
+        stats.beta([20.5, 24.5, 30.5], [20.5, 36.5, 20.5]),
+        stats.beta([0.5, 9.5, 2.5], [40.5, 51.5, 28.5]),
+    )
+    np.testing.assert_allclose(found["cap_certainty"], [b.cdf(0.1), a.cdf(0.5)])
+    exact = integrate.quad_vec(lambda p: a.pdf(p)[0] * a.cdf(p), 0, 1)[0]
+    # The normal approximation to the difference of two betas.
+    np.testing.assert_allclose(found["behind"], exact, atol=0.005)
+    assert found["tally"]["cap_evaluable"].tolist() == [[40, 60, 30], [40, 60, 50]]
 
 
 def test_counting_is_a_jeffreys_posterior_for_each_arm():

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from ...arguments import as_list, in_order
 from ...errors import DataError, listed, quoted
-from ..doses import NO_DOSE
+from ..dose_column import NO_DOSE
 from ..labels import identity
 from ..rows import hidden_rows
 from ..selection import in_words

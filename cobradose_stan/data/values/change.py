@@ -3,7 +3,7 @@
 from decimal import Decimal
 
 from ..kinds import Kind, Real, Titre
-from ..status import ABOVE, BELOW, MISSING, OBSERVED
+from ..status import ABOVE, BELOW, BOTH_CENSORED, CENSORED_BASELINE, MISSING, OBSERVED
 from .cells import ABSENT, Cell
 
 
@@ -13,21 +13,25 @@ def why_incomplete(cell: Cell) -> str:
     return reasons[cell.status]
 
 
-def change(follow_up: Cell, baseline: Cell, kind: Kind) -> tuple[Cell, str]:
+def change(follow_up: Cell, baseline: Cell, kind: Kind, at_limit: bool) -> tuple[Cell, str]:
     """Return the change from baseline, and why it is incomplete if it is.
 
-    For a titre, `kind` is the series on which both cells lie.
+    With `at_limit`, a baseline below its limit counts as the limit. For a titre, `kind` is the
+    series on which both cells lie.
     """
     if follow_up.status == MISSING:
         return ABSENT, "missing"
     if baseline.status == MISSING:
         return ABSENT, "missing, for want of a baseline"
-    if isinstance(kind, Titre) and baseline.status == BELOW:
-        if follow_up.status == BELOW and _rise(follow_up, baseline, kind) <= 1:
-            return Cell(1.0, OBSERVED), ""
+    if at_limit and baseline.status == BELOW:
+        higher = follow_up.value > baseline.value
+        if isinstance(kind, Titre):
+            higher = _rise(follow_up, baseline, kind) > 1
+        if follow_up.status == BELOW and not higher:
+            return Cell(kind.unchanged, OBSERVED), ""
         baseline = Cell(baseline.value, OBSERVED)
     if follow_up.status == baseline.status != OBSERVED:
-        return ABSENT, "missing, as baseline and follow-up are both censored on the same side"
+        return ABSENT, BOTH_CENSORED
 
     if isinstance(kind, Titre):
         value = _rise(follow_up, baseline, kind)
@@ -41,7 +45,7 @@ def change(follow_up: Cell, baseline: Cell, kind: Kind) -> tuple[Cell, str]:
         value = follow_up.value / baseline.value
     # A baseline below its limit puts the change above the bound.
     result = Cell(value, follow_up.status or -baseline.status)
-    cause = ", as its baseline is censored" if baseline.status != OBSERVED else ""
+    cause = CENSORED_BASELINE if baseline.status != OBSERVED else ""
     return result, why_incomplete(result) + cause
 
 

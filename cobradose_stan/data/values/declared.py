@@ -58,6 +58,16 @@ def _matches(name: Any, choices: Sequence[str]) -> set[int]:
     return exact or {i for i, choice in enumerate(choices) if key(choice) == key(name)}
 
 
+def _place(name: Any, columns: Sequence[str], names: Sequence[str], argument: str) -> int:
+    """Return the position of the endpoint that has this column or this name."""
+    places = {k % len(columns) for k in _matches(name, [*columns, *names])}
+    if len(places) != 1:
+        fault = "could be more than one of" if places else "is not among"
+        choices = listed(map(quoted, dict.fromkeys([*columns, *names])), 12)
+        raise DataError(f"{argument}= names {quoted(name)}, which {fault} {choices}.")
+    return places.pop()
+
+
 def declare(
     columns: Sequence[str], names: Sequence[str] | None, kinds: Mapping[str, str] | None
 ) -> list[Endpoint]:
@@ -74,12 +84,7 @@ def declare(
         )
     found: dict[int, Kind] = {}
     for name, text in (kinds or {}).items():
-        places = {k % size for k in _matches(name, [*columns, *names])}
-        if len(places) != 1:
-            fault = "could be more than one of" if places else "is not among"
-            choices = listed(map(quoted, dict.fromkeys([*columns, *names])), 12)
-            raise DataError(f"kinds= names {quoted(name)}, which {fault} {choices}.")
-        k, kind = places.pop(), parse_kind(text)
+        k, kind = _place(name, columns, names, "kinds"), parse_kind(text)
         if found.setdefault(k, kind) != kind:
             raise DataError(f"kinds= gives {quoted(names[k])} two different kinds. Keep one.")
     return [Endpoint(names[k], columns[k], None, found.get(k, Positive())) for k in range(size)]
@@ -96,6 +101,29 @@ def with_baselines(
                 "Put None in its place in baselines=."
             )
     return [e._replace(baseline=b) for e, b in zip(endpoints, baselines, strict=True)]
+
+
+def read_resolution(given: Any, endpoints: Sequence[Endpoint]) -> dict[str, float]:
+    """Return the step of each endpoint that was given one, by name."""
+    columns, names = [e.column for e in endpoints], [e.name for e in endpoints]
+    if not isinstance(given, Mapping | None):
+        raise DataError(
+            f"resolution must map endpoints to steps, as in resolution={{{quoted(names[0])}: 1}}."
+        )
+    steps = {}
+    for name, step in (given or {}).items():
+        endpoint = endpoints[_place(name, columns, names, "resolution")]
+        if finite_number(f"The resolution of {quoted(name)}", step) < 0:
+            raise DataError(f"The resolution of {quoted(name)} must be a step above 0, or 0.")
+        if endpoint.kind.discrete:
+            fault = f"is {endpoint.kind}, so its thresholds already cut between its values"
+        elif endpoint.baseline is not None and endpoint.kind.link == "log":
+            fault = "is a ratio to its baseline, which has no steps"
+        else:
+            steps[endpoint.name] = float(step)
+            continue
+        raise DataError(f"{quoted(name)} {fault}. Drop it from resolution=.")
+    return steps
 
 
 def read_limits(limits: LimitsByColumn | None, endpoints: Sequence[Endpoint]) -> dict[str, Limits]:

@@ -12,7 +12,7 @@ from .cells import Cell, Column, parse_cell
 from .change import change, why_incomplete
 from .declared import Endpoint
 from .lookalikes import other_kind
-from .remarks import holds_fractions, remarks, scale_remarks
+from .remarks import coded_titres, holds_fractions, remarks, scale_remarks
 from .series import anchored, step_that_fits, steps_off
 from .status_column import apply_status
 
@@ -29,7 +29,11 @@ class Values(NamedTuple):
 
 
 def read_endpoint(
-    table: Table, endpoint: Endpoint, columns: Mapping[str, Column], patients: Sequence[str]
+    table: Table,
+    endpoint: Endpoint,
+    columns: Mapping[str, Column],
+    patients: Sequence[str],
+    below_limit: str | None,
 ) -> Values:
     """Read an endpoint's follow-up, and set it against its baseline if it has one."""
     kind, notes = endpoint.kind, []
@@ -44,6 +48,7 @@ def read_endpoint(
     notes += scale_remarks(table, endpoint, columns[endpoint.column])
     if isinstance(kind, Titre):
         kind = _series(table, read, kind, endpoint.name)
+        notes += [] if kind.rise else coded_titres(table, read, columns)
     lookalike = _lookalike(table, columns[endpoint.column], refused=False)
     if lookalike:
         notes.append(f"{quoted(endpoint.column)} was read as positive measurements. {lookalike}")
@@ -54,15 +59,18 @@ def read_endpoint(
             cells = [_exact_rise(cell, kind) for cell in cells]
         return Values(kind, cells, list(map(why_incomplete, cells)), notes, lookalike)
     pairs = list(zip(cells, read[endpoint.baseline], strict=True))
-    changes = [change(follow_up, baseline, kind) for follow_up, baseline in pairs]
+    at_limit = isinstance(kind, Titre) or below_limit == "limit"
+    changes = [change(follow_up, baseline, kind, at_limit) for follow_up, baseline in pairs]
+    low = [i for i, (f, b) in enumerate(pairs) if b.status == BELOW and f.status != MISSING]
+    what, effect = "baseline", "A follow-up that is below it too is no change."
     if isinstance(kind, Titre):
         kind = Titre(step=kind.step, rise=True)
-        low = [i for i, (f, b) in enumerate(pairs) if b.status == BELOW and f.status != MISSING]
-        if low:
-            notes.append(
-                f"{table.where(low, endpoint.baseline)}: a baseline titre below the limit was "
-                "counted as the limit. So <10 to 40 is a rise of 4, and <10 to <10 a rise of 1."
-            )
+        what, effect = "baseline titre", "So <10 to 40 is a rise of 4, and <10 to <10 a rise of 1."
+    if low and at_limit:
+        notes.append(
+            f"{table.where(low, endpoint.baseline)}: a {what} below the limit was counted as the "
+            f"limit. {effect}"
+        )
     return Values(kind, [c for c, _ in changes], [why for _, why in changes], notes, lookalike)
 
 

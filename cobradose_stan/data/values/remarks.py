@@ -1,11 +1,12 @@
 """What the user should be told of cells that were read, but perhaps not as meant."""
 
 import math
+from collections.abc import Mapping
 
 from ...errors import DataError, listed, quoted
 from ..kinds import Positive
 from ..marks import Percent, Shown
-from ..status import MISSING, OBSERVED
+from ..status import BELOW, CODED_TITRE, MISSING, OBSERVED
 from ..table import Table
 from .cells import Cell, Column, Limits
 from .declared import Endpoint
@@ -46,6 +47,30 @@ def remarks(table: Table, column: Column, cells: list[Cell]) -> list[str]:
          "Check that they are measurements, in one unit."),
     ]  # fmt: skip
     return [f"{table.where(rows, column.name)}: {note}" for rows, note in findings if rows]
+
+
+def coded_titres(
+    table: Table, read: Mapping[str, list[Cell]], columns: Mapping[str, Column]
+) -> list[str]:
+    """Point out lowest titres that look like half of the first dilution, a lab's code for less."""
+    cells = [cell for own in read.values() for cell in own if cell.status != MISSING]
+    least = min((cell.value for cell in cells), default=math.nan)
+    lowest = [cell for cell in cells if cell.value == least]
+    # Some assays do start at 1:4, so it takes a heap of those.
+    suspect = least == 5 or (least == 4 and len(lowest) >= max(3, len(cells) / 4))
+    is_dilution = any(cell.status == BELOW for cell in lowest) or any(
+        (columns[name].limits.lower or math.inf) <= least for name in read
+    )
+    if not suspect or is_dilution:
+        return []
+    rows = {n: [i for i, cell in enumerate(own) if cell.value == least] for n, own in read.items()}
+    name = max(rows, key=lambda column: len(rows[column]))
+    return [
+        f"{table.where(rows[name], name)}: a titre of {least:g} {CODED_TITRE} <{2 * least:g}, but "
+        f"was read as a positive 1:{least:g}, which doubles a rise from it. If it is such a code, "
+        f'write "<{2 * least:g}" in its place. If the assay starts at 1:{least:g}, give {least:g} '
+        "in limits=."
+    ]
 
 
 def scale_remarks(table: Table, endpoint: Endpoint, column: Column) -> list[str]:

@@ -10,7 +10,7 @@ from scipy import special
 
 from ...arguments import Array
 from ...data.kinds import Count, Kind
-from ...data.status import MISSING
+from ...data.status import ABOVE, MISSING
 from ...data.trial import Trial
 from ...families.copulas import Copula
 from ...inference.draws import CHUNK, Draws
@@ -29,6 +29,9 @@ PILOT_DRAWS = 100
 FEWEST_POINTS, MOST_POINTS, POINTS_FOR_A_TRUTH = 16, 1024, 2**15
 ROOT_NODES = 16
 SUMMED, TAIL_NODES = 24, 48
+# A count's mean stops at this multiple of the largest count, or of a limit that some are above.
+# Further out it would be ruled by a tail that no patient speaks for.
+REACH, REACH_PAST_A_LIMIT = 1.5, 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,24 +143,29 @@ class GeneralDraws(Draws):
     def _median(self, k: int) -> Array:
         return self.kinds[k].from_link(self.marginal("quantile", k, 0.0))[..., 0]
 
-    def _mean_count(self, k: int) -> Array:
-        """Return the sum over n of P(count >= n): term by term at first, then as an integral."""
+    def mean_count(self, k: int, most: float) -> Array:
+        """Return the sum of P(count >= n) up to `most`: term by term, and then as an integral."""
+        terms, end = np.arange(1.0, min(SUMMED, most) + 1), max(most, SUMMED) + 0.5
         nodes, weights = np.polynomial.legendre.leggauss(TAIL_NODES)
         result = np.empty(self.shape[:2])
         for rows, part in self.groups(CHUNK // (self.shape[1] * TAIL_NODES)):
-            first = special.ndtr(-part._score(k, np.arange(1.0, SUMMED + 1))).sum(axis=-1)
+            first = special.ndtr(-part._score(k, terms)).sum(axis=-1)
             centre, spread = part.centre[..., k, None], part.spread[..., k, None]
             low, high = (
-                np.clip(centre + z * spread, np.log(SUMMED + 0.5), 250) for z in (-8, 8 + spread)
+                np.clip(centre + z * spread, np.log(SUMMED + 0.5), np.log(end))
+                for z in (-8, 8 + spread)
             )
             y = np.exp(low + (high - low) * (nodes + 1) / 2)
             tail = (special.ndtr(-part._score(k, y)) * y * (high - low) / 2) @ weights
             result[rows] = first + np.maximum(np.exp(low[..., 0]) - SUMMED - 0.5, 0) + tail
         return np.maximum(result, 1e-100)
 
-    def levels(self) -> Array:
+    def levels(self, trial: Trial) -> Array:
+        is_cut = (trial.status == ABOVE).any(axis=0)
+        largest = np.nanmax(trial.values, axis=0, initial=1)
+        most = np.ceil(np.where(is_cut, REACH_PAST_A_LIMIT, REACH) * largest)
         return np.dstack([
-            self._mean_count(k) if isinstance(kind, Count) else self._median(k)
+            self.mean_count(k, most[k]) if isinstance(kind, Count) else self._median(k)
             for k, kind in enumerate(self.kinds)
         ])  # fmt: skip
 
@@ -239,8 +247,8 @@ class GeneralDraws(Draws):
         pairs = itertools.combinations(range(len(self.kinds)), 2)
         return {(k, m): tau_of(self.correlation[:, k, m]) * dependent for k, m in pairs}
 
-    def _summaries(self) -> list[parameters.Summaries]:
-        levels = self.levels()
+    def _summaries(self, trial: Trial) -> list[parameters.Summaries]:
+        levels = self.levels(trial)
         return [
             parameters.Summaries(
                 kind,
@@ -254,7 +262,7 @@ class GeneralDraws(Draws):
 
     def parameters(self, trial: Trial) -> dict[tuple[Any, str], Array]:
         with np.errstate(over="ignore"):
-            return parameters.table_rows(trial, self._summaries(), self.taus())
+            return parameters.table_rows(trial, self._summaries(trial), self.taus())
 
     def panels(self, trial: Trial) -> dict[str, Array]:
         return parameters.panels(trial, self.contrasted, self.spread, self.correlation)

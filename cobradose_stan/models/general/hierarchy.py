@@ -105,7 +105,8 @@ def shape_weights(priors: GeneralPriors, ordered: bool) -> dict[str, float]:
 
 def lowest_arm(trial: Trial) -> int:
     """Return the arm that stands below the others: the control, unless it is one of the doses."""
-    control = trial.doses.index(trial.control)
+    if (control := trial.dosing.control) is None:
+        return 0
     is_a_dose = len({rank(dose)[0] for dose in trial.doses if not is_no_drug(dose)}) == 1
     return 0 if trial.order_known and is_a_dose and not is_no_drug(trial.control) else control
 

@@ -228,10 +228,13 @@ class GeneralModel(Model):
 
     def scale_note(self, trial: Trial) -> str:
         numbered = ", ".join(f"{k} is {name}" for k, name in enumerate(trial.endpoints, start=1))
+        contrasts = (
+            " Fold changes are of the median, or of a count's mean, and like differences are "
+            "against the control."
+        )
         return (
-            f"On your scale: endpoint {numbered}. Fold changes are of the median, or of a count's "
-            "mean, and like differences are against the control. The estimate is the posterior "
-            "median."
+            f"On your scale: endpoint {numbered}.{'' if trial.control is None else contrasts} "
+            "The estimate is the posterior median."
         )
 
     def prior_table(self, trial: Trial) -> tuple[str, pd.DataFrame]:

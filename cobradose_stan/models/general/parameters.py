@@ -28,27 +28,35 @@ class Summaries(NamedTuple):
     cv: Array | None = None
 
 
-def _columns(endpoint: Summaries, control: int) -> dict[str, Array]:
+def _own_columns(endpoint: Summaries) -> dict[str, Array]:
     kind, median = endpoint.kind, endpoint.median
+    if isinstance(kind, Binary):
+        return {"rate": special.ndtr(median)}
     if endpoint.mean is None or endpoint.cv is None:
-        if isinstance(kind, Binary):
-            rate = special.ndtr(median)
-            return {"rate": rate, "difference": rate - rate[:, [control]]}
-        return {"mean": median, "sd": endpoint.spread, "difference": median - median[:, [control]]}
-    fold_change = endpoint.level / endpoint.level[:, [control]]
+        return {"mean": median, "sd": endpoint.spread}
     if kind.discrete:
         # The latent variable's mean and cv are not those of the reports, which are rounded down.
         mean = {"mean": endpoint.level} if isinstance(kind, Count) else {}
-        rest = {"spread": endpoint.spread, "fold_change": fold_change}
-        return {"median": kind.typical(median)} | mean | rest
-    return {"median": median, "mean": endpoint.mean, "cv": endpoint.cv, "fold_change": fold_change}
+        return {"median": kind.typical(median)} | mean | {"spread": endpoint.spread}
+    return {"median": median, "mean": endpoint.mean, "cv": endpoint.cv}
+
+
+def _columns(endpoint: Summaries, control: int | None) -> dict[str, Array]:
+    """Return an endpoint's parameters, and their contrast with any control."""
+    own = _own_columns(endpoint)
+    if control is None:
+        return own
+    if endpoint.kind.link == "log":
+        return own | {"fold_change": endpoint.level / endpoint.level[:, [control]]}
+    level = own.get("rate", endpoint.median)
+    return own | {"difference": level - level[:, [control]]}
 
 
 def table_rows(
     trial: Trial, endpoints: Sequence[Summaries], taus: Mapping[tuple[int, int], Array]
 ) -> dict[tuple[Any, str], Array]:
     """Return each dose's parameters, numbered by endpoint, and then the taus."""
-    columns = [_columns(endpoint, trial.doses.index(trial.control)) for endpoint in endpoints]
+    columns = [_columns(endpoint, trial.dosing.control) for endpoint in endpoints]
     rows = {
         (dose, f"{name}_{k + 1}"): draws[:, j]
         for j, dose in enumerate(trial.doses)

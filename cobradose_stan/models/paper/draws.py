@@ -77,7 +77,7 @@ class PaperDraws(Draws):
         z1, z2 = self._shared.copula.sample(np.maximum(np.abs(tau), SMALLEST_TAU), rng)
         return self._values([np.where(tau < 0, -z1, z1), z2])
 
-    def levels(self) -> Array:
+    def levels(self, trial: Trial) -> Array:
         result = np.empty(self.shape)
         for rows, part in self.groups(CHUNK):
             result[rows] = np.concatenate(part._values([np.zeros((*part.tau.shape, 1))] * 2), -1)

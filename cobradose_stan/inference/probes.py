@@ -1,0 +1,50 @@
+"""Made-up patients, on whom an event that is a function shows what it does."""
+
+import numpy as np
+
+from ..arguments import Array
+from ..data.kinds import Kind
+from ..data.trial import Trial
+from .events import Event
+
+PROBES = 100_000
+
+
+def _centre_and_scale(kind: Kind, values: Array) -> tuple[float, float]:
+    """Return where an endpoint's values lie on its link scale, and about how far apart."""
+    x = kind.to_link(values[values > kind.floor])
+    if kind.link == "probit" or not len(x):
+        return 0.0, 1.0
+    return float(np.median(x)), 1.0 if kind.link == "log" else float(np.ptp(x)) or 1.0
+
+
+def _distances(
+    kind: Kind, nearest: float, size: int | tuple[int, int], rng: np.random.Generator
+) -> Array:
+    """Return distances on the link scale, even in their logs from 10 ** `nearest` to vast."""
+    return 10 ** rng.uniform(nearest, 1.5 if kind.link == "log" else 6, size)
+
+
+def values_within(
+    kind: Kind, lower: Array, upper: Array, seen: Array, n: int, rng: np.random.Generator
+) -> Array:
+    """Return n reports for each latent range that is open at one end or both, as (ranges, n)."""
+    centre, scale = _centre_and_scale(kind, seen)
+    low, high, size = kind.to_link(lower)[:, None], kind.to_link(upper)[:, None], (len(lower), n)
+    inward = scale * _distances(kind, -6, size, rng)
+    anywhere = centre + scale * _distances(kind, -1.5, size, rng) * rng.choice([-1, 1], size)
+    x = np.select([np.isfinite(low), np.isfinite(high)], [low + inward, high - inward], anywhere)
+    return kind.reported(kind.from_link(x))
+
+
+def where_it_holds(event: Event, trial: Trial) -> Array:
+    """Return a function's verdict on fixed patients, from those like the trial's to far beyond."""
+    rng, columns = np.random.default_rng(0), []
+    for kind, values in zip(trial.endpoint_kinds, trial.values.T, strict=True):
+        centre, scale = _centre_and_scale(kind, values)
+        away = scale * _distances(kind, -1.5, PROBES, rng) * rng.choice([-1, 1], PROBES)
+        # The first half stay near the data in every endpoint, to meet narrow joint conditions.
+        away[: PROBES // 2] = scale * rng.standard_normal(PROBES // 2)
+        columns.append(kind.from_link(centre + away))
+    with np.errstate(all="ignore"):
+        return event.holds(*columns)
