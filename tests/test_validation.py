@@ -7,7 +7,7 @@ import pytest
 import cobradose_stan as cd
 from cobradose_stan.studies.brief import Brief
 from tests.helpers import Z
-from validation import censoring, common, page, sbc
+from validation import censoring, common, own_count, page, sbc
 
 
 def read(name):
@@ -27,6 +27,13 @@ def test_calibration_holds_and_catches_the_wrong_model(study, wrong):
 def test_the_count_check_seldom_cries_wolf():
     alarms = read("count_check").query("checked == 'a report of four events'")
     assert alarms["trials"].sum() >= 400 and alarms["false_alarms"].mean() <= 0.05
+
+
+def test_the_documented_drops_on_a_count_are_todays():
+    found = own_count.study(None)["own_count"]
+    np.testing.assert_allclose(read("own_count"), found, rtol=1e-4)
+    two_of_three = found.query("cap == 0.3 and truth == 0.2 and patients == 3")["dropped"]
+    assert two_of_three.item() == pytest.approx(3 * 0.2**2 * 0.8 + 0.2**3)
 
 
 def test_the_papers_tables_have_enough_trials():

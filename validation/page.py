@@ -105,6 +105,7 @@ def _fits() -> pd.DataFrame:
 def tables() -> dict[str, pd.DataFrame]:
     """Return each table of the page, by the name in its marker."""
     censoring, alarms = _read("censoring"), _read("count_check")
+    own = _read("own_count")
     return {
         **{f"{s}_{n}": _paper(n, s) for n in (16, 160) for s in ("marginal", "copula")},
         "gaussian_weight": _read("gaussian_weight").round(3),
@@ -117,6 +118,7 @@ def tables() -> dict[str, pd.DataFrame]:
         "count_check": _grid(
             alarms, ["model", "design"], "checked", alarms["false_alarms"].map("{:.0%}".format)
         ),
+        "own_count": _grid(own, ["cap", "truth"], "patients", own["dropped"].map("{:.1%}".format)),
         **_comparison(),
         "averaging": _averaging(),
         "uboin": _uboin(),
