@@ -235,14 +235,14 @@ def notes_of(trial: Trial) -> list[str]:
     return list(dict.fromkeys([*trial.notes, *assumptions(trial)]))
 
 
+def _has_no_outcome(trial: Trial, dose: Any, fate: str, reason: str) -> bool:
+    # One whose two values lay beyond a limit has an outcome, though it is of no use.
+    return fate == "left out" and dose in trial.doses and BOTH_CENSORED not in reason
+
+
 def _without_outcome(trial: Trial) -> Counter[Any]:
     """Count, by dose, the rows that were left out as they have no value at all."""
-    # One whose two values lay beyond a limit has an outcome, though it is of no use.
-    return Counter(
-        dose
-        for _, _, dose, fate, reason in trial.ledger
-        if fate == "left out" and dose in trial.doses and BOTH_CENSORED not in reason
-    )
+    return Counter(row[2] for row in trial.ledger if _has_no_outcome(trial, *row[2:]))
 
 
 def patients_in_words(trial: Trial) -> str:
@@ -278,7 +278,9 @@ def counts_by_dose(trial: Trial) -> pd.DataFrame:
 def incomplete_rows(trial: Trial) -> list[str]:
     """Return one sentence for each reason why some rows are not complete."""
     groups: dict[tuple[str, str], list[str]] = {}
-    for row, patient, _, fate, reason in trial.ledger:
+    for row, patient, dose, fate, reason in trial.ledger:
+        if _has_no_outcome(trial, dose, fate, reason):
+            reason = f"{NO_OUTCOME} ({reason})"
         if reason:
             groups.setdefault((fate, reason), []).append(f"{row} ({patient})" if patient else row)
     return [

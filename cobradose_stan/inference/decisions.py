@@ -111,6 +111,7 @@ def apply_rule(
     if rule.utility:
         columns |= _summary_columns("utility", merit, level, weight)
     columns |= _count_columns(rule, counts) | {"dosed": trial.dosed}
+    columns |= {f"cap_{i}_over_on_count": over for i, over in enumerate(verdicts.over, start=1)}
     dose = None if pick == NONE else trial.doses[pick]
     labels = tuple(map(trial.label, trial.doses))
     return Recommendation(dose, pd.DataFrame(columns), rule, cautions, labels)

@@ -147,7 +147,7 @@ class Ruling(NamedTuple):
         relevant = np.flatnonzero(self._could_matter()[0]).tolist()
         if waiting := [self.label(j) for j in relevant if status[j] in unknown]:
             found.append(
-                f"Dose {listed(waiting)} has too few evaluable patients to be judged, so more data "
+                f"Too few patients are evaluable to judge dose {joined(waiting)}, so more data "
                 "could change the answer."
             )
         control = doses.control

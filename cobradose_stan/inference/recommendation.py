@@ -42,7 +42,8 @@ class Recommendation:
         certainty of being within it, and so on. A utility adds ``utility, utility_lower,
         utility_upper``. Last come the trial's own counts: ``observed`` responses among the
         ``evaluable`` patients, ``cap_1_observed, cap_1_evaluable`` and so on, and the patients
-        ``dosed``. With no control the gain is NaN, and with no response all that describes one.
+        ``dosed``. ``cap_1_over_on_count`` marks a dose whose own count fails that cap. With no
+        control the gain is NaN, and with no response so is all that describes one.
     rule : Rule
     cautions : tuple of str
         Reasons to doubt the answer.

@@ -82,7 +82,8 @@ def sizes(design: Design) -> pd.DataFrame:
         "Hardest scenario": table["hardest_scenario"],
     })  # fmt: skip
     if "harmless_pick" in table:
-        shown.insert(4, "False picks if harmless", _with_error(table, "harmless_pick"))
+        harmless = pd.Series(_with_error(table, "harmless_pick"))
+        shown["False picks"] += "\nif harmless, " + harmless
     if design.given_rule.caps:
         shown["Unsafe picks"] = _with_error(table, "unsafe")
     if not design.given_rule.has_criteria:

@@ -130,6 +130,7 @@ def evidence(chosen: Recommendation, trial: Trial) -> pd.DataFrame:
         )
         if chosen.reliable:
             cells += "\n" + table[f"cap_{i}_confidence"].map(certainty) + " within cap"
+            cells += table[f"cap_{i}_over_on_count"].map({True: "\ncount is too high", False: ""})
         shown[f"Chance of {cap.event} (cap {100 * cap.max_probability:g}%)"] = cells
     if not chosen.reliable:
         return shown

@@ -50,6 +50,7 @@ def test_a_dose_is_out_on_its_own_count_whatever_the_model_borrows(tmp_path):
     ) == {16}
     text = first_page(fit, tolerated, tmp_path, drawn=True)
     assert "Recommended dose: 16." in text and "response" not in text
+    assert text.count("count is too high") == 1
 
 
 def test_a_dose_with_no_safety_data_is_not_picked():

@@ -14,7 +14,9 @@ import cobradose_stan as cd
 from cobradose_stan.fitting.record import draws_of
 from cobradose_stan.inference.decisions import decide
 from cobradose_stan.inference.events import parse_events
+from cobradose_stan.inference.verdicts import judge
 from cobradose_stan.studies.brief import Brief
+from cobradose_stan.studies.design_result import evidence_of
 from cobradose_stan.studies.tallies import share_interval
 from tests.helpers import InThisProcess, Z, counted_design
 from tests.released import cases
@@ -34,23 +36,25 @@ def test_a_fitted_design_holds_each_cap_to_its_own_terms_and_heeds_the_utility(m
         "a": cd.Outcome(median=[1, 2.5, 4, 5], cv=0.3),
         "b": cd.Outcome(median=[1, 1, 1.5, 1.5], cv=0.3),
     }
-    caps = [cd.Cap("b > 1.5", 0.8, 0.3), cd.Cap("a > 4.5", 0.55, 0.6)]
+    caps = [cd.Cap("b > 1.5", 0.8, 0.05), cd.Cap("a > 4.5", 0.55, 0.9)]
     rule = cd.Rule("a > 2", min_gain=0.1, caps=caps, utility={"a > 2": 10, "b > 1.3": -10})
     fits, fit = [], Brief.fit
     monkeypatch.setattr(Brief, "fit", lambda *given: fits.append(fit(*given)) or fits[-1])
     options = {"copulas": ["gaussian"], "model": "general", "executor": InThisProcess()}
     scenario = cd.Scenario((5, 8, 7, 6), outcomes=outcomes)
     design = cd.design(scenario, rule, trials=3, seed=1, **options)
-    picks = []
-    for (result, _), record in zip(fits, *design.trials.values(), strict=True):
-        draws, stored = draws_of(result), record["fits"]["general model"]
+    evidence = evidence_of(*design.trials.values(), "general model")
+    picks, unshown = [], judge(rule, evidence, design.dosing).unshown
+    for i, (result, _) in enumerate(fits):
+        draws = draws_of(result)
         events = parse_events(["a > 2", "b > 1.5", "a > 4.5", "b > 1.3"], result.trial)
         good, mild, high, cost = np.moveaxis(draws.probabilities(events), -1, 0)
         within = [(mild <= 0.8).mean(axis=0), (high <= 0.55).mean(axis=0)]
-        np.testing.assert_allclose(stored["cap_certainty"], within)
-        np.testing.assert_allclose(stored["merit"], 10 * (good - cost).mean(axis=0))
+        np.testing.assert_allclose(evidence.cap_certainty[i], within)
+        np.testing.assert_array_equal(unshown[i], np.less(within, [[0.05], [0.9]]))
+        np.testing.assert_allclose(evidence.merit[i], 10 * (good - cost).mean(axis=0))
         np.testing.assert_allclose(
-            stored["behind"], ((good - cost)[:, :1] > good - cost).mean(axis=0)
+            evidence.behind[i], ((good - cost)[:, :1] > good - cost).mean(axis=0)
         )
         picks.append(decide(rule, draws, result.trial, None, 0.95).dose)
     found = design.selection().query("analysis == 'general model'")
