@@ -14,6 +14,10 @@ class EngineError(RuntimeError):
     """Stan could not compile or run the program. The message holds Stan's own."""
 
 
+class SetupError(EngineError):
+    """The machine, the installation or the program is at fault, and not the trial."""
+
+
 class ConvergenceWarning(UserWarning):
     """The sampler's output cannot be trusted yet."""
 

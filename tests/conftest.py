@@ -1,4 +1,6 @@
 import os
+import shutil
+import sys
 from contextlib import nullcontext
 
 import matplotlib
@@ -7,6 +9,7 @@ import pytest
 import cobradose_stan as cd
 from cobradose_stan.engines import cmdstan, embedded
 from cobradose_stan.studies import runner
+from tests.engines.stub import Stub
 from tests.helpers import InThisProcess, quick_fit
 
 matplotlib.use("Agg")
@@ -25,6 +28,19 @@ def pytest_runtest_setup(item):
 @pytest.fixture(params=["embedded", pytest.param("cmdstan", marks=pytest.mark.cmdstan)])
 def engine(request):
     return request.param
+
+
+@pytest.fixture
+def stub(tmp_path, monkeypatch):
+    """A CmdStan that builds in a moment and with no compiler, and an empty cache."""
+    if sys.platform == "win32" or not shutil.which("make"):
+        pytest.skip("the stub needs make and a shell")
+    made = Stub(tmp_path)
+    monkeypatch.delenv("MAKE", raising=False)
+    monkeypatch.setenv("CXX", "true")
+    monkeypatch.setenv("CMDSTAN", str(made.home))
+    monkeypatch.setenv("COBRADOSE_CACHE", str(made.cache))
+    return made
 
 
 @pytest.fixture

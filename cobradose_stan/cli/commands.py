@@ -6,8 +6,8 @@ from argparse import Namespace
 from pathlib import Path
 
 from .._version import __version__
-from ..engines.choice import ENGINES, choose_engine
-from ..engines.cmdstan import cache_folder
+from ..engines.choice import ENGINES, choose_engine, ready_for_anything
+from ..engines.folders import cache_folder
 from ..engines.program import STAN_FOLDER
 from ..errors import EngineError, warn
 from ..files import write_all
@@ -72,9 +72,9 @@ def calibrate(arguments: Namespace) -> None:
 def doctor(arguments: Namespace) -> None:
     """Say which engine will run, and why."""
     print(f"cobradose-stan {__version__} on Python {platform.python_version()}")
-    for name, engine in ENGINES.items():
+    for name in ENGINES:
         try:
-            print(f"{name}: ready, {engine.version()}")
+            print(f"{name}: ready, {ready_for_anything(name)}")
         except EngineError as error:
             print(f"{name}: not available. {error}")
     chosen = choose_engine("auto", quiet=True)

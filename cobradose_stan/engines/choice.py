@@ -2,12 +2,21 @@
 
 from types import ModuleType
 
-from ..errors import EngineError, warn
+from ..errors import EngineError, SetupError, warn
 from . import cmdstan, embedded
-from .toolchain import CannotCompile
+from .folders import writable_cache
+from .installation import CannotCompile
 
 # Each has version() and sample(). "auto" takes the first that can run.
 ENGINES: dict[str, ModuleType] = {"cmdstan": cmdstan, "embedded": embedded}
+
+
+def ready_for_anything(name: str) -> str:
+    """Describe an engine, or raise an EngineError unless it can run a program that is new to it."""
+    description = ENGINES[name].version()
+    if name == "cmdstan":
+        writable_cache()
+    return description
 
 
 def choose_engine(name: str, quiet: bool = False) -> str:
@@ -17,11 +26,15 @@ def choose_engine(name: str, quiet: bool = False) -> str:
     reasons: list[EngineError] = []
     for candidate in ENGINES if name == "auto" else [name]:
         try:
-            ENGINES[candidate].version()
+            if name == "auto":
+                ready_for_anything(candidate)
+            else:
+                # Asked for by name, CmdStan can still run what a read-only cache holds.
+                ENGINES[candidate].version()
         except EngineError as error:
             reasons.append(error)
         else:
             if not quiet and reasons and isinstance(reasons[0], CannotCompile):
                 warn(f"The embedded engine is used. {reasons[0]}", UserWarning)
             return candidate
-    raise EngineError(" ".join(map(str, reasons)))
+    raise SetupError(" ".join(map(str, reasons)))

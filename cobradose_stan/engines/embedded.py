@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import EngineError
+from ..errors import EngineError, SetupError
 from ..progress import is_watched, progress_bar
 from .program import Program
 from .sampling import MAX_TREE_DEPTH, STATISTICS, Adaptation, Output, Sampling
@@ -28,7 +28,7 @@ def _import() -> tuple[Any, threading.Thread | None]:
     try:
         import stanli
     except (ImportError, OSError) as error:
-        raise EngineError(
+        raise SetupError(
             f"stanli cannot be loaded ({error}). Reinstall it with pip, or use CmdStan if it has "
             "no wheel for this platform."
         ) from error
@@ -63,14 +63,16 @@ def _compiled(source: str) -> str:
 def load(program: Program, data: Mapping[str, Any]) -> Any:
     """Return a stanli model of this program and data."""
     with _LOCK, _surfacing(program), warnings.catch_warnings(record=True, action="always") as notes:
-        model = _stanli().Model(mir=_compiled(program.in_ascii), data=dict(data))
+        with _surfacing(program, SetupError):
+            translated = _compiled(program.in_ascii)
+        model = _stanli().Model(mir=translated, data=dict(data))
     for note in notes:
         # Warnings are caught for the whole process, so another thread's must be passed on.
         if note.filename not in (__file__, _stanli().__file__):
             warnings.warn_explicit(note.message, note.category, note.filename, note.lineno)
     # Most of stanli's notes are about speed, but one means that the draws would lack variables.
     if lost := [str(note.message) for note in notes if "unavailable" in str(note.message)]:
-        raise EngineError(f'{lost[0]} Try engine="cmdstan".')
+        raise SetupError(f'{lost[0]} Try engine="cmdstan".')
     return model
 
 
@@ -82,13 +84,13 @@ def outputs_at(model: Any, point: Any) -> Any:
 
 
 @contextmanager
-def _surfacing(program: Program) -> Iterator[None]:
+def _surfacing(program: Program, kind: type[EngineError] = EngineError) -> Iterator[None]:
     try:
         yield
     except EngineError:
         raise
     except (RuntimeError, ValueError, TypeError) as error:
-        raise EngineError(f"Stan failed: {program.explain(str(error))}") from error
+        raise kind(f"Stan failed: {program.explain(str(error))}") from error
 
 
 class _BarWriter(io.StringIO):

@@ -1,66 +1,84 @@
-"""Whether CmdStan can compile here: a working make and C++ compiler, and a folder to build in."""
+"""Finding out in a second, and not after a compile, whether CmdStan's tools can build a program."""
 
 import os
 import re
-import shlex
 import subprocess
 import sys
-import tempfile
-from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
-from ..errors import EngineError
+from .folders import scratch_folder
+from .installation import CannotCompile, Installation, how_to_activate
 
-PROBE = "#include <vector>\nint main() {}\n"
+# Read after CmdStan's own makefile, so that make itself says which compiler and flags it uses.
+# The link is left out if make has a part still to build, or link-time optimisation makes it slow.
+PROBE = """
+.DEFAULT_GOAL := cobradose-probe
+COBRADOSE_LIBRARIES = $(SUNDIALS_TARGETS) $(MPI_TARGETS) $(TBB_TARGETS)
+COBRADOSE_PARTS = $(CMDSTAN_MAIN_O) $(COBRADOSE_LIBRARIES)
+COBRADOSE_UNBUILT = $(filter-out $(wildcard $(COBRADOSE_PARTS)),$(COBRADOSE_PARTS))
+cobradose-probe:
+\t$(info compiler: $(strip $(CXX)))
+\t@$(COMPILE.cpp) {folder}/probe.cpp -o {folder}/probe.o
+ifeq (,$(COBRADOSE_UNBUILT)$(findstring -flto,$(LINK.cpp)))
+\t-@$(LINK.cpp) $(CMDSTAN_MAIN_O) $(LDLIBS) $(COBRADOSE_LIBRARIES) -o {folder}/probe
+endif
+"""
+# With no model, that link always lacks the model's own functions. It must lack no library's.
+LACKING = re.compile(
+    r"undefined (?:reference to [`']|symbol: )((?:__|std::|tbb::)[\w:]+)"
+    r"|(?:cannot find|unable to find library|library not found for) (-l[\w+-]+)"
+)
 
 
-class CannotCompile(EngineError):
-    """CmdStan is installed, but could not compile a program."""
+def _failure(cmdstan: Installation, fault: str, remedy: str) -> CannotCompile:
+    prefix = cmdstan.conda_prefix
+    return CannotCompile(f"{fault} {how_to_activate(prefix) if prefix else remedy}")
+
+
+def _missing(cmdstan: Installation, tool: str, said: str) -> CannotCompile:
+    first = f" ({said.strip().splitlines()[0][:200]})" if said.strip() else ""
+    return _failure(
+        cmdstan,
+        f"CmdStan needs make and a C++ compiler, and `{tool}` is missing or does not work{first}.",
+        "Install them: on macOS, with `xcode-select --install`.",
+    )
 
 
 @cache
-def _runs(*command: str, path: str) -> bool:
-    """Return whether a tool works. Finding it is not enough: macOS ships stubs of both."""
-    try:
-        done = subprocess.run(command, input=PROBE.encode(), capture_output=True, timeout=60)
-    except (OSError, subprocess.TimeoutExpired):
-        return False
-    return done.returncode == 0
-
-
-def _compiler(home: Path) -> str:
-    """Return the compiler that make would use."""
-    local = home / "make" / "local"
-    settings = local.read_text(encoding="utf-8", errors="replace") if local.is_file() else ""
-    named = re.findall(r"(?m)^\s*CXX\s*:?=\s*([^#$\n]+)$", settings)
-    usual = "clang++" if sys.platform == "darwin" else "g++"
-    return named[-1] if named else os.environ.get("CXX") or usual
-
-
-def require_tools(home: Path) -> None:
-    """Raise unless make and the compiler both work."""
-    # On Windows CmdStanPy finds the toolchain itself.
-    if sys.platform == "win32":
-        return
-    checks = {
-        os.environ.get("MAKE", "make"): "--version",
-        _compiler(home): "-fsyntax-only -x c++ -",
-    }
-    for tool, arguments in checks.items():
-        if not _runs(*shlex.split(f"{tool} {arguments}"), path=os.environ.get("PATH", "")):
-            raise CannotCompile(
-                f"CmdStan needs make and a C++ compiler, and `{tool.strip()}` is missing or does "
-                "not work. Install them: on macOS, with `xcode-select --install`."
+def _probe(cmdstan: Installation, make: str, path: str | None) -> None:
+    """Try the tools, since finding them is not enough. Only a success is remembered."""
+    with scratch_folder() as folder:
+        try:
+            Path(folder, "probe.cpp").write_text("#include <vector>\n")
+            Path(folder, "probe.mk").write_text(PROBE.format(folder=folder), encoding="utf-8")
+            done = subprocess.run(
+                [make, "-f", "makefile", "-f", f"{folder}/probe.mk"],
+                cwd=cmdstan.home,
+                env=os.environ | {"LC_ALL": "C", "TMPDIR": folder},
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                text=True,
+                errors="replace",
+                timeout=120,
             )
+        except (OSError, subprocess.TimeoutExpired) as error:
+            raise _missing(cmdstan, make, str(error)) from error
+    named = re.search(r"(?m)^compiler: (.+)", done.stdout)
+    tool = named[1] if named else make
+    if done.returncode:
+        raise _missing(cmdstan, tool, done.stderr)
+    if lacking := LACKING.search(done.stderr):
+        raise _failure(
+            cmdstan,
+            f"`{tool}` cannot link with the CmdStan at {cmdstan.home}: it finds no "
+            f"{lacking[1] or lacking[2]}.",
+            "Install CmdStan again, or rebuild it with `make clean-all build` there.",
+        )
 
 
-def build_folder(others: Iterable[Path]) -> Path:
-    """Return the temporary folder, or else the first of the others whose path make can take."""
-    for folder in (Path(tempfile.gettempdir()), *others):
-        if not re.search(r"[\s~]", str(folder.resolve())):
-            return folder
-    raise CannotCompile(
-        "CmdStan cannot build in a folder whose path has a space. Set COBRADOSE_CACHE to one that "
-        "has none."
-    )
+def require_tools(cmdstan: Installation) -> None:
+    """Raise unless make and the compiler work, and suit the parts of CmdStan that are built."""
+    # On Windows CmdStanPy finds the toolchain itself.
+    if sys.platform != "win32":
+        _probe(cmdstan, os.environ.get("MAKE") or "make", os.environ.get("PATH"))

@@ -16,7 +16,7 @@ from ..data.trial import Trial
 from ..engines.choice import ENGINES
 from ..engines.outputs import check_outputs
 from ..engines.sampling import Adaptation, Output, Sampling
-from ..errors import DataError, EngineError
+from ..errors import DataError, EngineError, SetupError
 from ..inference.summaries import choose_candidates, flat
 from ..models.interface import Model
 from .record import Settings, stream
@@ -78,16 +78,19 @@ class Analysis:
         try:
             model, extra = self.model.settled(trial), self.extra_data(trial)
             output = self._run(model, trial, extra, run, progress="", parallel=False)
+        except SetupError:
+            raise
         except (DataError, EngineError):
             # The study's own trials will show whether the fault is common.
             return self
         return replace(self, pilot=output.adaptation)
 
-    def rehearse(self, trial: Trial, seed: int) -> list[Caution]:
+    def rehearse(self, trial: Trial, seed: int, progress: bool = False) -> list[Caution]:
         """Check the contract on a few draws, and say if Stan's likelihood is not Python's."""
         model, extra = self.model.settled(trial), self.extra_data(trial)
         short = Sampling(chains=1, warmup=20, draws=10, seed=seed, target_accept=0.95)
-        variables = self._run(model, trial, extra, short, progress="", parallel=False).variables
+        title = "Checking the program" if progress else ""
+        variables = self._run(model, trial, extra, short, progress=title, parallel=False).variables
         ours = np.log(model.candidate_prior()) + model.log_likelihoods(variables, trial)
         return likelihood_cautions(ours, flat(variables["log_model_weight"]), len(trial))
 

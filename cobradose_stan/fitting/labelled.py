@@ -2,6 +2,7 @@
 
 import itertools
 import warnings
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -64,6 +65,21 @@ def datasets(record: Record) -> dict[str, "xr.Dataset"]:
     }
 
 
+def _attributes(record: Record, arviz_version: str) -> dict[str, Any]:
+    """Return what ArviZ's own converters put on each group, under either version's names."""
+    # An engine's description ends with its Python library, as in "stanli 0.24.0".
+    *_, library, version = record.settings.versions["engine"].split()
+    return {
+        "created_at": datetime.now(UTC).isoformat(),
+        "arviz_version": arviz_version,
+        "creation_library": "ArviZ",
+        "creation_library_version": arviz_version,
+        "creation_library_language": "Python",
+        "inference_library": library.lower(),
+        "inference_library_version": version,
+    }
+
+
 def to_arviz(record: Record, with_log_likelihood: bool) -> Any:
     """Return an InferenceData under ArviZ 0.x, and a DataTree under 1.x."""
     # ArviZ 0.23 announces version 1 on import.
@@ -77,6 +93,8 @@ def to_arviz(record: Record, with_log_likelihood: bool) -> Any:
         values = values.reshape(*record.statistics["lp"].shape, -1)
         coords = {**groups["sample_stats"].coords, "patient": groups["observed_data"]["patient"]}
         groups["log_likelihood"] = xr.Dataset({"y": (("chain", "draw", "patient"), values)}, coords)
+    for group in groups.values():
+        group.attrs |= _attributes(record, arviz.__version__)
     if arviz.__version__.startswith("0."):
         return arviz.InferenceData(**groups)  # type: ignore[attr-defined, arg-type]
     # ArviZ 1 refuses to draw more panels than its limit, which a usual fit is just over.

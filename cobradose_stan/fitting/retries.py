@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
 from ..engines.sampling import Sampling
+from ..errors import SetupError
 from .diagnostics import Standard
 from .result import Fit
 
@@ -63,6 +64,9 @@ def sample_until_enough(
         result, diverged = None, False
         try:
             kept = result = sample(replace(sampling, seed=seed))
+        except SetupError:
+            # A study would store it as this trial's outcome, and never run the trial again.
+            raise
         except effort.survives as error:
             problem = str(error)
         else:

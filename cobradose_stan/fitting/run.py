@@ -120,7 +120,7 @@ def fit(
     early = chosen.settled(trial).cautions(trial)
     for caution in early:
         caution.warn()
-    for caution in analysis.rehearse(trial, sampling.seed) if chosen.is_extended else ():
+    for caution in analysis.rehearse(trial, sampling.seed, progress) if chosen.is_extended else ():
         early.append(caution)
         caution.warn()
 

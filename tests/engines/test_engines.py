@@ -4,14 +4,16 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
+from importlib import metadata
 
 import numpy as np
 import psutil
 import pytest
 
 import cobradose_stan as cd
-from cobradose_stan.engines import cmdstan
 from cobradose_stan.engines.choice import choose_engine
+from cobradose_stan.engines.folders import cache_folder
 from tests.helpers import STOCK_PROGRAM, quick_fit
 
 TRIAL = cd.example_trial()
@@ -23,14 +25,14 @@ OUTPUTS = {
 }
 
 
-def toy(tmp_path, **changes):
+def toy(tmp_path, inits=None, **changes):
     body = "\n".join((OUTPUTS | changes).values())
     (path := tmp_path / "mine.stan").write_text(
         'data {\n#include "data.stan"\n}\nparameters { real x; }\n'
         f"transformed parameters {{\n{body}\n}}\nmodel {{ x ~ std_normal(); }}",
         encoding="utf-8",
     )
-    return cd.StanModel(path)
+    return cd.StanModel(path, inits=inits)
 
 
 def test_a_seed_repeats_a_fit_in_silence(engine, capfd):
@@ -40,6 +42,17 @@ def test_a_seed_repeats_a_fit_in_silence(engine, capfd):
     assert not first.predict().equals(other.predict())
     assert not np.allclose(*first.posterior["tau"])
     assert capfd.readouterr() == ("", "")
+
+
+def test_arviz_is_told_what_made_the_draws(engine):
+    fit = quick_fit(TRIAL, engine=engine, draws=8)
+    data, library = fit.to_arviz(), {"embedded": "stanli", "cmdstan": "cmdstanpy"}[engine]
+    for group in (data.posterior, data.sample_stats, data.observed_data, data.log_likelihood):
+        assert group.attrs["inference_library"] == library
+        assert group.attrs["inference_library_version"] == metadata.version(library)
+        assert group.attrs["arviz_version"] == metadata.version("arviz")
+        assert datetime.fromisoformat(group.attrs["created_at"]).tzinfo
+    assert "endpoint_1_fitted_as" in data.posterior.attrs
 
 
 def test_progress_is_one_bar_and_changes_nothing(capfd, monkeypatch):
@@ -89,9 +102,9 @@ def test_without_cmdstan_auto_is_embedded(monkeypatch, tmp_path):
 @pytest.mark.cmdstan
 def test_with_cmdstan_auto_uses_one_cached_executable():
     assert quick_fit(TRIAL, engine="auto", draws=8).engine == "cmdstan"
-    before = sorted(os.listdir(cmdstan.cache_folder()))
+    before = sorted(os.listdir(cache_folder()))
     quick_fit(TRIAL, engine="auto", draws=8, marginals=["gamma"], copulas=["gumbel"])
-    assert sorted(os.listdir(cmdstan.cache_folder())) == before
+    assert sorted(os.listdir(cache_folder())) == before
 
 
 def test_a_helper_from_another_include_is_traced_to_its_file(engine, tmp_path):

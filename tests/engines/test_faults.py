@@ -1,4 +1,4 @@
-"""Threads, broken toolchains and odd encodings."""
+"""Threads, odd folders and odd encodings."""
 
 import subprocess
 import sys
@@ -9,11 +9,11 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import cobradose_stan as cd
-from cobradose_stan.cli import main
-from cobradose_stan.engines import cmdstan, toolchain
-from cobradose_stan.engines.choice import choose_engine
+from cobradose_stan.errors import SetupError
 from tests.engines.test_engines import OUTPUTS, TRIAL, toy
 from tests.helpers import quick_fit
+
+COMMENTED = OUTPUTS["tau"] + " // τ for 5 µg, Łódź"
 
 
 # The helper's own filter is not safe across threads.
@@ -48,45 +48,23 @@ def test_stanli_may_have_been_imported_on_another_thread():
     assert int(subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout)
 
 
-@pytest.fixture
-def installed(tmp_path, monkeypatch):
-    """The files by which a CmdStan is recognised."""
-    (home := tmp_path / "cmdstan-2.39.0" / "bin").mkdir(parents=True)
-    (home / "stanc").touch()
-    (home.parent / "makefile").write_text("CMDSTAN_VERSION := 2.39.0\n")
-    monkeypatch.setenv("CMDSTAN", str(home.parent))
-    monkeypatch.setenv("MAKE", "true")
-    monkeypatch.setenv("CXX", "true")
-    return home.parent
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="CmdStanPy finds the tools there")
-def test_a_stub_compiler_is_found_out(installed, monkeypatch, capsys):
-    assert choose_engine("auto") == "cmdstan"
-    monkeypatch.setenv("CXX", "false")
-    with pytest.warns(UserWarning, match="embedded engine is used.*`false` is missing"):
-        assert choose_engine("auto") == "embedded"
-    assert main(["doctor"]) == 0
-    out = capsys.readouterr().out
-    assert "cmdstan: not available" in out and "will use embedded" in out
-    (installed / "make").mkdir()
-    (installed / "make" / "local").write_text("CXX = true\n")
-    assert choose_engine("auto") == "cmdstan"
-
-
-def test_a_build_avoids_folders_with_spaces(installed, tmp_path, monkeypatch):
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "my temp"))
-    monkeypatch.setenv("COBRADOSE_CACHE", str(tmp_path / "cache"))
-    assert toolchain.build_folder([cmdstan.cache_folder()]) == tmp_path / "cache"
-    monkeypatch.setenv("COBRADOSE_CACHE", str(tmp_path / "my cache"))
-    with pytest.raises(cd.EngineError, match="has a space"):
-        choose_engine("cmdstan")
-
-
 def test_any_comment_and_any_temporary_folder(engine, tmp_path, monkeypatch):
-    (folder := tmp_path / "my temp").mkdir()
+    (folder := tmp_path / "my temp, mine").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(folder))
-    model = toy(tmp_path, tau=OUTPUTS["tau"] + " // τ for 5 µg, Łódź")
+    model = toy(tmp_path, tau=COMMENTED, inits={"x": 0.5})
     with pytest.warns(UserWarning, match="differ from Python's"):
         fit = quick_fit(TRIAL, engine=engine, model=model, draws=8)
     assert "Łódź" in fit.stan_source and fit.specification.assembled().in_ascii.isascii()
+
+
+def test_a_program_that_rejects_every_draw_is_explained_briefly(engine, tmp_path):
+    # The program above, so that nothing more is compiled.
+    model = toy(tmp_path, tau=COMMENTED, inits={"x": float("nan")})
+    with pytest.raises(cd.EngineError, match="(?i)nan|initiali") as caught:
+        quick_fit(TRIAL, engine=engine, model=model, draws=8)
+    assert len(str(caught.value)) < 800 and not isinstance(caught.value, SetupError)
+
+
+def test_a_program_that_does_not_compile_is_no_trials_fault(engine, tmp_path):
+    with pytest.raises(SetupError, match="nonsense"):
+        quick_fit(TRIAL, engine=engine, model=toy(tmp_path, cv="real cv = nonsense;"))
