@@ -1,42 +1,59 @@
 """Local worker processes that never outlive their caller."""
 
 import os
-import threading
-import time
+import signal
+import sys
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+
+from .processes import follow, uninterrupted
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def _follow(parent: int) -> None:
-    """End this worker once its parent has gone: a parent that is killed shuts nothing down."""
-    import psutil
+def _prepare(parent: int) -> None:
+    # A terminal sends Ctrl-C to the workers too, but it is for their parent to stop them.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    follow(parent)
 
-    def watch() -> None:
-        with suppress(psutil.NoSuchProcess):
-            process = psutil.Process(parent)
-            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(0.5)
-        os._exit(1)
 
-    threading.Thread(target=watch, daemon=True).start()
+def _start(pool: Executor) -> None:
+    """Start the workers with Ctrl-C blocked, which they inherit until they can ignore it."""
+    if sys.platform == "win32":
+        pool.submit(int)
+        return
+    from multiprocessing import resource_tracker
+
+    # Left to start along with the first worker, the tracker would lift the block.
+    resource_tracker.ensure_running()
+    blocked = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        pool.submit(int)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
 
 
 @contextmanager
 def local_pool(workers: int | None, **environment: str) -> Iterator[Executor]:
-    """Yield a pool of single-threaded processes, by default one a core, and end them after."""
+    """Yield a pool of single-threaded processes, by default one a core, and end them after.
+
+    Do not cancel its futures: loky fails to shut down if one is cancelled.
+    """
     # Unlike multiprocessing, loky needs no __main__ guard and can send a notebook's classes.
     import loky
 
     pool = loky.ProcessPoolExecutor(
         workers or loky.cpu_count(),
-        initializer=_follow,
+        initializer=_prepare,
         initargs=(os.getpid(),),
         env=ONE_THREAD | environment,
     )
     try:
+        # loky cannot end a pool that is half started.
+        with uninterrupted():
+            _start(pool)
         yield pool
     finally:
-        pool.shutdown(kill_workers=True)
+        with uninterrupted():
+            pool.shutdown(kill_workers=True)

@@ -1,8 +1,12 @@
+import signal
 import subprocess
 import sys
 from contextlib import suppress
 
 import psutil
+import pytest
+
+from cobradose_stan.processes import uninterrupted
 
 PARENT = """
 import os, time
@@ -26,3 +30,19 @@ def test_a_killed_parent_leaves_no_worker_holding_its_output():
         finally:
             with suppress(psutil.NoSuchProcess):
                 worker.kill()
+
+
+def test_ctrl_c_waits_for_an_uninterrupted_block_but_a_second_does_not():
+    steps, usual = [], signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt), uninterrupted():
+            signal.raise_signal(signal.SIGINT)
+            steps.append("finished")
+        with pytest.raises(KeyboardInterrupt), uninterrupted():
+            signal.raise_signal(signal.SIGINT)
+            signal.raise_signal(signal.SIGINT)
+            steps.append("too late")
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    assert steps == ["finished"]

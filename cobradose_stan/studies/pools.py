@@ -1,7 +1,7 @@
 """Where trials run: local processes, a Dask cluster, or any executor."""
 
 import itertools
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
@@ -11,9 +11,15 @@ from concurrent.futures import (
     wait,
 )
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
+from weakref import WeakSet
 
+from ..errors import SetupError
+from ..processes import uninterrupted
 from ..workers import local_pool
+from .cluster import Cluster, cluster_of, connected
+from .release import run_on, this_release
 
 T = TypeVar("T")
 IN_FLIGHT = 1024
@@ -23,25 +29,41 @@ class WorkersLost(Exception):
     """The executor died or was closed. The trials themselves raised nothing."""
 
 
+class _Borrowed(Executor):
+    """A user's executor, which stays open: leaving this only cancels what it queued."""
+
+    def __init__(self, executor: Executor) -> None:
+        self.executor, self.futures = executor, WeakSet[Future[Any]]()
+
+    def submit(self, job: Callable[[], T], /) -> Future[T]:  # type: ignore[override]
+        self.futures.add(future := self.executor.submit(job))
+        return future
+
+    def __exit__(self, *_: object) -> None:
+        for future in list(self.futures):
+            future.cancel()
+
+
 @contextmanager
 def open_pool(given: Any, workers: int | None) -> Iterator[Executor]:
-    """Yield an executor, and close it afterwards only if it was opened here."""
+    """Yield an executor, and leave no job queued. It is closed only if it was opened here."""
+    pool: Executor
     if given is None:
         with local_pool(workers) as pool:
             yield pool
     elif isinstance(given, str):
-        try:
-            from distributed import Client
-        except ImportError:
-            raise ValueError(
-                "A Dask scheduler needs this package's `dask` extra installed."
-            ) from None
-        with Client(given, set_as_default=False) as client:
-            yield client.get_executor(pure=False)
+        with connected(given) as client, cluster_of(client) as pool:
+            yield pool
     elif hasattr(given, "get_executor"):
-        yield given.get_executor(pure=False)
+        with cluster_of(given) as pool:
+            yield pool
+    elif type(given).__module__ == "distributed.cfexecutor":
+        # What a client's get_executor() returns has no public way back to the client.
+        with cluster_of(given._client, **given._kwargs) as pool:
+            yield pool
     elif isinstance(given, Executor):
-        yield given
+        with _Borrowed(given) as pool:
+            yield pool
     else:
         raise ValueError(
             f"executor must be an Executor, a Dask client or an address, not {given!r}."
@@ -57,21 +79,36 @@ def _is_lost(error: BaseException) -> bool:
     )
 
 
-def results_of(pool: Executor, jobs: Iterable[Callable[[], T]]) -> Generator[T, None, None]:
-    """Yield the jobs' results as they finish. Close the iterator to cancel the rest."""
+def results_of(pool: Executor, jobs: Iterable[Callable[[], T]]) -> Iterator[T]:
+    """Yield the jobs' results as they finish, from workers that have this very code."""
     waiting, pending = iter(jobs), set[Future[T]]()
     try:
-        while pending := pending | {
-            pool.submit(job) for job in itertools.islice(waiting, IN_FLIGHT - len(pending))
-        }:
-            finished, pending = wait(pending, return_when=FIRST_COMPLETED)
+        while True:
+            for job in itertools.islice(waiting, IN_FLIGHT - len(pending)):
+                checked = partial(run_on, this_release(), job)
+                # A job that was half submitted could not be cancelled.
+                with uninterrupted():
+                    pending.add(pool.submit(checked))
+            if not pending:
+                return
+            finished, pending = wait(pending, timeout=1, return_when=FIRST_COMPLETED)
+            if isinstance(pool, Cluster):
+                pool.watch(busy=bool(finished))
             # Results first, so that an error beside them loses none.
             for future in sorted(finished, key=lambda f: f.cancelled() or bool(f.exception())):
                 yield future.result()
+    except ImportError as error:
+        raise SetupError(
+            f"A worker cannot load the study's code ({error}). Every worker needs this same "
+            f"version of cobradose-stan, {this_release()}, and any module of your own that the "
+            "study uses. Install them there, and restart the workers."
+        ) from error
     except Exception as error:
         if _is_lost(error):
             raise WorkersLost(type(error).__name__) from error
+        if "deserialization of the task graph" in str(error):
+            raise SetupError(
+                "The Dask scheduler cannot read the study's jobs. Give it the same versions of "
+                "Python and Dask as here."
+            ) from error
         raise
-    finally:
-        for future in pending:
-            future.cancel()

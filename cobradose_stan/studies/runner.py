@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arguments import resolve_seed, switch, whole_number
-from ..errors import EngineError, warn
+from ..errors import EngineError, SetupError, warn
 from ..files import PathLike
 from ..progress import progress_bar
 from .pools import WorkersLost, open_pool, results_of
@@ -66,6 +66,8 @@ class Study:
                 try:
                     self._finish(wanted, task_of, bar)
                     break
+                except SetupError as error:
+                    raise SetupError(f"{error}\n{self._so_far(wanted)}") from error.__cause__
                 except WorkersLost as error:
                     if self.running.executor is not None or restart == RESTARTS:
                         raise EngineError(self._stopped(wanted, error)) from None
@@ -77,17 +79,13 @@ class Study:
             return
         seed = self.settings["seed"]
         jobs = (partial(_run_one, task_of(cell), seed, cell, trial) for cell, trial in todo)
-        with (
-            open_pool(self.running.executor, self.running.workers) as pool,
-            closing(results_of(pool, jobs)) as records,
-        ):
-            for record in records:
+        with open_pool(self.running.executor, self.running.workers) as pool:
+            for record in results_of(pool, jobs):
                 self.add(record)
                 self.done[record["cell"], record["trial"]] = record
                 bar.update()
 
     def _stopped(self, wanted: Sequence[Key], error: WorkersLost) -> str:
-        store, finished = self.running.store, sum(key in self.done for key in wanted)
         if self.running.executor is None:
             cause = (
                 f"Workers were killed {RESTARTS + 1} times, perhaps for want of memory. "
@@ -98,12 +96,18 @@ class Study:
                 f"The cluster or executor was closed, or lost its workers ({error}). "
                 "Start it again, or run on local cores."
             )
-        resume = (
-            "No trial was kept: pass store= so that a study can resume."
-            if store is None
-            else f"They are kept in {store}, and the same call or command resumes from there."
+        return f"{cause} {self._so_far(wanted)}"
+
+    def _so_far(self, wanted: Sequence[Key]) -> str:
+        store, finished = self.running.store, sum(key in self.done for key in wanted)
+        stopped = f"The study stopped after {finished:,} of {len(wanted):,} trials."
+        if store is None:
+            return f"{stopped} No trial was kept: pass store= so that a study can resume."
+        if not finished:
+            return stopped
+        return (
+            f"{stopped} They are kept in {store}, and the same call or command resumes from there."
         )
-        return f"{cause} The study stopped after {finished:,} of {len(wanted):,} trials. {resume}"
 
 
 @contextmanager

@@ -3,15 +3,19 @@
 import json
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..errors import DataError
 from ..files import PathLike, as_path, cannot_write, write_all
+from ..locks import locked
+from .release import this_release
 
 FORMAT = 1
+# On every line, and not among the settings, so that a study resumes after an upgrade.
+WRITTEN_BY = "cobradose_version"
 Plain = dict[str, Any]
 # A trial's cell and number.
 Key = tuple[str, int]
@@ -33,12 +37,13 @@ def read_store(path: PathLike, kind: str) -> tuple[Plain, list[Plain]]:
     for number, line in enumerate(lines or [b""], start=1):
         try:
             entry = json.loads(line)
+            entry.pop(WRITTEN_BY, None)
             if number == 1:
                 header, version = entry, entry["cobradose_study_format"]
             elif entry != header:
                 # Joined copies of a store repeat lines, and a trial must count only once.
                 records.setdefault((entry["cell"], entry["trial"]), entry)
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, KeyError, TypeError, AttributeError):
             remedy = "Choose another path." if number == 1 else "Delete that line to run it again."
             raise DataError(f"{path}, line {number} is not part of a study. {remedy}") from None
     if version > FORMAT:
@@ -48,10 +53,14 @@ def read_store(path: PathLike, kind: str) -> tuple[Plain, list[Plain]]:
     return header["settings"], list(records.values())
 
 
+def _line(entry: Plain) -> bytes:
+    return json.dumps(entry | {WRITTEN_BY: this_release()}).encode() + b"\n"
+
+
 def _append(path: Path, record: Plain) -> None:
     try:
         with path.open("ab") as file:
-            file.write(json.dumps(record).encode() + b"\n")
+            file.write(_line(record))
             file.flush()
             os.fsync(file.fileno())
     except OSError as error:
@@ -66,19 +75,22 @@ def open_store(
     if path is None:
         yield settings, [], lambda record: None
         return
-    from filelock import FileLock, Timeout
-
     path = as_path(path)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(f"{path}.lock", timeout=0)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise DataError(f"Another study is writing to {path}. Wait, or choose another.") from None
-    try:
-        if not path.exists():
-            header = {"cobradose_study_format": FORMAT, "settings": settings}
-            write_all({path: json.dumps(header).encode() + b"\n"}, overwrite=False)
+
+    def refuse(lock: str) -> None:
+        raise DataError(
+            f"Another study is writing to {path}, and holds {lock}. Wait, or choose another."
+        )
+
+    with ExitStack() as stack:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(locked(Path(f"{path}.lock"), refuse))
+        except OSError as error:
+            raise cannot_write(path, error, "No trial was run.") from None
+        if is_new := not path.exists():
+            header = _line({"cobradose_study_format": FORMAT, "settings": settings})
+            write_all({path: header}, overwrite=False)
         stored, records = read_store(path, settings["kind"])
         wanted = settings if seed_given else settings | {"seed": stored["seed"]}
         if changed := [name for name in wanted if stored.get(name) != wanted[name]]:
@@ -87,6 +99,11 @@ def open_store(
                 "Resume it with the settings on its first line, or keep this one in another store=."
             )
         os.truncate(path, path.read_bytes().rfind(b"\n") + 1)
-        yield stored, records, partial(_append, path)
-    finally:
-        lock.release()
+        try:
+            yield stored, records, partial(_append, path)
+        except BaseException:
+            # With no trial it is worth nothing, and would refuse a remedy such as another engine.
+            with suppress(OSError):
+                if is_new and path.read_bytes() == header:
+                    path.unlink()
+            raise

@@ -1,16 +1,20 @@
 """A study outlives its workers, and a store that was copied carelessly."""
 
+import json
 import os
 import signal
+import subprocess
+import sys
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from functools import partial
 
 import pytest
 
 import cobradose_stan as cd
-from cobradose_stan.studies import runner
+from cobradose_stan.errors import SetupError
+from cobradose_stan.studies import release, runner
 from cobradose_stan.studies.runner import Running, run_study
 from cobradose_stan.studies.store import read_store
 from tests.helpers import InThisProcess
@@ -99,3 +103,99 @@ def test_repeated_lines_count_once(tmp_path):
     store.write_text(2 * store.read_text())
     assert len(read_store(store, "test")[1]) == 3
     assert here(5, store=store) == here(5)
+
+
+def test_a_fault_of_the_set_up_is_no_trials_outcome(tmp_path):
+    calls, store = [], tmp_path / "store"
+
+    def breaks(rng):
+        calls.append(None)
+        if len(calls) > 2:
+            raise SetupError("The disk has gone.")
+        return draw(rng)
+
+    with (
+        ThreadPoolExecutor(1) as pool,
+        pytest.raises(cd.EngineError, match="(?s)disk has gone.*2 of 6 trials.*kept in"),
+    ):
+        run(breaks, executor=pool, store=store)
+    assert run(draw, executor=InThisProcess(), store=store) == run(draw, executor=InThisProcess())
+
+
+def test_a_study_that_stops_leaves_nothing_queued_on_the_users_executor():
+    class Stuck(Executor):
+        def submit(self, job):
+            if len(futures) == 3:
+                raise KeyboardInterrupt
+            futures.append(Future())
+            return futures[-1]
+
+    futures = []
+    with pytest.raises(KeyboardInterrupt):
+        run(draw, executor=Stuck())
+    assert [future.cancelled() for future in futures] == [True] * 3
+
+
+INTERRUPTED = """
+import signal, sys, time
+from cobradose_stan.studies import pools, runner
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+results_of = pools.results_of
+
+def announced(pool, jobs):
+    print("starting", flush=True)
+    return results_of(pool, jobs)
+
+# Too large for a pipe, as a program of the user's own can be.
+def task(rng, ballast="x" * 200_000):
+    print("running", flush=True)
+    time.sleep(600)
+
+runner.results_of = announced
+try:
+    runner.run_study({"kind": "test"}, {"a": task}, runner.Running(50, 1, workers=2))
+except KeyboardInterrupt:
+    sys.exit(130)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no process groups")
+@pytest.mark.parametrize("moment", ["starting", "running"])
+def test_ctrl_c_stops_a_local_study_cleanly(moment):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", INTERRUPTED], process_group=0, **pipes) as study:
+        try:
+            assert any(moment in line for line in study.stdout)
+            # As a terminal does, to the study and its workers.
+            os.killpg(study.pid, signal.SIGINT)
+            assert study.communicate(timeout=120)[1] == "" and study.returncode == 130
+        finally:
+            study.kill()
+
+
+def test_each_line_records_its_version_and_an_upgrade_resumes(tmp_path, monkeypatch):
+    here, store = partial(run, draw, executor=InThisProcess()), tmp_path / "store"
+    with monkeypatch.context() as patch:
+        patch.setattr("cobradose_stan.studies.store.this_release", lambda: "0.0.1+abc")
+        here(1, store=store)
+    here(2, store=tmp_path / "newer")
+    assert here(2, store=store) == here(2)
+    versions = [json.loads(line)["cobradose_version"] for line in store.read_text().splitlines()]
+    assert versions[:2] == ["0.0.1+abc"] * 2 and versions[2].startswith(f"{cd.__version__}+")
+    store.write_text(store.read_text() + (tmp_path / "newer").read_text())
+    assert read_store(store, "test")[1] == here(2)
+
+
+def test_a_release_is_known_by_its_code_alone(tmp_path, monkeypatch):
+    def after_writing(name, content):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_bytes(content)
+        return release.this_release.__wrapped__()
+
+    monkeypatch.setattr(release, "PACKAGE", tmp_path)
+    monkeypatch.setattr(release, "STAN_FOLDER", tmp_path / "stan")
+    first = after_writing("a.py", b"x = 1\n")
+    assert after_writing("a.py", b"x = 1\r\n") == first
+    assert after_writing(".ipynb_checkpoints/a-checkpoint.py", b"x = 0\n") == first
+    assert len({first, after_writing("a.py", b"x = 2\n"), after_writing("stan/a.stan", b"//")}) == 3
