@@ -29,9 +29,14 @@ def whole_job() -> None:
     for name, code in (("import", ""), ("import and load fit", "; cobradose_stan.fit")):
         times = [_wall(f"import cobradose_stan{code}") for _ in range(5)]
         print(f"{name}: {statistics.median(times):.2f} s")
+    seconds = {}
     for engine in engines():
-        seconds = statistics.median(_wall(JOB.format(engine, seed)) for seed in (1, 2, 3))
-        print(f"{engine}: start, fit and predict in {seconds:.1f} s")
+        # The first run may have to compile.
+        _wall(JOB.format(engine, 0))
+        seconds[engine] = statistics.median(_wall(JOB.format(engine, seed)) for seed in (1, 2, 3))
+        print(f"{engine}: start, fit and predict in {seconds[engine]:.1f} s")
+    if len(seconds) > 1:
+        print(f"cmdstan over embedded: {seconds['cmdstan'] / seconds['embedded']:.1f}x")
 
 
 def demo() -> None:
