@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arguments import Array
+from .importing import imported
 from .margins import by_margins, membership
 from .record import Record, draws_of
 
@@ -84,7 +85,7 @@ def to_arviz(record: Record, with_log_likelihood: bool) -> Any:
     """Return an InferenceData under ArviZ 0.x, and a DataTree under 1.x."""
     # ArviZ 0.23 announces version 1 on import.
     warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
-    import arviz
+    arviz = imported("arviz")
     import xarray as xr
 
     groups = {name: dataset.copy(deep=True) for name, dataset in datasets(record).items()}
@@ -95,8 +96,10 @@ def to_arviz(record: Record, with_log_likelihood: bool) -> Any:
         groups["log_likelihood"] = xr.Dataset({"y": (("chain", "draw", "patient"), values)}, coords)
     for group in groups.values():
         group.attrs |= _attributes(record, arviz.__version__)
+        if "draw" in group.dims:
+            group.attrs["sample_dims"] = ["chain", "draw"]
     if arviz.__version__.startswith("0."):
-        return arviz.InferenceData(**groups)  # type: ignore[attr-defined, arg-type]
+        return arviz.InferenceData(**groups)
     # ArviZ 1 refuses to draw more panels than its limit, which a usual fit is just over.
     panels = sum(array[0, 0].size for array in record.posterior.values())
     if (arviz.rcParams["plot.max_subplots"] or panels) < panels <= MOST_PANELS:

@@ -2,9 +2,11 @@
 
 import errno
 import os
+import subprocess
 import sys
 import tempfile
 
+import matplotlib
 import pytest
 
 import cobradose_stan as cd
@@ -122,6 +124,25 @@ def test_without_a_home_folder_the_embedded_engine_runs(no_home, falls_back, stu
     monkeypatch.delenv("CMDSTAN")
     monkeypatch.setattr(sys, "prefix", str(stub.home))
     assert choose_engine("auto") == "embedded"
+
+
+HOMELESS = """
+import os, pwd
+pwd.getpwuid = lambda uid: {}[uid]
+import cobradose_stan as cd
+fit = cd.fit(cd.example_trial(), chains=1, warmup=20, draws=8)
+print(fit.engine, fit.to_arviz().posterior.sizes["draw"], os.environ.get("HOME"))
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it finds the home folder otherwise")
+def test_a_whole_fit_needs_no_home_folder():
+    environment = {k: v for k, v in os.environ.items() if k not in ("HOME", "CMDSTAN")}
+    # No folder can be made under a file, even by root.
+    environment["XDG_CACHE_HOME"] = f"{__file__}/cache"
+    environment["MPLCONFIGDIR"] = matplotlib.get_cachedir()
+    said = subprocess.check_output([sys.executable, "-c", HOMELESS], env=environment, text=True)
+    assert said.split() == ["embedded", "8", "None"]
 
 
 def test_a_read_only_cache_runs_what_it_holds_only_if_asked(stub, falls_back, monkeypatch):
