@@ -5,6 +5,7 @@ import os
 import platform
 import secrets
 import shutil
+import subprocess
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -35,22 +36,28 @@ def _file_name(name: str, executable: Path) -> str:
     return f"{name}_{_digest(executable.read_bytes())}{SUFFIX}"
 
 
-def _start(executable: Path) -> None:
-    """Raise unless an executable starts, which it does not once its libraries have moved."""
+def _why_not_starting(executable: Path) -> str:
+    """Say why an executable does not start, as when a library has moved, or return no text."""
     import cmdstanpy
 
-    with cmdstanpy.disable_logging():
-        cmdstanpy.CmdStanModel(exe_file=executable).exe_info()
+    try:
+        # On Windows this puts CmdStan's libraries on the path.
+        with cmdstanpy.disable_logging():
+            cmdstanpy.CmdStanModel(exe_file=executable)
+        done = subprocess.run(
+            [executable, "info"], capture_output=True, text=True, errors="replace"
+        )
+    except (OSError, RuntimeError, ValueError) as error:
+        return str(error)
+    return (done.stderr.strip()[-300:] or f"status {done.returncode}") if done.returncode else ""
 
 
 def _cached(name: str) -> Path | None:
     """Return the executable that was built under this name, if it is whole and starts."""
     with suppress(OSError):
         for path in sorted(cache_folder().glob(f"{name}_*")):
-            with suppress(OSError, RuntimeError, ValueError):
-                if path.name == _file_name(name, path):
-                    _start(path)
-                    return path
+            if path.name == _file_name(name, path) and not _why_not_starting(path):
+                return path
     return None
 
 
@@ -75,13 +82,11 @@ def _build(cmdstan: Installation, program: Program, name: str, cache: Path) -> P
         if (log := compile_apart(source, cmdstan.home)) is not None:
             raise build_failure(program, log)
         target = _keep(source.with_suffix(SUFFIX), name, cache)
-    try:
-        _start(target)
-    except RuntimeError as error:
+    if reason := _why_not_starting(target):
         raise SetupError(
-            f"CmdStan built a program that does not start. Run `{target} info` to see why, and "
-            f"install CmdStan again if a library is missing. {NO_TOOLCHAIN}"
-        ) from error
+            f"CmdStan built {target}, which does not start: {reason}. Install CmdStan again. "
+            f"{NO_TOOLCHAIN}"
+        )
     return target
 
 

@@ -48,8 +48,8 @@ def test_an_executable_that_is_damaged_or_lacks_its_library_is_built_again(stub)
 
 
 def test_an_executable_that_never_starts_is_explained(stub):
-    stub.write("sampler", "#!/bin/sh\nexit 127\n")
-    with pytest.raises(SetupError, match="does not start"):
+    stub.write("sampler", "#!/bin/sh\necho no libtbb >&2; exit 127\n")
+    with pytest.raises(SetupError, match="does not start: no libtbb"):
         build()
 
 
