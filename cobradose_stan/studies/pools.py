@@ -2,16 +2,10 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import (
-    FIRST_COMPLETED,
-    BrokenExecutor,
-    CancelledError,
-    Executor,
-    Future,
-    wait,
-)
-from contextlib import contextmanager
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from contextlib import contextmanager, suppress
 from functools import partial
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 from weakref import WeakSet
 
@@ -79,24 +73,39 @@ def _is_lost(error: BaseException) -> bool:
     )
 
 
+def _arrivals(queue: SimpleQueue[T]) -> list[T]:
+    """Return all that a queue holds, after waiting up to a second for the first."""
+    found = []
+    with suppress(Empty):
+        found.append(queue.get(timeout=1))
+        while True:
+            found.append(queue.get_nowait())
+    return found
+
+
+def _results(pool: Executor, jobs: Iterator[Callable[[], T]]) -> Iterator[T]:
+    # Not concurrent.futures.wait: Ctrl-C there can leave futures locked, and the pool hung.
+    pending, done = set[Future[T]](), SimpleQueue[Future[T]]()
+    while True:
+        for job in itertools.islice(jobs, IN_FLIGHT - len(pending)):
+            # A job that was half submitted could not be cancelled.
+            with uninterrupted():
+                pending.add(future := pool.submit(job))
+                future.add_done_callback(done.put)
+        if not pending:
+            return
+        pending.difference_update(finished := _arrivals(done))
+        if isinstance(pool, Cluster):
+            pool.watch(busy=bool(finished))
+        # Results first, so that an error beside them loses none.
+        for future in sorted(finished, key=lambda f: f.cancelled() or bool(f.exception())):
+            yield future.result()
+
+
 def results_of(pool: Executor, jobs: Iterable[Callable[[], T]]) -> Iterator[T]:
     """Yield the jobs' results as they finish, from workers that have this very code."""
-    waiting, pending = iter(jobs), set[Future[T]]()
     try:
-        while True:
-            for job in itertools.islice(waiting, IN_FLIGHT - len(pending)):
-                checked = partial(run_on, this_release(), job)
-                # A job that was half submitted could not be cancelled.
-                with uninterrupted():
-                    pending.add(pool.submit(checked))
-            if not pending:
-                return
-            finished, pending = wait(pending, timeout=1, return_when=FIRST_COMPLETED)
-            if isinstance(pool, Cluster):
-                pool.watch(busy=bool(finished))
-            # Results first, so that an error beside them loses none.
-            for future in sorted(finished, key=lambda f: f.cancelled() or bool(f.exception())):
-                yield future.result()
+        yield from _results(pool, (partial(run_on, this_release(), job) for job in jobs))
     except ImportError as error:
         raise SetupError(
             f"A worker cannot load the study's code ({error}). Every worker needs this same "

@@ -7,12 +7,12 @@ from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
-from .._version import __version__
+from .. import _version
 from ..engines.program import STAN_FOLDER
 from ..errors import SetupError
 
 T = TypeVar("T")
-PACKAGE = Path(__file__).parents[1]
+PACKAGE = Path(_version.__file__).parent
 
 
 @cache
@@ -27,7 +27,7 @@ def this_release() -> str:
             # Editors' stray copies and Windows' line endings make no other version.
             if all(part.isidentifier() for part in name):
                 digest.update(names[name].read_bytes().replace(b"\r\n", b"\n"))
-    return f"{__version__}+{digest.hexdigest()[:12]}"
+    return f"{_version.__version__}+{digest.hexdigest()[:12]}"
 
 
 def run_on(release: str, job: Callable[[], T]) -> T:

@@ -136,6 +136,22 @@ def test_a_study_that_stops_leaves_nothing_queued_on_the_users_executor():
     assert [future.cancelled() for future in futures] == [True] * 3
 
 
+def test_ctrl_c_while_waiting_can_leave_no_future_locked():
+    # A lock that Ctrl-C found held would hang the pool's own thread, which finishes the futures.
+    class Watched(threading.Condition):
+        def __init__(self):
+            super().__init__()
+            self.acquire = lambda: pytest.fail("a future was locked outside a `with`")
+
+    class Later(Executor):
+        def submit(self, job):
+            (future := Future())._condition = Watched()
+            threading.Timer(0.05, future.set_result, [job()]).start()
+            return future
+
+    assert run(draw, executor=Later()) == run(draw, executor=InThisProcess())
+
+
 INTERRUPTED = """
 import signal, sys, time
 from cobradose_stan.studies import pools, runner
