@@ -14,6 +14,8 @@ from cobradose_stan.engines import cmdstan
 from cobradose_stan.engines.program import Program
 from cobradose_stan.engines.sampling import Sampling
 from cobradose_stan.errors import SetupError
+from cobradose_stan.fitting.analysis import Analysis
+from cobradose_stan.models.choice import choose_model
 from tests.engines.stub import has_ended, wait_until
 from tests.engines.test_engines import TRIAL, toy
 from tests.helpers import InThisProcess, quick_fit
@@ -157,6 +159,12 @@ def test_a_study_whose_build_fails_stops_at_once_and_stores_nothing(stub, tmp_pa
     with pytest.raises(cd.EngineError, match="(?s)out of luck.*after 0 of 8 trials") as caught:
         cd.calibrate(**STUDY, executor=InThisProcess(), store=store)
     assert stub.builds == 1 and not store.exists() and len(str(caught.value)) < 600
+
+
+def test_a_pilot_does_not_hide_a_program_that_cannot_compile(tmp_path):
+    model = choose_model(TRIAL, model=toy(tmp_path, cv="real cv = nonsense;"))
+    with pytest.raises(SetupError, match="nonsense"):
+        Analysis(model, "embedded").piloted(TRIAL, 1)
 
 
 def test_a_worker_without_cmdstan_stops_the_study(stub, tmp_path, monkeypatch):

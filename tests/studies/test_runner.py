@@ -154,31 +154,35 @@ def test_ctrl_c_while_waiting_can_leave_no_future_locked():
 
 INTERRUPTED = """
 import signal, sys, time
-from cobradose_stan.studies import pools, runner
+from cobradose_stan.studies import runner
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
-results_of = pools.results_of
-
-def announced(pool, jobs):
-    print("starting", flush=True)
-    return results_of(pool, jobs)
 
 # Too large for a pipe, as a program of the user's own can be.
 def task(rng, ballast="x" * 200_000):
     print("running", flush=True)
     time.sleep(600)
 
-runner.results_of = announced
 try:
     runner.run_study({"kind": "test"}, {"a": task}, runner.Running(50, 1, workers=2))
 except KeyboardInterrupt:
     sys.exit(130)
 """
+SLOW_START = """
+import sys, time
+
+if "--process-name" in sys.orig_argv:
+    print("starting", flush=True)
+    time.sleep(600)
+"""
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no process groups")
 @pytest.mark.parametrize("moment", ["starting", "running"])
-def test_ctrl_c_stops_a_local_study_cleanly(moment):
+def test_ctrl_c_stops_a_local_study_cleanly(moment, tmp_path, monkeypatch):
+    if moment == "starting":
+        (tmp_path / "sitecustomize.py").write_text(SLOW_START)
+        monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", INTERRUPTED], process_group=0, **pipes) as study:
         try:
