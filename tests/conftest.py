@@ -22,7 +22,15 @@ def pytest_runtest_setup(item):
         try:
             cmdstan.version()
         except cd.EngineError as error:
-            (pytest.fail if os.environ.get("REQUIRE_CMDSTAN") else pytest.skip)(str(error))
+            pytest.skip(str(error))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.get_closest_marker("cmdstan") and os.environ.get("REQUIRE_CMDSTAN"):
+        report.outcome, report.longrepr = "failed", f"It may not skip. {report.longrepr[-1]}"
+    return report
 
 
 @pytest.fixture(params=["embedded", pytest.param("cmdstan", marks=pytest.mark.cmdstan)])
