@@ -38,4 +38,8 @@ def run_on(release: str, job: Callable[[], T]) -> T:
             f"started with version {release}. Install the same on both, then restart Python and "
             "the workers."
         )
-    return job()
+    try:
+        return job()
+    except SetupError as error:
+        # The user's own machine may well be sound.
+        raise SetupError(f"A worker on {platform.node()} cannot run trials. {error}") from error

@@ -173,6 +173,6 @@ def test_a_worker_without_cmdstan_stops_the_study(stub, tmp_path, monkeypatch):
             monkeypatch.setenv("CMDSTAN", str(tmp_path / "absent"))
             return super().submit(job)
 
-    with pytest.raises(cd.EngineError, match="CmdStan was not found"):
+    with pytest.raises(cd.EngineError, match="A worker on .*CmdStan was not found"):
         cd.calibrate(**STUDY, executor=Elsewhere(), store=tmp_path / "study.jsonl")
     assert not (tmp_path / "study.jsonl").exists()
