@@ -19,7 +19,6 @@ from ..engines.sampling import Adaptation, Output, Sampling
 from ..errors import DataError, EngineError, SetupError
 from ..inference.summaries import choose_candidates, flat
 from ..models.interface import Model
-from .importing import imported
 from .record import Settings, stream
 from .rehearsal import likelihood_cautions
 from .result import Fit
@@ -110,8 +109,6 @@ class Analysis:
         variables, statistics, _ = self._run(
             model, trial, extra, sampling, progress=purpose if progress else "", parallel=parallel
         )
-        # Loaded here for the fit's diagnostics, as a plain import fails without a home folder.
-        imported("arviz_stats")
         posterior = model.posterior(variables)
         probability = posterior["model_probability"]
         index = choose_candidates(flat(probability), stream(sampling.seed, "models"))

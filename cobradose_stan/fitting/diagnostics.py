@@ -10,6 +10,7 @@ import pandas as pd
 from ..cautions import Caution
 from ..engines.sampling import MAX_TREE_DEPTH
 from ..errors import ConvergenceWarning
+from .importing import imported
 from .labelled import scalar_draws
 from .record import Record
 
@@ -75,7 +76,7 @@ def _dose_prefixes(record: Record) -> tuple[str, ...]:
 
 
 def _table(record: Record, dose_parameters_only: bool) -> pd.DataFrame:
-    from arviz_stats.base import array_stats
+    array_stats = imported("arviz_stats.base").array_stats
 
     # A binary endpoint's spread is 1 by definition.
     varying = {name: x for name, x in scalar_draws(record).items() if not (x == 1).all()}
@@ -101,7 +102,7 @@ def _table(record: Record, dose_parameters_only: bool) -> pd.DataFrame:
 
 def diagnose(record: Record, standard: Standard | None = None) -> Diagnostics:
     """Check a fit, and say what to do about each problem."""
-    from arviz_stats.base import array_stats
+    array_stats = imported("arviz_stats.base").array_stats
 
     standard, settings, statistics = standard or Standard(), record.settings, record.statistics
     # Chains that never moved give no R-hat, which must fail the check.
