@@ -77,7 +77,7 @@ def _cap(table: Any) -> Cap:
 def rule_of(table: Any) -> Rule:
     """Make a rule of a plan's [rule]."""
     rule = known(table, RULE_KEYS, "[rule]")
-    if not rule.keys() & {"event", "caps", "utility"}:
+    if not rule.keys() & {"event", "caps"}:
         raise ValueError('[rule] needs an event, such as event = "y1 > 1 and y2 > 1".')
     caps = rule.get("caps", [])
     rule["caps"] = [_cap(cap) for cap in (caps if isinstance(caps, list) else [caps])]

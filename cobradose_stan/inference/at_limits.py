@@ -24,7 +24,9 @@ def at_the_limits(trial: Trial) -> Trial | None:
     A patient whose two values lay beyond the same limit then has no change.
     """
     analysed = [row for row in trial.ledger if row[3] != "left out"]
-    dropped = [row for row in trial.ledger if row[3] == "left out" and BOTH_CENSORED in row[4]]
+    # A fit from an earlier version lacks any arm that had no values.
+    left_out = [row for row in trial.ledger if row[3] == "left out" and row[2] in trial.doses]
+    dropped = [row for row in left_out if BOTH_CENSORED in row[4]]
 
     def cells(why: str) -> Array:
         reasons = (f"; {reason}" for *_, reason in (*analysed, *dropped))

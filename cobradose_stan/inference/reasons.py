@@ -55,6 +55,7 @@ class Ruling(NamedTuple):
                 faults.append(
                     f"it has {_patients(self.trial.dosed[j])} dosed and {judged or 'none'} "
                     f"evaluable for {name}, and the cap needs {cap.min_patients} on it or above"
+                    + ("" if judged else ", with a higher dose that passes")
                 )
             elif self.verdicts.unshown[i, j] and not for_want_of_patients:
                 short = _short_of(self.evidence.cap_certainty[i, j], cap.confidence)

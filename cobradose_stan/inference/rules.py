@@ -130,10 +130,10 @@ class Rule:
             raise ValueError(f'choose must be "lowest", "best" or "highest", not {choose!r}.')
         if self.event is not None:
             _require_event("A rule's", self.event)
-        elif self.has_criteria or not (self.utility or (self.caps and choose != "best")):
+        elif self.has_criteria or self.utility or choose == "best" or not self.caps:
             raise ValueError(
                 'This rule needs an event, as in Rule("y1 > 1", min_gain=0.1). Only one of caps '
-                "alone, or with a utility, can do without."
+                "alone can do without."
             )
         if not self.has_criteria and choose == "lowest":
             raise ValueError('A rule needs min_probability, min_gain or both, or choose="best".')
@@ -214,15 +214,14 @@ def with_fields(rule: Rule, **changes: Any) -> Rule:
 
 
 def main_events(rule: Rule) -> list[EventLike]:
-    """Return any response, then the caps' events. A rule with neither has its utility's."""
+    """Return any response, then the caps' events."""
     response = [] if rule.event is None else [rule.event]
-    return [*response, *(cap.event for cap in rule.caps)] or list(rule.utility or ())
+    return [*response, *(cap.event for cap in rule.caps)]
 
 
 def all_events(rule: Rule) -> list[EventLike]:
     """Return any response, the caps' events, then the utility's."""
-    response = [] if rule.event is None else [rule.event]
-    return [*response, *(cap.event for cap in rule.caps), *(rule.utility or ())]
+    return [*main_events(rule), *(rule.utility or ())]
 
 
 def by_role(rule: Rule, each: Sequence[T]) -> tuple[T | None, Sequence[T], Sequence[T]]:

@@ -80,19 +80,25 @@ def _from_the_top(x: Array) -> Array:
     return np.cumsum(x[..., ::-1], axis=-1)[..., ::-1]
 
 
-def _by_counts(rule: Rule, tally: Tally, unshown: Array, doses: Doses) -> tuple[Array, Array]:
-    """Return where each cap fails on a dose's own count, and where it has too few patients."""
-    over, too_few = np.zeros((2, *unshown.shape), dtype=bool)
+def _over(rule: Rule, tally: Tally) -> Array:
+    over = np.zeros(tally.cap_observed.shape, dtype=bool)
     for i, cap in enumerate(rule.caps):
-        own = tally.cap_evaluable[..., i, :] * doses.active
-        over[..., i, :] = over_on_count(cap, tally.cap_observed[..., i, :], own) & doses.active
-        pooled = own
-        if doses.order_known:
-            # A dose with no patient of its own can lean only on a higher one that passes.
-            passes = (own > 0) & ~over[..., i, :] & ~unshown[..., i, :]
-            pooled = _from_the_top(own) * ((own > 0) | (_from_the_top(passes) > 0))
-        too_few[..., i, :] = pooled < cap.min_patients
-    return over, too_few
+        counts = tally.cap_observed[..., i, :], tally.cap_evaluable[..., i, :]
+        over[..., i, :] = over_on_count(cap, *counts)
+    return over
+
+
+def _too_few(rule: Rule, tally: Tally, unfailed: Array, doses: Doses) -> Array:
+    """Return where each cap lacks patients, given the doses at or below which none fails."""
+    own = tally.cap_evaluable * doses.active
+    least = np.array([cap.min_patients for cap in rule.caps])[:, None]
+    if not doses.order_known:
+        return own < least
+    too_few = _from_the_top(own) < least
+    # A dose with no patient of its own can lean only on a higher one that passes.
+    passes = unfailed & ~too_few.any(axis=-2)
+    has_support = (own > 0) | (_from_the_top((own > 0) & passes[..., None, :]) > 0)
+    return too_few | (~has_support & (least > 0))
 
 
 def candidates(rule: Rule, doses: Doses) -> Array:
@@ -118,11 +124,14 @@ def judge(
     empty = np.zeros(evidence.certainty.shape, dtype=bool)
     founded = ~empty
     if tally is not None:
-        over, too_few = _by_counts(rule, tally, unshown, doses)
+        over = _over(rule, tally) & doses.active
         empty, founded = tally.patients == 0, tally.evaluable > 0
     # A dose that nobody has had is uncertain, which says nothing against those above it.
     fails = (over | unshown).any(axis=-2) & doses.active & ~empty
-    safe = (np.cumsum(fails, axis=-1) == 0) & ~too_few.any(axis=-2) & doses.active
+    unfailed = np.cumsum(fails, axis=-1) == 0
+    if tally is not None:
+        too_few = _too_few(rule, tally, unfailed, doses)
+    safe = unfailed & ~too_few.any(axis=-2) & doses.active
 
     compared = np.zeros(1, dtype=bool)
     if doses.control is not None and not candidate[doses.control]:

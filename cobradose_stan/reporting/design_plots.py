@@ -9,7 +9,7 @@ import plotnine as p9
 
 from ..arguments import require
 from ..errors import written_plainly
-from ..inference.rules import all_events, event_name
+from ..inference.rules import event_name
 from ..inference.verdicts import candidates
 from ..studies.design_result import Design, arms_text
 from ..studies.design_text import size_in_words
@@ -154,11 +154,10 @@ def selection_plot(design: Design) -> p9.ggplot:
 def truth_plot(design: Design) -> p9.ggplot:
     """Plot each dose's true chance of response and of each capped harm, and the rule's limits."""
     rule = worded(design.given_rule, next(iter(design.scenarios.values())))
-    first = event_name(all_events(rule)[0])
-    curves = [first if rule.event is None else f"response: {first}"]
-    # A rule of caps alone has its first cap's harm where the response would be.
-    start = int(rule.event is not None or not rule.caps)
-    curves[start:] = [event_name(cap.event) for cap in rule.caps]
+    # Where the caps' curves start, after that of any response.
+    start = int(rule.event is not None)
+    curves = [f"response: {event_name(rule.event)}"][:start]
+    curves += [event_name(cap.event) for cap in rule.caps]
     points, limits = [], []
     for name, truth in design.truths.items():
         marks = [MARKS.get(verdict, "") for verdict in truth.verdicts()]

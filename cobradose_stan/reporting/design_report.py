@@ -8,7 +8,7 @@ from ..cautions import Caution
 from ..data.trial import endpoints_in_words
 from ..errors import joined, quoted, written_plainly
 from ..files import PathLike, refuse_existing, write_all
-from ..inference.rules import all_events, event_name
+from ..inference.rules import event_name
 from ..inference.verdicts import candidates
 from ..provenance import today
 from ..studies.design_result import Design
@@ -53,7 +53,7 @@ def _page(design: Design, title: str) -> str:
         cautions=[Caution(caution).plain for caution in design.cautions],
         rule=" ".join([f"Pick {worded(rule, example)}.", *excluded]),
         has_caps=bool(rule.caps),
-        estimated="response" if rule.event else event_name(all_events(worded(rule, example))[0]),
+        estimated="response" if rule.event else event_name(worded(rule, example).caps[0].event),
         size=size_in_words(design.shown_arms),
         is_fresh=bool(design.fresh),
         null=joined(map(quoted, design.goal.null)) if design.goal.null else "",

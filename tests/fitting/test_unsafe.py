@@ -108,6 +108,9 @@ def test_dropped_non_responders_withhold_the_dose_until_the_user_chooses(tmp_pat
         chosen = copy.recommend(rule)
         assert chosen.dose is None and not chosen.reliable
         assert "11 of 24" in chosen.cautions[0] and 'below_limit="limit"' in chosen.cautions[0]
+    lost_arm = (99, "", "50 ug", "left out", fit.trial.ledger[0][4])
+    released = replace(fit, trial=replace(fit.trial, ledger=(*fit.trial.ledger, lost_arm)))
+    assert released.recommend(rule).cautions == chosen.cautions
     # Here the same patients could not have made the answer.
     assert answer(fit, "d28 >= 4", min_probability=0.7, exclude=["5 ug"]).dose == "15 ug"
     bound = replace(fit, trial=unsafe("both_below", **RISE, below_limit="bound")).recommend(rule)
@@ -142,6 +145,14 @@ def test_a_misfit_that_all_arms_share_names_no_dose_anywhere(tmp_path):
     with without_figures():
         text = Page(cd.report(fit, tmp_path, rule=rule, sensitivity=table).read_text("utf-8")).text
     assert "Rule picks" not in text and "ecommended dose" not in text
+
+
+def test_a_misfit_of_the_active_arms_is_caught_beside_a_placebo():
+    placebo = pd.DataFrame({"dose": "placebo", "hai": [1] * 9 + [2, 2, 0.5]})
+    frame = pd.concat([placebo, pd.read_csv(FIXTURES / "unsafe" / "skewed_titres.csv")])
+    trial = cd.read_trial(frame, dose="dose", endpoints=["hai"], kinds={"hai": "titre-rise"})
+    rule = cd.Rule("hai >= 4", min_probability=0.4, caps=[cd.Cap("hai >= 64", 0.5)])
+    assert "disagrees with what was observed" in fitted(trial).recommend(rule).cautions[0]
 
 
 def test_a_counts_fold_change_is_about_a_bootstraps():

@@ -63,6 +63,8 @@ def capped(dlt, doses=(0, 10, 20, 40), dosed=None, harm=0.1, options=None, least
          ["qualifies", "recommended", "excluded"]),
         # A dose with no safety data cannot lean on one that fails.
         ([(0, 6), (0, 6), (0, 0), (3, 3)], {}, 10, ["recommended", FEW, FAILS]),
+        ([(0, 6), (0, 0), (2, 2), (0, 3)], {}, None, [FEW, FAILS, ABOVE]),
+        ([(0, 6), (0, 0), (0, 2), (0, 1)], {"exclude": [20]}, 10, ["recommended", "excluded", FEW]),
     ],
 )  # fmt: skip
 def test_counts_limit_what_the_model_may_pass(dlt, options, dose, statuses):
@@ -147,16 +149,19 @@ def by_hand(rule, evidence, control, assumed):
         over = over_on_count(cap, harmed[i, j], judged[i, j])
         return not over and cap_certainty[i, j] >= cap.confidence
 
+    def above(j):
+        return [m for m in active if m >= j]
+
+    def has_patients(j):
+        return all(judged[i, above(j)].sum() >= c.min_patients for i, c in enumerate(rule.caps))
+
+    unfailed = list(
+        itertools.takewhile(lambda j: not patients[j] or (passes(0, j) and passes(1, j)), active)
+    )
     good = []
-    for j in active:
-        if patients[j] and not all(passes(i, j) for i in range(2)):
-            break
-        above = [m for m in active if m >= j]
-        enough = all(
-            judged[i, above].sum() >= cap.min_patients
-            and any(judged[i, m] and passes(i, m) for m in above)
-            for i, cap in enumerate(rule.caps)
-        )
+    for j in unfailed:
+        supports = [m for m in unfailed if m >= j and has_patients(m)]
+        enough = has_patients(j) and judged[:, supports].any(axis=1).all()
         founded = evaluable[j] and (rule.min_gain is None or evaluable[control])
         is_open = j not in rule.exclude and not (compared and j == control)
         good += [j] if enough and founded and is_open and certainty[j] >= rule.confidence else []
@@ -195,6 +200,7 @@ def test_many_trials_at_once_follow_the_documented_rule(choose, control, assumed
         ({}, "needs an event"),
         ({"caps": [cd.Cap("a", 0.3)], "min_probability": 0.3}, "needs an event"),
         ({"caps": [cd.Cap("a", 0.3)], "choose": "best"}, "needs an event"),
+        ({"utility": {"a": 1}}, "needs an event"),
         ({"event": "a", "choose": "highest"}, "whatever the data"),
     ],
 )
