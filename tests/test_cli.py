@@ -129,6 +129,9 @@ def test_calibrate_writes_a_plan_and_resumes(folder, capsys):
         == cd.Calibration.load("c/study.jsonl").tune()
     )
     assert main(command) == 0 and capsys.readouterr().out == first
+    (tuned := folder / "c/tuned_plan.toml").write_text(kept)
+    assert main([*command, "--plan", "c/tuned_plan.toml", "--overwrite"]) == 0
+    assert tuned.read_text() == kept and (folder / "c/tuned_plan_2.toml").exists()
 
 
 def test_a_calibration_begun_without_the_plans_draws_resumes(folder):
@@ -197,13 +200,14 @@ def test_a_plan_holds_the_whole_analysis_and_the_fit_rebuilds_its_report(folder,
 
 
 def test_a_utility_added_to_a_saved_rule_decides_the_dose():
-    saved = stored_settings({}, cd.Rule("y1 > 1", min_gain=0.1, exclude=[5]))["rule"]
-    rule = rule_of(amended(saved, {"utility": {"y1 > 2": 1}, "exclude": ["10"]}))
+    trial = cd.example_trial()
+    saved = stored_settings(trial, {}, cd.Rule("y1 > 1", min_gain=0.1, exclude=[5]))["rule"]
+    rule = rule_of(amended(saved, {"utility": {"y1 > 2": 1}, "exclude": ["10"]}, trial))
     assert (rule.choose, rule.exclude) == ("best", (5, "10"))
 
 
 def test_flags_give_a_rule_to_a_fit_that_has_none(example_fit, folder, capsys):
-    stored = stored_settings({}, cd.Rule(lambda dc: dc < 1, min_gain=0))
+    stored = stored_settings(example_fit.trial, {}, cd.Rule(lambda dc: dc < 1, min_gain=0))
     replace(example_fit, history={"report": stored}).save("out/fit.nc")
     command = "report out/fit.nc --out new --no-sensitivity"
     assert main(command.split()) == 2 and "never stored" in capsys.readouterr().err

@@ -60,6 +60,12 @@ def test_a_saved_rule_comes_back_whole_and_flags_amend_it(example_fit, rebuilt):
     }
 
 
+def test_caps_alone_that_gain_a_response_pick_as_a_new_rule_does(example_fit, rebuilt):
+    report(example_fit, "out", cd.Rule(caps=[CAP]))
+    assert rebuilt() == cd.Rule(caps=[CAP], choose="highest")
+    assert rebuilt("--rule", EVENT, "--min-gain", "0.1").choose == "lowest"
+
+
 def test_a_plans_rule_keeps_the_saved_caps_and_exclusions(example_fit, rebuilt, folder):
     report(example_fit, "out", RULE)
     (folder / "plan.toml").write_text('[rule]\nevent = "dc < 1"\nmin_probability = 0.2')
@@ -76,9 +82,9 @@ def test_a_response_that_was_a_function_loses_no_cap(example_fit, rebuilt):
 def test_a_cap_or_a_score_that_was_a_function_must_be_given_again(example_fit, rebuilt):
     caps = [replace(CAP, event=lambda dc: dc > 1.5), RULE.caps[1]]
     report(example_fit, "out", replace(RULE, caps=caps))
-    for words in (["--rule", EVENT], ["--cap", "dc > 9", "0.1"]):
+    for words in (["--rule", EVENT], ["--cap", "dc > 1.6", "0.6"]):
         assert "--cap EVENT 0.6" in rebuilt(*words)
-    assert rebuilt("--cap", "dc > 1.5", "0.6") == RULE
+    assert set(rebuilt("--cap", "dc > 1.5", "0.6").caps) == set(RULE.caps)
     report(example_fit, "out", replace(RULE, utility={lambda dc: dc < 1: 5}), overwrite=True)
     assert "--utility" in rebuilt() and rebuilt("--utility", "dc < 1", "5").caps == RULE.caps
 

@@ -27,7 +27,7 @@ from ..reporting.tables import PAGE, SAVED_FIT, TABLES, probability_grid
 from .inputs import refuse_inputs
 from .plan import FIT_KEYS, REPORT_KEYS
 from .reading import read_data
-from .settings import only, settings_of
+from .settings import Usual, only, settings_of
 from .tuned import check_tuned_size
 
 DEMO_RULE = {"event": "t_cells > 1 and dc < 1", "min_gain": 0.1, "confidence": 0.8}
@@ -108,7 +108,8 @@ def demo(arguments: Namespace) -> None:
     if arguments.out is None:
         names = (f"cobradose-demo-{n}" if n > 1 else "cobradose-demo" for n in itertools.count(1))
         arguments.out = next(path for path in map(Path, names) if not path.exists())
-    _analyse(example_trial(), {"seed": 1} | settings_of(arguments, DEMO_RULE), arguments)
+    trial = example_trial()
+    _analyse(trial, {"seed": 1} | settings_of(arguments, Usual(DEMO_RULE, trial)), arguments)
 
 
 def _require_text(
@@ -138,7 +139,8 @@ def report(arguments: Namespace) -> None:
     earlier = reports_of(storage.checksum(saved), arguments.fit.parent, saved.history)
     with_rules = [own for own in earlier if own.keys() & {"rule", "has_functions"}]
     stored = dict((with_rules or earlier or [{}])[-1])
-    given = settings_of(arguments, stored.pop("rule", None), saved.model_name)
+    usual = Usual(stored.pop("rule"), saved.trial) if "rule" in stored else None
+    given = settings_of(arguments, usual, saved.model_name)
     _require_text(stored, given, arguments)
     plan, original = (h.get("plan", {}).get("sha256") for h in (given["history"], saved.history))
     unused = [key for key in (*FIT_KEYS, "data") if key in given]

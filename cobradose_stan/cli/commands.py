@@ -15,13 +15,14 @@ from ..models.choice import MODELS
 from ..reporting.tables import csv_bytes
 from .analysis import analyse, demo, report
 from .design import design
+from .inputs import beside_inputs, refuse_inputs
 from .reading import given_flags
 from .settings import only, settings_of
 from .tuned import TUNED_PLAN, with_weights
 
 __all__ = ["analyse", "calibrate", "demo", "design", "doctor", "new_model", "report"]
 
-CALIBRATION_FILES = ("selection.csv", "probabilities.csv", "boxplots.png", TUNED_PLAN)
+CALIBRATION_FILES = ("selection.csv", "probabilities.csv", "boxplots.png")
 
 
 def _draws(arguments: Namespace, planned: int | None, store: Path) -> int | None:
@@ -49,7 +50,9 @@ def calibrate(arguments: Namespace) -> None:
     settings, out = settings_of(arguments), arguments.out
     options = only(settings, ["priors", "marginals", "copulas", "model", "seed", "engine"])
     options |= given_flags(arguments, ["arms", "study", "trials", "workers"])
-    store = out / "study.jsonl"
+    store, files = out / "study.jsonl", [out / name for name in CALIBRATION_FILES]
+    refuse_inputs(files, arguments, settings)
+    files.append(beside_inputs(out / TUNED_PLAN, arguments, settings))
     options["draws"] = _draws(arguments, settings.get("draws"), store)
     result = calibrate(
         executor=arguments.scheduler, store=store, progress=not arguments.quiet, **options
@@ -63,9 +66,7 @@ def calibrate(arguments: Namespace) -> None:
     given = settings["history"].get("plan", {}).get("text", "")
     plan = with_weights(given, result.tune(), (arguments.plan or out).parent, out)
     contents = (*tables, image.getvalue(), plan.encode())
-    write_all(
-        {out / n: c for n, c in zip(CALIBRATION_FILES, contents, strict=True)}, arguments.overwrite
-    )
+    write_all(dict(zip(files, contents, strict=True)), arguments.overwrite)
     print(f"\nResults: {out}")
 
 

@@ -4,41 +4,48 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..arguments import as_list
+from ..data.trial import Trial
 from ..errors import quoted, warn
-from ..reporting.stored import is_function
+from ..inference.events import parse_event
+from ..inference.probes import identity_of
+from ..inference.rules import Rule
+from ..reporting.stored import is_function, rule_table
+from .plan import rule_of
 
 NEVER_STORED = "was a Python function, which is never stored"
 IN_PYTHON = "or call report() in Python"
+Table = dict[str, Any]
 
 
-def _caps(saved: list[dict[str, Any]], given: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Return the saved caps as amended, then the new ones."""
-    events = [cap["event"] for cap in saved]
+def _as_text(cap: Table, given: list[Table], trial: Trial) -> Table:
+    """Return a saved cap, with the text among those given that does what its function did."""
+    if not is_function(cap["event"]):
+        return cap
+    for new in given:
+        if identity_of(parse_event(new["event"], trial), trial) == cap["event"]["holds"]:
+            return cap | {"event": new["event"]}
+    limit = f"{cap['max_probability']:g}"
+    raise ValueError(
+        f"The saved rule has a cap of {limit} on {quoted(cap['event']['function'])}. Its event "
+        f"{NEVER_STORED}. Give text for the very same event, with --cap EVENT {limit}, {IN_PYTHON}."
+    )
+
+
+def _caps(saved: list[Table], given: list[Table], trial: Trial) -> list[Table]:
+    """Return the saved caps that stay as they are, then the amended and the new ones."""
+    saved = [_as_text(cap, given, trial) for cap in saved]
+    by_event = {cap["event"]: cap for cap in saved}
     kept = [cap for cap in saved if cap["event"] not in [new["event"] for new in given]]
-    spare = [new for new in given if new["event"] not in events]
-    amendments = [saved[events.index(n["event"])] | n for n in given if n["event"] in events]
-    for i, cap in enumerate(kept):
-        if not is_function(cap["event"]):
-            continue
-        name, limit = quoted(cap["event"]["function"]), cap["max_probability"]
-        text = next((new for new in spare if new["max_probability"] == limit), None)
-        if text is None:
-            raise ValueError(
-                f"The saved rule has a cap of {limit:g} on {name}. Its event {NEVER_STORED}. Give "
-                f"it as text, with --cap EVENT {limit:g}, {IN_PYTHON}."
-            )
-        warn(f"The cap on {quoted(text['event'])} stands for the saved one on {name}.", UserWarning)
-        spare.remove(text)
-        kept[i] = cap | text
-    return [*kept, *amendments, *spare]
+    return [*kept, *(by_event.get(new["event"], {}) | new for new in given)]
 
 
-def amended(rule: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def amended(rule: Mapping[str, Any], changes: Mapping[str, Any], trial: Trial) -> Table:
     """Apply changes to a saved rule. Its exclusions, and its caps on other harms, all stay."""
     excluded = [*as_list(rule.get("exclude", [])), *changes.get("exclude", [])]
-    # A new utility means the best dose, as it does in a new rule.
-    choice = {"choose": None} if "utility" in changes else {}
-    caps = _caps(rule.get("caps", []), changes.get("caps", []))
+    # A new utility, or a first response, picks as it does in a new rule.
+    is_new = "utility" in changes or ("event" in changes and "event" not in rule)
+    choice = {"choose": None} if is_new else {}
+    caps = _caps(rule.get("caps", []), changes.get("caps", []), trial)
     table = {**rule, **choice, **changes, "caps": caps, "exclude": list(dict.fromkeys(excluded))}
     if is_function(table.get("event")):
         raise ValueError(
@@ -50,3 +57,17 @@ def amended(rule: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
             f"--utility, {IN_PYTHON}."
         )
     return table
+
+
+def with_safeguards(planned: Rule, saved: Mapping[str, Any], trial: Trial) -> Rule:
+    """Return a plan's rule with any caps and exclusions of the saved one that it replaces."""
+    safeguards = {name: saved.get(name, []) for name in ("caps", "exclude")}
+    rule = rule_of(amended(safeguards, rule_table(planned, trial), trial))
+    if (len(rule.caps), len(rule.exclude)) == (len(planned.caps), len(planned.exclude)):
+        return planned
+    warn(
+        "The saved report has caps or exclusions that the plan's rule lacks, and they are kept. To "
+        "do without them, analyse the data again.",
+        UserWarning,
+    )
+    return rule

@@ -1,5 +1,7 @@
 """Made-up patients, on whom an event that is a function shows what it does."""
 
+import hashlib
+
 import numpy as np
 
 from ..arguments import Array
@@ -38,7 +40,7 @@ def values_within(
 
 
 def where_it_holds(event: Event, trial: Trial) -> Array:
-    """Return a function's verdict on fixed patients, from those like the trial's to far beyond."""
+    """Return an event's verdict on fixed patients, from those like the trial's to far beyond."""
     rng, columns = np.random.default_rng(0), []
     for kind, values in zip(trial.endpoint_kinds, trial.values.T, strict=True):
         centre, scale = _centre_and_scale(kind, values)
@@ -48,3 +50,8 @@ def where_it_holds(event: Event, trial: Trial) -> Array:
         columns.append(kind.from_link(centre + away))
     with np.errstate(all="ignore"):
         return event.holds(*columns)
+
+
+def identity_of(event: Event, trial: Trial) -> str:
+    """Return a checksum that a function shares with any function or text that does the same."""
+    return hashlib.sha256(where_it_holds(event, trial).tobytes()).hexdigest()[:16]

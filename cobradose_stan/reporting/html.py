@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..arguments import require, switch
 from ..engines.choice import choose_engine
-from ..errors import EngineError
+from ..errors import EngineError, warn
 from ..files import PathLike, changed, refuse_existing, same_file, write_all
 from ..fitting import storage
 from ..fitting.record import or_usual
@@ -120,7 +120,9 @@ def report(
     held = storage.history_in(saved, checksum)
     words = {str(name): str(value) for name, value in details.items()}
     settings = stored.revised(
-        stored.stored_settings(events, rule, level=level, title=str(title), details=words),
+        stored.stored_settings(
+            fit.trial, events, rule, level=level, title=str(title), details=words
+        ),
         stored.reports_of(checksum, page.parent, held),
     )
     may_save = files and not same_file(saved, fit.history.get("reporter", {}).get("input"))
@@ -161,4 +163,14 @@ def report(
     if may_save and not save and rule and held is not None and held.get("report") != settings:
         # The same draws, with the latest rule: the file may travel without its pages.
         write_all({saved: _saved_fit(replace(fit, history=held), settings)}, overwrite=True)
+    if (
+        files
+        and not may_save
+        and (held or {}).get("report", {}).get("rule") != settings.get("rule")
+    ):
+        warn(
+            f"{saved} is this command's input, so it keeps its earlier rule. The new one is in "
+            f"{page.name}: keep the two together, or choose another --out for a fit that holds it.",
+            UserWarning,
+        )
     return page

@@ -8,7 +8,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..inference.events import EventLike
+from ..data.trial import Trial
+from ..inference.events import EventLike, parse_event
+from ..inference.probes import identity_of
 from ..inference.rules import Rule, event_name
 
 RULE_FIELDS = ("min_probability", "min_gain", "confidence", "exclude", "choose")
@@ -18,35 +20,39 @@ MARK, HEAD = re.compile(r'<meta name="cobradose-report" content="([^"]*)">'), 2*
 Settings = dict[str, Any]
 
 
-def _storable(event: EventLike) -> Any:
-    return {"function": event_name(event)} if callable(event) else event
+def _storable(event: EventLike, trial: Trial) -> Any:
+    if not callable(event):
+        return event
+    return {"function": event_name(event), "holds": identity_of(parse_event(event, trial), trial)}
 
 
 def is_function(stored: Any) -> bool:
-    """Return whether this stands for a function, of which only the name is stored."""
-    return isinstance(stored, Mapping) and list(stored) == ["function"]
+    """Return whether this stands for a function, of which a name and a checksum are stored."""
+    return isinstance(stored, Mapping) and "function" in stored
 
 
-def rule_table(rule: Rule) -> Settings:
+def rule_table(rule: Rule, trial: Trial) -> Settings:
     """Return a rule as a plan would hold it, with a stand-in for each part that is a function."""
     table = {name: value for name in RULE_FIELDS if (value := getattr(rule, name)) is not None}
     if rule.event is not None:
-        table["event"] = _storable(rule.event)
+        table["event"] = _storable(rule.event, trial)
     table["caps"] = [
-        {"event": _storable(cap.event), **{name: getattr(cap, name) for name in CAP_FIELDS}}
+        {"event": _storable(cap.event, trial), **{name: getattr(cap, name) for name in CAP_FIELDS}}
         for cap in rule.caps
     ]
     if rule.utility:
         functions = [event for event in rule.utility if callable(event)]
-        table["utility"] = [_storable(functions[0])] if functions else dict(rule.utility)
+        table["utility"] = [_storable(functions[0], trial)] if functions else dict(rule.utility)
     return table
 
 
-def stored_settings(events: Mapping[str, Any], rule: Rule | None, **rest: Any) -> Settings:
+def stored_settings(
+    trial: Trial, events: Mapping[str, Any], rule: Rule | None, **rest: Any
+) -> Settings:
     """Return a report's settings, as they will read back."""
-    settings = rest | {"events": {label: _storable(event) for label, event in events.items()}}
+    settings = rest | {"events": {label: _storable(e, trial) for label, e in events.items()}}
     if rule is not None:
-        settings["rule"] = rule_table(rule)
+        settings["rule"] = rule_table(rule, trial)
     return json.loads(json.dumps(settings, default=lambda value: value.tolist()))
 
 

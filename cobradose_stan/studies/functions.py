@@ -11,7 +11,7 @@ from ..errors import warn
 from ..families.copulas import Copula
 from ..families.marginals import Marginal
 from ..inference.events import parse_event
-from ..inference.probes import where_it_holds
+from ..inference.probes import identity_of
 from ..inference.rules import Rule, all_events
 from .scenario import Scenario
 from .simulation import simulate_trial
@@ -47,7 +47,7 @@ def stamp(rule: Rule, scenario: Scenario) -> Plain:
     example = simulate_trial(scenario, seed=0)
     digest = hashlib.sha256(" ".join(f"{y:.5g}" for y in example.values.flat).encode())
     for function in functions:
-        digest.update(where_it_holds(parse_event(function, example), example).tobytes())
+        digest.update(identity_of(parse_event(function, example), example).encode())
     return {KEY: digest.hexdigest()[:16]}
 
 
