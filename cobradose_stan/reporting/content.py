@@ -60,7 +60,7 @@ def sensitivity(
         )
     method[shaky] += ", NOT converged"
     method[analyses["ruled_out"]] += ", ruled out"
-    has_picks = "recommended" in table and table["reliable"].all()
+    has_picks = "recommended" in table and table["reliable"].any()
     extra = {"Rule picks": picks(table, trial)} if has_picks else {}
     extra["Method"] = method
     grids = []

@@ -152,7 +152,9 @@ def picks(table: pd.DataFrame, trial: Trial) -> pd.Series:
     ran = table[table["method"] != "not run"]
     picked = ran[ran["recommended"].astype(bool)].drop_duplicates("analysis")
     labels = pd.Series([*map(trial.label, picked["dose"])], picked["analysis"], dtype=object)
-    return labels.reindex(ran["analysis"].unique(), fill_value=NO_DOSE)
+    labels = labels.reindex(ran["analysis"].unique(), fill_value=NO_DOSE)
+    labels[ran.loc[~ran["reliable"], "analysis"].unique()] = verdicts.NOT_JUDGED
+    return labels
 
 
 def robustness(table: pd.DataFrame | None, trial: Trial) -> str:
@@ -163,17 +165,16 @@ def robustness(table: pd.DataFrame | None, trial: Trial) -> str:
     ran = reasonable[reasonable["method"] != "not run"]
     others = ran.drop_duplicates("analysis").set_index("analysis").iloc[1:]
     tried = f"{len(others)} reasonable other set{'s' * (len(others) != 1)} of assumptions"
-    moved = others.iloc[:0]
     if others.empty:
         sentences = ["No other assumptions were tried."]
     elif "recommended" not in table:
         largest = 100 * ran["change"].abs().max()
         sentences = [f"Under {tried}, no estimate moves by more than {largest:.0f} points."]
     else:
-        chosen = picks(ran, trial)
-        moved = others.assign(dose=chosen)[chosen.iloc[1:] != chosen.iloc[0]]
+        moved = others.assign(dose=picks(ran, trial))[others["same_pick"].eq(False)]
         ways = [
-            f"to {dose} with {' or '.join(dict.fromkeys(own))}"
+            f"{'perhaps' if dose == verdicts.NOT_JUDGED else f'to {dose}'} "
+            f"with {' or '.join(dict.fromkeys(own))}"
             for dose, own in moved.groupby("dose", sort=False)["assumes"]
         ]
         sentences = [
@@ -182,7 +183,8 @@ def robustness(table: pd.DataFrame | None, trial: Trial) -> str:
             else f"The answer is the same under the {tried} tried."
         ]
     if shaky := int(others["converged"].eq(False).sum()):
-        changing = int(moved["converged"].eq(False).sum())
+        differs = others["same_pick"].eq(False) if "same_pick" in others else False
+        changing = int((differs & others["converged"].eq(False)).sum())
         among = f", including {changing} under which the answer changes" if changing else ""
         sentences.append(f"The calculation had not settled for {shaky} of them{among}.")
     if skipped := reasonable["analysis"].nunique() - ran["analysis"].nunique():

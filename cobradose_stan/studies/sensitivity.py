@@ -81,10 +81,10 @@ def sensitivity(
         ``analysis, method, dose, event, probability, lower, upper, mcse, change, converged``,
         where `change` is from the fit's own probability. With a rule, also ``confidence``, and
         ``recommended``, which is True on the rows of the dose that the analysis picks, and
-        on none if `Fit.recommend` would not be reliable. Then
+        on none if it has not converged or `Fit.recommend` would not be reliable. Then
         the trial's ``observed, evaluable``; what the analysis ``assumes``, in plain words; and
         ``ruled_out``, which is True if the data give its candidates under 1% of the posterior.
-        A rule adds ``reliable`` last.
+        A rule also adds ``reliable``, which is False in those two cases, and ``same_pick``.
 
     Examples
     --------
@@ -97,7 +97,7 @@ def sensitivity(
     refit, progress = switch("refit", refit), switch("progress", progress)
     if isinstance(events, Rule):
         events, rule = None, events
-    trial, tables = fit.trial, []
+    trial, tables, picks = fit.trial, [], {}
     fraction("level", level)
     own_event: EventsLike = None
     reliable = True
@@ -113,8 +113,8 @@ def sensitivity(
         if rule is not None:
             evidence = decide(rule, draws, trial, stream(fit.seed, "patients"), level).table
             table["confidence"] = np.repeat(evidence["confidence"].to_numpy(), len(parsed))
-            picked = (evidence["status"].to_numpy() == RECOMMENDED) & reliable
-            table["recommended"] = np.repeat(picked, len(parsed))
+            picks[name] = picked = evidence["status"].to_numpy() == RECOMMENDED
+            table["recommended"] = np.repeat(picked & reliable & converged, len(parsed))
         tables.append(table)
 
     add("as fitted", "fit", draws_of(fit), fit.diagnostics.ok)
@@ -160,6 +160,8 @@ def sensitivity(
         ruled_out=np.repeat([False, *(is_ruled_out(fit, v) for v in tried)], len(tables[0])),
     )
     if rule is not None:
-        result["reliable"] = reliable
+        result["reliable"] = reliable & result["converged"].eq(True)
+        same = {name: np.array_equal(own, picks["as fitted"]) for name, own in picks.items()}
+        result["same_pick"] = result["analysis"].map(same)
     result.attrs["of"] = provenance_of(fit, rule)
     return result

@@ -88,13 +88,16 @@ def test_models_that_the_data_rule_out_do_not_count_against_the_answer(example_f
         "analysis": np.repeat(["as fitted", "wider", "independence"], 2), "method": "fit",
         "dose": [0.0, 1000.0] * 3, "converged": True, "assumes": "other priors",
         "recommended": [False, True, False, True, False, False],
-        "ruled_out": [False] * 4 + [True] * 2,
+        "ruled_out": [False] * 4 + [True] * 2, "same_pick": [True] * 4 + [False] * 2,
+        "reliable": True,
     })  # fmt: skip
     trial = example_fit.trial
     assert "the same under the 1 reasonable" in summary.robustness(table, trial)
     changed = summary.robustness(table.assign(ruled_out=False), trial)
     assert "under 1 of 2 reasonable other sets of assumptions: to no dose with other" in changed
     shaky = table.assign(ruled_out=False, converged=[True] * 2 + [False] * 4)
+    shaky["reliable"] = shaky["converged"]
+    assert list(summary.picks(shaky, trial)) == ["1000", "not judged", "not judged"]
     assert "for 2 of them, including 1 under which the" in summary.robustness(shaky, trial)
     assert summary.robustness(shaky.assign(ruled_out=table["ruled_out"]), trial).endswith(
         "1 of them."
