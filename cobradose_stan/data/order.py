@@ -44,8 +44,12 @@ def order_is_evident(active: Sequence[Any], mark: str, control: Any = None) -> b
 
 def first_fall(doses: Sequence[Any]) -> tuple[Any, Any] | None:
     """Return a dose and a later one that is plainly less, if there are such."""
-    pairs = itertools.combinations(doses, 2)
-    return next(((a, b) for a, b in pairs if _is_more(b, a, ".", None)), None)
+    for first, later in itertools.combinations(doses, 2):
+        # Levels such as -1, 0, 1 do rise.
+        is_given = not is_no_drug(first) and (as_number(first) or 1) > 0
+        if (is_given and is_no_drug(later)) or _is_more(later, first, ".", None):
+            return first, later
+    return None
 
 
 def _is_more(low: Any, high: Any, mark: str, start: re.Match[str] | None) -> bool:

@@ -21,7 +21,7 @@ from ..arguments import (
 )
 from ..data.doses import MAX_DOSES, Doses, find_dose, means_no_control
 from ..data.kinds import Kind, Positive
-from ..data.labels import as_number, identity, is_no_drug
+from ..data.labels import identity, is_no_drug
 from ..data.order import first_fall
 from ..data.table import MAX_PATIENTS
 from ..errors import listed, quoted
@@ -248,9 +248,6 @@ def _check_order(doses: Doses, control: Any, confirmed: Any) -> None:
     # A control that was named may be any amount.
     ranked = labels[1:] if control is not None and doses.control is not None else labels
     fall = first_fall(ranked)
-    late = [label for label in ranked if is_no_drug(label) and as_number(label) is None]
-    if late and doses.active[FIRST] and not is_no_drug(labels[FIRST]):
-        fall = labels[FIRST], late[0]
     if fall:
         raise ValueError(
             f"doses must run from the control or the lowest dose upward, but {quoted(fall[0])} "

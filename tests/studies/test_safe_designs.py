@@ -129,6 +129,9 @@ def test_a_null_that_is_null_by_its_harms_alone_keeps_them():
         {"doses": ["1 mg", "5 mg", "10 mg", "Placebo"]},
         {"doses": ["placebo", "1 mg", "500 ug", "other"]},
         {"doses": ["placebo", "high", "medium", "low"]},
+        {"doses": ["low", "mid", "high", 0]},
+        {"doses": [0, 10, 30, "Placebo"]},
+        {"doses": [10, 30, 100, "Vehicle"], "control": 10},
         {"doses": [5, 0, 10, 20], "control": False},
     ],
 )
