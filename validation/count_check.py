@@ -19,12 +19,17 @@ from cobradose_stan.studies.store import Plain
 
 from .common import SEED, Run
 
-# The check's thresholds were chosen on trials from the other studies' seed.
-FRESH_SEED = SEED + 1
+# The check was shaped on trials from the seeds before this one.
+FRESH_SEED = SEED + 3
 QUADRANTS = [f"y1 {a} 1 and y2 {b} 1" for a in (">", "<=") for b in ("<", ">=")]
 MIXED = {
     "y1": cd.Outcome(median=[1, 2, 4, 5], cv=0.9, limits=(0.5, None), missing=0.05),
     "fever": cd.Outcome("binary", rate=[0.05, 0.1, 0.2, 0.4]),
+}
+TITRES = {"hai": cd.Outcome("titre-rise", median=[2.5, 3.5], cv=1.2)}
+COHORTS = {
+    "response": cd.Outcome("binary", rate=[0.1, 0.2, 0.4, 0.5, 0.5]),
+    "dlt": cd.Outcome("binary", rate=[0.03, 0.08, 0.15, 0.3, 0.5]),
 }
 # The model, the truth, and the events of a report, of which the first is the rule's.
 DESIGNS = {
@@ -35,6 +40,16 @@ DESIGNS = {
         "general",
         cd.Scenario((8,) * 4, outcomes=MIXED, correlation=0.3),
         ["y1 > 2", "fever", "y1 > 2 and not fever", "y1 > 4"],
+    ),
+    "a titre's rise, no control, 48 patients": (
+        "general",
+        cd.Scenario((24, 24), outcomes=TITRES, control=False),
+        ["hai >= 4", "hai >= 2", "hai >= 8", "hai >= 16"],
+    ),
+    "response and toxicity, no control, 24 patients": (
+        "general",
+        cd.Scenario((3, 3, 6, 6, 6), outcomes=COHORTS, correlation=0.2, control=False),
+        ["response", "dlt", "response and not dlt", "response and dlt"],
     ),
 }
 

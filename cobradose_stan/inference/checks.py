@@ -14,23 +14,27 @@ from .grammar import in_words
 from .observed import Counts, count_event
 
 # The chance in one tail below which a count disagrees with the model, shared among the events:
-# for the active arms together, and for each arm, among which it is shared again.
+# for the whole trial, for the active arms together, and for each arm, among which it is shared too.
 # A model fitted to the same patients seldom misses them, so false alarms are far rarer than
 # these suggest. validation/count_check.py measures them.
-POOLED_TAIL, ARM_TAIL = 0.05, 0.1
+TOTAL_TAIL, ACTIVE_TAIL, ARM_TAIL = 0.03, 0.05, 0.1
 # In a large trial, a smaller gap than this is significant and does not matter.
 LEAST_GAP = 0.05
 FAR_FOLD = 5
 
 
 class CountTest(NamedTuple):
-    """Some arms' count against the model's expected share, and its chance in the nearer tail."""
+    """Some arms' count against the model's expected share, and its chance in the nearer tail.
+
+    A `tail` below `least` is a disagreement.
+    """
 
     arms: list[int]
     observed: int
     patients: int
     expected: float
     tail: float
+    least: float
 
 
 def count_distribution(probability: Array, patients: Array) -> Array:
@@ -47,14 +51,18 @@ def count_distribution(probability: Array, patients: Array) -> Array:
 
 def _test(probability: Array, counts: Counts, arms: list[int]) -> CountTest:
     patients = counts.assessed[arms]
-    # A total is fitted closely whatever the model borrows, so its own uncertainty is left out.
-    own = probability if len(arms) == 1 else probability.mean(axis=0, keepdims=True)
+    # However the arms borrow, the trial's total is fitted closely, so its uncertainty is left out.
+    is_total = len(arms) > 1 and patients.sum() == counts.assessed.sum()
+    own = probability.mean(axis=0, keepdims=True) if is_total else probability
     chance = count_distribution(own[:, arms], patients)
     expected = float(chance @ np.arange(len(chance)))
     # Patients whom a limit leaves open are counted in the model's favour.
     x = int(np.clip(round(expected), counts.least[arms].sum(), counts.most[arms].sum()))
     tail = min(chance[:x].sum(), chance[x + 1 :].sum()) + chance[x] / 2
-    return CountTest(arms, x, int(patients.sum()), expected / patients.sum(), tail)
+    least = TOTAL_TAIL if is_total else ACTIVE_TAIL
+    if len(arms) == 1:
+        least = ARM_TAIL / len(counts.assessed)
+    return CountTest(arms, x, int(patients.sum()), expected / patients.sum(), tail, least)
 
 
 def count_tests(probability: Array, event: Event, trial: Trial) -> list[CountTest]:
@@ -76,12 +84,11 @@ def count_cautions(
             test
             for test in count_tests(probability, event, trial)
             if abs(test.observed / test.patients - test.expected) > LEAST_GAP
-            and test.tail * len(events)
-            < (POOLED_TAIL if len(test.arms) > 1 else ARM_TAIL / len(trial.doses))
+            and test.tail * len(events) < test.least
         ]
         if not failed:
             continue
-        arms, x, n, expected, _ = min(failed, key=lambda test: test.tail)
+        arms, x, n, expected, *_ = min(failed, key=lambda test: test.tail)
         where = f"dose {trial.label(trial.doses[arms[0]])}"
         if len(arms) > 1:
             with_control = not trial.dosing.active[arms].all()
