@@ -72,7 +72,8 @@ def test_the_command_line_reads_adam(long, tmp_path, capsys):
     long.to_csv(path := tmp_path / "adlb.csv", index=False)
     flags = "--parameters IL6 CRP --flag ANL01FL --engine embedded --warmup 50 --draws 20 --quiet"
     assert main(["analyse", str(path), "--visit", "Week 4", *flags.split()]) == 0
-    assert "9 patients on 3 doses; the control is Zeta" in capsys.readouterr().out
+    # TRTPN is a code, so its 0 does not show that Zeta is a placebo.
+    assert "3 doses; no control was named, so contrasts are against Zeta" in capsys.readouterr().out
 
 
 def test_imputed_numbers_are_never_quietly_measurements(long):

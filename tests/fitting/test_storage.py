@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 
 import cobradose_stan as cd
+from cobradose_stan.fitting import storage
 from cobradose_stan.reporting import markup
 from tests.helpers import FIXTURES
 
@@ -65,7 +66,7 @@ def test_bad_files(tmp_path):
     with pytest.raises(cd.DataError, match="checksum"):
         cd.load(path)
     with h5py.File(path, "r+") as file:
-        file.attrs["cobradose_format"] = 3
+        file.attrs["cobradose_format"] = storage.FORMAT + 1
     with pytest.raises(cd.DataError, match="newer.*Upgrade"):
         cd.load(path)
     xr.Dataset({"x": ("i", [1.0])}).to_netcdf(path, engine="h5netcdf")

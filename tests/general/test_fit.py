@@ -359,7 +359,10 @@ def test_the_command_runs_a_plan_and_a_copy_of_the_program(tmp_path, monkeypatch
     assert "general model" in out and "cap_1_confidence" in out and "differ from Python" not in err
     fit = cd.load("out/fit.nc")
     assert fit.priors.effect_size == 2 and fit.settings.own_program
-    assert fit.recommend(cd.Rule("ifng > 2 and hai >= 4", min_gain=0.5)).dose == "15 µg"
+    # So short a run has not converged, so it names no dose, but its certainties are in order.
+    chosen = fit.recommend(cd.Rule("ifng > 2 and hai >= 4", min_gain=0.5))
+    sure = chosen.table.query("confidence >= 0.8")["dose"]
+    assert chosen.dose is None and sure.iloc[0] == "15 µg"
     assert "general model" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
 
 

@@ -13,6 +13,8 @@ from cobradose_stan.models.choice import choose_model
 from cobradose_stan.studies import design_text
 from tests.helpers import InThisProcess, Z, counted_design
 
+pytestmark = pytest.mark.filterwarnings("ignore:With only .* simulated trials")
+
 RULE = cd.Rule("cured", min_probability=0.3)
 SCENARIOS = {
     name: cd.Scenario((2, 2), outcomes={"cured": cd.Outcome("binary", rate=[0.2, rate])})

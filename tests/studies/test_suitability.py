@@ -13,10 +13,10 @@ EIGHTFOLD = cd.Scenario((6, 6), mean_1=[1, 8], mean_2=1, cv_1=0.5, cv_2=0.3, tau
 
 
 def test_priors_that_miss_a_scenario_warn_before_the_run(monkeypatch):
-    def stop(*_):
+    def stop(*_, **__):
         raise InterruptedError
 
-    monkeypatch.setattr(operating, "run_study", stop)
+    monkeypatch.setattr(operating, "open_study", stop)
     with (
         pytest.warns(cd.PriorWarning, match='scenario "rise".*y1 is far outside.*model="general"'),
         pytest.raises(InterruptedError),
