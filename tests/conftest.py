@@ -8,7 +8,7 @@ import pytest
 
 import cobradose_stan as cd
 from cobradose_stan.engines import cmdstan, embedded
-from cobradose_stan.studies import runner
+from cobradose_stan.studies.running import runner
 from tests.engines.stub import Stub
 from tests.helpers import InThisProcess, quick_fit
 

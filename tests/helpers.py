@@ -11,8 +11,8 @@ import cobradose_stan as cd
 from cobradose_stan.families.candidates import Families
 from cobradose_stan.models.paper.candidates import candidates_of
 from cobradose_stan.models.paper.draws import PaperDraws
-from cobradose_stan.reporting import drawing
-from cobradose_stan.studies.design_trials import Simulator
+from cobradose_stan.reporting.pages import drawing
+from cobradose_stan.studies.design.trials import Simulator
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"

@@ -105,8 +105,11 @@ def test_heavy_libraries_load_only_on_use():
 
 
 def test_imports_run_one_way():
-    order = "families data engines inference models fitting studies reporting cli extensions"
-    layers, package = order.split(), ROOT / "cobradose_stan"
+    package = ROOT / "cobradose_stan"
+    # The architecture's table lists the layers from the top down.
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    layers = re.findall(r"(?m)^\| `(\w+)/` \|", page)[::-1]
+    assert set(layers) == {path.parent.name for path in package.glob("*/__init__.py")}
     for path in package.glob("*/**/*.py"):
         place = path.relative_to(package).parts
         for dots, name in re.findall(r"from (\.+)(\S*) import", path.read_text(encoding="utf-8")):

@@ -9,7 +9,7 @@ import pytest
 import cobradose_stan as cd
 from cobradose_stan.engines import cmdstan
 from cobradose_stan.engines.program import Program
-from cobradose_stan.studies.store import open_store
+from cobradose_stan.studies.running.store import open_store
 
 fcntl = pytest.importorskip("fcntl")
 SETTINGS = {"kind": "test", "seed": 1}

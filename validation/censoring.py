@@ -7,12 +7,12 @@ import pandas as pd
 from scipy import stats
 
 import cobradose_stan as cd
-from cobradose_stan.data.status import BELOW
-from cobradose_stan.studies.brief import Brief
-from cobradose_stan.studies.runner import Running, run_study
-from cobradose_stan.studies.scenario import draw_truth
-from cobradose_stan.studies.simulation import simulate
-from cobradose_stan.studies.store import Plain
+from cobradose_stan.studies.running.brief import Brief
+from cobradose_stan.studies.running.runner import Running, run_study
+from cobradose_stan.studies.running.store import Plain
+from cobradose_stan.studies.scenarios.scenario import draw_truth
+from cobradose_stan.studies.scenarios.simulation import simulate
+from cobradose_stan.trial.status import BELOW
 
 from .common import Run, analysis
 

@@ -8,7 +8,7 @@ import cobradose_stan as cd
 from cobradose_stan.families.candidates import Families
 from cobradose_stan.fitting.analysis import Analysis
 from cobradose_stan.models.paper.model import PaperModel
-from cobradose_stan.studies.runner import Running
+from cobradose_stan.studies.running.runner import Running
 
 SEED = 2026
 

@@ -12,10 +12,10 @@ from cobradose_stan.engines.sampling import Sampling
 from cobradose_stan.fitting.analysis import Analysis
 from cobradose_stan.fitting.result import predicted
 from cobradose_stan.models.choice import choose_model
-from cobradose_stan.studies.runner import Running, Task, run_study
-from cobradose_stan.studies.scenario import draw_truth
-from cobradose_stan.studies.simulation import simulate
-from cobradose_stan.studies.store import Plain
+from cobradose_stan.studies.running.runner import Running, Task, run_study
+from cobradose_stan.studies.running.store import Plain
+from cobradose_stan.studies.scenarios.scenario import draw_truth
+from cobradose_stan.studies.scenarios.simulation import simulate
 
 from .common import SEED, Run
 

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import stats
 
 import cobradose_stan as cd
-from cobradose_stan.inference.verdicts import over_on_count
+from cobradose_stan.decisions.verdicts import over_on_count
 
 from .common import Run
 

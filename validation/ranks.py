@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from cobradose_stan.studies.store import Plain
-from cobradose_stan.studies.tallies import count_fits
+from cobradose_stan.studies.running.store import Plain
+from cobradose_stan.studies.running.tallies import count_fits
 
 BINS = 10
 

@@ -12,11 +12,11 @@ from cobradose_stan.inference.endpoints import named_endpoints
 from cobradose_stan.inference.events import parse_event
 from cobradose_stan.models.paper.candidates import candidates_of
 from cobradose_stan.models.paper.draws import PaperDraws
-from cobradose_stan.studies.brief import Brief
-from cobradose_stan.studies.runner import Running, run_study
-from cobradose_stan.studies.scenario import draw_truth
-from cobradose_stan.studies.simulation import simulate
-from cobradose_stan.studies.store import Plain
+from cobradose_stan.studies.running.brief import Brief
+from cobradose_stan.studies.running.runner import Running, run_study
+from cobradose_stan.studies.running.store import Plain
+from cobradose_stan.studies.scenarios.scenario import draw_truth
+from cobradose_stan.studies.scenarios.simulation import simulate
 
 from .common import Run, analysis
 from .ranks import ranks_of, tables

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from ..cautions import as_cautions
-from ..data.example import example_trial
-from ..data.trial import Trial
+from ..decisions.rules import all_events, main_events
+from ..decisions.sense import require_rule
 from ..engines.program import StanModel
 from ..errors import joined, warn
 from ..files import refuse_existing
@@ -19,11 +19,11 @@ from ..fitting.result import Fit, doubts, load, predicted, summary
 from ..fitting.run import fit
 from ..inference.checks import threshold_cautions
 from ..inference.events import parse_events
-from ..inference.rules import all_events, main_events
-from ..inference.sense import require_rule
-from ..reporting.repeat import remedy_for
-from ..reporting.stored import is_function, reports_of
+from ..readers.example import example_trial
+from ..reporting.pages.repeat import remedy_for
+from ..reporting.pages.stored import is_function, reports_of
 from ..reporting.tables import PAGE, SAVED_FIT, TABLES, probability_grid
+from ..trial.trial import Trial
 from .inputs import refuse_inputs
 from .plan import FIT_KEYS, REPORT_KEYS
 from .reading import read_data
@@ -68,7 +68,7 @@ def _printout(result: Fit, events: Any, settings: Mapping[str, Any]) -> str:
 def _present(result: Fit, events: Any, settings: Mapping[str, Any], arguments: Namespace) -> None:
     print(_printout(result, events, settings))
     if arguments.out is not None:
-        from ..reporting.html import report
+        from ..reporting.pages.report import report
 
         page = report(
             result,

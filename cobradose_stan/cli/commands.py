@@ -44,7 +44,7 @@ def _draws(arguments: Namespace, planned: int | None, store: Path) -> int | None
 
 def calibrate(arguments: Namespace) -> None:
     """Run the calibration studies."""
-    from ..reporting.model_plots import plot_calibration
+    from ..reporting.plots.models import plot_calibration
     from ..studies.calibration import calibrate
 
     settings, out = settings_of(arguments), arguments.out

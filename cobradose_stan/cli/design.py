@@ -18,8 +18,8 @@ STORE = "design.jsonl"
 
 def design(arguments: Namespace) -> None:
     """Run a plan's design study, and write its report."""
-    from ..reporting.design_report import design_report
-    from ..studies.design import design
+    from ..reporting.pages.design_report import design_report
+    from ..studies.design.search import design
     from .design_plan import design_arguments
 
     plan, out = arguments.plan, arguments.out

@@ -5,23 +5,22 @@ from dataclasses import replace
 from typing import Any
 
 from ..arguments import as_list, require
-from ..data.dose_column import as_arranged
-from ..data.doses import Doses
-from ..data.kinds import Titre
-from ..data.labels import identity
-from ..data.long.records import per_endpoint
-from ..data.values.declared import (
+from ..errors import DataWarning, listed, quoted, warn
+from ..readers.dose_column import as_arranged
+from ..readers.long.records import per_endpoint
+from ..readers.values.declared import (
     declare,
-    parse_kind,
     read_limits,
     read_resolution,
     takes_baseline,
     with_baselines,
 )
-from ..errors import DataWarning, listed, quoted, warn
-from ..studies.cells import OPTIONS
-from ..studies.outcome import NUMBERS, Outcome
-from ..studies.scenario import Scenario
+from ..studies.running.cells import OPTIONS
+from ..studies.scenarios.outcome import NUMBERS, Outcome
+from ..studies.scenarios.scenario import Scenario
+from ..trial.doses import Doses
+from ..trial.kinds import Titre, parse_kind
+from ..trial.labels import identity
 from .data_flags import LONG_OPTIONS
 from .plan import known, limits_of, priors_of
 

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..arguments import as_list, fraction, require, whole_number
-from ..data.formats.text import decode_settings
+from ..decisions.rules import Cap, Rule
 from ..errors import DataError, written_plainly
-from ..inference.rules import Cap, Rule
 from ..models.choice import MODELS
 from ..models.general.priors import STORED as GENERAL_PRIORS
 from ..models.general.priors import GeneralPriors
 from ..models.paper.priors import STORED as PAPER_PRIORS
 from ..models.paper.priors import Priors
+from ..readers.formats.text import decode_settings
 from ..remedies import DATA
 from .rule_flags import CAP_KEYS
 

@@ -4,10 +4,10 @@ from argparse import Namespace
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ..data.adam import read_adam
-from ..data.reader import read_trial
-from ..data.trial import Trial
-from ..data.values.declared import parse_kind
+from ..readers.adam import read_adam
+from ..readers.reader import read_trial
+from ..trial.kinds import parse_kind
+from ..trial.trial import Trial
 from .data_flags import LONG_OPTIONS
 from .plan import merged
 

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..arguments import as_list
-from ..data.trial import Trial
+from ..decisions.rules import Rule
 from ..errors import quoted, warn
 from ..inference.events import parse_event
 from ..inference.probes import identity_of
-from ..inference.rules import Rule
-from ..reporting.stored import is_function, rule_table
+from ..reporting.pages.stored import is_function, rule_table
+from ..trial.trial import Trial
 from .plan import rule_of
 
 NEVER_STORED = "was a Python function, which is never stored"

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ..arguments import fraction
-from ..data.trial import Trial
 from ..engines.program import StanModel
 from ..models.choice import MODELS
+from ..trial.trial import Trial
 from .plan import FIT_KEYS, merged, read_plan, rule_of
 from .reading import given_flags
 from .rule_flags import rule_flags

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..arguments import as_list
-from ..data.trial import Trial
 from ..families.candidates import Families
 from ..files import PathLike, as_path
+from ..trial.trial import Trial
 from .dispatch import families_source, family_maps_source
 
 # A wheel carries the Stan files inside the package; a checkout keeps them beside it.

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..arguments import ordered_list
-from ..data.trial import Trial
 from ..engines.program import StanModel, rewritten
+from ..trial.trial import Trial
 
 
 def dose_response_model(amounts: Sequence[float] | None = None) -> StanModel:

@@ -12,13 +12,13 @@ import numpy as np
 
 from .._version import __version__
 from ..cautions import Caution
-from ..data.trial import Trial
 from ..engines.choice import ENGINES
 from ..engines.outputs import check_outputs
 from ..engines.sampling import Adaptation, Output, Sampling
 from ..errors import DataError, EngineError, SetupError
 from ..inference.summaries import choose_candidates, flat
 from ..models.interface import Model
+from ..trial.trial import Trial
 from .record import Settings, stream
 from .rehearsal import likelihood_cautions
 from .result import Fit

@@ -8,17 +8,17 @@ import pandas as pd
 
 from ..arguments import Array
 from ..cautions import Caution, any_grave, as_cautions
-from ..data.status import CODED_TITRE
-from ..data.trial import Trial
-from ..inference.at_limits import limit_cautions
+from ..decisions.applying import apply_rule, rule_probabilities
+from ..decisions.at_limits import limit_cautions
+from ..decisions.recommendation import Recommendation, withheld
+from ..decisions.rules import Rule, all_events, margin_doubt
+from ..decisions.sense import sense_cautions
 from ..inference.checks import count_cautions, threshold_cautions
-from ..inference.decisions import apply_rule, rule_probabilities
 from ..inference.events import Event, parse_event
 from ..inference.observed import count_columns
 from ..inference.predictive import probability_table
-from ..inference.recommendation import Recommendation, withheld
-from ..inference.rules import Rule, all_events, margin_doubt
-from ..inference.sense import sense_cautions
+from ..trial.status import CODED_TITRE
+from ..trial.trial import Trial
 from .record import Record, draws_of
 
 

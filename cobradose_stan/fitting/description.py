@@ -7,13 +7,13 @@ from typing import Any
 
 from ..arguments import Array
 from ..cautions import Caution
-from ..data.kinds import KINDS, Kind, Titre
-from ..data.labels import is_no_drug
-from ..data.order import rank
-from ..data.trial import Trial
 from ..engines.program import StanModel
 from ..families.candidates import Families
 from ..models.choice import MODELS
+from ..trial.kinds import KINDS, Kind, Titre
+from ..trial.labels import is_no_drug
+from ..trial.order import rank
+from ..trial.trial import Trial
 from .record import Record, Settings
 
 TRIAL = (

@@ -4,11 +4,11 @@ import numpy as np
 
 from ..arguments import Array
 from ..cautions import Caution
-from ..data.status import MISSING
-from ..data.trial import Trial
 from ..errors import listed
 from ..inference.draws import Draws
 from ..models.interface import Model, Remedy
+from ..trial.status import MISSING
+from ..trial.trial import Trial
 
 
 def _largest_gap(

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..arguments import Array
-from ..data.trial import Trial
 from ..engines.sampling import Sampling
 from ..inference.draws import Draws
 from ..inference.events import EventsLike
 from ..inference.summaries import flat
 from ..models.interface import Model
+from ..trial.trial import Trial
 
 
 @dataclass(frozen=True, kw_only=True)

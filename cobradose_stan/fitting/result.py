@@ -9,18 +9,18 @@ import pandas as pd
 
 from ..arguments import as_list, fraction, require, resolve_seed, switch, whole_number
 from ..cautions import Caution, as_cautions
+from ..decisions.applying import decision_probability
+from ..decisions.recommendation import Recommendation
+from ..decisions.rules import Rule
+from ..decisions.sense import require_rule
 from ..engines.program import StanModel
 from ..families.copulas import Copula
 from ..families.marginals import Marginal
 from ..files import PathLike
 from ..inference import predictive
 from ..inference.contrasts import contrasts, endpoint_contrasts
-from ..inference.decisions import decision_probability
 from ..inference.events import EventLike, EventsLike, parse_event, parse_events
 from ..inference.observed import count_columns
-from ..inference.recommendation import Recommendation
-from ..inference.rules import Rule
-from ..inference.sense import require_rule
 from ..inference.summaries import mean_and_error, summarise
 from . import answers, labelled, storage, text
 from .diagnostics import Diagnostics, convergence_cautions, diagnose

@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 from ..arguments import fraction, require, resolve_seed, switch, whole_number
-from ..data.trial import Trial
 from ..engines.choice import choose_engine
 from ..engines.program import StanModel
 from ..engines.sampling import Sampling
@@ -15,6 +14,7 @@ from ..models.general.priors import GeneralPriors
 from ..models.paper.inversion import Invert
 from ..models.paper.priors import Priors
 from ..provenance import call_text, today
+from ..trial.trial import Trial
 from . import retries
 from .analysis import Analysis
 from .misfit import misfit_cautions

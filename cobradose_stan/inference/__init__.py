@@ -1,1 +1,1 @@
-"""Events, predictive probabilities and decisions, as functions of plain draws."""
+"""Events, predictive probabilities and contrasts, as functions of plain draws."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..arguments import Array
 from ..cautions import Caution
-from ..data.kinds import Binary, Count, Kind
-from ..data.trial import Trial
+from ..trial.kinds import Binary, Count, Kind
+from ..trial.trial import Trial
 from .events import Event
 from .grammar import in_words
 from .observed import Counts, count_event

@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import special
 
 from ..arguments import Array, fraction
-from ..data.kinds import Binary
-from ..data.trial import Trial
+from ..trial.kinds import Binary
+from ..trial.trial import Trial
 from .summaries import summarise
 
 

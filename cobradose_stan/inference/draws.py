@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ..arguments import Array
-from ..data.trial import Trial
+from ..trial.trial import Trial
 from .events import Event
 
 # How many simulated patients or grid points are in memory at once.

@@ -6,10 +6,9 @@ from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 from ..arguments import in_order, require
-from ..data.kinds import Kind, Positive, Titre
-from ..data.trial import MAX_ENDPOINTS
-from ..data.values.declared import parse_kind
 from ..errors import listed, quoted
+from ..trial.kinds import Kind, Positive, Titre, parse_kind
+from ..trial.trial import MAX_ENDPOINTS
 
 NAME = r"[^\W\d][\w.]*"
 KEYWORDS = ("and", "or", "not")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arguments import Array, as_list
-from ..data.kinds import Binary, Kind, Positive, Titre
+from ..trial.kinds import Binary, Kind, Positive, Titre
 from .binding import bound, order_doubt
 from .endpoints import HasEndpoints, written
 from .grammar import Condition, Threshold, parse_text

@@ -10,8 +10,8 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from ..arguments import Array
-from ..data.kinds import Binary
 from ..errors import joined, quoted
+from ..trial.kinds import Binary
 from .endpoints import KEYWORDS, NAME, HasEndpoints, find_endpoint, written
 
 MAX_LENGTH, MAX_DEPTH, MAX_THRESHOLDS = 2000, 50, 50

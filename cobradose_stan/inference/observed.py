@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arguments import Array
-from ..data.status import ABOVE, BELOW, MISSING, OBSERVED
-from ..data.trial import Trial
+from ..trial.status import ABOVE, BELOW, MISSING, OBSERVED
+from ..trial.trial import Trial
 from .events import Event
 from .grammar import Threshold
 from .probes import values_within

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import Array, whole_number
-from ..data.kinds import Kind
+from ..trial.kinds import Kind
 from .draws import CHUNK, Draws
 from .events import Event
 from .summaries import summarise

@@ -5,8 +5,8 @@ import hashlib
 import numpy as np
 
 from ..arguments import Array
-from ..data.kinds import Kind
-from ..data.trial import Trial
+from ..trial.kinds import Kind
+from ..trial.trial import Trial
 from .events import Event
 
 PROBES = 100_000

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..data.kinds import Positive
-from ..data.trial import Trial
 from ..engines.program import StanModel
 from ..families.candidates import CopulaList, Families, MarginalList
 from ..inference.endpoints import Endpoints, HasEndpoints
+from ..trial.kinds import Positive
+from ..trial.trial import Trial
 from .general.model import GeneralModel
 from .general.priors import GeneralPriors
 from .interface import Model

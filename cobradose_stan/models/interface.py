@@ -10,12 +10,12 @@ import pandas as pd
 
 from ..arguments import Array, require
 from ..cautions import Caution
-from ..data.trial import Trial
 from ..engines.outputs import Required
 from ..engines.program import Program, StanModel, assemble, stock_program
 from ..families.candidates import Families, Names, Weights, candidate_prior, check_weights
 from ..inference.draws import Draws
 from ..inference.events import usual_events
+from ..trial.trial import Trial
 
 # The labels along each named axis of a variable, after (chain, draw).
 Axes = dict[str, list[Any]]

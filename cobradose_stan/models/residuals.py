@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from ..arguments import Array
-from ..data.trial import Trial
+from ..trial.trial import Trial
 
 # Past this correlation the candidates favour different parameters, and the chains mix slowly.
 STRONG = 0.97

@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..data.trial import Trial
 from ..files import PathLike, as_path
 from ..inference.observed import x_of_n
+from ..trial.trial import Trial
 
 PAGE, TABLES, SAVED_FIT = "report.html", ("probabilities.csv", "models.csv"), "fit.nc"
 DESIGN_PAGE = "design.html"

@@ -1,1 +1,1 @@
-"""Work that needs many trials or many fits."""
+"""Work that needs many simulated trials."""

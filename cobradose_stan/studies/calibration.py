@@ -19,12 +19,12 @@ from ..models.choice import choose_model
 from ..models.paper.candidates import candidates_of
 from ..models.paper.model import PaperModel
 from ..models.paper.priors import Priors, family_weights, require_priors
-from .brief import FAILED, Brief
-from .runner import Running, Task, run_study
-from .scenario import PAPER_ARMS, Scenario, draw_truth
-from .simulation import simulate, simulate_trial
-from .store import Plain, read_store
-from .tallies import NO_FIT, count_fits, precision, shares, trouble, warn_of_trouble
+from .running.brief import FAILED, Brief
+from .running.runner import Running, Task, run_study
+from .running.store import Plain, read_store
+from .running.tallies import NO_FIT, count_fits, precision, shares, trouble, warn_of_trouble
+from .scenarios.scenario import PAPER_ARMS, Scenario, draw_truth
+from .scenarios.simulation import simulate, simulate_trial
 from .tuning import balancing_weights
 
 KIND = "calibrate"

@@ -6,13 +6,12 @@ from typing import Self
 
 import pandas as pd
 
+from ..decisions.rules import GAIN_WORDS
 from ..errors import written_plainly
 from ..files import PathLike
-from ..inference.rules import GAIN_WORDS
-from .scenario import dosing_of
-from .store import Plain, read_store
-from .suitability import shown_by
-from .tallies import (
+from .running.store import Plain, read_store
+from .running.suitability import shown_by
+from .running.tallies import (
     KEYS,
     NO_DOSE,
     NO_FIT,
@@ -23,6 +22,7 @@ from .tallies import (
     shares,
     trouble,
 )
+from .scenarios.scenario import dosing_of
 
 KIND = "operating_characteristics"
 

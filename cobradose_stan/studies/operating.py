@@ -7,29 +7,29 @@ from typing import Any
 import numpy as np
 
 from ..arguments import fraction, whole_number
+from ..decisions.applying import apply_rule, rule_probabilities
+from ..decisions.evidence import Evidence, count_rule, tally_of
+from ..decisions.rules import Rule, all_events
+from ..decisions.sense import require_rule
+from ..decisions.verdicts import judge
 from ..engines.choice import choose_engine
 from ..errors import PriorWarning, warn
 from ..files import PathLike
 from ..fitting.analysis import Analysis
 from ..fitting.record import draws_of
-from ..inference.decisions import apply_rule, rule_probabilities
 from ..inference.events import parse_event
-from ..inference.evidence import Evidence, count_rule, tally_of
 from ..inference.predictive import event_probabilities
-from ..inference.rules import Rule, all_events
-from ..inference.sense import require_rule
 from ..inference.summaries import summarise
-from ..inference.verdicts import judge
-from .brief import Brief
-from .cells import analyses_of, merged_options, sized_scenarios
 from .characteristics import KIND, OperatingCharacteristics, latest
-from .functions import fingerprint, require_same_functions, stamp
-from .runner import Running, Study, Task, open_study, stream_of
-from .scenario import TRUTH_PATIENTS, Scenario, describe, draw_truth
-from .simulation import simulate, simulate_trial
-from .store import Plain
-from .suitability import foreseen
-from .tallies import warn_of_trouble
+from .running.brief import Brief
+from .running.cells import analyses_of, merged_options, sized_scenarios
+from .running.functions import fingerprint, require_same_functions, stamp
+from .running.runner import Running, Study, Task, open_study, stream_of
+from .running.store import Plain
+from .running.suitability import foreseen
+from .running.tallies import warn_of_trouble
+from .scenarios.scenario import TRUTH_PATIENTS, Scenario, describe, draw_truth
+from .scenarios.simulation import simulate, simulate_trial
 
 SOURCE = "operating characteristics"
 

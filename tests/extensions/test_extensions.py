@@ -8,7 +8,7 @@ from statsmodels.distributions.copula.api import FrankCopula
 import cobradose_stan as cd
 from cobradose_stan.extensions import Frank, dose_response_model
 from cobradose_stan.families.marginals import Lognormal
-from cobradose_stan.reporting import markup
+from cobradose_stan.reporting.pages import markup
 from tests.helpers import Z, quick_fit
 
 COPULAS = ["independence", "clayton", "gaussian", "gumbel", Frank()]

@@ -10,7 +10,7 @@ import xarray as xr
 
 import cobradose_stan as cd
 from cobradose_stan.fitting import storage
-from cobradose_stan.reporting import markup
+from cobradose_stan.reporting.pages import markup
 from tests.helpers import FIXTURES
 
 

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import cobradose_stan as cd
-from tests.general.trials import trial_of
 from tests.helpers import FIXTURES, quick_fit, read, unsafe, without_figures
-from tests.reporting.pages import Page
+from tests.models.general.trials import trial_of
+from tests.reporting.reading import Page
 
 CAP = cd.Cap("dlt", 0.33)
 RISE = {"endpoints": ["d28"], "baselines": ["d0"]}

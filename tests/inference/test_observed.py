@@ -7,11 +7,11 @@ import pytest
 from scipy import stats
 
 import cobradose_stan as cd
-from cobradose_stan.data.kinds import Binary, Count, Real, Titre
-from cobradose_stan.data.status import ABOVE, BELOW, MISSING, OBSERVED
 from cobradose_stan.inference.checks import count_cautions, count_distribution, threshold_cautions
 from cobradose_stan.inference.events import parse_event, parse_events
 from cobradose_stan.inference.observed import count_event
+from cobradose_stan.trial.kinds import Binary, Count, Real, Titre
+from cobradose_stan.trial.status import ABOVE, BELOW, MISSING, OBSERVED
 
 SIDES = {"<": BELOW, ">": ABOVE}
 

@@ -13,7 +13,7 @@ from cobradose_stan.engines.program import assemble, stock_program
 from cobradose_stan.extensions import dose_response_model
 from cobradose_stan.fitting.analysis import Analysis
 from cobradose_stan.models.choice import choose_model
-from cobradose_stan.studies.brief import Brief
+from cobradose_stan.studies.running.brief import Brief
 from tests.helpers import FIXTURES
 from tests.released import cases
 

@@ -8,7 +8,6 @@ import pytest
 from scipy import special, stats
 
 import cobradose_stan as cd
-from cobradose_stan.data.status import ABOVE, BELOW, MISSING, OBSERVED
 from cobradose_stan.engines import embedded
 from cobradose_stan.engines.choice import ENGINES
 from cobradose_stan.engines.program import GENERATED, STAN_FOLDER, assemble, stock_program
@@ -21,6 +20,7 @@ from cobradose_stan.models.paper.contract import stan_data
 from cobradose_stan.models.paper.inversion import fitted_scale
 from cobradose_stan.models.paper.likelihood import log_likelihood
 from cobradose_stan.models.paper.model import PaperModel
+from cobradose_stan.trial.status import ABOVE, BELOW, MISSING, OBSERVED
 from tests import oracle
 from tests.helpers import FIXTURES, MODELS, Z
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...cautions import Caution
-from ...data.kinds import Binary
-from ...data.trial import Trial
 from ...errors import PriorWarning
+from ...trial.kinds import Binary
+from ...trial.trial import Trial
 from .hierarchy import endpoint_priors
 from .priors import GeneralPriors
 

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import special
 
 from ...arguments import Array
-from ...data.kinds import Binary
-from ...data.trial import Trial
 from ...engines.dispatch import family_codes
 from ...engines.outputs import Required, kept_apart
 from ...families.candidates import Families
+from ...trial.kinds import Binary
+from ...trial.trial import Trial
 from .guides import guides
 from .hierarchy import Shapes, endpoint_priors
 from .margins import LoggedMargin, Margin

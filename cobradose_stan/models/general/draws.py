@@ -9,13 +9,13 @@ import numpy as np
 from scipy import special
 
 from ...arguments import Array
-from ...data.kinds import Count, Kind
-from ...data.status import ABOVE, MISSING
-from ...data.trial import Trial
 from ...families.copulas import Copula
 from ...inference.draws import CHUNK, Draws
 from ...inference.events import Event
 from ...inference.pairs import pair_probability
+from ...trial.kinds import Count, Kind
+from ...trial.status import ABOVE, MISSING
+from ...trial.trial import Trial
 from . import parameters
 from .likelihood import POINTS, log_vine_mass
 from .margins import Margin

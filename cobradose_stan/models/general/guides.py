@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ...arguments import Array
-from ...data.kinds import Binary, Kind
+from ...trial.kinds import Binary, Kind
 from .hierarchy import FLOOR
 from .vine import truncated_moments
 

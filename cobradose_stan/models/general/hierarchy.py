@@ -7,13 +7,13 @@ import numpy as np
 from scipy import linalg, special
 
 from ...arguments import Array
-from ...data.kinds import Binary, Count, Kind, Real, Titre
-from ...data.labels import is_no_drug
-from ...data.order import rank
-from ...data.trial import Trial
 from ...errors import listed, quoted
 from ...families.candidates import Weights
 from ...inference.endpoints import HasEndpoints
+from ...trial.kinds import Binary, Count, Kind, Real, Titre
+from ...trial.labels import is_no_drug
+from ...trial.order import rank
+from ...trial.trial import Trial
 from .priors import GeneralPriors, Range, is_by_endpoint
 
 # The readers take values from 1e-30 to 1e30. Rates and counts have no units to allow for.

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arguments import Array
-from ...data.kinds import Kind
 from ...families.candidates import Families
 from ...families.marginals import MAX_SCORE, Lognormal, Marginal
+from ...trial.kinds import Kind
 
 
 @dataclass(frozen=True)

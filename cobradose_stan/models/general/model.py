@@ -10,13 +10,13 @@ import pandas as pd
 
 from ...arguments import Array
 from ...cautions import Caution
-from ...data.trial import Trial
 from ...engines.outputs import Required
 from ...errors import listed
 from ...families.candidates import Names, Weights
 from ...inference.endpoints import Endpoints
 from ...inference.events import usual_events
 from ...inference.summaries import flat
+from ...trial.trial import Trial
 from ..interface import Axes, Model
 from ..residuals import is_strongly_dependent
 from . import contract, wording

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from ...arguments import Array
-from ...data.kinds import Binary, Count, Kind
-from ...data.trial import Trial
 from ...inference.endpoints import Endpoints
+from ...trial.kinds import Binary, Count, Kind
+from ...trial.trial import Trial
 from .vine import tau_of
 
 # The dose of a parameter that every dose shares.

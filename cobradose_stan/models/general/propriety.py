@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...data.trial import Trial
 from ...errors import DataError, joined, quoted
+from ...trial.trial import Trial
 from ..residuals import measured, residuals
 
 TIED = 1e-10

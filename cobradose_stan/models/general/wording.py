@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from ...data.kinds import Binary
-from ...data.trial import Trial
 from ...families.candidates import Families
+from ...trial.kinds import Binary
+from ...trial.trial import Trial
 from ..interface import weights_in_words
 from .hierarchy import endpoint_priors
 from .priors import GeneralPriors

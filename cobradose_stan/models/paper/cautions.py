@@ -4,8 +4,8 @@ import numpy as np
 
 from ...arguments import Array
 from ...cautions import Caution
-from ...data.trial import Trial
 from ...errors import PriorWarning, listed
+from ...trial.trial import Trial
 from ..interface import Remedy
 from .inversion import fitted_arms, fitted_name
 from .priors import Priors, per_endpoint, sample_prior

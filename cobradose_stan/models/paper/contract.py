@@ -8,10 +8,10 @@ import numpy as np
 from scipy import special
 
 from ...arguments import Array
-from ...data.status import MISSING, OBSERVED, is_censored
 from ...engines.dispatch import family_codes
 from ...engines.outputs import Required, kept_apart
 from ...families.candidates import Families, candidate_prior
+from ...trial.status import MISSING, OBSERVED, is_censored
 from .candidates import candidates_of
 from .guides import guides
 from .priors import Priors, family_weights, hyperpriors

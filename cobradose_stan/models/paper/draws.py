@@ -8,11 +8,11 @@ import numpy as np
 from scipy import special
 
 from ...arguments import Array
-from ...data.status import OBSERVED
-from ...data.trial import Trial
 from ...inference.draws import CHUNK, Draws
 from ...inference.events import Event
 from ...inference.pairs import SMALLEST_TAU, pair_probability
+from ...trial.status import OBSERVED
+from ...trial.trial import Trial
 from .candidates import Candidate
 from .inversion import fitted_name, fitted_scale
 from .likelihood import log_likelihood

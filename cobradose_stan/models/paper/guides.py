@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ...arguments import Array
-from ...data.status import MISSING, OBSERVED
+from ...trial.status import MISSING, OBSERVED
 
 
 def guides(y: Array, status: Array, dose: Array, doses: int, dependent: bool) -> dict[str, Any]:

@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 
 from ...arguments import Array
-from ...data.status import MISSING, OBSERVED, is_censored
-from ...data.trial import Trial
+from ...trial.status import MISSING, OBSERVED, is_censored
+from ...trial.trial import Trial
 
 Invert = bool | Literal["auto"]
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from ...arguments import Array
-from ...data.status import ABOVE, BELOW, MISSING, OBSERVED, is_censored
+from ...trial.status import ABOVE, BELOW, MISSING, OBSERVED, is_censored
 from .candidates import Candidate
 
 

@@ -10,10 +10,10 @@ import pandas as pd
 
 from ...arguments import Array
 from ...cautions import Caution
-from ...data.trial import Trial
 from ...engines.outputs import Required
 from ...families.candidates import Names, Weights
 from ...inference.summaries import flat
+from ...trial.trial import Trial
 from ..interface import Axes, Model
 from ..residuals import is_strongly_dependent
 from . import contract, wording

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...data.status import OBSERVED, is_censored
-from ...data.trial import Trial
 from ...errors import DataError, quoted
+from ...trial.status import OBSERVED, is_censored
+from ...trial.trial import Trial
 from .inversion import fitted_arms
 
 TIED = 1e-10

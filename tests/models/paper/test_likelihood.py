@@ -3,8 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
-from cobradose_stan.data.status import ABOVE, BELOW, MISSING, OBSERVED
 from cobradose_stan.models.paper.likelihood import log_likelihood
+from cobradose_stan.trial.status import ABOVE, BELOW, MISSING, OBSERVED
 from tests import oracle
 from tests.helpers import CANDIDATES
 

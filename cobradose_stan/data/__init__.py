@@ -1,1 +1,0 @@
-"""The `Trial` and the readers that make one."""

@@ -1,0 +1,1 @@
+"""Rules and caps, the evidence that they need, and their verdicts."""

@@ -1,0 +1,117 @@
+"""Applying a rule to the draws."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arguments import Array
+from ..errors import ConvergenceWarning, warn
+from ..inference.draws import Draws
+from ..inference.events import Event, parse_event
+from ..inference.observed import Counts
+from ..inference.predictive import PATIENTS_PER_DRAW, event_probabilities
+from ..inference.summaries import mean_and_error, summarise
+from ..trial.trial import Trial
+from .evidence import count_rule, merit_of, tally_of, weigh
+from .reasons import Ruling
+from .recommendation import Recommendation
+from .rules import Rule, all_events, by_role
+from .verdicts import NONE, judge
+
+
+def decision_probability(
+    draws: Draws, event: Event, rng: np.random.Generator, patients: int = PATIENTS_PER_DRAW
+) -> Array:
+    """Return (draws, doses) probabilities to decide on, and warn if simulation blurs them."""
+    p = event_probabilities(draws, [event], rng, patients=patients)[..., 0]
+    if event.function is not None:
+        noise, spread = (p * (1 - p)).mean(axis=0) / patients, p.var(axis=0)
+        if (noise > 0.1 * spread).any():
+            warn(
+                f"With {patients:,} simulated patients per draw, over a tenth of the uncertainty "
+                f"in the event {event.label} is simulation noise, which pulls confidences toward "
+                "50%. Write the event as text, or raise patients_per_draw in compare or recommend.",
+                ConvergenceWarning,
+            )
+    return p
+
+
+def rule_probabilities(
+    rule: Rule,
+    draws: Draws,
+    trial: Trial,
+    rng: np.random.Generator,
+    patients: int = PATIENTS_PER_DRAW,
+) -> list[Array]:
+    """Return the (draws, doses) probabilities of each of `all_events`."""
+    events = (parse_event(event, trial) for event in all_events(rule))
+    return [decision_probability(draws, event, rng, patients) for event in events]
+
+
+def decide(
+    rule: Rule, draws: Draws, trial: Trial, rng: np.random.Generator, level: float
+) -> Recommendation:
+    """Apply a rule to the draws of a trial's fit."""
+    return apply_rule(rule, rule_probabilities(rule, draws, trial, rng), trial, level, draws.weight)
+
+
+def _summary_columns(
+    name: str, values: Array | None, level: float, weight: Array | None
+) -> dict[str, Any]:
+    """Return a quantity's mean and interval, which are NaN if there is no such quantity."""
+    prefix = name.removesuffix("probability").rstrip("_")
+    names = [name, *(f"{prefix}_{end}".lstrip("_") for end in ("lower", "upper"))]
+    summary = [np.nan] * 3 if values is None else summarise(values, level, weight)[:3]
+    return dict(zip(names, summary, strict=True))
+
+
+def _count_columns(rule: Rule, counts: Sequence[Counts]) -> dict[str, Any]:
+    response, harms, _ = by_role(rule, counts)
+    columns: dict[str, Any] = {"observed": np.nan, "evaluable": np.nan}
+    if response is not None:
+        columns = {"observed": response.observed, "evaluable": response.evaluable}
+    for i, own in enumerate(harms, start=1):
+        columns |= {f"cap_{i}_observed": own.observed, f"cap_{i}_evaluable": own.evaluable}
+    return columns
+
+
+def apply_rule(
+    rule: Rule,
+    each: Sequence[Array],
+    trial: Trial,
+    level: float = 0.95,
+    weight: Array | None = None,
+) -> Recommendation:
+    """Apply a rule to a trial, given the (draws, doses) probabilities of `all_events`."""
+    control, counts = trial.dosing.control, count_rule(rule, trial)
+    evidence, errors = weigh(rule, each, control, tally_of(rule, trial, counts), weight)
+    verdicts = judge(rule, evidence, trial.dosing)
+    ruling, pick = Ruling(rule, trial, evidence, verdicts), int(verdicts.pick)
+    status, merit = ruling.statuses(), merit_of(rule, each)
+
+    rivals = np.zeros(len(trial.doses), dtype=bool)
+    if pick != NONE and rule.choose == "best":
+        gap, error = mean_and_error(merit[:, [pick]] - merit, weight)
+        rivals = verdicts.qualifies & (gap < 2 * error)
+    cautions = (*ruling.close_calls(errors, rivals), *ruling.remarks())
+
+    response, harms, _ = by_role(rule, each)
+    gain = None if response is None or control is None else response - response[:, [control]]
+    columns: dict[str, Any] = {"dose": list(trial.doses)}
+    columns |= _summary_columns("probability", response, level, weight)
+    columns |= _summary_columns("gain", gain, level, weight)
+    columns |= {"confidence": evidence.certainty, "mcse": errors.certainty}
+    columns |= {"qualifies": verdicts.qualifies, "status": status}
+    columns["reason"] = [ruling.reason(j, own) for j, own in enumerate(status)]
+    for i, harm in enumerate(harms, start=1):
+        columns |= _summary_columns(f"cap_{i}_probability", harm, level, weight)
+        columns[f"cap_{i}_confidence"] = evidence.cap_certainty[i - 1]
+    if rule.utility:
+        columns |= _summary_columns("utility", merit, level, weight)
+    columns |= _count_columns(rule, counts) | {"dosed": trial.dosed}
+    columns |= {f"cap_{i}_over_on_count": over for i, over in enumerate(verdicts.over, start=1)}
+    dose = None if pick == NONE else trial.doses[pick]
+    labels = tuple(map(trial.label, trial.doses))
+    return Recommendation(dose, pd.DataFrame(columns), rule, cautions, labels)

@@ -1,0 +1,98 @@
+"""Whether an answer hangs on patients whose baseline lay beyond a limit of the assay."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..arguments import Array
+from ..cautions import Caution
+from ..inference.grammar import in_words
+from ..inference.observed import Counts
+from ..trial.status import BOTH_CENSORED, CENSORED_BASELINE, MISSING, OBSERVED
+from ..trial.trial import Trial
+from .evidence import count_rule, tally_of, weigh
+from .rules import Rule, all_events, event_name
+from .verdicts import judge
+
+LOW_BASELINE = f"above a limit{CENSORED_BASELINE}"
+
+
+def at_the_limits(trial: Trial) -> Trial | None:
+    """Return the trial with such baselines at the limit, or None if it has none.
+
+    A patient whose two values lay beyond the same limit then has no change.
+    """
+    analysed = [row for row in trial.ledger if row[3] != "left out"]
+    # A fit from an earlier version lacks any arm that had no values.
+    left_out = [row for row in trial.ledger if row[3] == "left out" and row[2] in trial.doses]
+    dropped = [row for row in left_out if BOTH_CENSORED in row[4]]
+
+    def cells(why: str) -> Array:
+        reasons = (f"; {reason}" for *_, reason in (*analysed, *dropped))
+        return np.array([[f"; {n} is {why}" in text for n in trial.endpoints] for text in reasons])
+
+    both, low = cells(BOTH_CENSORED), cells(LOW_BASELINE)
+    if len(analysed) != len(trial) or not (both.any() or low.any()):
+        return None
+    blank = np.ones((len(dropped), len(trial.endpoints)), dtype=int)
+    unchanged = [kind.unchanged for kind in trial.endpoint_kinds]
+    arms = [trial.doses.index(dose) for _, _, dose, *_ in dropped]
+    return replace(
+        trial,
+        dose_index=np.array([*trial.dose_index, *arms]),
+        values=np.where(both, unchanged, np.vstack([trial.values, np.nan * blank])),
+        status=np.where(both | low, OBSERVED, np.vstack([trial.status, MISSING * blank])),
+        ledger=(),
+    )
+
+
+def _diluted(probability: Array, before: Counts, after: Counts) -> Array:
+    """Return the chances in a mixture of the patients who were evaluable and those who now are.
+
+    The mixture's shares are uncertain too, and are drawn as in a Bayesian bootstrap.
+    """
+    yes, rng = after.observed - before.observed, np.random.default_rng(0)
+    sizes = (
+        before.evaluable + np.minimum(yes, 0),
+        np.maximum(yes, 0),
+        np.maximum(after.evaluable - before.evaluable - yes, 0),
+    )
+    same, with_it, without = (rng.gamma(size, size=probability.shape) for size in sizes)
+    total = same + with_it + without
+    mixed = (same * probability + with_it) / np.maximum(total, 1e-300)
+    return np.where(with_it + without > 0, mixed, probability)
+
+
+def limit_cautions(rule: Rule, each: Sequence[Array], trial: Trial) -> list[Caution]:
+    """Say if counting such patients at the limit would change the pick.
+
+    `each` holds the (draws, doses) probabilities of `all_events`. The caution is grave until the
+    user has said how to treat those patients.
+    """
+    if (filled := at_the_limits(trial)) is None:
+        return []
+    before, after = count_rule(rule, trial), count_rule(rule, filled)
+    mixed = [_diluted(*own) for own in zip(each, before, after, strict=True)]
+    picks = set()
+    for chances, data, counts in ((each, trial, before), (mixed, filled, after)):
+        evidence, _ = weigh(rule, chances, trial.dosing.control, tally_of(rule, data, counts))
+        picks.add(int(judge(rule, evidence, trial.dosing).pick))
+    if len(picks) == 1:
+        return []
+    moved = np.abs(np.array([own[:2] for own in after]) - [own[:2] for own in before])
+    e = int(moved.sum(axis=(1, 2)).argmax())
+    was, now = (f"{c[e].observed.sum()} of {c[e].evaluable.sum()}" for c in (before, after))
+    plain = (
+        "The answer depends on patients whose baseline lay beyond the assay's limit, so that their "
+        f"change is unknown. Counted at the limit, {now} patients had "
+        f"{in_words(event_name(all_events(rule)[e]), trial)}, and not {was}."
+    )
+    if trial.below_limit is not None:
+        return [Caution(plain)]
+    remedy = (
+        'Read the data with below_limit="limit" to count a baseline below the limit as the limit, '
+        'or with below_limit="bound" to accept leaving such patients out.'
+    )
+    action = "The trial team should say how such patients are to be counted."
+    return [Caution(f"{plain} {remedy}", plain=plain, action=action, grave=True)]

@@ -1,0 +1,101 @@
+"""What an analysis of a trial hands to a rule: certainties, and the trial's own counts."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arguments import Array
+from ..inference.events import parse_event
+from ..inference.observed import Counts, count_event
+from ..inference.summaries import mean_and_error
+from ..trial.status import MISSING
+from ..trial.trial import Trial
+from .rules import Rule, all_events, by_role
+
+
+class Tally(NamedTuple):
+    """The counts that verdicts rest on, by dose. The last two end in (caps, doses).
+
+    `patients` have any value at all. `evaluable` is the fewest that settle the response or any of
+    the utility's events.
+    """
+
+    patients: Array
+    evaluable: Array
+    cap_observed: Array
+    cap_evaluable: Array
+
+
+class Evidence(NamedTuple):
+    """All that a rule needs, whatever its confidences. Any leading axes are trials.
+
+    Each ends in an axis of doses, and `cap_certainty` in (caps, doses). `behind` is the certainty
+    that the control has more `merit` than the dose. A known truth needs no `tally`.
+    """
+
+    certainty: Array
+    cap_certainty: Array
+    merit: Array
+    behind: Array
+    tally: Tally | None = None
+
+
+def count_rule(rule: Rule, trial: Trial) -> list[Counts]:
+    """Count each of a rule's events."""
+    return [count_event(parse_event(event, trial), trial) for event in all_events(rule)]
+
+
+def tally_of(rule: Rule, trial: Trial, counts: Sequence[Counts]) -> Tally:
+    """Return the tally, given `count_rule`'s counts."""
+    response, harms, scored = by_role(rule, counts)
+    size, has_value = len(trial.doses), (trial.status != MISSING).any(axis=1)
+    patients = np.bincount(trial.dose_index[has_value], minlength=size)
+    judged = [own.evaluable for own in (response, *scored) if own is not None]
+    return Tally(
+        patients,
+        np.min([patients, *judged], axis=0),
+        np.reshape([own.observed for own in harms], (-1, size)),
+        np.reshape([own.evaluable for own in harms], (-1, size)),
+    )
+
+
+def merit_of(rule: Rule, each: Sequence[Any]) -> Array:
+    """Return what makes a dose best: its expected utility, or else its chance of response.
+
+    `each` holds the chances of `all_events`.
+    """
+    response, _, scored = by_role(rule, each)
+    if rule.utility:
+        return np.tensordot(list(rule.utility.values()), scored, 1)
+    return np.zeros_like(each[0]) if response is None else response
+
+
+def weigh(
+    rule: Rule,
+    each: Sequence[Array],
+    control: int | None,
+    tally: Tally | None,
+    weight: Array | None = None,
+) -> tuple[Evidence, Evidence]:
+    """Return the evidence in draws, and its Monte Carlo errors.
+
+    `each` holds the (draws, doses) probabilities of `all_events`.
+    """
+    (_, harms, _), first, merit = by_role(rule, each), each[0], merit_of(rule, each)
+    meets = np.ones(first.shape, dtype=bool)
+    if rule.min_probability is not None:
+        meets &= first >= rule.min_probability
+    if rule.min_gain is not None:
+        assert control is not None
+        meets &= first - first[:, [control]] > rule.min_gain
+    within = np.empty((len(first), len(harms), first.shape[1]), dtype=bool)
+    for i, (cap, harm) in enumerate(zip(rule.caps, harms, strict=True)):
+        within[:, i] = harm <= cap.max_probability
+    behind = np.zeros_like(meets) if control is None else merit[:, [control]] > merit
+    means, errors = zip(
+        *(mean_and_error(x, weight) for x in (meets, within, merit, behind)), strict=True
+    )
+    # Rounding in the sum must not carry a certainty past 1.
+    certainties = np.minimum(means[0], 1), np.minimum(means[1], 1)
+    return Evidence(*certainties, means[2], means[3], tally), Evidence(*errors)

@@ -1,0 +1,166 @@
+"""Why each dose is in or out, and what should temper the pick, in words."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arguments import Array
+from ..cautions import Caution
+from ..errors import joined, listed
+from ..trial.trial import Trial
+from . import verdicts as v
+from .evidence import Evidence
+from .rules import Rule, event_name
+
+
+def _short_of(certainty: float, needed: float) -> str:
+    # Rounded down, so that a near miss never reads as the certainty that was needed.
+    shown = math.floor(1000 * certainty + 1e-9) / 10
+    return f"certainty {shown:g}%, where {100 * needed:g}% is needed"
+
+
+def _patients(n: int) -> str:
+    return "1 patient" if n == 1 else f"{n} patients"
+
+
+class Ruling(NamedTuple):
+    """One trial's verdicts, with all that they came from."""
+
+    rule: Rule
+    trial: Trial
+    evidence: Evidence
+    verdicts: v.Verdicts
+
+    def label(self, j: int) -> str:
+        """Return a dose as it is printed."""
+        return self.trial.label(self.trial.doses[j])
+
+    def statuses(self) -> list[str]:
+        """Return each dose's status, telling one that nobody had from one with no outcome yet."""
+        both = zip(self.verdicts.statuses(), self.trial.dosed, strict=True)
+        return [v.NO_PATIENTS if s == v.NO_OUTCOME and not n else s for s, n in both]
+
+    def _cap_faults(self, j: int, for_want_of_patients: bool) -> str:
+        faults, tally = [], self.evidence.tally
+        assert tally is not None
+        for i, cap in enumerate(self.rule.caps):
+            name, limit = event_name(cap.event), f"{100 * cap.max_probability:g}%"
+            had, judged = tally.cap_observed[i, j], tally.cap_evaluable[i, j]
+            if self.verdicts.over[i, j]:
+                faults.append(
+                    f"{had} of its own {_patients(judged)} had {name}, clearly over {limit}"
+                )
+            elif for_want_of_patients and self.verdicts.too_few[i, j]:
+                faults.append(
+                    f"it has {_patients(self.trial.dosed[j])} dosed and {judged or 'none'} "
+                    f"evaluable for {name}, and the cap needs {cap.min_patients} on it or above"
+                    + ("" if judged else ", with a higher dose that passes")
+                )
+            elif self.verdicts.unshown[i, j] and not for_want_of_patients:
+                short = _short_of(self.evidence.cap_certainty[i, j], cap.confidence)
+                faults.append(f"its chance of {name} is not shown to be at most {limit} ({short})")
+        return "; ".join(faults)
+
+    def reason(self, j: int, status: str) -> str:
+        """Return the reason for a dose's status."""
+        rule, evidence, dosed = self.rule, self.evidence, _patients(self.trial.dosed[j])
+        assert evidence.tally is not None
+        match status:
+            case v.CONTROL:
+                return "It is the control."
+            case v.EXCLUDED:
+                why = "the rule excludes it"
+            case v.FAILS_A_CAP | v.TOO_FEW:
+                why = self._cap_faults(j, status == v.TOO_FEW)
+            case v.ABOVE_A_FAILURE:
+                lowest = self.label(int(self.verdicts.fails.argmax()))
+                why = f"it is above dose {lowest}, which fails a cap"
+            case v.NO_PATIENTS:
+                why = "nobody has had it"
+            case v.NO_OUTCOME:
+                why = f"it has {dosed} dosed, and no value that can be used"
+            case v.NOT_EVALUABLE if evidence.tally.evaluable[j]:
+                why = "no patient on the control is evaluable, so no gain can be shown"
+            case v.NOT_EVALUABLE:
+                what = "the response" if not rule.utility else "the response or the score"
+                why = f"it has {dosed} dosed and none evaluable for {what}"
+            case v.FALLS_SHORT:
+                short = _short_of(evidence.certainty[j], rule.confidence)
+                why = f"its response is not shown to meet the rule ({short})"
+            case v.OUTDONE:
+                why = f"the control is better, with {evidence.behind[j]:.0%} probability"
+            case _:
+                met = "the rule and every cap" if rule.caps else "the rule"
+                rank = "and is" if status == v.RECOMMENDED else "but is not"
+                return f"In: it meets {met}, {rank} the {rule.choose} that does."
+        return f"Out: {why}."
+
+    def _could_matter(self) -> tuple[Array, Array]:
+        """Return the doses whose response, and those whose caps, could change the pick."""
+        pick, positions = int(self.verdicts.pick), np.arange(len(self.trial.doses))
+        every = positions >= 0
+        if pick == v.NONE or self.rule.choose == "best":
+            return every, every
+        if self.rule.choose == "lowest":
+            return positions <= pick, positions <= pick
+        return positions >= pick, every
+
+    def close_calls(self, errors: Evidence, rivals: Array) -> list[Caution]:
+        """Name the doses on which Monte Carlo error could change the answer."""
+        rule, evidence, verdicts = self.rule, self.evidence, self.verdicts
+        status = np.array(self.verdicts.statuses())
+        needed = np.array([cap.confidence for cap in rule.caps])[:, None]
+        near_cap = np.abs(evidence.cap_certainty - needed) < 2 * errors.cap_certainty
+        near = np.abs(evidence.certainty - rule.confidence) < 2 * errors.certainty
+        if rule.yields_to_control:
+            deciding = verdicts.outdone | (status == v.RECOMMENDED)
+            near |= deciding & (np.abs(evidence.behind - v.LIKELY) < 2 * errors.behind)
+        # No seed changes what the counts decide. An excluded dose's caps still decide for others.
+        settled = np.isin(status, [v.ABOVE_A_FAILURE, v.NO_OUTCOME, v.TOO_FEW])
+        open_ = ~settled & ~verdicts.over.any(axis=0)
+        for_response, for_caps = self._could_matter()
+        close = for_caps & near_cap.any(axis=0) & self.trial.dosing.active
+        close |= for_response & near & verdicts.candidate & verdicts.founded & ~verdicts.excluded
+        doubtful = np.flatnonzero(close & open_ | rivals).tolist()
+        return [self._close_call(j, rivals[j]) for j in doubtful]
+
+    def _close_call(self, j: int, is_rival: bool) -> Caution:
+        other = "the recommended dose" if is_rival else "the rule's threshold"
+        return Caution(
+            f"Dose {self.label(j)} is within Monte Carlo error of {other}, so another seed could "
+            "change the answer. Refit with more draws.",
+            plain=f"Dose {self.label(j)} is so close to {other} that a repeat of the calculation "
+            "could change the answer.",
+        )
+
+    def remarks(self) -> list[Caution]:
+        """Say what else a reader of the pick should know."""
+        rule, verdicts, doses = self.rule, self.verdicts, self.trial.dosing
+        pick, status, found = int(verdicts.pick), self.statuses(), []
+        below = range(max(pick, 0))
+        if skipped := [self.label(j) for j in below if status[j] == v.EXCLUDED]:
+            found.append(
+                f"The recommended dose lies above dose {listed(skipped)}, which was excluded. If "
+                "that was for safety, a higher dose is unlikely to be safer."
+            )
+        unknown = (v.NO_OUTCOME, v.NOT_EVALUABLE, v.TOO_FEW)
+        relevant = np.flatnonzero(self._could_matter()[0]).tolist()
+        if waiting := [self.label(j) for j in relevant if status[j] in unknown]:
+            found.append(
+                f"Too few patients are evaluable to judge dose {joined(waiting)}, so more data "
+                "could change the answer."
+            )
+        control = doses.control
+        if control is None or verdicts.candidate[control] or verdicts.empty[control]:
+            return [Caution(text) for text in found]
+        unmet = [c for i, c in enumerate(rule.caps) if verdicts.unshown[i, control]]
+        if unmet and not doses.assumed:
+            found.append(
+                f"Even the control is not shown to be within the cap on "
+                f"{joined(event_name(cap.event) for cap in unmet)}. That rules out no dose."
+            )
+        merit = self.evidence.merit
+        if pick != v.NONE and rule.yields_to_control and merit[control] > merit[pick]:
+            found.append("The recommended dose is estimated to do less well than the control.")
+        return [Caution(text) for text in found]

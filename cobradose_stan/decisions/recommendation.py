@@ -1,0 +1,121 @@
+"""The dose that a rule picks, and how it prints."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from ..cautions import any_grave
+from ..errors import joined, written_plainly
+from ..inference.observed import x_of_n
+from .rules import Rule, event_name
+from .verdicts import CONTROL, EXCLUDED, NOT_JUDGED, OUTDONE, RECOMMENDED
+
+WITHHELD = "No dose can be recommended from this analysis."
+
+
+def safety_note(rule: Rule | None) -> str:
+    """Say how far a rule has looked at safety."""
+    if rule is None or not rule.caps:
+        return "Biomarkers do not establish safety: judge it separately, and exclude unsafe doses."
+    harms = joined(dict.fromkeys(event_name(cap.event) for cap in rule.caps))
+    return (
+        f"The rule limits only the chance of {harms}. A small trial misses rare harms: judge all "
+        "other safety data separately."
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Recommendation:
+    """The dose that a `Rule` picks, with the evidence.
+
+    Attributes
+    ----------
+    dose : object
+        The active dose that the rule picks, or None. `reliable` tells whether None means that no
+        dose qualifies, or that the analysis cannot be trusted to name one.
+    table : DataFrame
+        Per dose: the response ``probability, lower, upper``; the ``gain, gain_lower, gain_upper``
+        over the control; the ``confidence`` that the response meets the rule, with its ``mcse``;
+        whether the dose ``qualifies``; a short ``status``; and the ``reason`` for it. The first
+        cap adds ``cap_1_probability, cap_1_lower, cap_1_upper`` and ``cap_1_confidence``, the
+        certainty of being within it, and so on. A utility adds ``utility, utility_lower,
+        utility_upper``. Last come the trial's own counts: ``observed`` responses among the
+        ``evaluable`` patients, ``cap_1_observed, cap_1_evaluable`` and so on, and the patients
+        ``dosed``. ``cap_1_over_on_count`` marks a dose whose own count fails that cap. With no
+        control the gain is NaN, and with no response so is all that describes one.
+    rule : Rule
+    cautions : tuple of str
+        Reasons to doubt the answer.
+    """
+
+    dose: Any
+    table: pd.DataFrame
+    rule: Rule
+    cautions: tuple[str, ...] = ()
+    # The doses as they are printed.
+    labels: tuple[str, ...] = ()
+
+    @property
+    def reliable(self) -> bool:
+        """False if the fit has not converged or does not suit the data. Then no dose is named."""
+        return not any_grave(self.cautions)
+
+    def __str__(self) -> str:
+        rule, table = self.rule, printed_table(self)
+        columns = ["dose"]
+        if has_unevaluable(table):
+            columns.append("dosed")
+        if rule.event is not None:
+            columns += ["observed", "probability", "lower", "upper"]
+            columns += ["gain"] if table["gain"].notna().any() else []
+            columns.append("confidence")
+        for i in range(1, len(rule.caps) + 1):
+            columns += [f"cap_{i}_{part}" for part in ("observed", "probability", "confidence")]
+        shown = table[[name for name in [*columns, "utility", "status"] if name in table]]
+        lines = [headline(self), *(f"Caution: {c}" for c in self.cautions), f"Rule: {rule}."]
+        lines.append(shown.to_string(index=False, float_format="{:.3f}".format))
+        if self.reliable and (rule.caps or rule.choose == "best" or "dosed" in columns):
+            active = table[table["status"] != CONTROL]
+            lines += [f"Dose {row.dose}. {row.reason}" for row in active.itertuples()]
+        return "\n".join([*lines, safety_note(rule)])
+
+    __repr__ = __str__
+
+
+def _evaluable_columns(table: pd.DataFrame) -> list[str]:
+    return [name for name in table if name.endswith("evaluable") and table[name].notna().all()]
+
+
+def has_unevaluable(table: pd.DataFrame) -> bool:
+    """Return whether some patient who was dosed is not evaluable for the response or a cap."""
+    return any(table[name].ne(table["dosed"]).any() for name in _evaluable_columns(table))
+
+
+def withheld(chosen: Recommendation) -> Recommendation:
+    """Return a recommendation with its numbers and counts, but no dose and no verdicts."""
+    table = chosen.table.assign(qualifies=False)
+    judged = ~table["status"].isin([CONTROL, EXCLUDED])
+    table.loc[judged, ["status", "reason"]] = NOT_JUDGED, "The analysis is not reliable."
+    return replace(chosen, dose=None, table=table)
+
+
+def printed_table(chosen: Recommendation) -> pd.DataFrame:
+    """Return the table with doses and counts as text."""
+    table = chosen.table.copy()
+    table["dose"] = chosen.labels or list(map(written_plainly, table["dose"]))
+    for name in _evaluable_columns(table):
+        observed = name.replace("evaluable", "observed")
+        table[observed] = x_of_n(table[observed], table[name])
+    return table
+
+
+def headline(chosen: Recommendation) -> str:
+    """Return the answer in one sentence."""
+    if not chosen.reliable:
+        return WITHHELD
+    table = printed_table(chosen)
+    if table["status"].eq(OUTDONE).any():
+        return "The control is likely better than every dose that qualifies, so none is picked."
+    picked = table.loc[table["status"] == RECOMMENDED, "dose"]
+    return "No dose qualifies." if picked.empty else f"Recommended dose: {picked.iloc[0]}."

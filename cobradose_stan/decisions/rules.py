@@ -1,0 +1,250 @@
+"""What a dose must achieve, and the harm that it must not do."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any, TypeVar
+
+from ..arguments import as_list, finite_number, fraction, whole_number
+from ..errors import joined, warn
+from ..inference.endpoints import HasEndpoints
+from ..inference.events import EventLike
+from ..inference.grammar import in_words
+
+T = TypeVar("T")
+CHOICES = ("lowest", "best", "highest")
+MIN_PATIENTS = 3
+# Stored studies hold a rule as its text, so its wording is part of their format.
+GAIN_WORDS = "points above the control's"
+
+
+def _require_event(owner: str, event: Any) -> None:
+    if not (isinstance(event, str) or callable(event)):
+        raise ValueError(f"{owner} event is text or a function, not {event!r}.")
+
+
+def event_name(event: EventLike | None) -> str:
+    """Return an event's text, or its function's name."""
+    return str(getattr(event, "__name__", event))
+
+
+@dataclass(frozen=True)
+class Cap:
+    """A safety limit, for a `Rule`. A dose that fails it is out, and so is every higher one.
+
+    Parameters
+    ----------
+    event : str or callable
+        A harm, such as ``"fever"`` or ``"alt > 3"``.
+    max_probability : float
+        The largest chance of it that is tolerable.
+    confidence : float
+        A dose passes if its chance is at most that with this posterior probability. To drop a dose
+        only when it is 95% certain to be too toxic, give 0.05. A dose also fails if its own
+        patients' count is clearly over the limit, whatever the model makes of it.
+    min_patients : int
+        The fewest evaluable patients, on a dose and those above it, on whom it can pass.
+    """
+
+    event: EventLike
+    max_probability: float
+    confidence: float = 0.75
+    min_patients: int = MIN_PATIENTS
+
+    def __post_init__(self) -> None:
+        _require_event("A cap's", self.event)
+        fraction("max_probability", self.max_probability)
+        fraction("confidence", self.confidence)
+        object.__setattr__(self, "min_patients", whole_number("min_patients", self.min_patients, 0))
+
+    def __str__(self) -> str:
+        text = (
+            f"a chance of {event_name(self.event)} of at most {100 * self.max_probability:g}%, "
+            f"with {100 * self.confidence:g}% certainty"
+        )
+        if self.min_patients != MIN_PATIENTS:
+            text += f", on at least {self.min_patients} evaluable patients"
+        return text
+
+
+@dataclass(frozen=True)
+class Rule:
+    """When a dose is good enough, and which such dose to pick. Fix it before seeing the data.
+
+    A dose qualifies if it is within every cap and, with posterior probability at least
+    `confidence`, meets `min_probability` and `min_gain` at once.
+
+    Parameters
+    ----------
+    event : str or callable, optional
+        What counts as a response. A rule of caps alone has none, and finds the maximum tolerated
+        dose.
+    min_probability : float, optional
+        The least probability of response.
+    min_gain : float, optional
+        The least excess of that probability over the control's: 0.1 is ten points. A negative
+        one is a margin of non-inferiority.
+    confidence : float
+        The posterior probability required.
+    exclude : sequence, optional
+        Doses ruled out, for instance on safety. Higher doses stay in.
+    caps : sequence of Cap, optional
+    choose : {"lowest", "best", "highest"}, optional
+        Which qualifying dose to pick. The best has the highest chance of response, or the highest
+        expected `utility`; none is picked if the control is likely better than all. By default it
+        is the lowest, the best if there is a `utility`, or the highest if there are caps alone.
+    utility : mapping of event to number, optional
+        A patient's score is the sum of the scores of the events that they have.
+    """
+
+    event: EventLike | None = None
+    _: KW_ONLY
+    min_probability: float | None = None
+    min_gain: float | None = None
+    confidence: float = 0.8
+    exclude: Sequence[Any] = ()
+    caps: Sequence[Cap] = ()
+    choose: str | None = None
+    utility: Mapping[Any, float] | None = field(default=None, hash=False)
+
+    def __post_init__(self) -> None:
+        if self.min_probability is not None:
+            fraction("min_probability", self.min_probability)
+        if self.min_gain is not None and not -1 < finite_number("min_gain", self.min_gain) < 1:
+            raise ValueError(f"min_gain must lie between -1 and 1, not {self.min_gain!r}.")
+        fraction("confidence", self.confidence)
+        caps = () if self.caps is None else tuple(as_list(self.caps, "caps"))
+        if not all(isinstance(cap, Cap) for cap in caps):
+            raise ValueError(f'caps must list limits such as Cap("fever", 0.3), not {self.caps!r}.')
+        excluded = () if self.exclude is None else tuple(as_list(self.exclude, "exclude"))
+        checked = {"exclude": excluded, "caps": caps, "utility": self._scores()}
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        object.__setattr__(self, "choose", self._choice())
+        if self.choose == "best" and (doubt := margin_doubt(self)):
+            warn(doubt, UserWarning)
+
+    def _choice(self) -> str:
+        """Return which dose to pick, unless the rule gives nothing to pick it by."""
+        usual = "best" if self.utility else "highest" if self.event is None else "lowest"
+        choose = usual if self.choose is None else self.choose
+        if choose not in CHOICES:
+            raise ValueError(f'choose must be "lowest", "best" or "highest", not {choose!r}.')
+        if self.event is not None:
+            _require_event("A rule's", self.event)
+        elif self.has_criteria or self.utility or choose == "best" or not self.caps:
+            raise ValueError(
+                'This rule needs an event, as in Rule("y1 > 1", min_gain=0.1). Only one of caps '
+                "alone can do without."
+            )
+        if not self.has_criteria and choose == "lowest":
+            raise ValueError('A rule needs min_probability, min_gain or both, or choose="best".')
+        if not (self.has_criteria or self.caps) and choose == "highest":
+            raise ValueError(
+                'With choose="highest" a rule needs caps, min_probability or min_gain, or it would '
+                "pick the top dose whatever the data."
+            )
+        return choose
+
+    def _scores(self) -> dict[Any, float] | None:
+        if self.utility is None:
+            return None
+        if not isinstance(self.utility, Mapping) or not self.utility:
+            raise ValueError(
+                f'utility must map events to scores, as in {{"response": 100, "fever": -50}}, not '
+                f"{self.utility!r}."
+            )
+        for event in self.utility:
+            _require_event("A utility's", event)
+        return {
+            e: finite_number(f"The score of {event_name(e)}", s) for e, s in self.utility.items()
+        }
+
+    @property
+    def has_criteria(self) -> bool:
+        """Whether the rule asks anything of the chance of response."""
+        return self.min_probability is not None or self.min_gain is not None
+
+    @property
+    def yields_to_control(self) -> bool:
+        """Whether a control that is better than every dose leaves none to pick."""
+        # A margin of non-inferiority accepts a lower chance of response than the control's.
+        return bool(self.utility) or (self.choose == "best" and (self.min_gain or 0) >= 0)
+
+    def __str__(self) -> str:
+        wanted, response = [], f"chance of response ({event_name(self.event)})"
+        if self.min_probability is not None:
+            wanted.append(f"at least {100 * self.min_probability:g}%")
+        if self.min_gain is not None:
+            wanted.append(f"at least {100 * self.min_gain:g} {GAIN_WORDS}")
+        if self.choose != "best":
+            text = f"the {self.choose} active dose"
+        else:
+            scores = "; ".join(f"{event_name(e)}: {s:g}" for e, s in (self.utility or {}).items())
+            merit = "chance of response" if wanted else response
+            if scores:
+                merit = f"expected score ({scores})"
+            text = f"the active dose with the highest {merit}" + ", among those" * bool(wanted)
+        if wanted:
+            certainty = f"{100 * self.confidence:g}% certainty"
+            text += f" whose {response} is {' and '.join(wanted)}, with {certainty}"
+        if self.caps:
+            text += f". It and every lower active dose must have {joined(map(str, self.caps))}"
+        return text
+
+
+def margin_doubt(rule: Rule) -> str:
+    """Say if a negative gain may have been meant as "lower is better", or return nothing."""
+    name = event_name(rule.event)
+    if rule.min_gain is None or rule.min_gain >= 0 or name.lower().startswith(("not ", "~")):
+        return ""
+    opposite = f'"not {name}"' if name.isidentifier() else f'"not ({name})"'
+    return (
+        f"A negative gain is a margin of non-inferiority: a higher chance of {name} still counts "
+        "as better. If fewer patients should have it, make the response "
+        f"{'its opposite' if callable(rule.event) else opposite} and ask for a gain of "
+        f"{-rule.min_gain:g}."
+    )
+
+
+def with_fields(rule: Rule, **changes: Any) -> Rule:
+    """Return a changed copy of a rule, which is not checked, or warned of, again."""
+    changed = copy.copy(rule)
+    for name, value in changes.items():
+        object.__setattr__(changed, name, value)
+    return changed
+
+
+def main_events(rule: Rule) -> list[EventLike]:
+    """Return any response, then the caps' events."""
+    response = [] if rule.event is None else [rule.event]
+    return [*response, *(cap.event for cap in rule.caps)]
+
+
+def all_events(rule: Rule) -> list[EventLike]:
+    """Return any response, the caps' events, then the utility's."""
+    return [*main_events(rule), *(rule.utility or ())]
+
+
+def by_role(rule: Rule, each: Sequence[T]) -> tuple[T | None, Sequence[T], Sequence[T]]:
+    """Split something that follows `all_events` into the response's, the caps' and the rest."""
+    start = int(rule.event is not None)
+    end = start + len(rule.caps)
+    return each[0] if start else None, each[start:end], each[end:]
+
+
+def worded(rule: Rule, source: HasEndpoints) -> Rule:
+    """Return the rule with its events as prose. It is for printing only."""
+
+    def words(event: EventLike) -> str:
+        return in_words(event_name(event), source)
+
+    scores = [(words(event), score) for event, score in (rule.utility or {}).items()]
+    # Two events can read alike, and each must keep its score.
+    utility = {text + " " * i: score for i, (text, score) in enumerate(scores)}
+    return with_fields(
+        rule,
+        event=None if rule.event is None else words(rule.event),
+        caps=[replace(cap, event=words(cap.event)) for cap in rule.caps],
+        utility=(dict(scores) if len(dict(scores)) == len(scores) else utility) or None,
+    )

@@ -1,0 +1,65 @@
+"""Whether an event can tell patients apart, and whether a rule suits a trial."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..cautions import Caution
+from ..errors import quoted, warn
+from ..inference.events import Event, parse_event
+from ..inference.probes import where_it_holds
+from ..trial.doses import find_dose
+from ..trial.trial import Trial
+from .rules import Rule, all_events, by_role
+
+
+def _hint(event: Event, trial: Trial, always: bool) -> str:
+    """Say what was probably meant."""
+    if event.function is not None:
+        return "That was so for made-up values of every size. Check its comparisons."
+    for threshold in sorted(event.thresholds):
+        kind, name = event.kinds[threshold.endpoint], trial.endpoints[threshold.endpoint]
+        if kind.link == "probit" and abs(threshold.cut) == float("inf"):
+            return f'{name} is 0 or 1: write "{name}" alone for yes, and "not {name}" for no.'
+        if threshold.cut == kind.floor and kind.discrete:
+            return f"{name} is never negative."
+        if threshold.cut == kind.floor:
+            return f"{name} is always above 0. On a ratio to baseline, a fall is {name} < 1."
+    return (
+        'Check whether "or" should be "and".' if always else 'Check whether "and" should be "or".'
+    )
+
+
+def _constancy(event: Event, trial: Trial) -> str:
+    """Say if an event holds for nobody or for everybody, or return nothing."""
+    holds = event.truth_table() if event.function is None else where_it_holds(event, trial)
+    if holds.any() and not holds.all():
+        return ""
+    fault = "always happens" if holds.any() else "cannot happen"
+    return f"The event {quoted(event.label)} {fault}. {_hint(event, trial, bool(holds.any()))}"
+
+
+def sense_cautions(events: Sequence[Event], trial: Trial) -> list[Caution]:
+    """Say which events cannot be what was meant."""
+    found = [text for event in events for text in (_constancy(event, trial), event.doubt)]
+    return [Caution(text) for text in found if text]
+
+
+def require_rule(rule: Any, trial: Trial) -> Rule:
+    """Return the rule, once its events, its gain and its exclusions are known to suit a trial."""
+    if not isinstance(rule, Rule):
+        raise ValueError(f'Expected a rule such as Rule("y1 > 1", min_gain=0.1), not {rule!r}.')
+    events = [parse_event(event, trial) for event in all_events(rule)]
+    response, harms, _ = by_role(rule, events)
+    for role, event in [("the response", response), *(("a cap", harm) for harm in harms)]:
+        if event is not None and (fault := _constancy(event, trial)):
+            raise ValueError(f"{fault} As {role}, it would judge every dose alike.")
+    if rule.min_gain is not None and trial.control is None:
+        raise ValueError(
+            "min_gain is a gain over the control, and this trial has none. Ask for a "
+            "min_probability instead, or name an arm to compare with as control=."
+        )
+    for dose in rule.exclude:
+        find_dose(dose, trial.doses, "exclude")
+    for doubt in dict.fromkeys(event.doubt for event in events if event.doubt):
+        warn(doubt, UserWarning)
+    return rule

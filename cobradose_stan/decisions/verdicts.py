@@ -1,0 +1,153 @@
+"""The one place where evidence becomes a verdict on each dose, and a pick.
+
+`recommend`, `sensitivity`, simulated trials, counting and a scenario's truth all call `judge`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..arguments import Array
+from ..trial.doses import Doses, find_dose
+from .evidence import Evidence, Tally
+from .rules import Cap, Rule
+
+NONE = -1
+# A certainty is a sum of shares, so it can miss an equal confidence by a rounding error.
+SLACK = 1e-12
+# How sure a dose's own count must be that it is over a cap.
+CLEARLY_OVER = 0.8
+# The control is likely better than a dose at odds of two to one.
+LIKELY = 2 / 3
+
+CONTROL, RECOMMENDED, QUALIFIES = "control", "recommended", "qualifies"
+FALLS_SHORT, EXCLUDED = "does not qualify", "excluded"
+FAILS_A_CAP, ABOVE_A_FAILURE = "fails a cap", "above a dose that fails a cap"
+NO_PATIENTS, NO_OUTCOME, NOT_EVALUABLE = "no patients", "no outcome yet", "not evaluable"
+TOO_FEW, OUTDONE, NOT_JUDGED = "too few patients for a cap", "control is better", "not judged"
+
+
+class Verdicts(NamedTuple):
+    """Masks that end in an axis of doses, or for the first three in (caps, doses).
+
+    `over` marks a count that is clearly over its cap, `unshown` a certainty that falls short, and
+    `too_few` a lack of patients. A `safe` dose passes every cap, and none below it `fails` one.
+    `pick` is a position, or `NONE`.
+    """
+
+    over: Array
+    unshown: Array
+    too_few: Array
+    candidate: Array
+    excluded: Array
+    empty: Array
+    fails: Array
+    safe: Array
+    founded: Array
+    responds: Array
+    outdone: Array
+    qualifies: Array
+    pick: Array
+
+    def statuses(self) -> list[str]:
+        """Return each dose's status in one trial: the first that applies."""
+        too_few = self.too_few.any(axis=0)
+        cases = {
+            CONTROL: ~self.candidate & ~self.fails,
+            EXCLUDED: self.excluded,
+            FAILS_A_CAP: self.fails & (self.over.any(axis=0) | ~too_few),
+            NO_OUTCOME: self.empty,
+            ABOVE_A_FAILURE: np.cumsum(self.fails) > self.fails,
+            TOO_FEW: too_few,
+            NOT_EVALUABLE: ~self.founded,
+            FALLS_SHORT: ~self.responds,
+            OUTDONE: self.outdone,
+            RECOMMENDED: np.arange(len(self.safe)) == self.pick,
+        }
+        return np.select(list(cases.values()), list(cases), QUALIFIES).tolist()
+
+
+def over_on_count(cap: Cap, observed: Array, evaluable: Array) -> Array:
+    """Return where so many harms among so many patients fail a cap, with no model."""
+    above = special.betainc(1 + evaluable - observed, 1 + observed, 1 - cap.max_probability)
+    share_is_over = observed > cap.max_probability * evaluable + SLACK
+    return share_is_over & (above >= max(CLEARLY_OVER, 1 - cap.confidence) - SLACK)
+
+
+def _from_the_top(x: Array) -> Array:
+    """Return the sum over each dose and those above it."""
+    return np.cumsum(x[..., ::-1], axis=-1)[..., ::-1]
+
+
+def _over(rule: Rule, tally: Tally) -> Array:
+    over = np.zeros(tally.cap_observed.shape, dtype=bool)
+    for i, cap in enumerate(rule.caps):
+        counts = tally.cap_observed[..., i, :], tally.cap_evaluable[..., i, :]
+        over[..., i, :] = over_on_count(cap, *counts)
+    return over
+
+
+def _too_few(rule: Rule, tally: Tally, unfailed: Array, doses: Doses) -> Array:
+    """Return where each cap lacks patients, given the doses at or below which none fails."""
+    own = tally.cap_evaluable * doses.active
+    least = np.array([cap.min_patients for cap in rule.caps])[:, None]
+    if not doses.order_known:
+        return own < least
+    too_few = _from_the_top(own) < least
+    # A dose with no patient of its own can lean only on a higher one that passes.
+    passes = unfailed & ~too_few.any(axis=-2)
+    has_support = (own > 0) | (_from_the_top((own > 0) & passes[..., None, :]) > 0)
+    return too_few | (~has_support & (least > 0))
+
+
+def candidates(rule: Rule, doses: Doses) -> Array:
+    """Return the doses that a rule could pick: an assumed control too, unless a gain needs it."""
+    if rule.min_gain is None:
+        return doses.active
+    return np.arange(len(doses)) != doses.control
+
+
+def judge(
+    rule: Rule, evidence: Evidence, doses: Doses, confidence: float | Array | None = None
+) -> Verdicts:
+    """Apply a rule to one trial's evidence, or to many trials' at once.
+
+    `confidence` replaces the rule's. An array of them adds leading axes to all that depends on it.
+    """
+    positions, tally = np.arange(len(doses)), evidence.tally
+    candidate = candidates(rule, doses)
+    excluded = np.isin(positions, [find_dose(d, doses.labels, "exclude") for d in rule.exclude])
+    needed = np.array([cap.confidence for cap in rule.caps])[:, None]
+    unshown = evidence.cap_certainty < needed - SLACK
+    over = too_few = np.zeros_like(unshown)
+    empty = np.zeros(evidence.certainty.shape, dtype=bool)
+    founded = ~empty
+    if tally is not None:
+        over = _over(rule, tally) & doses.active
+        empty, founded = tally.patients == 0, tally.evaluable > 0
+    # A dose that nobody has had is uncertain, which says nothing against those above it.
+    fails = (over | unshown).any(axis=-2) & doses.active & ~empty
+    unfailed = np.cumsum(fails, axis=-1) == 0
+    if tally is not None:
+        too_few = _too_few(rule, tally, unfailed, doses)
+    safe = unfailed & ~too_few.any(axis=-2) & doses.active
+
+    compared = np.zeros(1, dtype=bool)
+    if doses.control is not None and not candidate[doses.control]:
+        compared = founded[..., [doses.control]]
+    if rule.min_gain is not None:
+        founded = founded & compared
+    responds = evidence.certainty >= (rule.confidence if confidence is None else confidence) - SLACK
+    meets = candidate & ~excluded & safe & founded & responds
+    all_behind = (~meets | (evidence.behind >= LIKELY)).all(axis=-1, keepdims=True)
+    outdone = meets & all_behind & compared & rule.yields_to_control
+    qualifies = meets & ~outdone
+
+    ranking = {"lowest": -positions, "highest": positions, "best": evidence.merit}[str(rule.choose)]
+    first = np.where(qualifies, ranking, -np.inf).argmax(axis=-1)
+    pick = np.where(qualifies.any(axis=-1), first, NONE)
+    return Verdicts(
+        over, unshown, too_few, candidate, excluded, empty, fails, safe, founded, responds,
+        outdone, qualifies, pick,
+    )  # fmt: skip

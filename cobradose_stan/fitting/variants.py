@@ -1,0 +1,144 @@
+"""Other assumptions for a fit, and the draws under each: by reweighting or by refitting."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arguments import MAX_SEED, Array
+from ..engines.choice import choose_engine
+from ..engines.sampling import Sampling
+from ..families.candidates import Families
+from ..families.copulas import COPULAS
+from ..inference.draws import Draws
+from ..models.choice import other_models
+from ..models.interface import Model
+from .analysis import Analysis
+from .result import Fit
+from .reweighting import reweighted_draws
+
+# Reweighting is used when it leaves at least this many effective draws.
+MIN_EFFECTIVE_DRAWS = 400
+# One list of families serves every endpoint, so a family is left out by a vanishing weight.
+VANISHING = 1e-40
+# Candidates that together hold less of the posterior than this are ruled out by the data.
+RULED_OUT = 0.01
+# A refit runs two chains at a time until they have converged.
+MOST_ROUNDS = 3
+
+
+class Variant(NamedTuple):
+    """A model to try in place of the fit's, and what it changes, in a clinician's words."""
+
+    name: str
+    model: Model
+    changes: str
+
+
+def variants(fit: Fit, priors: Any) -> Iterator[Variant]:
+    """Yield other priors, then each copula alone, then choices of marginals, then other models."""
+    model = fit.specification
+    own, names = model.families, model.families.names()
+    priors = model.other_priors() if priors is None else priors
+    for name, other in (
+        priors if isinstance(priors, Mapping) else {"other priors": priors}
+    ).items():
+        yield Variant(
+            str(name),
+            model.with_priors(model.priors_class() if other is None else other),
+            "other starting assumptions",
+        )
+    copulas = dict.fromkeys([COPULAS["independence"], *own.copulas])
+    for copula in copulas if len(fit.trial.endpoints) > 1 else ():
+        if names["copulas"] != [copula.name]:
+            label = f"{copula.name} copula only" if copula.has_dependence else copula.name
+            yield Variant(
+                label,
+                replace(model, families=Families(own.marginals, (copula,))),
+                "another link between the endpoints",
+            )
+    for label, choice in model.single_marginals().items() if len(own.marginals) > 1 else ():
+        only = [{n: 1 if n == kept else VANISHING for n in names["marginals"]} for kept in choice]
+        yield Variant(
+            f"{label} marginals only",
+            model.weighted([*only, model.weights[-1]]),
+            "another shape of distribution",
+        )
+    for name, other in other_models(model, fit.trial).items():
+        yield Variant(name, other, f"the {name}")
+
+
+def _prior_within(fit: Fit, variant: Variant) -> Array | None:
+    """Return a variant as a prior on the fit's candidates, if it is no more than that."""
+    fitted, wanted = fit.specification, variant.model
+    if fitted.name != wanted.name or not fitted.shares_priors(wanted.priors):
+        return None
+    chance = dict(zip(wanted.candidates, wanted.candidate_prior(), strict=True))
+    if not chance.keys() <= set(fitted.candidates):
+        return None
+    prior = np.array([chance.get(names, 0.0) for names in fitted.candidates])
+    return np.where(prior < 1e6 * VANISHING, 0, prior)
+
+
+def is_ruled_out(fit: Fit, variant: Variant) -> bool:
+    """Return whether a variant keeps only candidates that the data have all but rejected."""
+    prior = _prior_within(fit, variant)
+    return prior is not None and bool(
+        fit.model_probabilities()["probability"][prior > 0].sum() < RULED_OUT
+    )
+
+
+def by_reweighting(fit: Fit, variant: Variant) -> Draws | None:
+    """Return reweighted draws, unless they would be inexact or too few."""
+    prior = _prior_within(fit, variant)
+    # A candidate that the chains barely visited may have mass where they never went.
+    if prior is None or is_ruled_out(fit, variant):
+        return None
+    draws = reweighted_draws(fit, prior)
+    assert draws.weight is not None
+    kept = draws.weight.mean() ** 2 / (draws.weight**2).mean()
+    enough = kept > 0.5 or kept * fit.diagnostics.min_dose_ess >= MIN_EFFECTIVE_DRAWS
+    return draws if enough else None
+
+
+def _pooled(first: Fit, second: Fit) -> Fit:
+    def joined(a: Mapping[str, Array], b: Mapping[str, Array]) -> dict[str, Array]:
+        return {name: np.concatenate([a[name], b[name]]) for name in a}
+
+    return replace(
+        first,
+        settings=replace(first.settings, chains=first.settings.chains + second.settings.chains),
+        posterior=joined(first.posterior, second.posterior),
+        statistics=joined(first.statistics, second.statistics),
+    )
+
+
+def by_refitting(fit: Fit, variant: Variant, engine: str, progress: bool) -> Fit:
+    """Return a shorter fit of the same trial, seeded from the fit's seed."""
+    if fit.settings.own_program and fit.model is None:
+        raise ValueError(
+            "This fit used a Stan program of its own, and stored code is never run. Open it with "
+            "load(path, model=StanModel(...)), or pass refit=False."
+        )
+    own, analysis = fit.settings, Analysis(variant.model, choose_engine(engine))
+    # As if the fit had at most four chains: many short ones would leave a refit too few draws.
+    draws = max(own.draws, own.chains * own.draws // 4)
+
+    def two_chains(round_: int) -> Fit:
+        run = Sampling(
+            chains=2,
+            warmup=max(own.warmup // 2, min(own.warmup, 200)),
+            draws=max(draws * 2 // 5, min(draws, 1000)),
+            seed=(own.seed + round_) % (MAX_SEED + 1),
+            target_accept=own.target_accept,
+        )
+        purpose = f"Sensitivity: {variant.name}"
+        return analysis.sample(fit.trial, run, progress=progress, purpose=purpose)
+
+    result = two_chains(0)
+    for round_ in range(1, MOST_ROUNDS if fit.diagnostics.ok else 1):
+        if result.diagnostics.ok:
+            break
+        result = _pooled(result, two_chains(round_))
+    return result

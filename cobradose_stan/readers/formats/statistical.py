@@ -1,0 +1,119 @@
+"""SAS, Stata and SPSS files."""
+
+import io
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import PurePath
+from typing import Any, NamedTuple
+
+from ...errors import DataError
+from ...trial.text import key
+from ..marks import Shown
+from ..table import Table
+from ..values.words import censored_side
+from .failures import reading
+from .frame import from_frame
+from .text import codec_name
+
+
+class Format(NamedTuple):
+    """A format's name, pyreadstat's function for it, and how its files start or are named."""
+
+    what: str
+    function: str
+    starts: tuple[bytes, ...]
+    suffixes: tuple[str, ...]
+
+
+TRANSPORT = Format("a SAS transport file", "read_xport", (b"HEADER RECORD*******LIB",), (".xpt",))
+SPSS = Format("an SPSS file", "read_sav", (b"$FL2", b"$FL3"), (".sav", ".zsav"))
+FORMATS = (
+    TRANSPORT,
+    SPSS,
+    Format("a SAS file", "read_sas7bdat", (bytes(12) + b"\xc2\xea\x81\x60",), (".sas7bdat",)),
+    Format("a Stata file", "read_dta", (b"<stata_dta>",), (".dta",)),
+)
+
+
+def statistical_format(raw: bytes, name: str) -> Format | None:
+    """Return the format that a file's first bytes show, or else its name."""
+    suffix = PurePath(name.lower().removesuffix(".gz")).suffix
+    found = [f for f in FORMATS if raw.startswith(f.starts)]
+    return next(iter(found or [f for f in FORMATS if suffix in f.suffixes]), None)
+
+
+def read_statistical(
+    raw: bytes, source: str, form: Format, wanted: Sequence[str], encoding: str | None, most: int
+) -> Table:
+    """Read such a file, with its value labels."""
+    import pyreadstat
+
+    if form is TRANSPORT and len(raw) % 80:
+        raise DataError(f"{source} is cut short, or is not a SAS transport file. Copy it again.")
+    options = {"row_limit": most + 1} | ({"user_missing": True} if form is SPSS else {})
+
+    def read(**more: Any) -> Any:
+        return getattr(pyreadstat, form.function)(io.BytesIO(raw), **options, **more)
+
+    remedy = "Export it again, or pass encoding= if its text is the trouble."
+    given, guessed = encoding and _iconv_name(encoding), None
+    with reading(source, form.what, remedy):
+        try:
+            frame, about = _read_dates(partial(read, encoding=given), wanted)
+        except (pyreadstat.ReadstatError, UnicodeError):
+            if given:
+                raise
+            # Transport files and old Stata files do not record their encoding.
+            guessed = "cp1252"
+            frame, about = _read_dates(partial(read, encoding=guessed), wanted)
+    for name, storage in about.readstat_variable_types.items():
+        if storage == "float":
+            frame[name] = frame[name].astype("float32")
+    table = from_frame(frame, source, most)
+    table.guessed_encoding = guessed
+    labels, gaps = about.variable_value_labels, about.missing_ranges
+    if labels or gaps:
+        table.rows = [
+            [
+                _labelled(cell, labels.get(name, {}), gaps.get(name, ()))
+                for name, cell in zip(table.header, row, strict=True)
+            ]
+            for row in table.rows
+        ]
+    return table
+
+
+def _iconv_name(encoding: str) -> str:
+    name = codec_name(encoding).replace("iso8859", "iso-8859").replace("euc_", "euc-")
+    return {"mac-roman": "macintosh", "utf-8-sig": "utf-8"}.get(name, name)
+
+
+def _read_dates(read: Callable[..., Any], wanted: Sequence[str]) -> Any:
+    """Read the file. A date that cannot be converted matters only in a wanted column."""
+    try:
+        return read()
+    except UnicodeError:
+        raise
+    except (OverflowError, ValueError):
+        frame, about = read(disable_datetime_conversion=True)
+    if used := [name for name in frame if key(name) in set(map(key, wanted))]:
+        frame[used] = read(usecols=used)[0][used]
+    return frame, about
+
+
+def _labelled(cell: Any, labels: Mapping[Any, str], gaps: Sequence[Mapping[str, Any]]) -> Any:
+    """Attach a value's label, and blank a code that the file declares missing."""
+    if cell is None:
+        return None
+    label = labels.get(cell)
+    number = not isinstance(cell, str)
+    declared = any(
+        isinstance(gap["lo"], str) != number and gap["lo"] <= cell <= gap["hi"] for gap in gaps
+    )
+    # SPSS users declare "below the limit" missing too, but it is not.
+    if declared and not censored_side(label):
+        return None
+    if label is None or (number and not math.isfinite(cell)):
+        return cell
+    return Shown(cell, label) if number else label

@@ -1,0 +1,183 @@
+"""The records of an ADaM table that make up each endpoint, and what is doubtful about them."""
+
+import math
+import re
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from ...errors import DataError, listed, quoted
+from ...trial.kinds import Positive, Real
+from ...trial.text import clean, key
+from ..rows import refuse_merged
+from ..selection import holding
+from ..table import Table
+from ..values.cells import Column
+from ..values.declared import Endpoint
+from ..values.words import MISSING_WORDS, censored_side, names_a_log
+from .evidence import Evidence
+from .records import Pick, by_subject, mixed_records, one_each
+from .results import LIMIT_DTYPE, Results
+
+RESULT_COLUMNS = ("AVAL", "AVALC", "BASE", "BASEC", "CHG", "PCHG", "R2BASE", "ASEQ")
+CONTEXT = ("BASE", "BASEC", "ABLFL", "AVISIT", "BASETYPE", "ATPT", "APERIOD", "DTYPE", "USUBJID")
+POPULATION_FLAG = re.compile(r"(saf|m?itt|fas|pprot|pps?|rand|enrl|compl|eff|eval|pk|imm)[rp]?fl")
+
+
+class Parameter:
+    """One PARAMCD's records."""
+
+    def __init__(self, evidence: Evidence, endpoint: Endpoint, column: Column) -> None:
+        """Find the records of the endpoint's parameter."""
+        self.long = long = evidence.table
+        self.endpoint, self.evidence = endpoint, evidence
+        self.notes: list[str] = []
+        self.rows = holding(long, "PARAMCD", endpoint.column, range(len(long.rows)))
+        self.cells = {
+            n: long.column(n) if long.has(n) else [None] * len(long.rows) for n in CONTEXT
+        }
+        titles = [
+            long.column(n)[self.rows[0]] for n in ("PARAMCD", "PARAM", "AVALU") if long.has(n)
+        ]
+        titles.append(evidence.cell("standard unit", self.rows[0]))
+        self.results = Results(evidence, self.rows, column, any(map(names_a_log, titles)))
+        if self.results.is_log and not (endpoint.kind.discrete and endpoint.kind.name != "titre"):
+            self._check_log()
+
+    def _check_log(self) -> None:
+        endpoint = self.endpoint
+        if isinstance(endpoint.kind, Real):
+            return
+        start = f"{self.long.source}: {endpoint.column} is already a log"
+        remedy = (
+            f'Pass kinds={{{quoted(endpoint.name)}: "real"}}, or choose the unlogged parameter.'
+        )
+        if endpoint.baseline is not None or not isinstance(endpoint.kind, Positive):
+            raise DataError(f"{start}, so it is no titre and must not be divided by BASE. {remedy}")
+        self.notes.append(f"{start}, yet was read as a positive measurement. {remedy}")
+
+    def follow_ups(self, visit: Any, selected: Collection[int]) -> dict[str, Pick]:
+        """Return each subject's result at the visit, among the selected records."""
+        long, name = self.long, self.endpoint.column
+        rows = [i for i in self.rows if i in selected]
+        if not rows:
+            raise DataError(f"{long.source}: no record of {name} is left by flag= and where=.")
+        rows = self._without_twins(holding(long, "AVISIT", visit, rows, f" of {name}"))
+        chosen = one_each(long, "USUBJID", rows, f"{name} at {quoted(visit)}", RESULT_COLUMNS)
+        picks = {who: Pick(self.results.result(i), i) for who, i in chosen.items()}
+        refuse_merged(long, [n for n in ("AVAL", "BASE") if long.has(n)], rows)
+        self.notes += mixed_records(long, rows, name) + self._derived(picks.values())
+
+        present = by_subject(long, "USUBJID", (i for i in self.rows if i in selected))
+        lost = [
+            i
+            for i in holding(long, "AVISIT", visit, self.rows)
+            if (who := key(self.cells["USUBJID"][i])) in present and who not in picks
+            if self._is_censored(i)
+        ]
+        if lost:
+            self.notes.append(
+                f"{long.where(lost)}: flag= or where= left out censored results of {name}, and no "
+                "other record takes their place. They are not missing at random: keep them."
+            )
+        return picks
+
+    def _is_censored(self, i: int) -> bool:
+        return bool(censored_side(self.results.result(i)))
+
+    def _without_twins(self, rows: list[int]) -> list[int]:
+        """Drop an imputed copy of a censored record, since both say the same."""
+        columns = [self.cells[n] for n in ("USUBJID", "BASETYPE", "ATPT", "APERIOD")]
+        dtypes = self.cells["DTYPE"]
+        copies = {i for i in rows if LIMIT_DTYPE.search(key(dtypes[i]))}
+        if not copies:
+            return rows
+        places = {i: tuple(key(column[i]) for column in columns) for i in rows}
+        originals = {places[i] for i in rows if not clean(dtypes[i]) and self._is_censored(i)}
+        return [i for i in rows if not (i in copies and places[i] in originals)]
+
+    def _derived(self, picks: Collection[Pick]) -> list[str]:
+        dtypes = self.cells["DTYPE"]
+        rows = [i for _, i in picks if clean(dtypes[i]) and not LIMIT_DTYPE.search(key(dtypes[i]))]
+        if not rows:
+            return []
+        kinds = listed(dict.fromkeys(clean(dtypes[i]) for i in rows))
+        # Records imputed at a limit must stay, or exactly the low values would be lost.
+        keep = dict.fromkeys(clean(cell) for cell in dtypes if LIMIT_DTYPE.search(key(cell)))
+        return [
+            f"{self.long.where(rows)}: derived records (DTYPE {kinds}) of {self.endpoint.column} "
+            "were analysed as they stand. To leave them out and keep censored results, pass "
+            f'where={{"DTYPE": [{listed(map(quoted, ["", *keep]))}]}}.'
+        ]
+
+    def baselines(self, follow_ups: dict[str, Pick]) -> dict[str, Pick]:
+        """Return the baseline of each follow-up. Its own record shows whether it is censored."""
+        cells = self.cells
+        flagged = {i for i in self.rows if key(cells["ABLFL"][i]) == "y"}
+        visits = {key(cells["AVISIT"][i]) for i in flagged} - {""}
+        subjects, picks, unflagged = by_subject(self.long, "USUBJID", self.rows), {}, []
+        for who, (_, i) in follow_ups.items():
+            base = cells["BASE"][i]
+            records = self._matching([b for b in subjects[who] if b in flagged], i)
+            if not records and key(base) in MISSING_WORDS:
+                # Templates flag only a baseline that has a number, which a censored one may lack.
+                early = [b for b in subjects[who] if b != i and key(cells["AVISIT"][b]) in visits]
+                records = [b for b in self._matching(early, i) if self._is_censored(b)][-1:]
+                unflagged += records
+            picks[who] = Pick(self._baseline(i, records), i)
+        if unflagged:
+            self.notes.append(
+                f"{self.long.where(unflagged)}: {self.endpoint.column} has no BASE, so this "
+                "censored result at the baseline visit served as the baseline."
+            )
+        return picks
+
+    def _matching(self, records: list[int], i: int) -> list[int]:
+        """Narrow a subject's baseline records to those from which record `i` took its BASE."""
+        own = key(self.cells["BASETYPE"][i])
+        records = [b for b in records if key(self.cells["BASETYPE"][b]) in (own, "") or not own]
+        base = self.evidence.number(self.cells["BASE"][i])
+        if base is not None:
+            numbers = {b: self.evidence.number_in("value", b) for b in records}
+            equal = [
+                b
+                for b, x in numbers.items()
+                if x is not None and math.isclose(x, base, rel_tol=1e-6)
+            ]
+            records = equal or records
+        for name in ("BASETYPE", "APERIOD", "ATPT"):
+            column = self.cells[name]
+            records = [b for b in records if key(column[b]) == key(column[i])] or records
+        return records
+
+    def _baseline(self, i: int, records: Sequence[int]) -> Any:
+        base, text = self.cells["BASE"][i], self.cells["BASEC"][i]
+        found = [self.results.result(b) for b in records]
+        # A record matters only where it says something other than its number.
+        special = [
+            cell
+            for b, cell in zip(records, found, strict=True)
+            if cell is not self.evidence.cell("value", b) or censored_side(cell)
+        ]
+        if special and (len(special) < len(found) or len(set(map(censored_side, special))) > 1):
+            raise DataError(
+                f"{self.long.where(records)}: these baseline records of {self.endpoint.column} "
+                f"disagree on whether it is censored, and row {self.long.numbers[i]} could belong "
+                "to either. Tell them apart with BASETYPE, or flag only one."
+            )
+        if special:
+            return special[0]
+        return self.results.baseline(i, base, text, alone=not records)
+
+
+def outside_populations(long: Table, rows: Sequence[int]) -> list[str]:
+    """Point out analysed subjects whom a population flag excludes."""
+    used, notes = long.subset(rows), []
+    for k, name in enumerate(long.header):
+        if POPULATION_FLAG.fullmatch(key(name)):
+            pairs = zip(used.column("USUBJID"), used.cells(k), strict=True)
+            if out := list(dict.fromkeys(clean(who) for who, flag in pairs if key(flag) == "n")):
+                notes.append(
+                    f'{clean(name)} is "N" for {len(out):,} of the analysed subjects '
+                    f"({listed(out, 5)}). To leave them out, add {quoted(clean(name))} to flag=."
+                )
+    return notes

@@ -1,0 +1,119 @@
+"""The columns of a long table that bear on a result, found by their standard names."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from ...trial.status import OBSERVED
+from ...trial.text import clean, key
+from ..table import Table
+from ..values.notation import detect_notations, take_apart
+from ..values.words import YES_OR_NO
+
+# The two letters are the SDTM domain, as in LBSTRESC. Of several matches, the first serves.
+ROLES = {
+    "text": "avalc",
+    "standard": "([a-z]{2})?stresc",
+    "standard number": "([a-z]{2})?stresn",
+    "standard unit": "([a-z]{2})?stresu",
+    "original": "([a-z]{2})?orres",
+    "original unit": "([a-z]{2})?orresu",
+    "lower": "[a-z]{0,2}lloq",
+    "upper": "[a-z]{0,2}uloq|ulloq",
+    "dtype": "dtype",
+    "flag": "[a-z]{0,2}(?<![lub])loqfl",
+    "low flag": "(ll|bl)oqfl|blqfl",
+    "high flag": "(ul|al)oqfl|alqfl",
+}
+SAME: Callable[[float], float] = float
+SCALES = (SAME, math.log10, math.log, math.log2)
+
+
+class Evidence:
+    """A long table's results, and all that it says of their censoring."""
+
+    def __init__(self, table: Table, value: str, decimal: str | None) -> None:
+        """Find the columns. `value` holds the analysed numbers, and may be absent."""
+        self.table = table
+        self.names: dict[str, str] = {}
+        self._columns: dict[str, list[list[Any]]] = {}
+        for role, pattern in {"value": re.escape(key(value)), **ROLES}.items():
+            found = [k for k, name in enumerate(table.header) if re.fullmatch(pattern, key(name))]
+            if role == "lower":
+                found = [k for k in found if key(table.header[k]) != "ulloq"]
+            self._columns[role] = [table.cells(k) for k in found]
+            if found:
+                self.names[role] = clean(table.header[found[0]])
+        sample = {
+            cell
+            for column in self._columns["value"]
+            for cell in column[:5000]
+            if isinstance(cell, str)
+        }
+        self._notation = detect_notations({value: sample}, decimal, table.delimiter)[value]
+
+    def cell(self, role: str, i: int) -> Any:
+        """Return a record's cell of some role, or None."""
+        return next((column[i] for column in self._columns[role] if clean(column[i])), None)
+
+    def number(self, cell: Any, censored: bool = False) -> float | None:
+        """Return the number in a cell, if it holds one beyond doubt. A limit counts if asked."""
+        written = take_apart(cell)
+        readings = written.readings
+        if not readings or (written.status != OBSERVED and not censored):
+            return None
+        if len(set(readings.values())) == 1:
+            return next(iter(readings.values()))
+        notation = self._notation
+        clear = notation.settled if notation.mark in str(cell) else notation.thousands
+        return readings[notation.mark] if clear else None
+
+    def number_in(self, role: str, i: int) -> float | None:
+        """Return a record's number of some role."""
+        return self.number(self.cell(role, i), censored=role in ("lower", "upper"))
+
+    def is_set(self, role: str, i: int) -> bool:
+        """Return whether a flag is set on a record."""
+        word = key(self.cell(role, i))
+        return word == "1" or YES_OR_NO.get(word) == 1
+
+    def lab_texts(self, i: int) -> list[Any]:
+        """Return the lab's own result as text. The original counts only in the standard unit."""
+        same = key(self.cell("original unit", i)) == key(self.cell("standard unit", i))
+        return [self.cell("standard", i), self.cell("original", i) if same else None]
+
+    def lab_number(self, i: int) -> float | None:
+        """Return the lab's own result, if it is a measured number."""
+        numbers = (self.number(c) for c in (self.cell("standard number", i), *self.lab_texts(i)))
+        return next((number for number in numbers if number is not None), None)
+
+    def text_is_own(self, i: int, text: Any) -> bool:
+        """Return whether a text result is not just a copy of the lab's."""
+        return key(text) not in map(key, self.lab_texts(i))
+
+    def scales(self, rows: Sequence[int]) -> list[Callable[[float], float]] | None:
+        """Return the maps that take most of the lab's numbers to the analysed ones.
+
+        That is None if there are no numbers to compare.
+        """
+        pairs = []
+        for i in rows[:2000]:
+            lab, value = self.lab_number(i), self.number_in("value", i)
+            if lab is None or value is None or clean(self.cell("dtype", i)):
+                continue
+            # A number beyond the limits may have been replaced.
+            if (
+                (self.number_in("lower", i) or -math.inf)
+                <= lab
+                <= (self.number_in("upper", i) or math.inf)
+            ):
+                pairs.append((lab, value))
+
+        def fits(scale: Callable[[float], float]) -> bool:
+            slack = 0 if scale is SAME else 0.006
+            usable = [(lab, value) for lab, value in pairs if lab > 0 or scale is SAME]
+            close = [math.isclose(scale(a), b, rel_tol=0.05, abs_tol=slack) for a, b in usable]
+            return 2 * sum(close) > len(pairs)
+
+        return [scale for scale in SCALES if fits(scale)] if pairs else None

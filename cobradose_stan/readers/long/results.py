@@ -1,0 +1,226 @@
+"""A record's result, where the number beside a censored result is imputed or absent.
+
+CDISC data keep the lab's own result in --STRESC or AVALC, the limits in --LLOQ and --ULOQ, and
+the fact of an imputation in DTYPE or a flag.
+"""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+from ...errors import DataError, listed, quoted
+from ...trial.kinds import Binary, Positive, Real, Titre
+from ...trial.status import ABOVE, BELOW
+from ...trial.text import clean, key
+from ..marks import Beyond
+from ..table import Table
+from ..values.cells import Column, Limits
+from ..values.notation import take_apart
+from ..values.words import (
+    AMBIGUOUS_WORDS,
+    MISSING_WORDS,
+    YES_OR_NO,
+    censored_side,
+    speaks_of_a_limit,
+)
+from .evidence import SAME, Evidence
+
+# A DTYPE such as "HALFLLOQ" or "COPY/LLOQ": the share of the limit that was imputed, and which.
+LIMIT_DTYPE = re.compile(r"(?<![a-z])(half)?(lloq|llod|lod|loq|blq|uloq|ulod)$")
+NOT_DONE = re.compile(r"notdone|notcollected|notapplicable|notavailable|unknown|unk|u")
+
+
+def _is_past(value: float | None, limit: float | None, side: int) -> bool:
+    if value is None or limit is None or math.isclose(value, limit, rel_tol=1e-6):
+        return False
+    return side * (value - limit) > 0
+
+
+class Results:
+    """Reads the results of one endpoint from its records."""
+
+    def __init__(self, evidence: Evidence, rows: Sequence[int], column: Column, log: bool) -> None:
+        """Take all the endpoint's records, and whether its name says that it is a log."""
+        self.evidence, self.rows, self.column, self.named_log = evidence, rows, column, log
+        # Records with no number, whose text gives a reason other than a limit.
+        self._unexplained: dict[int, str] = {}
+        # Columns of limits that could not be set against the analysed numbers.
+        self._unscaled: set[str] = set()
+
+    @property
+    def table(self) -> Table:
+        """The long table."""
+        return self.evidence.table
+
+    @cached_property
+    def scale(self) -> Callable[[float], float] | None:
+        """The map from the lab's scale to that of the analysed numbers, if it is known."""
+        if scales := self.evidence.scales(self.rows):
+            return scales[0]
+        # With nothing to compare, a log or a change cannot be taken to be on the lab's scale.
+        doubtful = self.named_log or isinstance(self.column.kind, Real)
+        return None if doubtful or scales is not None else SAME
+
+    @property
+    def is_log(self) -> bool:
+        """Whether the analysed numbers are logs."""
+        return self.named_log or self.scale not in (None, SAME)
+
+    def result(self, i: int) -> Any:
+        """Return the cell that stands for a record."""
+        number, own = self.evidence.cell("value", i), self.evidence.cell("text", i)
+        if isinstance(self.column.kind, Binary):
+            return self._answer(i, number, own)
+        texts = [number, own, *self.evidence.lab_texts(i)]
+        for text in texts:
+            if self._declared_missing(text):
+                return text
+        if (beyond := self._stated(i, texts) or self._implied(i)) is not None:
+            return beyond
+        return self._other_text(i, number, texts[1:])
+
+    def baseline(self, i: int, number: Any, text: Any, alone: bool) -> Any:
+        """Return the baseline that record `i` carries. It is `alone` with no record of its own."""
+        if self._declared_missing(number):
+            return number
+        if (beyond := self._stated(i, [number, text])) is not None:
+            return beyond
+        if clean(text) and not take_apart(text).readings:
+            return self._other_text(i, number, [text])
+        return (alone and self._past_limits(i, self.evidence.number(number), None)) or number
+
+    def notes(self) -> list[str]:
+        """Return notes on what the records hold that could not be used."""
+        notes, name = [], self.column.name
+        if self._unexplained:
+            texts = listed(dict.fromkeys(map(quoted, self._unexplained.values())), 4)
+            notes.append(
+                f"{self.table.where(sorted(self._unexplained))}: {name} has no number, only "
+                f"{texts}, and was read as missing. Check that this is unrelated to its value."
+            )
+        if self._unscaled:
+            notes.append(
+                f"The limits in {listed(sorted(self._unscaled))} were not applied to {name}, as "
+                "nothing shows that they are on its scale. Check it for imputed values."
+            )
+        return notes
+
+    def _declared_missing(self, cell: Any) -> bool:
+        codes = {key(cell), self.evidence.number(cell)} - {None} if self.column.missing else set()
+        return key(cell) not in MISSING_WORDS and bool(codes & set(self.column.missing))
+
+    def _answer(self, i: int, number: Any, text: Any) -> Any:
+        value = self.evidence.number(number)
+        if key(text) in YES_OR_NO and value in (0, 1) and value != YES_OR_NO[key(text)]:
+            raise DataError(
+                f"{self.table.where([i])}: {self.column.name} is {value:g} as a number but "
+                f"{quoted(text)} as text. Correct one of them."
+            )
+        if key(text) in YES_OR_NO or (
+            key(number) in MISSING_WORDS and not NOT_DONE.fullmatch(key(text))
+        ):
+            return text
+        return number
+
+    def _limit(self, i: int, side: int) -> float | None:
+        """Return a record's own limit, on the scale of the analysed numbers."""
+        return self._scaled(self.evidence.number_in("lower" if side == BELOW else "upper", i))
+
+    def _scaled(self, limit: float | None) -> float | None:
+        if limit is None or self.scale is None or (limit <= 0 and self.scale is not SAME):
+            return None
+        return self.scale(limit)
+
+    def _stated(self, i: int, texts: Sequence[Any]) -> Any:
+        """Return what a text such as "<0.5" or "BLQ" says, if there is one."""
+        for k, text in enumerate(texts):
+            if not (side := censored_side(text)):
+                continue
+            written, number = take_apart(text), self.evidence.number(text, censored=True)
+            # The analysed column is on its own scale, and so is the text beside it unless it
+            # was copied from the lab's.
+            own = k == 0 or (k == 1 and not self.is_log and self.evidence.text_is_own(i, text))
+            if own or self.scale is SAME:
+                if written.readings and (number is None or written.form != "plain"):
+                    return text
+            else:
+                number = self._scaled(number)
+            if number is None:
+                return Beyond(clean(text), side, self._limit(i, side))
+            return Beyond(clean(text), side, number, written.inclusive)
+        return None
+
+    def _implied(self, i: int) -> Beyond | None:
+        """Return the censoring that a DTYPE, a flag or the limits imply."""
+        evidence = self.evidence
+        value = evidence.number_in("value", i)
+        if match := LIMIT_DTYPE.search(key(dtype := evidence.cell("dtype", i))):
+            side = ABOVE if match[2].startswith("u") else BELOW
+            limit = self._limit(i, side)
+            if limit is None and value and self._given(side) is None and match[2] != "blq":
+                limit = self._undo_half(value) if match[1] else value
+            return Beyond(f"DTYPE {clean(dtype)}", side, limit)
+        if side := censored_side(original := evidence.cell("original", i)):
+            return Beyond(clean(original), side, self._limit(i, side))
+        for role, side in (("low flag", BELOW), ("high flag", ABOVE)):
+            if evidence.is_set(role, i):
+                return Beyond(f"{evidence.names[role]} Y", side, self._limit(i, side))
+        if evidence.is_set("flag", i):
+            return self._flagged(i, value)
+        return self._past_limits(i, value, evidence.lab_number(i))
+
+    def _given(self, side: int) -> float | None:
+        return self.column.limits.lower if side == BELOW else self.column.limits.upper
+
+    def _undo_half(self, value: float) -> float | None:
+        if not self.is_log:
+            return 2 * value
+        return None if self.scale in (None, SAME) else value + (self._scaled(2) or 0)
+
+    def _past_limits(self, i: int, value: float | None, lab: float | None) -> Beyond | None:
+        for side, role in ((BELOW, "lower"), (ABOVE, "upper")):
+            stated, limit = self.evidence.number_in(role, i), self._limit(i, side)
+            if stated is None:
+                continue
+            if _is_past(lab, stated, side) or _is_past(value, limit, side):
+                return Beyond(f"beyond {self.evidence.names[role]}", side, limit)
+            if limit is None and lab is None and value is not None:
+                self._unscaled.add(self.evidence.names[role])
+        return None
+
+    def _flagged(self, i: int, value: float | None) -> Beyond:
+        """Find the side of a record that is flagged as outside the limits."""
+        own = Limits(self._limit(i, BELOW), self._limit(i, ABOVE))
+        lower, upper = (
+            a if a is not None else b for a, b in zip(own, self.column.limits, strict=True)
+        )
+        name = self.evidence.names["flag"]
+        if lower is not None and (upper is None if value is None else value <= lower):
+            return Beyond(f"{name} Y", BELOW, lower)
+        if upper is not None and value is not None and value >= upper:
+            return Beyond(f"{name} Y", ABOVE, upper)
+        raise DataError(
+            f"{self.table.where([i])}: {name} marks {self.column.name} as beyond a limit of "
+            "quantification, but no known limit shows which. Pass "
+            f"limits={{{quoted(self.column.name)}: (lower, upper)}}, or correct the record."
+        )
+
+    def _other_text(self, i: int, number: Any, texts: Sequence[Any]) -> Any:
+        """Return the number, or else text that must be refused or read in its place."""
+        own, texts = texts[0], [text for text in texts if key(text) not in MISSING_WORDS]
+        for text in texts:
+            unclear = speaks_of_a_limit(text) and self.column.kind.name != "count"
+            if unclear or key(text) in AMBIGUOUS_WORDS:
+                return text
+        if key(number) not in MISSING_WORDS:
+            # A word beside a concentration says that the number is not a measurement.
+            word = key(own) not in MISSING_WORDS and not re.match(r"[-+.*\d]", key(own))
+            return own if word and isinstance(self.column.kind, Positive | Titre) else number
+        for text in texts:
+            if take_apart(text).form in ("dilution", "fraction"):
+                return text
+            if not NOT_DONE.fullmatch(key(text)):
+                self._unexplained[i] = clean(text)
+        return number

@@ -1,0 +1,209 @@
+"""Rows that are not patients: footnotes, summaries, a second header, and repeats."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arguments import Array
+from ..errors import DataError, listed, quoted
+from ..trial.text import clean, key
+from .formats.header import join_rows
+from .table import Table
+from .values.notation import take_apart
+from .values.words import YES_OR_NO, side_in_words
+
+_PERSON = (
+    "patient|subject|participant|volunteer|donor|person|individual|child|infant|case|record"
+    "|animal|mouse|rat|dog|rabbit|monkey|u?subj|sub|pat|pt|p|screening|screen|rand(omi[sz]ation)?"
+)
+PATIENT_COLUMN = re.compile(
+    rf"(unique)?(({_PERSON})?[-_.]?(id|identifier|no|nr|num|number|#)(num)?\.?"
+    rf"|({_PERSON})[-_.]?(code|name)|mrn|u?subj"
+    "|patient|subject|participant|volunteer|donor|animal|mouse|rat)"
+)
+ANY_IDENTIFIER = re.compile(
+    r"(?i:(^|[^a-z])id([^a-z]|$)|^(name|initials|code)$)|[a-zA-Z]ID$|[a-z]Id$"
+)
+GROUP_WORDS = re.compile("site|cent|arm|group|grp|cohort|cage|plate|batch|run|lot|dose|trt|treat")
+_SUMMARY = (
+    r"(sub|grand)?totals?|sum|(geo|geometric|arithmetic)?means?|average|avg|median|overall|gm[tc]"
+    r"|st(an)?d(ard)?\.?(dev|err)[a-z]*\.?|summe|gesamt|mittelwert|moyenne|promedio"
+)
+SUMMARY = re.compile(rf"({_SUMMARY})(:|[(±+,/].*)?")
+SUMMARY_WITHIN = re.compile(rf"\b({_SUMMARY})\b", re.IGNORECASE)
+# These name a summary in some tables, and an arm or a patient in others.
+SHORT_SUMMARY = re.compile(r"(s\.?d\.?|std|se|sem|%?cv%?|n|count|min(imum)?|max(imum)?|iqr|all):?")
+PROSE = re.compile(
+    r"\S+ \S+ \S|[*#†‡§]+ ?[^\W\d]+\b(?![/!?])|(notes?|source|key) ?:", re.IGNORECASE
+)
+
+
+def _is_value(cell: Any) -> bool:
+    return bool(take_apart(cell).readings or side_in_words(cell)) or key(cell) in YES_OR_NO
+
+
+def drop_footnotes(table: Table, dose: str) -> Table:
+    """Leave out, and quote, each row of prose that holds no value and no other row's dose."""
+    doses, found = table.column(dose), {}
+    counts = Counter(map(clean, doses))
+    for i, row in enumerate(table.rows):
+        if not clean(doses[i]) or counts[clean(doses[i])] == 1:
+            texts = [clean(cell) for cell in row if clean(cell)]
+            if PROSE.match(texts[0]) and not any(map(_is_value, row)):
+                found[i] = ", ".join(texts)
+    if not found:
+        return table
+    kept = table.subset([i for i in range(len(table.rows)) if i not in found])
+    kept.notes.append(
+        f"{table.where(list(found))}: left out as a note, not a patient: "
+        f"{listed(map(quoted, found.values()), 3)}."
+    )
+    return kept
+
+
+def refuse_second_header(table: Table, dose: str, measured: Sequence[str]) -> None:
+    """Refuse a first row that has no dose and no patient, and goes on naming the columns."""
+    first = table.subset([0])
+    cells = [first.column(name)[0] for name in measured]
+    others = [name for name in table.header if PATIENT_COLUMN.fullmatch(key(name))]
+    blank = not any(clean(table.cells(table.header.index(name))[0]) for name in others)
+    words = any(clean(cell) and not _is_value(cell) for cell in cells)
+    if blank and words and not clean(first.column(dose)[0]):
+        names = [name for name in join_rows(table.header, table.rows[0], set()) if name]
+        raise DataError(
+            f"{table.where([0])} looks like the second row of a two-row header. Remove it, or "
+            f"name the columns by both rows: {listed(map(quoted, names), 40)}."
+        )
+
+
+def refuse_summaries(table: Table, dose: str, patient: str | None) -> None:
+    """Refuse a row whose dose or label says that it is a total, a mean or the like."""
+    place = table.position(dose)
+    ids = [table.position(patient)] if patient else _patient_columns(table)
+    unnamed = [
+        k for k, name in enumerate(table.header) if not clean(name) or "Unnamed" in str(name)
+    ]
+    nameless = [bool(ids) and not any(map(clean, row)) for row in _cells_of(table, ids)]
+    if 2 * sum(nameless) > len(nameless):
+        ids, nameless = [], [False] * len(nameless)
+    for k in range(len(table.header)):
+        if not (k in (0, place, *ids, *unnamed) or any(nameless)):
+            continue
+        cells = table.cells(k)
+        counts = Counter(filter(None, map(clean, cells)))
+        # Elsewhere, "average" may be a grade and "SD" stable disease.
+        labels = k in ids or k in unnamed or (k == 0 and 2 * len(counts) > counts.total())
+        coded = 2 * sum(n for text, n in counts.items() if re.search(r"\d", text)) > counts.total()
+        rows = []
+        for i, cell in enumerate(cells):
+            if not isinstance(cell, str) or not (labels or k == place or nameless[i]):
+                continue
+            alone = counts[clean(cell)] == 1
+            short = (
+                (nameless[i] or (alone and coded and not ids)) if k == place else labels and coded
+            )
+            if (
+                SUMMARY.fullmatch(key(cell))
+                or (alone and SUMMARY_WITHIN.search(cell))
+                or (short and SHORT_SUMMARY.fullmatch(key(cell)))
+            ):
+                rows.append(i)
+        if rows:
+            raise DataError(
+                f"{table.where(rows)}: {quoted(cells[rows[0]])} looks like a summary, not a "
+                "patient. Remove the row."
+            )
+
+
+def _cells_of(table: Table, columns: Sequence[int]) -> list[list[Any]]:
+    return [[row[k] for k in columns if k < len(row)] for row in table.rows]
+
+
+def _patient_columns(table: Table) -> list[int]:
+    return [k for k, name in enumerate(table.header) if PATIENT_COLUMN.fullmatch(key(name))]
+
+
+def read_patients(table: Table, column: str | None) -> list[str]:
+    """Return each row's patient, who must be named once and only once."""
+    if column is None:
+        return [""] * len(table.rows)
+    cells = table.column(column)
+    rows: dict[str, list[int]] = {}
+    for i, cell in enumerate(cells):
+        rows.setdefault(key(cell), []).append(i)
+    if "" in rows:
+        raise DataError(f"{table.where(rows[''], column)}: the patient is blank. Fill it in.")
+    patients = [key(cell) if isinstance(cell, float) else clean(cell) for cell in cells]
+    if repeated := next((found for found in rows.values() if len(found) > 1), None):
+        raise DataError(
+            f"{table.where(repeated, column)}: patient {quoted(patients[repeated[0]])} is listed "
+            f"{len(repeated)} times. Keep one row per patient, as with where=. For a long table "
+            "pass visit_column=, or for ADaM use read_adam."
+        )
+    return patients
+
+
+def doubtful_patients(table: Table, dose: str, measured: Sequence[str]) -> list[str]:
+    """Point out a column that looks like a patient identifier, and repeats or has gaps."""
+    doses, named = [key(cell) for cell in table.column(dose)], _patient_columns(table)
+    # USUBJID is unique by definition, where SUBJID may start again at each site.
+    named = [k for k in named if key(table.header[k]) == "usubjid"] or named
+    used = {table.position(name) for name in (dose, *measured)}
+    for k, name in enumerate(table.header):
+        if k in used or not (k in named or ANY_IDENTIFIER.search(clean(name))):
+            continue
+        ids = [key(cell) for cell in table.cells(k)]
+        people, gaps = set(ids) - {""}, [i for i, text in enumerate(ids) if not text]
+        # Another identifier is a patient's if it splits the arms, and does not name a grouping.
+        nested = len(set(zip(ids, doses, strict=True))) == len(set(ids)) > len(set(doses))
+        if k not in named and (not nested or GROUP_WORDS.search(key(name))):
+            continue
+        if len(people) < len(ids) - len(gaps):
+            return [
+                f"Values repeat in column {quoted(name)}, which has {len(people):,} in "
+                f"{len(ids):,} rows, yet each row was counted as a patient. If it identifies "
+                "patients, pass patient=, and choose one row for each with where= or visit_column=."
+            ]
+        if k in named and 0 < len(gaps) < len(people):
+            return [
+                f"{table.where(gaps, name)}: there is no identifier, yet the row was counted as a "
+                "patient. Remove it if it is a summary."
+            ]
+    return []
+
+
+def unlabelled_summary(table: Table, doses: Sequence[int], values: Array) -> list[str]:
+    """Point out a last row that has a dose of its own and sums or averages the rows above."""
+    if len(values) < 5 or not values.shape[1] or doses[-1] in doses[:-1]:
+        return []
+    for word, summary in (("sum", np.nansum), ("mean", np.mean)):
+        if np.allclose(summary(values[:-1], axis=0), values[-1], rtol=1e-3, atol=0):
+            return [
+                f"{table.where([len(values) - 1])} equals the {word} of the rows above, yet was "
+                "counted as a patient. Remove it if it is a summary."
+            ]
+    return []
+
+
+def hidden_rows(table: Table, indices: Sequence[int]) -> list[str]:
+    """Point out those of the analysed rows that the workbook hides."""
+    rows = sorted(i for i in indices if table.hidden and table.numbers[i] in table.hidden)
+    note = (
+        f"{table.where(rows)}: hidden or filtered out in the workbook, but included. To leave "
+        "rows out, delete them or use where=."
+    )
+    return [note] if rows else []
+
+
+def refuse_merged(table: Table, columns: Sequence[str], indices: Sequence[int]) -> None:
+    """Refuse a measurement that several cells share."""
+    for name in columns if table.merged else ():
+        k = table.position(name)
+        if rows := sorted(i for i in indices if (table.numbers[i], k) in table.merged):
+            raise DataError(
+                f"{table.where(rows, name)}: a measurement lies in merged cells. Unmerge them, "
+                "and give each its own value or none."
+            )

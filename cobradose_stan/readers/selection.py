@@ -1,0 +1,66 @@
+"""Choosing a table's rows by what their cells hold."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from ..arguments import as_list
+from ..errors import DataError, listed, quoted
+from ..trial.labels import identity
+from ..trial.text import clean, key
+from .marks import as_shown
+from .table import Table
+
+Where = Mapping[str, Any]
+
+
+def in_words(cell: Any) -> str:
+    """Return a cell as a message should show it, with 70 for 70.0."""
+    cell = as_shown(cell)
+    return key(cell) if isinstance(cell, float) else clean(cell)
+
+
+def holding(
+    table: Table, column: str, value: Any, rows: Iterable[int], among: str = ""
+) -> list[int]:
+    """Return those of the rows in which a column holds this value. There must be some."""
+    cells, rows, sought = table.column(column), list(rows), identity(value)
+    # Numbers match however they are written, and a labelled code by its label too.
+    verdicts: dict[str, bool] = {}
+    for cell in (cells[i] for i in rows):
+        if str(cell) not in verdicts:
+            verdicts[str(cell)] = sought in (identity(cell), identity(as_shown(cell)))
+    if found := [i for i in rows if verdicts[str(cells[i])]]:
+        return found
+    present = listed(map(quoted, dict.fromkeys(in_words(cells[i]) for i in rows)), 40)
+    raise DataError(
+        f"{table.source}: no record{among} has {column} {quoted(in_words(value))}. "
+        f"It holds: {present or 'no rows'}."
+    )
+
+
+def where_columns(where: Where | None) -> list[str]:
+    """Return the columns that a filter reads."""
+    if not isinstance(where, Mapping | None):
+        raise DataError('where must map columns to values, as in where={"Cohort": 1}.')
+    return list(where or {})
+
+
+def select(table: Table, where: Where | None) -> Sequence[int]:
+    """Return the rows in which every column of the filter holds one of its values."""
+    everything = range(len(table.rows))
+    kept = set(everything)
+    for column, values in (where or {}).items():
+        wanted = as_list(values, f"where[{quoted(column)}]")
+        kept &= {i for value in wanted for i in holding(table, column, value, everything)}
+    if where and not kept:
+        raise DataError(f"{table.source}: no row meets all of where= at once. Loosen it.")
+    return sorted(kept)
+
+
+def described(source: str, where: Where | None) -> str:
+    """Add the filter to the name of a source, so that every result shows it."""
+    parts = [
+        f"{column} is {' or '.join(in_words(value) or 'blank' for value in as_list(values))}"
+        for column, values in (where or {}).items()
+    ]
+    return f"{source} where {' and '.join(parts)}" if parts else source

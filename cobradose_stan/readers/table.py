@@ -1,0 +1,89 @@
+"""A table of raw cells, whatever it was read from."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+from ..errors import DataError, listed, quoted
+from ..trial.text import clean, key
+
+MAX_FILE_BYTES = 200 * 2**20
+MAX_ROWS = 2_000_000
+MAX_PATIENTS = 100_000
+
+
+@dataclass
+class Table:
+    """Raw cells under a header, with the row numbers that the user would see."""
+
+    source: str
+    header: list[Any]
+    rows: list[Sequence[Any]] = field(default_factory=list)
+    numbers: list[Any] = field(default_factory=list)
+    delimiter: str | None = None
+    guessed_encoding: str | None = None
+    notes: list[str] = field(default_factory=list)
+    # The order of a column's values, where the data give one.
+    orders: dict[int, list[Any]] = field(default_factory=dict)
+    # A workbook's hidden rows by number, and its merged cells by row number and column.
+    hidden: set[int] = field(default_factory=set)
+    merged: set[tuple[int, int]] = field(default_factory=set)
+
+    def extend(self, numbered: Iterable[tuple[Any, Sequence[Any]]], most: int) -> Self:
+        """Add the rows that are not empty, up to a limit."""
+        for number, row in numbered:
+            if any(clean(cell) for cell in row):
+                self.rows.append(row)
+                self.numbers.append(number)
+                if len(self.rows) > most:
+                    raise too_many_rows(self.source, most)
+        return self
+
+    def subset(self, indices: Sequence[int]) -> Self:
+        """Return a table of some of the rows."""
+        rows, numbers = [self.rows[i] for i in indices], [self.numbers[i] for i in indices]
+        return replace(self, rows=rows, numbers=numbers, notes=list(self.notes))
+
+    def has(self, name: str) -> bool:
+        """Return whether some column has this name."""
+        return any(key(cell) == key(name) for cell in self.header)
+
+    def position(self, name: str) -> int:
+        """Return the column of this name, preferring an exact match."""
+        exact = [i for i, cell in enumerate(self.header) if clean(cell) == clean(name)]
+        found = exact or [i for i, cell in enumerate(self.header) if key(cell) == key(name)]
+        if len(found) > 1:
+            raise DataError(
+                f"{self.source}: {len(found)} columns are named {quoted(name)}. Rename all but one."
+            )
+        if not found:
+            columns = listed((quoted(clean(cell)) for cell in self.header if clean(cell)), 40)
+            advice = " If they look garbled, pass encoding=." if self.guessed_encoding else ""
+            if any(clean(cell) for cell in self.header) and not all(map(clean, self.header[1:])):
+                advice += ' Under a two-row header, join both names, as in "IL6 Day 8".'
+            raise DataError(
+                f"{self.source} has no column {quoted(name)}. Its columns are: {columns}.{advice}"
+            )
+        return found[0]
+
+    def column(self, name: str) -> list[Any]:
+        """Return a column's cells, with None where a row stops short."""
+        return self.cells(self.position(name))
+
+    def cells(self, position: int) -> list[Any]:
+        """Return the cells of the column at a position."""
+        return [row[position] if position < len(row) else None for row in self.rows]
+
+    def where(self, indices: Sequence[int], name: str | None = None) -> str:
+        """Name some rows, and perhaps a column, for a message."""
+        word = "row" if len(indices) == 1 else "rows"
+        place = f"{self.source}, {word} {listed(self.numbers[i] for i in indices)}"
+        return place if name is None else f"{place}, column {quoted(name)}"
+
+
+def too_many_rows(source: str, most: int) -> DataError:
+    """Return the error for a table past the row limit."""
+    return DataError(
+        f"{source} has more than {most:,} rows, which is the limit. "
+        "Keep only the rows that the analysis needs."
+    )

@@ -1,0 +1,206 @@
+"""What one cell of measurements says."""
+
+import datetime
+import math
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from ...errors import DataError, quoted
+from ...trial.kinds import Binary, Count, Kind, Positive, Real, Titre
+from ...trial.status import ABOVE, BELOW, MISSING, OBSERVED
+from ...trial.text import clean, key
+from ..marks import Shown
+from .notation import Notation, Written, settle, take_apart
+from .words import (
+    AMBIGUOUS_WORDS,
+    EXCEL_ERROR,
+    MISSING_WORDS,
+    YES_OR_NO,
+    censored_side,
+    side_in_words,
+    speaks_of_a_limit,
+)
+
+SMALLEST, LARGEST = 1e-30, 1e30
+ZERO_BASELINE = (
+    "A ratio to a zero baseline is not missing at random: pass the raw columns with baselines= "
+    "and limits=."
+)
+CLOCK = re.compile(r"0\d:\d\d|\d+:\d\d:\d\d|\d+:\d\d(:\d\d)?[ap]m")
+
+
+class Limits(NamedTuple):
+    """An assay's limits of quantification, where known."""
+
+    lower: float | None = None
+    upper: float | None = None
+
+
+class Cell(NamedTuple):
+    """A value, or the limit that it lies beyond, or NaN."""
+
+    value: float
+    status: int
+
+
+ABSENT = Cell(math.nan, MISSING)
+
+
+@dataclass(frozen=True)
+class Column:
+    """All that is needed to read a column's cells."""
+
+    name: str
+    kind: Kind = field(default_factory=Positive)
+    limits: Limits = field(default_factory=Limits)
+    notation: Notation = field(default_factory=Notation)
+    missing: Collection[Any] = ()
+    # Whether the numbers are fractions that a workbook shows as percentages.
+    fractions: bool = False
+
+
+def missing_codes(given: Iterable[Any]) -> set[Any]:
+    """Return the user's missing-value codes as text and as numbers, so 999 matches "999.0"."""
+    codes: set[Any] = set()
+    for word in given:
+        written = take_apart(str(word))
+        plain = written.status == OBSERVED and written.form == "plain"
+        codes |= {key(word), written.readings.get(".") if plain else None}
+    return codes
+
+
+def parse_cell(cell: Any, column: Column) -> Cell:
+    """Read one measurement, or raise a DataError that the caller puts a place to."""
+    if isinstance(cell, Shown) and _label_matters(cell.text, column):
+        cell = cell.text
+    word, kind = key(cell), column.kind
+    if word in MISSING_WORDS or word in column.missing:
+        return ABSENT
+    if isinstance(kind, Binary):
+        return _binary(cell, column)
+    negative = isinstance(kind, Titre) and word in ("neg", "negative")
+    if side := BELOW if negative else side_in_words(cell):
+        return _at_limit(cell, side, column)
+    written = take_apart(cell)
+    if not written.readings or (written.form == "fraction" and not isinstance(kind, Titre)):
+        raise DataError(_not_a_number(cell))
+    value = settle(cell, written.readings, column.notation)
+    if written.status == OBSERVED and value in column.missing:
+        return ABSENT
+    if written.form == "percent" and column.fractions:
+        value /= 100
+    if isinstance(kind, Count):
+        return _count(cell, value, written)
+    if isinstance(kind, Real):
+        if not abs(value) <= LARGEST:
+            raise DataError(f"{quoted(cell)} is not a finite number up to {LARGEST:g}. Correct it.")
+        return Cell(value, written.status)
+    if value == 0 and written.status == OBSERVED and column.limits.lower is not None:
+        return Cell(column.limits.lower, BELOW)
+    _check_positive(cell, value, column)
+    if isinstance(kind, Titre) and written.status == BELOW and written.inclusive:
+        # At most this dilution, so the next one was negative.
+        value *= kind.step
+    return Cell(value, written.status)
+
+
+def _label_matters(label: str, column: Column) -> bool:
+    """Return whether a code's label, and not the code, is the result."""
+    word = key(label)
+    if word in MISSING_WORDS or word in column.missing or censored_side(label):
+        return True
+    if isinstance(column.kind, Binary):
+        return word in YES_OR_NO
+    return isinstance(column.kind, Titre) and bool(take_apart(label).readings)
+
+
+def _binary(cell: Any, column: Column) -> Cell:
+    written = take_apart(cell)
+    exact = written.status == OBSERVED and written.form == "plain"
+    numbers = set(written.readings.values()) if exact else set()
+    if numbers & set(column.missing):
+        return ABSENT
+    if key(cell) in YES_OR_NO:
+        return Cell(YES_OR_NO[key(cell)], OBSERVED)
+    if numbers in ({0}, {1}):
+        return Cell(abs(numbers.pop()), OBSERVED)
+    raise DataError(
+        f"{quoted(cell)} is not binary. Write 1 or 0, yes or no, Y or N, or true or false, and "
+        "leave the cell empty if it is not known."
+    )
+
+
+def _count(cell: Any, value: float, written: Written) -> Cell:
+    if not (0 <= value <= 2**53 and value.is_integer() and written.form == "plain"):
+        raise DataError(
+            f"{quoted(cell)} is not a count, which is a whole number from 0. Correct it, or "
+            "choose another kind with kinds=."
+        )
+    # A count's bound excludes its value: at most 3 is below 4.
+    value = abs(value) - written.status * written.inclusive
+    if (value, written.status) == (0, BELOW):
+        raise DataError(f"{quoted(cell)} is impossible for a count. Correct it.")
+    return ABSENT if value < 0 else Cell(value, written.status)
+
+
+def _at_limit(cell: Any, side: int, column: Column) -> Cell:
+    limit = column.limits.lower if side == BELOW else column.limits.upper
+    if limit is None:
+        where, form = ("below", "...") if side == BELOW else ("above", "(lower, upper)")
+        raise DataError(
+            f"{quoted(cell)} is {where} a limit of quantification that is not known. "
+            f"Give it with limits={{{quoted(column.name)}: {form}}}."
+        )
+    if isinstance(column.kind, Count):
+        limit = float(math.floor(limit) if side == ABOVE else math.ceil(limit))
+    return Cell(limit, side)
+
+
+def _check_positive(cell: Any, value: float, column: Column) -> None:
+    if value == 0:
+        raise DataError(
+            f"0 is not positive, as this endpoint must be. If it means "
+            f'"below the limit of quantification", pass limits={{{quoted(column.name)}: ...}}.'
+        )
+    if value < 0:
+        code = f" If it marks a missing value, pass missing=[{quoted(cell)}]."
+        raise DataError(
+            f"{clean(cell)} is not positive, as this endpoint must be."
+            + (code if take_apart(cell).status == OBSERVED else "")
+        )
+    if not SMALLEST <= value <= LARGEST:
+        raise DataError(
+            f"{quoted(cell)} is not a finite number from {SMALLEST:g} to {LARGEST:g}. Correct it. "
+            "If it is a ratio to a zero baseline, pass the raw columns with baselines= and limits=."
+        )
+
+
+def _not_a_number(cell: Any) -> str:
+    """Say what a cell without a number is, and what to do about it."""
+    word, shown = key(cell), quoted(cell)
+    if isinstance(cell, datetime.time | datetime.timedelta) or CLOCK.fullmatch(word):
+        return (
+            f"{shown} is a time. Excel turns a titre such as 1:10 into one: format the column as "
+            "text and type the values again, or write 10 for 1:10."
+        )
+    if isinstance(cell, datetime.date):
+        return (
+            f"{shown} is a date. Excel turns entries such as 1/10 or 1.5 into dates: format the "
+            "column as text and type the values again."
+        )
+    if EXCEL_ERROR.fullmatch(word):
+        cause = ZERO_BASELINE if word == "#div/0!" else "Correct the formula."
+        return f"{shown} is an Excel error. {cause}"
+    if word.lstrip("+-") in ("inf", "infinity", "\u221e"):
+        return f"{shown} is not a finite number. {ZERO_BASELINE}"
+    start = f'{shown} is not a number. Write a number, or a limit such as "<0.5" or ">1000"'
+    if speaks_of_a_limit(cell) or re.search(r"\d", word) or word in YES_OR_NO:
+        return f"{start}."
+    if word in AMBIGUOUS_WORDS:
+        return (
+            f'{start}. If it means "not detected", write BLQ and pass limits=. Only if the test '
+            f"was not done, pass missing=[{shown}]."
+        )
+    return f"{start}. If it marks a value that was never measured, pass missing=[{shown}]."

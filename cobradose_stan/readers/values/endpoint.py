@@ -1,0 +1,136 @@
+"""Reading one endpoint's columns as its kind demands."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from ...errors import DataError, quoted
+from ...trial.kinds import ROUNDING, Kind, Positive, Titre
+from ...trial.status import ABOVE, BELOW, MISSING, OBSERVED
+from ..table import Table
+from .cells import Cell, Column, parse_cell
+from .change import change, why_incomplete
+from .declared import Endpoint
+from .lookalikes import other_kind
+from .remarks import coded_titres, holds_fractions, remarks, scale_remarks
+from .series import anchored, step_that_fits, steps_off
+from .status_column import apply_status
+
+
+class Values(NamedTuple):
+    """An endpoint's value in every row, with why it is incomplete, and how it was read."""
+
+    kind: Kind
+    cells: list[Cell]
+    reasons: list[str]
+    notes: list[str]
+    # A sentence on another kind that the column looks like, or nothing.
+    lookalike: str
+
+
+def read_endpoint(
+    table: Table,
+    endpoint: Endpoint,
+    columns: Mapping[str, Column],
+    patients: Sequence[str],
+    below_limit: str | None,
+) -> Values:
+    """Read an endpoint's follow-up, and set it against its baseline if it has one."""
+    kind, notes = endpoint.kind, []
+    if isinstance(kind, Titre) and endpoint.baseline is not None:
+        kind = replace(kind, rise=False)
+    read, fractions = {}, holds_fractions(table, endpoint)
+    for name in endpoint.columns:
+        column = replace(columns[name], kind=kind, fractions=fractions)
+        read[name] = _read_cells(table, column, patients)
+        notes += apply_status(table, column, read[name])
+        notes += remarks(table, column, read[name])
+    notes += scale_remarks(table, endpoint, columns[endpoint.column])
+    if isinstance(kind, Titre):
+        kind = _series(table, read, kind, endpoint.name)
+        notes += [] if kind.rise else coded_titres(table, read, columns)
+    lookalike = _lookalike(table, columns[endpoint.column], refused=False)
+    if lookalike:
+        notes.append(f"{quoted(endpoint.column)} was read as positive measurements. {lookalike}")
+
+    cells = read[endpoint.column]
+    if endpoint.baseline is None:
+        if isinstance(kind, Titre) and kind.rise:
+            cells = [_exact_rise(cell, kind) for cell in cells]
+        return Values(kind, cells, list(map(why_incomplete, cells)), notes, lookalike)
+    pairs = list(zip(cells, read[endpoint.baseline], strict=True))
+    at_limit = isinstance(kind, Titre) or below_limit == "limit"
+    changes = [change(follow_up, baseline, kind, at_limit) for follow_up, baseline in pairs]
+    low = [i for i, (f, b) in enumerate(pairs) if b.status == BELOW and f.status != MISSING]
+    what, effect = "baseline", "A follow-up that is below it too is no change."
+    if isinstance(kind, Titre):
+        kind = Titre(step=kind.step, rise=True)
+        what, effect = "baseline titre", "So <10 to 40 is a rise of 4, and <10 to <10 a rise of 1."
+    if low and at_limit:
+        notes.append(
+            f"{table.where(low, endpoint.baseline)}: a {what} below the limit was counted as the "
+            f"limit. {effect}"
+        )
+    return Values(kind, [c for c, _ in changes], [why for _, why in changes], notes, lookalike)
+
+
+def _lookalike(table: Table, column: Column, refused: bool) -> str:
+    positive = isinstance(column.kind, Positive)
+    return other_kind(table.column(column.name), column, refused) if positive else ""
+
+
+def _read_cells(table: Table, column: Column, patients: Sequence[str]) -> list[Cell]:
+    cells: list[Cell] = []
+    faults: dict[int, DataError] = {}
+    for i, cell in enumerate(table.column(column.name)):
+        try:
+            cells.append(parse_cell(cell, column))
+        except DataError as error:
+            faults[i] = error
+    if faults:
+        first, *others = faults
+        who = f" (patient {patients[first]})" if patients[first] else ""
+        parts = [
+            f"{table.where([first], column.name)}{who}: {faults[first]}",
+            _lookalike(table, column, refused=True),
+            f"Also check: {table.where(others)}." if others else "",
+        ]
+        raise DataError(" ".join(filter(None, parts)))
+    return cells
+
+
+def _exact_rise(cell: Cell, kind: Titre) -> Cell:
+    if cell.status == MISSING:
+        return cell
+    return Cell(kind.step ** round(float(kind.steps(cell.value))), cell.status)
+
+
+def _series(table: Table, read: Mapping[str, list[Cell]], kind: Titre, name: str) -> Titre:
+    """Return the one series of dilutions that holds every cell, or name a cell that is off it."""
+    known = [
+        (column, i, cell.value)
+        for column, cells in read.items()
+        for i, cell in enumerate(cells)
+        if cell.status != MISSING
+    ]
+    values = [value for _, _, value in known]
+    series = anchored(values, kind)
+    for column, i, value in known:
+        if value < 1 and not kind.rise:
+            raise DataError(
+                f"{table.where([i], column)}: {value:g} is less than 1, so it is no titre. Write "
+                "80 for 1:80, which Excel may have turned into a time or a fraction. If the "
+                f'column holds fold rises, pass kinds={{{quoted(name)}: "titre-rise"}}.'
+            )
+    for (column, i, value), off in zip(known, steps_off(values, series), strict=True):
+        if off > ROUNDING:
+            step = step_that_fits(values, ROUNDING / 2) or (3 if kind.step == 2 else 2)
+            raise DataError(
+                f"{table.where([i], column)}: {value:g} is not on the {kind.step:g}-fold series "
+                f"of dilutions through {series.anchor:g}. Correct it, or give another step, as "
+                f'in kinds={{{quoted(name)}: "titre:{step:g}"}}. Interpolated titres and means '
+                'of replicates are of the kind "positive".'
+            )
+    # A limit below may be worked out from "<=", so it does not show how the lab rounds.
+    seen = {c.value for cells in read.values() for c in cells if c.status in (OBSERVED, ABOVE)}
+    return series if kind.rise else replace(series, written=tuple(sorted(seen)))

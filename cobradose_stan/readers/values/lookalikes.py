@@ -1,0 +1,52 @@
+"""Noticing that a column given as positive looks like another kind. The kind is never changed."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ...errors import quoted
+from ...trial.status import OBSERVED
+from ...trial.text import key
+from .cells import Column
+from .notation import take_apart
+from .series import EXACT, step_that_fits
+from .words import MISSING_WORDS, YES_OR_NO
+
+# Fewer values than this can fall into a pattern by chance.
+ENOUGH = 6
+
+
+def other_kind(cells: Sequence[Any], column: Column, refused: bool) -> str:
+    """Return a sentence on the kind that the cells look like, or nothing.
+
+    Once a column is `refused`, less evidence is needed, since it costs no false alarm.
+    """
+    cells = [c for c in cells if key(c) not in MISSING_WORDS and key(c) not in column.missing]
+    written = [w for w in map(take_apart, cells) if column.notation.mark in w.readings]
+    written = [w for w in written if w.readings[column.notation.mark] not in column.missing]
+    numbers = [w.readings[column.notation.mark] for w in written]
+    measured = {x for x, w in zip(numbers, written, strict=True) if w.status == OBSERVED}
+    answers = any(key(cell) in YES_OR_NO for cell in cells)
+
+    def advice(what: str, kind: str) -> str:
+        return f'If the column holds {what}, pass kinds={{{quoted(column.name)}: "{kind}"}}.'
+
+    if any(w.form in ("dilution", "fraction") for w in written):
+        return advice("titres, each of which stands for an interval", "titre")
+    if answers or (measured and set(numbers) <= {0, 1}):
+        return advice("an event that happened or did not", "binary")
+    if not numbers or not max(map(abs, numbers)) < 1e30:
+        return ""
+    if min(numbers) < 0:
+        return advice("values of either sign, such as differences or logs", "real")
+    if min(numbers) == 0 and refused:
+        if all(x.is_integer() for x in numbers):
+            return advice("counts", "count")
+        return advice("values for which 0 is a real result", "real")
+    if set(numbers) == measured == {1, 2} and len(numbers) >= ENOUGH:
+        return advice("codes for an event, rewritten as 1 for yes and 0 for no", "binary")
+    distinct = sorted({x for x in numbers if x > 1e-30})
+    plenty = len(distinct) >= 4 or (len(distinct) >= 2 and len(numbers) >= ENOUGH)
+    if plenty and (step := step_that_fits(distinct, EXACT)):
+        kind = "titre" if step == 2 else f"titre:{step:g}"
+        return advice(f"titres, as its {step:g}-fold steps suggest", kind)
+    return ""

@@ -1,0 +1,157 @@
+"""How numbers are written: decimal marks, limits, dilutions and a lab's other marks."""
+
+import decimal as decimals
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+from ...errors import DataError, quoted
+from ...trial.status import ABOVE, BELOW, OBSERVED
+from ...trial.text import clean
+from ..marks import Beyond
+
+SIDES = {"<": BELOW, "≤": BELOW, "⩽": BELOW, ">": ABOVE, "≥": ABOVE, "⩾": ABOVE}
+MAX_CELL_LENGTH = 100
+LIMIT_NAME = r"(?:[lu]?lo[qd]|[lu]ql|[lm]?dl)"
+# What may stand around a number, by the name of the form.
+FORMS = {
+    "plain": re.compile(r"(.*)"),
+    "percent": re.compile(r"(.*?) ?%"),
+    "dilution": re.compile(r"1 ?: ?([1-9].*)"),
+    "fraction": re.compile(r"1 ?/ ?([1-9].*)"),
+    "extrapolated": re.compile(r"\* ?(.*)"),
+}
+SIGN = re.compile(f"(=(?=[<>]))?([{''.join(SIDES)}])(=?) ?(.*)")
+# As in "<LLOQ (0.5)", "BLQ<0.5" and "<0.5 (LLOQ)", where the number is the limit.
+NAMED_LIMITS = [
+    (re.compile(pattern, re.IGNORECASE), plain)
+    for pattern, plain in [
+        (rf"([<>]) ?{LIMIT_NAME} ?[(\[=:]? ?([-+.,\d][^)\]]*)[)\]]?", r"\1\2"),
+        (r"b(?:l?l?o?q|ql|lod|dl) ?[(\[<] ?[(<]? ?([-+.,\d][^)\]]*)[)\]]?", r"<\1"),
+        (r"a(?:u?lo?q|ql) ?[(\[>] ?[(>]? ?([-+.,\d][^)\]]*)[)\]]?", r">\1"),
+        (rf"([<>].*?) ?[(\[](?:{LIMIT_NAME}|[ab]lo?q)[)\]]", r"\1"),
+    ]
+]
+
+
+def _number_pattern(mark: str, grouping: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{grouping} '\u2019]\d{{3}})+"
+    digits = rf"(?:(?:{grouped}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+    return re.compile(rf"[-+]?{digits}(?:[eE][-+]?\d{{1,4}})?", re.ASCII)
+
+
+NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+# Most cells: a decimal point that cannot be a thousands mark. They skip the slower patterns.
+PLAIN_DECIMAL = re.compile(r"-?\d{1,30}\.(\d\d?|\d{4,30})", re.ASCII)
+
+
+class Notation(NamedTuple):
+    """How a column writes numbers."""
+
+    mark: str = "."
+    # Whether a cell that reads either way, such as 1,234, may be taken as thousands.
+    thousands: bool = False
+    # Whether such a cell may be taken as a decimal.
+    settled: bool = True
+
+
+class Written(NamedTuple):
+    """A cell taken apart. It has no readings if it holds no number."""
+
+    # Its number under each decimal mark that fits.
+    readings: dict[str, float]
+    status: int = OBSERVED
+    # Whether the limit itself is possible, as in "<=3".
+    inclusive: bool = False
+    form: str = "plain"
+
+
+def take_apart(cell: Any) -> Written:
+    """Return a cell's number, the side of it on which the value lies, and its form."""
+    if isinstance(cell, Beyond):
+        readings = {} if cell.limit is None else dict.fromkeys(NUMBER, cell.limit)
+        return Written(readings, cell.side, cell.inclusive)
+    if isinstance(cell, str) and PLAIN_DECIMAL.fullmatch(cell):
+        return Written({".": float(cell)})
+    if isinstance(cell, Real | decimals.Decimal) and not isinstance(cell, bool):
+        try:
+            return Written(dict.fromkeys(NUMBER, float(cell)))
+        except OverflowError:
+            return Written(dict.fromkeys(NUMBER, math.inf))
+    if not isinstance(cell, str) or len(text := clean(cell)) > MAX_CELL_LENGTH:
+        return Written({})
+    text = text.replace("\u2212", "-").removeprefix("'")
+    # Only full-width forms are folded: NFKC on everything would read ten squared as 102.
+    text = "".join(unicodedata.normalize("NFKC", c) if "\uff00" < c < "\uff5f" else c for c in text)
+    for pattern, plain in NAMED_LIMITS:
+        if match := pattern.fullmatch(text):
+            text = match.expand(plain).strip()
+    status, inclusive = OBSERVED, False
+    if match := SIGN.fullmatch(text):
+        before, sign, after, text = match.groups()
+        status, inclusive = SIDES[sign], bool(before or after) or sign not in "<>"
+    for form, pattern in FORMS.items():
+        if (match := pattern.fullmatch(text)) and (readings := _readings(match[1])):
+            return Written(readings, status, inclusive, form)
+    return Written({}, status)
+
+
+def _readings(text: str) -> dict[str, float]:
+    return {
+        mark: float(re.sub(rf"[^-+\deE{mark}]", "", text).replace(mark, "."))
+        for mark, pattern in NUMBER.items()
+        if pattern.fullmatch(text)
+    }
+
+
+def detect_notations(
+    columns: Mapping[str, Iterable[Any]], decimal: str | None, delimiter: str | None
+) -> dict[str, Notation]:
+    """Find each column's decimal mark, from its cells that can be read in only one way.
+
+    A column with no such cell follows the others, if they agree.
+    """
+    if decimal is not None:
+        if decimal not in (".", ","):
+            raise DataError(f'decimal must be "." or ",", not {decimal!r}.')
+        return dict.fromkeys(columns, Notation(decimal, thousands=True))
+    found = {}
+    for name, cells in columns.items():
+        votes, grouped = Counter[str](), set()
+        for cell in cells:
+            if isinstance(cell, str) and len(readings := take_apart(cell).readings) == 1:
+                (mark,) = readings
+                votes[mark] += 1
+                if ("," if mark == "." else ".") in cell:
+                    grouped.add(mark)
+        if votes:
+            mark = votes.most_common(1)[0][0]
+            found[name] = Notation(mark, thousands=mark in grouped)
+    marks = {notation.mark for notation in found.values()}
+    if len(marks) == 1:
+        usual = Notation(marks.pop(), any(notation.thousands for notation in found.values()))
+    else:
+        usual = Notation(settled=not marks and delimiter != ";")
+    return {name: found.get(name, usual) for name in columns}
+
+
+def settle(cell: Any, readings: Mapping[str, float], notation: Notation) -> float:
+    """Return the reading that suits the column, or say why none surely does."""
+    if notation.mark not in readings:
+        raise DataError(
+            f'{quoted(cell)} does not use the decimal mark "{notation.mark}" of the other cells. '
+            "Write every number in one way."
+        )
+    if isinstance(cell, str) and len(set(readings.values())) > 1:
+        as_decimal = notation.mark in cell
+        if not (notation.settled if as_decimal else notation.thousands):
+            small, large = sorted(readings.values())
+            raise DataError(
+                f"{quoted(cell)} could be {small:g} or {large:g}. "
+                'Say which mark is the decimal one with decimal="." or decimal=",".'
+            )
+    return readings[notation.mark]

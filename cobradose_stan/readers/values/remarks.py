@@ -1,0 +1,111 @@
+"""What the user should be told of cells that were read, but perhaps not as meant."""
+
+import math
+from collections.abc import Mapping
+
+from ...errors import DataError, listed, quoted
+from ...trial.kinds import Positive
+from ...trial.status import BELOW, CODED_TITRE, MISSING, OBSERVED
+from ..marks import Percent, Shown
+from ..table import Table
+from .cells import Cell, Column, Limits
+from .declared import Endpoint
+from .notation import take_apart
+from .words import censored_side, names_a_log
+
+
+def holds_fractions(table: Table, endpoint: Endpoint) -> bool:
+    """Return whether a workbook shows an endpoint's numbers as percentages."""
+    return any(isinstance(c, Percent) for name in endpoint.columns for c in table.column(name))
+
+
+def remarks(table: Table, column: Column, cells: list[Cell]) -> list[str]:
+    """Return notes on a column's doubtful cells."""
+    lower = -math.inf if column.limits.lower is None else column.limits.lower
+    upper = math.inf if column.limits.upper is None else column.limits.upper
+    beyond, starred, dropped, labelled = [], [], [], []
+    for i, (raw, cell) in enumerate(zip(table.column(column.name), cells, strict=True)):
+        if cell.status == OBSERVED and not lower <= cell.value <= upper:
+            beyond.append(i)
+        if cell.status == MISSING and censored_side(raw):
+            dropped.append(i)
+        if cell.status == OBSERVED and isinstance(raw, str) and "*" in raw:
+            starred.append(i)
+        if cell.status == OBSERVED and isinstance(raw, Shown) and not column.kind.discrete:
+            labelled.append(i)
+    shown = listed(
+        dict.fromkeys(quoted(c.text) for c in table.column(column.name) if isinstance(c, Shown)), 4
+    )
+    findings = [
+        (beyond, "numbers beyond the given limits were kept as measured. If they stand in for "
+         'censored values, write them as "BLQ" or "ALQ".'),
+        (starred, "a star marks a value extrapolated beyond the standard curve. It was kept as "
+         'measured; to censor it, write the limit, as in "<2".'),
+        (dropped, "censored results were read as missing, because missing= lists them. That "
+         "biases the analysis: give limits= instead."),
+        (labelled, f"the file shows these numbers as {shown}, and the numbers alone were read. "
+         "Check that they are measurements, in one unit."),
+    ]  # fmt: skip
+    return [f"{table.where(rows, column.name)}: {note}" for rows, note in findings if rows]
+
+
+def coded_titres(
+    table: Table, read: Mapping[str, list[Cell]], columns: Mapping[str, Column]
+) -> list[str]:
+    """Point out lowest titres that look like half of the first dilution, a lab's code for less."""
+    cells = [cell for own in read.values() for cell in own if cell.status != MISSING]
+    least = min((cell.value for cell in cells), default=math.nan)
+    lowest = [cell for cell in cells if cell.value == least]
+    # Some assays do start at 1:4, so it takes a heap of those.
+    suspect = least == 5 or (least == 4 and len(lowest) >= max(3, len(cells) / 4))
+    is_dilution = any(cell.status == BELOW for cell in lowest) or any(
+        (columns[name].limits.lower or math.inf) <= least for name in read
+    )
+    if not suspect or is_dilution:
+        return []
+    rows = {n: [i for i, cell in enumerate(own) if cell.value == least] for n, own in read.items()}
+    name = max(rows, key=lambda column: len(rows[column]))
+    return [
+        f"{table.where(rows[name], name)}: a titre of {least:g} {CODED_TITRE} <{2 * least:g}, but "
+        f"was read as a positive 1:{least:g}, which doubles a rise from it. If it is such a code, "
+        f'write "<{2 * least:g}" in its place. If the assay starts at 1:{least:g}, give {least:g} '
+        "in limits=."
+    ]
+
+
+def scale_remarks(table: Table, endpoint: Endpoint, column: Column) -> list[str]:
+    """Return notes on an endpoint whose scale is in doubt: logs, and percentages."""
+    notes = []
+    if endpoint.baseline and isinstance(endpoint.kind, Positive) and names_a_log(endpoint.column):
+        notes.append(
+            f"{quoted(endpoint.column)} is named like a log, yet was divided by its baseline. For "
+            f'the difference, pass kinds={{{quoted(endpoint.name)}: "real"}}.'
+        )
+    fractions, percent, bare = holds_fractions(table, endpoint), False, []
+    for name in endpoint.columns:
+        for i, cell in enumerate(table.column(name)):
+            written = take_apart(cell)
+            if isinstance(cell, Percent) or written.form == "percent":
+                percent = True
+            elif fractions and written.status and written.readings:
+                raise DataError(
+                    f"{table.where([i], name)}: {quoted(cell)} may be on another scale than the "
+                    "other cells, which show percentages but hold fractions (0.011 for 1.1%). "
+                    'Write the limit with its sign, as in "<0.5%".'
+                )
+            elif written.status == OBSERVED and any(written.readings.values()):
+                bare += [] if set(written.readings.values()) & set(column.missing) else [(name, i)]
+    if percent and bare:
+        rows = [i for name, i in bare if name == bare[0][0]]
+        scale = "fractions, with 0.011 for 1.1%" if fractions else "percentages too"
+        notes.append(
+            f"{table.where(rows, bare[0][0])}: bare numbers among percentages count as {scale}."
+        )
+    if fractions and (
+        endpoint.baseline is None or endpoint.kind.link != "log" or column.limits != Limits()
+    ):
+        notes.append(
+            f"{quoted(endpoint.column)} shows percentages but holds fractions, so 1.1% was read "
+            "as 0.011. Thresholds and limits= must be on that scale."
+        )
+    return notes

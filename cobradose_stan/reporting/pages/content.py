@@ -1,0 +1,100 @@
+"""The report's tables, after its first page."""
+
+from typing import Any
+
+import pandas as pd
+
+from ...fitting import text
+from ...fitting.margins import by_margins
+from ...fitting.result import Fit
+from ...inference.grammar import in_words
+from ...inference.observed import x_of_n
+from ...provenance import today
+from ...trial.kinds import Binary
+from ...trial.trial import Trial
+from ..tables import number, percent, points, with_interval
+from .summary import picks
+
+
+def effects(fit: Fit, reference: Any, level: float) -> pd.DataFrame:
+    """Return each other dose's fold changes or differences against one."""
+    trial, table = fit.trial, fit.fold_changes(reference=reference, level=level)
+    table = table[table["dose"] != reference]
+    shown = pd.DataFrame({"Dose": map(trial.label, table["dose"].unique())})
+    for name, kind in zip(trial.endpoints, trial.endpoint_kinds, strict=True):
+        rows, binary = table[table["endpoint"] == name], isinstance(kind, Binary)
+        measure = "difference in points" if binary else rows["measure"].iloc[0]
+        columns = ["estimate", "lower", "upper"]
+        shown[f"{name}, {measure}"] = with_interval(rows, columns, points if binary else number)
+    return shown
+
+
+def models(fit: Fit) -> pd.DataFrame:
+    """Return the model probabilities, as the paper's grid or by their margins."""
+    if by_margins(fit):
+        return text.margin_grid(fit.model_probabilities(margins=True)).reset_index(names="Part")
+    return (
+        text.model_grid(fit.model_probabilities()).map("{:.3f}".format).reset_index(names="Copula")
+    )
+
+
+def sensitivity(
+    table: pd.DataFrame, trial: Trial
+) -> tuple[list[str], list[tuple[str, pd.DataFrame]]]:
+    """Return remarks on the sensitivity analyses, and a table for each event."""
+    analyses = table.drop_duplicates("analysis").set_index("analysis")
+    method = analyses["method"].copy()
+    remarks = []
+    if skipped := list(method.index[method == "not run"]):
+        remarks.append(f"Not run, as they need a refit: {', '.join(skipped)}.")
+    if analyses["ruled_out"].any():
+        remarks.append(
+            "An analysis is ruled out if the data give its models under 1% of the probability. "
+            "The first page leaves those out."
+        )
+    shaky = analyses["converged"].eq(False)
+    if shaky.any():
+        remarks.append(
+            "An analysis that has NOT converged is only a rough guide. A fit with more draws "
+            "lengthens its refits too."
+        )
+    method[shaky] += ", NOT converged"
+    method[analyses["ruled_out"]] += ", ruled out"
+    has_picks = "recommended" in table and table["reliable"].any()
+    extra = {"Rule picks": picks(table, trial)} if has_picks else {}
+    extra["Method"] = method
+    grids = []
+    for event, rows in table.groupby("event", sort=False):
+        first = rows.iloc[: len(trial.doses)]
+        cells = rows["probability"].map(percent, na_action="ignore").to_numpy()
+        grid = pd.DataFrame(
+            [x_of_n(first["observed"], first["evaluable"]), *cells.reshape(-1, len(first))],
+            index=["Observed", *method.index],
+            columns=[*map(trial.label, trial.doses)],
+        )
+        grid = pd.concat([grid, pd.DataFrame(extra)], axis=1).fillna("")
+        grids.append(
+            (in_words(str(event), trial), grid.reset_index(names="Analysis", allow_duplicates=True))
+        )
+        extra = {"Method": method} if shaky.any() else {}
+    return remarks, grids
+
+
+def provenance(fit: Fit) -> dict[str, str]:
+    """Return what is needed to repeat the fit."""
+    settings = fit.settings
+    versions = dict(settings.versions)
+    return {
+        "Report written": f"{today()} (UTC)",
+        "Fitted": fit.history.get("date", "not recorded"),
+        "Data": fit.trial.source,
+        **dict(fit.trial.reading),
+        "Data checksum (SHA-256)": fit.trial.checksum,
+        "Model": fit.specification.title,
+        "Engine": f"{settings.engine} ({versions.pop('engine')})",
+        "Stan program": "the user's own" if settings.own_program else "stock",
+        "Seed": str(settings.seed),
+        "Sampler": f"{settings.chains} chains, {settings.warmup} warm-up and {settings.draws} "
+        f"kept draws each, target_accept {settings.target_accept:g}",
+        "Versions": ", ".join(f"{name} {version}" for name, version in versions.items()),
+    }

@@ -1,0 +1,170 @@
+"""The design report's tables."""
+
+import pandas as pd
+
+from ...arguments import as_list
+from ...decisions.rules import event_name, worded
+from ...errors import written_plainly
+from ...studies.design.result import Design, arms_text
+from ...studies.design.text import SUCCESS
+from ...studies.running.tallies import digits, share_in_words
+from ...studies.scenarios.outcome import NUMBERS
+from ...studies.scenarios.scenario import SLOTS, Scenario, describe
+from ..tables import number
+
+HEADINGS = {
+    "right": "Right answer",
+    "acceptable": "Acceptable dose",
+    "ineffective": "Ineffective dose",
+    "unsafe": "Unsafe dose",
+    "none": "No dose",
+}
+
+
+def _with_error(table: pd.DataFrame, name: str) -> list[str]:
+    """Write a column of shares of trials, each over its interval."""
+    trials = table.get(f"{name}_trials", table.get("trials"))
+    both = zip(table[name], trials, strict=True)
+    return ["" if pd.isna(share) else share_in_words(share, n, "\n(") for share, n in both]
+
+
+def _biases(table: pd.DataFrame) -> list[str]:
+    cells = []
+    for bias, error, trials in table[["bias", "bias_mcse", "trials"]].to_numpy(float):
+        places = digits(trials)
+        text = "" if pd.isna(bias) else f"{100 * bias:+.{places}f}"
+        cells.append(text if pd.isna(error) else f"{text} ±\u00a0{100 * error:.{places}f}")
+    return cells
+
+
+def _shares(table: pd.DataFrame, design: Design) -> dict[str, list[str]]:
+    shown = [name for name in HEADINGS if name != "unsafe" or design.given_rule.caps]
+    return {HEADINGS[name]: _with_error(table, name) for name in shown}
+
+
+def _sizes(table: pd.DataFrame) -> list[str]:
+    """Write the patients, with their arms where the total does not tell the sizes apart."""
+    is_plain = table["arms"].nunique() == table["patients"].nunique()
+    return [f"{r.patients}" if is_plain else f"{r.patients} ({r.arms})" for r in table.itertuples()]
+
+
+def _at_shown_size(table: pd.DataFrame, design: Design) -> pd.DataFrame:
+    return table[table["arms"] == arms_text(design.shown_arms)]
+
+
+def headline_outcomes(design: Design) -> pd.DataFrame:
+    """Return the first analysis's outcomes at the chosen size, from any fresh trials."""
+    table = _at_shown_size(design.confirmation() if design.fresh else design.outcomes(), design)
+    table = table[table["analysis"] == design.analyses[0]]
+    return pd.DataFrame({"Scenario": list(table["scenario"]), **_shares(table, design)})
+
+
+def outcomes(design: Design) -> dict[str, pd.DataFrame]:
+    """Return each scenario's outcomes."""
+    return {
+        str(name): pd.DataFrame(
+            {"Patients": _sizes(own), "Analysis": list(own["analysis"]), **_shares(own, design)}
+        )
+        for name, own in design.outcomes().groupby("scenario", sort=False)
+    }
+
+
+def sizes(design: Design) -> pd.DataFrame:
+    """Return each size's confidence and worst figures."""
+    table = design.sizes()
+    shown = pd.DataFrame({
+        "Patients": _sizes(table),
+        "Analysis": table["analysis"],
+        "Certainty asked": [f"{100 * confidence:g}%" for confidence in table["confidence"]],
+        "False picks": _with_error(table, "false_pick"),
+        f"Picks {SUCCESS[design.goal.success]}": _with_error(table, "success"),
+        "Hardest scenario": table["hardest_scenario"],
+    })  # fmt: skip
+    if "harmless_pick" in table:
+        harmless = pd.Series(_with_error(table, "harmless_pick"))
+        shown["False picks"] += "\nif harmless, " + harmless
+    if design.given_rule.caps:
+        shown["Unsafe picks"] = _with_error(table, "unsafe")
+    if not design.given_rule.has_criteria:
+        del shown["Certainty asked"]
+    if design.goal.min_success is not None:
+        chosen = table["arms"] == arms_text(design.arms or ())
+        chosen &= table["analysis"] == design.analyses[0]
+        shown["Goals"] = table["enough"].map({True: "met", False: "not met"}).mask(chosen, "chosen")
+    return shown.loc[:, (shown != "").any()]
+
+
+def truth(design: Design) -> pd.DataFrame:
+    """Return the true chances and the verdicts, with a column per dose."""
+    rule, table = worded(design.given_rule, next(iter(design.scenarios.values()))), design.truth()
+    lines = [] if rule.event is None else ["response " + table["probability"].map("{:.0%}".format)]
+    for i, cap in enumerate(rule.caps, start=1):
+        chances = table[f"cap_{i}_probability"].map("{:.0%}".format)
+        lines.append(f"{event_name(cap.event)} " + chances)
+    if rule.utility:
+        lines.append("score " + table["utility"].map(number))
+    return _by_dose(
+        table, pd.concat([*lines, table["verdict"]], axis=1).agg("\n".join, axis=1), design
+    )
+
+
+def _by_dose(table: pd.DataFrame, cells: pd.Series, design: Design) -> pd.DataFrame:
+    columns = [
+        dose if isinstance(dose, str) else f"Dose {written_plainly(dose)}" for dose in design.doses
+    ]
+    grid = pd.DataFrame(cells.to_numpy().reshape(-1, len(columns)), columns=columns)
+    grid.insert(0, "Scenario", table["scenario"].unique(), allow_duplicates=True)
+    return grid
+
+
+def accuracy(design: Design) -> dict[str, pd.DataFrame]:
+    """Return each analysis's bias and coverage at the chosen size, with a column per dose."""
+    grids = {}
+    for name, own in _at_shown_size(design.accuracy(), design).groupby("analysis", sort=False):
+        both = zip(_biases(own), _with_error(own, "coverage"), strict=True)
+        cells = pd.Series([f"{bias}\n{coverage}" for bias, coverage in both])
+        grids[str(name)] = _by_dose(own, cells, design)
+    return grids
+
+
+def _terms(scenario: Scenario) -> list[str]:
+    def listed(owner: object, names: tuple[str, ...]) -> list[str]:
+        given = {name: values for name in names if (values := getattr(owner, name)) is not None}
+        return [f"{name} {', '.join(map(number, values))}" for name, values in given.items()]
+
+    described = describe(scenario)
+    if scenario.outcomes is None:
+        families = f"{' and '.join(described['marginals'])} marginals, {described['copula']} copula"
+        inverted = ["endpoint 1 is inverted"] * scenario.inverted
+        return [*listed(scenario, (*SLOTS, "tau")), families, *inverted]
+    lines = []
+    for name, outcome in scenario.outcomes.items():
+        parts = listed(outcome, NUMBERS)
+        parts += [outcome.to_dict()["family"]] * (outcome.endpoint_kind.link == "log")
+        ends = zip(("lower", "upper"), outcome.limits, strict=True)
+        parts += [f"{side} limit {end:g}" for side, end in ends if end is not None]
+        if any(missing := as_list(outcome.missing)):
+            parts.append(f"{', '.join(f'{100 * share:g}%' for share in missing)} missing")
+        if outcome.resolution:
+            parts.append(f"in steps of {outcome.resolution:g}")
+        lines.append(f"{name}: {'; '.join(parts)}")
+    names, matrix = scenario.endpoints, described["correlation"]
+    ties = [
+        f"{names[m]} with {names[k]} {rho:g}"
+        for k, row in enumerate(matrix)
+        for m, rho in enumerate(row[:k])
+        if rho
+    ]
+    return lines + [f"correlation: {', '.join(ties)}; {described['copula']} copula"] * bool(ties)
+
+
+def inputs(design: Design) -> pd.DataFrame:
+    """Return each scenario as it was given."""
+    rows = [(name, "\n".join(_terms(scenario))) for name, scenario in design.scenarios.items()]
+    return pd.DataFrame(rows, columns=["Scenario", "Truth, in dose order"])
+
+
+def fits(design: Design) -> pd.DataFrame:
+    """Return each analysis's count of fits."""
+    counts = design.fits().drop(columns=["scenario", "arms", "patients"])
+    return counts.groupby("analysis", sort=False).sum().reset_index().rename(columns=str.capitalize)

@@ -1,0 +1,56 @@
+"""Drawing the report's figures in another process, while this one refits."""
+
+import gc
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+import loky
+
+from ...workers import local_pool
+from .findings import Findings
+
+
+def _draw(findings: Findings) -> dict[str, Any]:
+    # Only the process that draws pays for importing plotnine.
+    from .figures import draw
+
+    return draw(findings)
+
+
+def _draw_apart(findings: Findings) -> tuple[dict[str, Any], list[Warning | str]]:
+    # The process is about to be ended, and collecting would take a seventh of its time.
+    gc.disable()
+    with warnings.catch_warnings(record=True) as caught:
+        return _draw(findings), [each.message for each in caught]
+
+
+def _may_draw_apart() -> bool:
+    # A user who has loaded matplotlib may have chosen fonts, which another process would lack.
+    return "matplotlib" not in sys.modules and loky.cpu_count() > 1
+
+
+@contextmanager
+def figures_of(findings: Findings, apart: bool) -> Iterator[Callable[[], dict[str, Any]]]:
+    """Yield a function that returns the figures. If `apart`, the drawing may begin at once."""
+    # A thread will not do: matplotlib's settings and the warning filters are the whole process's.
+    future = None
+
+    def figures() -> dict[str, Any]:
+        # Whatever stopped the other process either does not apply here, or is raised here.
+        if future is None or future.exception():
+            return _draw(findings)
+        drawn, messages = future.result()
+        for message in messages:
+            warnings.warn(message, stacklevel=1)
+        return drawn
+
+    with ExitStack() as stack:
+        if apart and _may_draw_apart():
+            # Some sandboxes have no semaphores, and a daemon process may have no children.
+            with suppress(OSError, NotImplementedError, AssertionError):
+                pool = stack.enter_context(local_pool(1, MPLBACKEND="agg"))
+                future = pool.submit(_draw_apart, findings)
+        yield figures

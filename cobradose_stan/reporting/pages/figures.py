@@ -1,0 +1,37 @@
+"""The report's figures, as images."""
+
+from typing import Any
+
+from ..plots.benefit_harm import benefit_harm_plot
+from ..plots.by_dose import plot_dose_response
+from ..plots.density import continuous_pairs, plot_contours
+from ..plots.models import plot_models
+from ..plots.parameters import plot_prior_posterior, plot_traces
+from ..plots.probabilities import probability_plot
+from ..plots.thresholds import events_to_mark
+from . import markup
+from .findings import Findings
+
+MOST_CONTOURS = 3
+
+
+def draw(findings: Findings) -> dict[str, Any]:
+    """Return the page's `images` by name, and its `contours` by their pair of endpoints."""
+    fit, rule, level, chosen = findings.fit, findings.rule, findings.level, findings.chosen
+    trial, marked = fit.trial, rule or findings.events
+    plots = {
+        "main": probability_plot(findings.first, trial, level, rule),
+        "narrow": probability_plot(findings.first, trial, level, rule, narrow=True),
+        "data": plot_dose_response(fit, marked),
+        "models": plot_models(fit),
+        "priors": plot_prior_posterior(fit),
+        "traces": plot_traces(fit),
+    }
+    if chosen is not None and chosen.rule.caps and chosen.rule.event and chosen.reliable:
+        plots["benefit_harm"] = benefit_harm_plot(chosen, trial, level)
+    pairs = continuous_pairs(trial, events_to_mark(marked, trial))[:MOST_CONTOURS]
+    names = [(trial.endpoints[k], trial.endpoints[m]) for k, m in pairs]
+    return {
+        "images": {name: markup.image(plot) for name, plot in plots.items()},
+        "contours": {n: markup.image(plot_contours(fit, marked, endpoints=n)) for n in names},
+    }

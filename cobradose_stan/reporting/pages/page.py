@@ -1,0 +1,89 @@
+"""Filling in the report's page."""
+
+from typing import Any
+
+import pandas as pd
+
+from ...cautions import any_grave
+from ...decisions.recommendation import WITHHELD, headline, safety_note
+from ...fitting.margins import by_margins
+from ...trial.trial import (
+    counts_by_dose,
+    endpoints_in_words,
+    incomplete_rows,
+    notes_of,
+    patients_in_words,
+)
+from . import content, markup, summary
+from .findings import Findings
+from .repeat import remedy_for
+
+NO_RULE = "No rule was given, so no dose is recommended."
+
+
+def _first_page(findings: Findings) -> dict[str, Any]:
+    trial, chosen, cautions = findings.fit.trial, findings.chosen, findings.cautions
+    withheld = any_grave(cautions)
+    # Beside a grave caution, a remark on the choice would name a dose that is being withheld.
+    shown = [caution for caution in cautions if caution.grave or not withheld]
+    words = {
+        "withheld": withheld,
+        "has_caps": bool(findings.rule and findings.rule.caps),
+        "cautions": list(dict.fromkeys(caution.plain for caution in shown)),
+        "actions": list(dict.fromkeys(caution.action for caution in shown if caution.action)),
+    }
+    if chosen is None:
+        return words | {
+            "headline": WITHHELD if withheld else NO_RULE,
+            "sentences": [],
+            "rule": "",
+            "evidence": summary.chances(findings.first, trial),
+            "safety": safety_note(None),
+        }
+    return words | {
+        "headline": headline(chosen),
+        "sentences": [] if withheld else summary.support(chosen, trial, findings.level),
+        "rule": summary.rule_in_words(chosen, trial),
+        "evidence": summary.evidence(chosen, trial),
+        "safety": safety_note(summary.worded(chosen.rule, trial)),
+    }
+
+
+def render(findings: Findings, sensitivity: pd.DataFrame | None, **given: Any) -> str:
+    """Return the page."""
+    fit, level, first, others = findings.fit, findings.level, findings.first, findings.others
+    trial = fit.trial
+    remarks, grids = ([], []) if sensitivity is None else content.sensitivity(sensitivity, trial)
+    prior_note, priors = fit.specification.prior_table(trial)
+    reference = trial.doses[trial.dosing.control or 0]
+    return markup.filled(
+        "report.html.j2",
+        **_first_page(findings),
+        robustness=summary.robustness(sensitivity, trial),
+        trial=trial,
+        unsettled=bool(
+            (first["evaluable"] < [trial.dosed[trial.doses.index(d)] for d in first["dose"]]).any()
+        ),
+        level=f"{100 * level:g}%",
+        others=None if others.empty else summary.chances(others, trial),
+        counts=counts_by_dose(trial).rename(columns=str.capitalize),
+        incomplete=incomplete_rows(trial),
+        endpoints=endpoints_in_words(trial),
+        model=fit.specification.title,
+        patients=patients_in_words(trial),
+        reference=trial.label(reference),
+        against="the lowest dose" if trial.dosing.active.all() else "the control",
+        effects=content.effects(fit, reference, level),
+        remedies=[remedy_for(fit, text) for text in (*findings.cautions, *notes_of(trial))],
+        remarks=remarks,
+        sensitivity=grids,
+        models=content.models(fit),
+        by_margins=by_margins(fit),
+        fitting_note=fit.specification.fitting_note(trial),
+        own_program=fit.settings.own_program,
+        prior_note=prior_note,
+        priors=priors,
+        diagnostics=fit.diagnostics,
+        convergence=str(fit.diagnostics).splitlines()[0],
+        **given,
+    )

@@ -1,0 +1,176 @@
+"""The report: one self-contained page, and the result files beside it."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from ...arguments import require, switch
+from ...decisions.rules import Rule, main_events
+from ...decisions.sense import require_rule
+from ...engines.choice import choose_engine
+from ...errors import EngineError, warn
+from ...files import PathLike, changed, refuse_existing, same_file, write_all
+from ...fitting import storage
+from ...fitting.record import or_usual
+from ...fitting.result import Fit, require_fit
+from ...fitting.sensitivity import provenance_of
+from ...fitting.sensitivity import sensitivity as run_sensitivity
+from ...inference.events import EventsLike, label_events
+from ..tables import PAGE, SAVED_FIT, TABLES, csv_bytes, page_path
+from . import content, repeat, stored
+from .drawing import figures_of
+from .findings import findings_of
+from .page import render
+
+
+def _refit_engine(fit: Fit) -> str | None:
+    """Return an engine that can refit, or None if there is none or the program is not at hand."""
+    for name in (fit.engine, "auto") if fit.model or not fit.settings.own_program else ():
+        try:
+            return choose_engine(name)
+        except EngineError:
+            continue
+    return None
+
+
+def _require_own(table: pd.DataFrame, fit: Fit, rule: Rule | None) -> None:
+    """Refuse a sensitivity table that came from another fit or another rule."""
+    if table.attrs.get("of") != provenance_of(fit, rule):
+        raise ValueError(
+            "sensitivity must be the table that sensitivity() returned for this same fit and "
+            "rule. Run it again, or pass sensitivity=True."
+        )
+
+
+def _saved_fit(fit: Fit, settings: stored.Settings) -> bytes:
+    """Return the fit's file, which also holds what would rebuild this report."""
+    # The command that is writing this page is no part of the fit.
+    history = {name: value for name, value in fit.history.items() if name != "reporter"}
+    return storage.to_bytes(replace(fit, history=history | {"report": settings}))
+
+
+def report(
+    fit: Fit,
+    path: PathLike,
+    *,
+    events: EventsLike = None,
+    rule: Rule | None = None,
+    level: float = 0.95,
+    sensitivity: bool | pd.DataFrame = True,
+    title: str = "Dose selection report",
+    details: dict[str, str] | None = None,
+    files: bool = True,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Path:
+    """Write one self-contained HTML page, with probabilities.csv, models.csv and fit.nc beside it.
+
+    Parameters
+    ----------
+    fit : Fit
+    path : path
+        The page, if it ends in .html. Otherwise a folder, in which the page is report.html.
+    events : optional
+        As for `Fit.predict`. By default the rule's events, or those of `Fit.predict`.
+    rule : Rule, optional
+        Without one, no dose is recommended.
+    level : float
+        The credible level.
+    sensitivity : bool or DataFrame
+        Whether to run `sensitivity`, which refits a few times, or the table that it returned for
+        this fit and rule.
+    title : str
+    details : dict, optional
+        More rows for the table of what reproduces the report, such as a protocol number.
+    files : bool
+        Whether to write the three files beside the page. `cobradose report fit.nc` rebuilds the
+        page from the saved fit, with the rule and the events of its latest report in that folder.
+    overwrite : bool
+        Whether existing results may be replaced. If not, and any would be, nothing is written.
+    progress : bool
+
+    Returns
+    -------
+    Path
+        The page.
+
+    Examples
+    --------
+    >>> fit = cd.fit(cd.example_trial(), model="general", seed=1)
+    >>> rule = cd.Rule("t_cells > 1 and dc < 1", min_gain=0.1)
+    >>> cd.report(fit, "results", rule=rule, sensitivity=False).name
+    'report.html'
+    """
+    require_fit(fit)
+    details = require("details", details or {}, dict)
+    files, progress = switch("files", files), switch("progress", progress)
+    page = page_path(path, PAGE)
+    refuse_existing(page, overwrite)
+    if rule is not None:
+        require_rule(rule, fit.trial)
+        events = main_events(rule) if events is None else events
+    events = label_events(or_usual(fit, events), fit.trial)
+    findings = findings_of(fit, events, rule, level)
+
+    # A file that already holds exactly these results is left alone, and is no conflict.
+    tables = zip(TABLES, (findings.table, fit.model_probabilities()), strict=True)
+    outputs = changed({page.with_name(n): csv_bytes(t) for n, t in tables if files}, overwrite)
+    saved, checksum = page.with_name(SAVED_FIT), storage.checksum(fit)
+    held = storage.history_in(saved, checksum)
+    words = {str(name): str(value) for name, value in details.items()}
+    settings = stored.revised(
+        stored.stored_settings(
+            fit.trial, events, rule, level=level, title=str(title), details=words
+        ),
+        stored.reports_of(checksum, page.parent, held),
+    )
+    may_save = files and not same_file(saved, fit.history.get("reporter", {}).get("input"))
+    if save := may_save and (overwrite or held is None):
+        refuse_existing(saved, overwrite)
+
+    table = sensitivity if isinstance(sensitivity, pd.DataFrame) else None
+    if table is not None:
+        _require_own(table, fit, rule)
+    wanted = table is None and switch("sensitivity", sensitivity)
+    with figures_of(findings, apart=wanted) as figures:
+        if wanted:
+            engine = _refit_engine(fit)
+            table = run_sensitivity(
+                fit,
+                events,
+                rule=rule,
+                level=level,
+                refit=bool(engine),
+                engine=engine,
+                progress=progress,
+            )
+        if save:
+            outputs[saved] = _saved_fit(fit, settings)
+        drawn = figures()
+
+    named = list(events.values()) if all(k == v for k, v in events.items()) else events
+    html = render(
+        findings,
+        table,
+        **drawn,
+        title=title,
+        mark=stored.page_mark(settings, checksum),
+        provenance=content.provenance(fit) | details,
+        listings=repeat.listings(fit, events=named, rule=rule, level=level),
+    )
+    write_all({**outputs, page: html.encode()}, overwrite)
+    if may_save and not save and rule and held is not None and held.get("report") != settings:
+        # The same draws, with the latest rule: the file may travel without its pages.
+        write_all({saved: _saved_fit(replace(fit, history=held), settings)}, overwrite=True)
+    if (
+        files
+        and not may_save
+        and (held or {}).get("report", {}).get("rule") != settings.get("rule")
+    ):
+        warn(
+            f"{saved} is this command's input, so it keeps its earlier rule. The new one is in "
+            f"{page.name}: keep the two together, or choose another --out for a fit that holds it.",
+            UserWarning,
+        )
+    return page

@@ -1,0 +1,171 @@
+"""The words and the table of the report's first page, which a clinician reads."""
+
+import pandas as pd
+
+from ...decisions import verdicts
+from ...decisions.recommendation import Recommendation, has_unevaluable, printed_table
+from ...decisions.rules import Rule, worded
+from ...errors import joined
+from ...inference.grammar import in_words
+from ...trial.trial import Trial
+from ..tables import certainty, number, percent, points, probability_grid, with_interval
+
+STOPPED_BY_A_CAP = (verdicts.FAILS_A_CAP, verdicts.ABOVE_A_FAILURE, verdicts.TOO_FEW)
+STILL_IN = (verdicts.RECOMMENDED, verdicts.QUALIFIES, verdicts.FALLS_SHORT, verdicts.OUTDONE)
+NO_DOSE = "no dose"
+
+
+def rule_in_words(chosen: Recommendation, trial: Trial) -> str:
+    """Say what the rule asks, and which doses it leaves out."""
+    table = printed_table(chosen)
+    excluded = list(table.loc[table["status"] == verdicts.EXCLUDED, "dose"])
+    text = f"Pick {worded(chosen.rule, trial)}."
+    return f"{text} Dose {joined(excluded)} is excluded." if excluded else text
+
+
+def _stopped_by_caps(rule: Rule, table: pd.DataFrame) -> list[str]:
+    """Name any doses that respond well enough, lest "no dose" be read as "no effect"."""
+    responds = (table["confidence"] >= rule.confidence - verdicts.SLACK) & (table["evaluable"] > 0)
+    doses = list(table.loc[table["status"].isin(STOPPED_BY_A_CAP) & responds, "dose"])
+    if not doses or not rule.has_criteria:
+        return []
+    return [f"Dose {joined(doses)} met the rule for response, but not for harm."]
+
+
+def _comparator(chosen: Recommendation, trial: Trial) -> int | None:
+    """Return the arm that the page sets doses against: none, if the rule could pick any."""
+    doses = trial.dosing
+    return None if verdicts.candidates(chosen.rule, doses).all() else doses.control
+
+
+def _response(lead: str, row: pd.Series, control: pd.Series | None, level: float) -> list[str]:
+    counted = f"{lead} {row['observed']} patients responded"
+    estimated = (
+        f"A future patient's chance of response is estimated at {percent(row['probability'])} "
+        f"({100 * level:g}% credible interval {percent(row['lower'])} to {percent(row['upper'])})"
+    )
+    if control is not None:
+        counted += f", against {control['observed']} on the control ({control['dose']})"
+        estimated += f", against {percent(control['probability'])}"
+    return [f"{counted}.", f"{estimated}."]
+
+
+def support(chosen: Recommendation, trial: Trial, level: float) -> list[str]:
+    """Return the sentences that go under the answer."""
+    rule, table = worded(chosen.rule, trial), printed_table(chosen)
+    j = _comparator(chosen, trial)
+    control = None if j is None else table.iloc[j]
+    eligible = table[table["status"].isin(STILL_IN)]
+    sentences = _stopped_by_caps(rule, table) if chosen.dose is None else []
+    if eligible.empty:
+        return ["Every dose is ruled out, for the reason in the table's last column.", *sentences]
+    picked = eligible[eligible["status"] == verdicts.RECOMMENDED]
+    outdone = eligible[eligible["status"] == verdicts.OUTDONE]
+    if not picked.empty:
+        row, lead = picked.iloc[0], "On dose {},"
+    elif not outdone.empty:
+        row = outdone.nlargest(1, "utility" if rule.utility else "probability").iloc[0]
+        lead = "The best of them is dose {}, on which"
+    else:
+        row, lead = eligible.nlargest(1, "confidence").iloc[0], "The closest is dose {}, on which"
+        if sentences:
+            lead = "The closest that is not ruled out is dose {}, on which"
+    if rule.event is not None:
+        sentences += _response(lead.format(row["dose"]), row, control, level)
+    if rule.utility and control is not None and not outdone.empty:
+        sentences.append(
+            f"Dose {row['dose']} has an expected score of {number(row['utility'])}, against the "
+            f"control's {number(control['utility'])}."
+        )
+    for i, cap in enumerate(rule.caps, start=1):
+        sentences.append(
+            f"On this dose {row[f'cap_{i}_observed']} had {cap.event}, whose chance is "
+            f"estimated at {percent(row[f'cap_{i}_probability'])}."
+        )
+    return sentences
+
+
+def evidence(chosen: Recommendation, trial: Trial) -> pd.DataFrame:
+    """Return each dose's evidence. An unreliable analysis gets no certainties or verdicts."""
+    rule, table = worded(chosen.rule, trial), printed_table(chosen)
+    j = _comparator(chosen, trial)
+    others, shown = table.index != j, pd.DataFrame({"Dose": table["dose"]})
+    if has_unevaluable(table):
+        shown["Dosed"] = table["dosed"]
+    if rule.event is not None:
+        shown["Observed response"] = table["observed"]
+        shown["Chance of response"] = with_interval(
+            table, ["probability", "lower", "upper"], percent, "\n"
+        )
+    if chosen.reliable and rule.event is not None and j is not None:
+        gains = with_interval(table, ["gain", "gain_lower", "gain_upper"], points, "\n")
+        shown["Points over control"] = pd.Series(gains).where(others, "")
+    if chosen.reliable and rule.has_criteria:
+        shown["Certainty of enough response"] = table["confidence"].map(certainty).where(others, "")
+    for i, cap in enumerate(rule.caps, start=1):
+        columns = [f"cap_{i}_{end}" for end in ("probability", "lower", "upper")]
+        cells = with_interval(table, columns, percent) + (
+            "\nobserved " + table[f"cap_{i}_observed"]
+        )
+        if chosen.reliable:
+            cells += "\n" + table[f"cap_{i}_confidence"].map(certainty) + " within cap"
+            cells += table[f"cap_{i}_over_on_count"].map({True: "\ncount is too high", False: ""})
+        shown[f"Chance of {cap.event} (cap {100 * cap.max_probability:g}%)"] = cells
+    if not chosen.reliable:
+        return shown
+    if rule.utility:
+        columns = ["utility", "utility_lower", "utility_upper"]
+        shown["Expected score"] = with_interval(table, columns, number, "\n")
+    return shown.assign(Verdict=table["status"])
+
+
+def chances(table: pd.DataFrame, trial: Trial) -> pd.DataFrame:
+    """Return a `Fit.predict` table as the page shows it."""
+    grid = probability_grid(table, trial, percent, "\n")
+    grid.columns = [in_words(event, trial) for event in grid.columns]
+    return grid.reset_index(names="Dose", allow_duplicates=True)
+
+
+def picks(table: pd.DataFrame, trial: Trial) -> pd.Series:
+    """Return the dose that each sensitivity analysis picks, for those that ran."""
+    ran = table[table["method"] != "not run"]
+    picked = ran[ran["recommended"].astype(bool)].drop_duplicates("analysis")
+    labels = pd.Series([*map(trial.label, picked["dose"])], picked["analysis"], dtype=object)
+    labels = labels.reindex(ran["analysis"].unique(), fill_value=NO_DOSE)
+    labels[ran.loc[~ran["reliable"], "analysis"].unique()] = verdicts.NOT_JUDGED
+    return labels
+
+
+def robustness(table: pd.DataFrame | None, trial: Trial) -> str:
+    """Say whether reasonable other assumptions change the answer."""
+    if table is None:
+        return "Whether other assumptions would change the answer was not checked."
+    reasonable = table[~table["ruled_out"]]
+    ran = reasonable[reasonable["method"] != "not run"]
+    others = ran.drop_duplicates("analysis").set_index("analysis").iloc[1:]
+    tried = f"{len(others)} reasonable other set{'s' * (len(others) != 1)} of assumptions"
+    if others.empty:
+        sentences = ["No other assumptions were tried."]
+    elif "recommended" not in table:
+        largest = 100 * ran["change"].abs().max()
+        sentences = [f"Under {tried}, no estimate moves by more than {largest:.0f} points."]
+    else:
+        moved = others.assign(dose=picks(ran, trial))[others["same_pick"].eq(False)]
+        ways = [
+            f"{'perhaps' if dose == verdicts.NOT_JUDGED else f'to {dose}'} "
+            f"with {' or '.join(dict.fromkeys(own))}"
+            for dose, own in moved.groupby("dose", sort=False)["assumes"]
+        ]
+        sentences = [
+            f"The answer changes under {len(moved)} of {tried}: {'; '.join(ways)}."
+            if ways
+            else f"The answer is the same under the {tried} tried."
+        ]
+    if shaky := int(others["converged"].eq(False).sum()):
+        differs = others["same_pick"].eq(False) if "same_pick" in others else False
+        changing = int((differs & others["converged"].eq(False)).sum())
+        among = f", including {changing} under which the answer changes" if changing else ""
+        sentences.append(f"The calculation had not settled for {shaky} of them{among}.")
+    if skipped := reasonable["analysis"].nunique() - ran["analysis"].nunique():
+        sentences.append(f"Another {skipped} could not be run.")
+    return " ".join(sentences)

@@ -1,0 +1,190 @@
+"""A design study's plots, with a panel per scenario."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotnine as p9
+
+from ...arguments import require
+from ...decisions.rules import event_name, worded
+from ...decisions.verdicts import candidates
+from ...errors import written_plainly
+from ...studies.design.result import Design, arms_text
+from ...studies.design.text import size_in_words
+from ...studies.running.tallies import NO_DOSE, share_interval
+from . import style
+
+# The rest of Okabe and Ito's palette.
+COLOURS = (style.BLUE, style.ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MEASURES = {"right": "the right answer", "acceptable": "an acceptable dose"}
+MARKS = {"right": "right dose", "acceptable": "also acceptable"}
+
+
+def plot_design(design: Design, what: str = "size") -> p9.ggplot:
+    """Plot a design study, with a panel for each scenario.
+
+    Parameters
+    ----------
+    design : Design
+    what : {"size", "selection", "truth"}
+        The chance of the right answer against the sample size; how often each dose is picked, at
+        the chosen size or else the largest; or the true chances of response and of each harm.
+
+    Returns
+    -------
+    plotnine.ggplot
+
+    Examples
+    --------
+    >>> base = cd.Scenario((4, 4, 4), outcomes={"ifng": cd.Outcome(median=1, cv=0.6)})
+    >>> rule = cd.Rule("ifng > 2", min_gain=0.2)
+    >>> study = cd.design(base.shapes({"ifng": 4}), rule, trials=2, seed=1)
+    >>> plot = cd.plot_design(study, "selection")
+    """
+    require("design", design, Design, "design() makes one.")
+    plots = {"size": size_plot, "selection": selection_plot, "truth": truth_plot}
+    if not isinstance(what, str) or what not in plots:
+        raise ValueError(f'what must be "size", "selection" or "truth", not {what!r}.')
+    return plots[what](design)
+
+
+def _in_panels(table: pd.DataFrame, design: Design) -> pd.DataFrame:
+    labelled = table.assign(scenario=style.ordered(table["scenario"], list(design.scenarios), 20))
+    if "analysis" in table:
+        labelled["analysis"] = style.ordered(table["analysis"], design.analyses)
+    return labelled
+
+
+def _frame(design: Design, colours: int, *notes: str, narrow: bool = False) -> list[Any]:
+    count = len(design.scenarios)
+    columns = min(count, 2 if narrow else 4 if count in (4, 7, 8) else 3)
+    return [
+        p9.facet_wrap("scenario", ncol=columns),
+        p9.scale_y_continuous(breaks=np.linspace(0, 1, 5).tolist(), labels=style.percent),
+        p9.coord_cartesian(ylim=(0, 1)),
+        p9.scale_color_manual(values=list(itertools.islice(itertools.cycle(COLOURS), colours))),
+        style.caption(True, *notes, width=50 if narrow else 110),
+        style.theme(3.8 if narrow else 7.5, 1.5 + 0.6 * narrow + 1.7 * -(-count // columns)),
+        p9.theme(legend_box="vertical", legend_box_just="center", legend_spacing=0),
+    ]
+
+
+def _dose_axis(design: Design, labels: list[Any]) -> list[Any]:
+    texts = [style.text(written_plainly(label), 10) for label in labels]
+    crowded = sum(map(len, texts)) + 2 * len(texts) > 80 / min(len(design.scenarios), 4)
+    turned = p9.theme(axis_text_x=p9.element_text(angle=90))
+    return [p9.scale_x_continuous(breaks=range(len(texts)), labels=texts), *[turned] * crowded]
+
+
+def size_plot(design: Design, narrow: bool = False) -> p9.ggplot:
+    """Plot the chance of the right answer, and of an acceptable dose, against the sample size."""
+    outcomes, goal = design.outcomes(), design.goal
+    working = [name for name, truth in design.truths.items() if truth.right.any()]
+    rows = pd.concat(
+        outcomes.assign(share=outcomes[name], measure=words) for name, words in MEASURES.items()
+    )
+    rows["lower"], rows["upper"] = share_interval(rows["share"], rows["trials"])
+    rows = rows[rows["scenario"].isin(working) | (rows["measure"] == MEASURES["right"])]
+    rows = _in_panels(rows, design).assign(
+        measure=pd.Categorical(rows["measure"], list(MEASURES.values()))
+    )
+    sizes = sorted(set(rows["patients"]))
+    # A little apart, so that analyses which agree do not hide one another.
+    place = rows["analysis"].cat.codes - (len(design.analyses) - 1) / 2
+    rows["patients"] = rows["patients"] + place * 0.04 * (sizes[-1] - sizes[0] or 1)
+    plot = p9.ggplot(rows, p9.aes("patients", "share", color="analysis"))
+    notes = ["Bars are 95% intervals. Where no dose is acceptable, none is the right answer."]
+    if goal.min_success is not None:
+        wanted = pd.DataFrame({"scenario": [name for name in working if name not in goal.null]})
+        line = _in_panels(wanted.assign(goal=goal.min_success), design)
+        plot += p9.geom_hline(p9.aes(yintercept="goal"), line, linetype="dotted", color=style.GREY)
+        notes.append(f"The dotted line is the goal, for {MEASURES[goal.success]}.")
+    if len(sizes) > 1:
+        plot += p9.geom_line(p9.aes(linetype="measure"))
+    return (
+        plot
+        + p9.geom_linerange(p9.aes(ymin="lower", ymax="upper"), alpha=0.5)
+        + p9.geom_point(p9.aes(shape="measure"), size=2)
+        + p9.scale_x_continuous(breaks=sizes[:: -(-len(sizes) // 5)], expand=(0.08, 0))
+        + p9.labs(x="Patients", y="Chance of picking")
+        + _frame(design, len(design.analyses), *notes, narrow=narrow)
+    )
+
+
+def selection_plot(design: Design) -> p9.ggplot:
+    """Plot how often each active dose, or none, is picked at the chosen size."""
+    places = np.flatnonzero(candidates(design.given_rule, design.dosing))
+    options, table = [*(design.doses[j] for j in places), NO_DOSE], design.selection()
+    table = table[table["arms"] == arms_text(design.shown_arms)]
+    # Each analysis has its own place beside the dose.
+    count = len(design.analyses)
+    offset = (table["analysis"].map(design.analyses.index) - (count - 1) / 2) * 0.6 / count
+    rows = _in_panels(table.assign(x=table["selected"].map(options.index) + offset), design)
+    good = pd.DataFrame(
+        [
+            (name, x, 0.25 if right else 0.1)
+            for name, truth in design.truths.items()
+            for x, right in enumerate([*truth.right[places], not truth.right.any()])
+            if right or (x < len(places) and truth.acceptable[places[x]])
+        ],
+        columns=["scenario", "x", "alpha"],
+    )
+    note = (
+        f"With {size_in_words(design.shown_arms)}. Darker shading marks the right answer, and "
+        "lighter shading other acceptable doses."
+    )
+    shading = p9.aes(xmin="x - 0.45", xmax="x + 0.45", alpha="alpha")
+    return (
+        p9.ggplot()
+        + p9.geom_rect(shading, _in_panels(good, design), ymin=-1, ymax=2, fill="#009E73")
+        + p9.geom_linerange(
+            p9.aes("x", ymax="proportion", color="analysis"), rows, ymin=0, size=1.2
+        )
+        + p9.geom_point(p9.aes("x", "proportion", color="analysis"), rows, size=2)
+        + p9.scale_alpha_identity()
+        + p9.labs(x="Dose picked", y="Share of trials")
+        + _frame(design, count, note)
+        + _dose_axis(design, options)
+    )
+
+
+def truth_plot(design: Design) -> p9.ggplot:
+    """Plot each dose's true chance of response and of each capped harm, and the rule's limits."""
+    rule = worded(design.given_rule, next(iter(design.scenarios.values())))
+    # Where the caps' curves start, after that of any response.
+    start = int(rule.event is not None)
+    curves = [f"response: {event_name(rule.event)}"][:start]
+    curves += [event_name(cap.event) for cap in rule.caps]
+    points, limits = [], []
+    for name, truth in design.truths.items():
+        marks = [MARKS.get(verdict, "") for verdict in truth.verdicts()]
+        for i, chances in enumerate([truth.response, *truth.harms][1 - start :]):
+            points += [(name, i, j, p, marks[j] * (i == 0)) for j, p in enumerate(chances)]
+        gain = None if rule.min_gain is None else truth.response[0] + rule.min_gain
+        if needed := [least for least in (rule.min_probability, gain) if least is not None]:
+            limits.append((name, 0, max(needed)))
+        limits += [(name, i, cap.max_probability) for i, cap in enumerate(rule.caps, start)]
+
+    def table(rows: list[Any], *columns: str) -> pd.DataFrame:
+        frame = _in_panels(pd.DataFrame(rows, columns=["scenario", "line", *columns]), design)
+        names = [curves[i] for i in frame["line"]]
+        return frame.assign(curve=style.ordered(names, list(dict.fromkeys(curves)), 45))
+
+    rows = table(points, "x", "chance", "mark")
+    plot = p9.ggplot(rows, p9.aes("x", "chance", color="curve"))
+    if limits:
+        dashed = p9.aes(yintercept="limit", color="curve")
+        plot += p9.geom_hline(dashed, table(limits, "limit"), linetype="dashed", show_legend=False)
+    plot = plot + p9.geom_line(p9.aes(group="line")) + p9.geom_point(size=1.5)
+    if len(marked := rows[rows["mark"] != ""]):
+        marked = marked.assign(mark=pd.Categorical(marked["mark"], list(MARKS.values())))
+        plot += p9.geom_point(p9.aes(shape="mark"), marked, size=4.5, color="black", fill="none")
+        plot += p9.scale_shape_manual(values=dict(zip(MARKS.values(), "so", strict=True)))
+    return (
+        plot
+        + p9.labs(x="Dose", y="True chance")
+        + _frame(design, len(curves), *["Dashed lines are the rule's limits."] * bool(limits))
+        + _dose_axis(design, list(design.doses))
+    )

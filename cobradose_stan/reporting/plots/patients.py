@@ -1,0 +1,89 @@
+"""Plots of the data alone."""
+
+import numpy as np
+import pandas as pd
+import plotnine as p9
+
+from ...arguments import require, switch
+from ...decisions.rules import Rule
+from ...fitting.result import Fit
+from ...inference.events import EventsLike
+from ...trial.kinds import Binary, Positive
+from ...trial.status import ABOVE, BELOW, MISSING, OBSERVED
+from ...trial.trial import Trial
+from . import style
+from .by_dose import dose_panels
+from .thresholds import events_to_mark, thresholds
+
+MARKS = {OBSERVED: ("measured", "o"), BELOW: ("below this", "<"), ABOVE: ("above this", ">")}
+
+
+def plot_data(
+    trial: Trial | Fit, events: EventsLike | Rule = None, *, log: bool = True
+) -> p9.ggplot:
+    """Plot every patient's values, by dose and endpoint.
+
+    Parameters
+    ----------
+    trial : Trial or Fit
+    events : optional
+        As for `Fit.predict`, or a `Rule`. Their thresholds are drawn as dashed lines.
+    log : bool
+        Whether positive endpoints and titres have logarithmic axes.
+
+    Returns
+    -------
+    plotnine.ggplot
+
+    Examples
+    --------
+    >>> plot = cd.plot_data(cd.example_trial(), "t_cells > 1 and dc < 1")
+    """
+    trial = trial.trial if isinstance(trial, Fit) else require("trial", trial, Trial)
+    log, marked = switch("log", log), events_to_mark(events, trial)
+    if trial.endpoint_kinds != (Positive(), Positive()):
+        binary = any(isinstance(kind, Binary) for kind in trial.endpoint_kinds)
+        note = "Each mark is one patient" + ", or for a share one arm" * binary
+        return dose_panels(trial, None, log, marked, f"{note}.")
+    patient, k = np.nonzero(trial.status != MISSING)
+    doses = [trial.doses[j] for j in trial.dose_index[patient]]
+    points = pd.DataFrame({
+        "dose": style.doses(trial, doses, downward=True),
+        "endpoint": style.ordered((trial.endpoints[i] for i in k), trial.endpoints, 40),
+        "value": trial.values[patient, k],
+        "mark": [MARKS[code][0] for code in trial.status[patient, k]],
+    })  # fmt: skip
+    crowded, scale = len(trial) > 200, " (log scale)" if log else ""
+    plot = p9.ggplot(points, p9.aes("value", "dose", shape="mark"))
+    dashed = pd.DataFrame(
+        [(name, x) for k, name in enumerate(trial.endpoints) for x in thresholds(marked, trial, k)],
+        columns=["endpoint", "value"],
+    )
+    if len(dashed):
+        dashed["endpoint"] = style.ordered(dashed["endpoint"], trial.endpoints, 40)
+        plot += p9.geom_vline(
+            p9.aes(xintercept="value"), dashed, linetype="dashed", color=style.GREY
+        )
+    return (
+        plot
+        + p9.geom_jitter(
+            width=0,
+            height=0.25 if crowded else 0.12,
+            random_state=0,
+            color=style.BLUE,
+            size=1 if crowded else 2.2,
+            alpha=0.3 if crowded else 0.75,
+            show_legend=points["mark"].nunique() > 1,
+        )
+        + p9.scale_shape_manual(values=dict(MARKS.values()))
+        + style.value_axis("x", log)
+        + p9.scale_y_discrete(drop=False)
+        + p9.facet_wrap("endpoint", scales="free_x")
+        + p9.labs(x=("Ratio to baseline" if trial.is_ratio else "Value") + scale, y="Dose")
+        + style.caption(
+            trial.simulated,
+            "Each mark is one patient.",
+            *["Dashed lines are the thresholds."] * bool(len(dashed)),
+        )
+        + style.theme(7.5, 1.6 + len(trial.doses) * style.row_height(trial.doses))
+    )

@@ -1,0 +1,131 @@
+"""Each event's probability by dose, beside the share that was observed."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotnine as p9
+
+from ...decisions.rules import Rule, main_events
+from ...decisions.sense import require_rule
+from ...fitting.result import Fit, require_fit
+from ...inference.events import EventsLike, label_events
+from ...inference.grammar import in_words
+from ...inference.observed import x_of_n
+from ...trial.trial import Trial
+from . import style
+
+MODEL, OBSERVED = "model", "observed"
+# How far the model's mark lies above a dose's line, and the observed one below it.
+APART = 0.14
+
+
+def plot_probabilities(
+    fit: Fit, events: EventsLike | Rule = None, *, level: float = 0.95
+) -> p9.ggplot:
+    """Plot each event's probability by dose, with credible intervals and the observed counts.
+
+    Parameters
+    ----------
+    fit : Fit
+    events : optional
+        As for `Fit.predict`, or a `Rule`, whose response and caps are then drawn with its limits.
+    level : float
+        The credible level.
+
+    Returns
+    -------
+    plotnine.ggplot
+
+    Examples
+    --------
+    >>> fit = cd.fit(cd.example_trial(), model="general", seed=1)
+    >>> plot = cd.plot_probabilities(fit, "t_cells > 1 and dc < 1")
+    """
+    require_fit(fit)
+    rule = require_rule(events, fit.trial) if isinstance(events, Rule) else None
+    table = fit.predict(main_events(events) if isinstance(events, Rule) else events, level=level)
+    return probability_plot(table, fit.trial, level, rule)
+
+
+def rule_limits(table: pd.DataFrame, trial: Trial, rule: Rule) -> pd.DataFrame:
+    """Return each event's `limit`: the least chance of response that would do, and each cap."""
+    label: dict[Any, str] = {
+        event: name for name, event in label_events(main_events(rule), trial).items()
+    }
+    needed = [] if rule.min_probability is None else [rule.min_probability]
+    if rule.min_gain is not None:
+        response = table.loc[table["event"] == label[rule.event], "probability"]
+        needed.append(response.iloc[trial.dosing.reference()] + rule.min_gain)
+    rows = [(label[rule.event], np.clip(max(needed), 0, 1))] if needed else []
+    rows += [(label[cap.event], cap.max_probability) for cap in rule.caps]
+    return pd.DataFrame(rows, columns=["event", "limit"])
+
+
+def probability_plot(
+    table: pd.DataFrame, trial: Trial, level: float, rule: Rule | None = None, narrow: bool = False
+) -> p9.ggplot:
+    """Plot a table from `Fit.predict`. A narrow plot is for a phone."""
+    events = list(table["event"].unique())
+    columns = 1 if narrow else 3 if len(events) == 3 else min(len(events), 2)
+    titles = {e: style.text(in_words(e, trial), 34 if narrow else 72 // columns) for e in events}
+    if len(set(titles.values())) < len(events):
+        titles = {e: style.text(e, 34 if narrow else 72 // columns) for e in events}
+
+    def panels(frame: pd.DataFrame) -> pd.Categorical:
+        return pd.Categorical(frame["event"].map(titles), list(titles.values()))
+
+    rows = table.assign(
+        y=[-trial.doses.index(dose) for dose in table["dose"]],
+        panel=panels(table),
+        share=table["observed"] / table["evaluable"].where(table["evaluable"] > 0),
+        count=x_of_n(table["observed"], table["evaluable"]),
+    )
+    marks = pd.concat([
+        rows.assign(x=rows["probability"], y=rows["y"] + APART, mark=MODEL),
+        rows.assign(x=rows["share"], y=rows["y"] - APART, mark=OBSERVED).dropna(subset="x"),
+    ], ignore_index=True)  # fmt: skip
+    plot, notes = p9.ggplot(rows), [f"Lines are {100 * level:g}% credible intervals."]
+    if rule is not None and len(limits := rule_limits(table, trial, rule)):
+        dashed = limits.assign(panel=panels(limits))
+        plot += p9.geom_vline(
+            p9.aes(xintercept="limit"), dashed, linetype="dashed", color=style.GREY
+        )
+        gain = " (a gain is drawn from the control's estimate)" * (rule.min_gain is not None)
+        notes.append(f"Dashed lines are the rule's limits{gain}.")
+    labels = [style.text(trial.label(dose), 12 if narrow else 24) for dose in trial.doses]
+    row = 0.2 + 0.15 * max(label.count("\n") + 1 for label in labels)
+    room = (
+        0.03
+        * (0.9 if columns == 1 and not narrow else max(columns, 2))
+        * rows["count"].str.len().max()
+        / 2
+    )
+    return (
+        plot
+        + p9.geom_segment(
+            p9.aes("lower", f"y + {APART}", xend="upper", yend=f"y + {APART}"),
+            color=style.BLUE,
+            size=0.9,
+        )
+        + p9.geom_point(p9.aes("x", "y", color="mark", shape="mark"), marks, size=2.6)
+        + p9.geom_text(
+            p9.aes(y="y", label="count"), x=1.08, ha="left", size=8.5, color=style.ORANGE
+        )
+        + p9.scale_color_manual(values={MODEL: style.BLUE, OBSERVED: style.ORANGE})
+        + p9.scale_shape_manual(values={MODEL: "o", OBSERVED: "D"})
+        + p9.scale_x_continuous(
+            limits=(0, 1.08 + room),
+            breaks=np.linspace(0, 1, 3 if narrow or columns > 2 else 5).tolist(),
+            labels=style.percent,
+            expand=(0.03, 0),
+        )
+        + p9.scale_y_continuous(breaks=range(0, -len(labels), -1), labels=labels, expand=(0, 0.35))
+        + p9.facet_wrap("panel", ncol=columns)
+        + p9.labs(x="Chance for a future patient", y="Dose")
+        + style.caption(trial.simulated, *notes, width=42 if narrow else 110)
+        + style.theme(
+            3.8 if narrow else 7.5,
+            1.15 + 0.4 * narrow + (0.4 + len(labels) * row) * -(-len(events) // columns),
+        )
+    )

@@ -1,0 +1,1 @@
+"""Design studies: the sample size and the confidence that a rule needs."""

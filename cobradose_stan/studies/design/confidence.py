@@ -1,0 +1,85 @@
+"""Setting a rule's confidence from simulated trials."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arguments import Array
+from ...decisions.evidence import Evidence
+from ...decisions.rules import Rule
+from ...decisions.verdicts import NONE, judge
+from ...trial.doses import Doses
+from .judging import Truth, outcomes_of
+
+# Confidences are set in thousandths.
+GRID = np.arange(1, 1000) / 1000
+# How many verdicts are in memory at once.
+AT_ONCE = 2_000_000
+
+
+class Goal(NamedTuple):
+    """What a design must achieve. `design` describes each."""
+
+    false_pick_rate: float | None
+    min_confidence: float | None
+    min_success: float | None
+    success: str
+    null: tuple[str, ...]
+
+    @property
+    def is_set(self) -> bool:
+        """Whether there is a confidence to set or a size to find."""
+        return self.false_pick_rate is not None or self.min_success is not None
+
+
+def without_harm(rule: Rule, evidence: Evidence) -> Evidence:
+    """Return trials' evidence as it would be at most if the drug did no harm: no cap stops it."""
+    tally = evidence.tally
+    return evidence._replace(
+        cap_certainty=np.ones_like(evidence.cap_certainty),
+        # A utility may put the control ahead on harms alone.
+        behind=np.zeros_like(evidence.behind) if rule.utility else evidence.behind,
+        tally=tally and tally._replace(cap_observed=np.zeros_like(tally.cap_observed)),
+    )
+
+
+def _picks(rule: Rule, evidence: Evidence, doses: Doses, confidences: Array) -> Array:
+    """Return each trial's pick at each confidence, as (confidences, trials)."""
+    parts = np.array_split(confidences, 1 + len(confidences) * evidence.certainty.size // AT_ONCE)
+    picks = [judge(rule, evidence, doses, part[:, None, None]).pick for part in parts]
+    return np.concatenate(picks, dtype=np.int8)
+
+
+def best_confidence(
+    rule: Rule,
+    doses: Doses,
+    goal: Goal,
+    nulls: Sequence[Evidence],
+    working: Sequence[tuple[Evidence, Truth]] = (),
+) -> float | None:
+    """Return the confidence that serves best among those that hold the false pick rate, if any.
+
+    If k of a null's n trials are allowed a pick, a fresh trial gets one with chance at most
+    (k + 1) / (n + 1), by symmetry. That, and not k / n, is held to the rate.
+
+    Best is the most success in the hardest working scenario, then on average, and then the nearest
+    to the rule's own. With no working scenario it is the least.
+    """
+    least = goal.min_confidence or GRID[0]
+    tried = np.unique([*GRID, rule.confidence, least])
+    tried = tried[tried >= least]
+    for evidence in nulls:
+        picks = (_picks(rule, evidence, doses, tried) != NONE).sum(axis=1)
+        tried = tried[(picks + 1) / (len(evidence.certainty) + 1) <= goal.false_pick_rate]
+        if not len(tried):
+            return None
+    if not working:
+        return float(tried[0])
+    success = np.array([
+        outcomes_of(_picks(rule, evidence, doses, tried), truth)[goal.success].mean(axis=1)
+        for evidence, truth in working
+    ])  # fmt: skip
+    # The last key counts most. Rounding keeps equal sums of shares equal.
+    keys = np.abs(tried - rule.confidence), -success.mean(axis=0).round(12), -success.min(axis=0)
+    return float(tried[np.lexsort(keys)[0]])

@@ -1,0 +1,374 @@
+"""The tables of a design study, all of which come from its stored fits."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...arguments import Array, fraction
+from ...decisions.evidence import Evidence, Tally
+from ...decisions.rules import Rule, with_fields
+from ...decisions.verdicts import NONE, candidates, judge
+from ...trial.doses import Doses
+from ..running.store import Plain
+from ..running.suitability import shown_by
+from ..running.tallies import (
+    KEYS,
+    NO_DOSE,
+    accuracy_of,
+    count_fits,
+    digits,
+    precision,
+    share_and_error,
+)
+from ..scenarios.scenario import FIRST, Scenario
+from . import text
+from .confidence import GRID, Goal, best_confidence, without_harm
+from .counting import COUNTING
+from .judging import OUTCOMES, Truth, outcomes_of, truth_under
+
+Arms = tuple[int, ...]
+# The trials of each scenario at each size.
+Trials = Mapping[tuple[str, Arms], Sequence[Plain]]
+ESTIMATES = ("probability", "lower", "upper")
+
+
+def arms_text(arms: Arms) -> str:
+    """Write arm sizes as the tables' ``arms`` column has them."""
+    return ", ".join(map(str, arms))
+
+
+def evidence_of(records: Sequence[Plain], analysis: str) -> Evidence:
+    """Return an analysis's evidence, with a row per trial. A failed fit is certain of nothing."""
+    fits = [record["fits"][analysis] for record in records]
+    # Counting never fails, so it always has the shapes and the counts.
+    counted = [record["fits"][COUNTING] for record in records]
+    certainty, caps, merit = (
+        np.array([fit.get(name, np.zeros_like(counted[0][name])) for fit in fits])
+        for name in ("certainty", "cap_certainty", "merit")
+    )
+    # An earlier version stored only the expected merits, which then have to stand in.
+    behind = [fit.get("behind", own[FIRST] > own) for fit, own in zip(fits, merit, strict=True)]
+    patients, evaluable, harmed, judged = (
+        np.array([own["tally"][name] for own in counted]) for name in Tally._fields
+    )
+    by_cap = len(fits), -1, certainty.shape[1]
+    tally = Tally(patients, evaluable, harmed.reshape(by_cap), judged.reshape(by_cap))
+    return Evidence(certainty, caps.reshape(by_cap), merit, np.array(behind, float), tally)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Design:
+    """The result of `design`. Its tables fit nothing.
+
+    A fit that failed counts as a trial that picks no dose.
+
+    Attributes
+    ----------
+    scenarios : dict of name to Scenario
+    analyses : tuple of str
+        The first is the one that the design is chosen for.
+    seed : int
+    """
+
+    scenarios: Mapping[str, Scenario]
+    analyses: tuple[str, ...]
+    seed: int
+    level: float
+    given_rule: Rule
+    goal: Goal
+    truths: Mapping[str, Truth]
+    trials: Trials
+    fresh: Trials = field(default_factory=dict)
+    # What was found before the run, and the call or the command and plan.
+    foreseen: tuple[str, ...] = ()
+    history: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def doses(self) -> tuple[Any, ...]:
+        """The dose labels, from the control or the lowest dose upward."""
+        return self.dosing.labels
+
+    @cached_property
+    def dosing(self) -> Doses:
+        """The doses and their roles, as rules use them."""
+        return next(iter(self.scenarios.values())).dosing
+
+    @property
+    def _working(self) -> list[str]:
+        return [n for n, t in self.truths.items() if t.right.any() and n not in self.goal.null]
+
+    @cached_property
+    def _useless(self) -> list[str]:
+        """The nulls that stay null without their harms, if a cap or a utility heeds those."""
+        rule = self.given_rule
+        if not (rule.has_criteria and (rule.caps or rule.utility)):
+            return []
+        # One that was named as null may owe that to its harms alone.
+        truths = {name: truth_under(rule, self.scenarios[name]) for name in self.goal.null}
+        return [
+            n for n, t in truths.items() if not (t.responds & ~t.acceptable & ~t.excluded).any()
+        ]
+
+    def _harmless(self, trials: Trials, arms: Arms, analysis: str) -> list[Evidence]:
+        each = (evidence_of(trials[name, arms], analysis) for name in self._useless)
+        return [without_harm(self.given_rule, evidence) for evidence in each]
+
+    @property
+    def _sizes(self) -> list[Arms]:
+        return sorted(dict.fromkeys(arms for _, arms in self.trials), key=sum)
+
+    @cached_property
+    def _confidences(self) -> dict[tuple[Arms, str], float | None]:
+        """Each size and analysis's confidence, or None if none meets the false pick rate."""
+        return {(a, name): self._confidence(a, name) for a in self._sizes for name in self.analyses}
+
+    def _confidence(self, arms: Arms, analysis: str) -> float | None:
+        if self.goal.false_pick_rate is None:
+            return self.given_rule.confidence
+        found = {name: evidence_of(self.trials[name, arms], analysis) for name in self.truths}
+        nulls = [found[name] for name in self.goal.null]
+        nulls += self._harmless(self.trials, arms, analysis)
+        working = [(found[name], self.truths[name]) for name in self._working]
+        return best_confidence(self.given_rule, self.dosing, self.goal, nulls, working)
+
+    def _groups(self, trials: Trials) -> Iterator[tuple[Plain, Arms, Sequence[Plain]]]:
+        for (name, arms), records in trials.items():
+            for analysis in self.analyses:
+                keys = (name, arms_text(arms), sum(arms), analysis)
+                yield dict(zip(KEYS, keys, strict=True)), arms, records
+
+    def _picks(self, trials: Trials, confidence: float | None) -> Iterator[tuple[Plain, Array]]:
+        for keys, arms, records in self._groups(trials):
+            own = self._confidences[arms, keys["analysis"]] or float(GRID[-1])
+            own = own if confidence is None else fraction("confidence", confidence)
+            evidence = evidence_of(records, keys["analysis"])
+            yield (
+                keys | {"confidence": own},
+                judge(self.given_rule, evidence, self.dosing, own).pick,
+            )
+
+    def _outcomes(self, trials: Trials, confidence: float | None = None) -> pd.DataFrame:
+        rows = []
+        for row, picks in self._picks(trials, confidence):
+            for name, found in outcomes_of(picks, self.truths[row["scenario"]]).items():
+                row[name], row[f"{name}_mcse"] = share_and_error(found)
+            rows.append(row | {"trials": len(picks)})
+        return pd.DataFrame(rows)
+
+    def truth(self) -> pd.DataFrame:
+        """Return the rule applied to the truth: ``scenario, dose, probability, ..., verdict``.
+
+        Each cap adds ``cap_1_probability`` and so on, and a utility adds ``utility``. A verdict is
+        "control", "right", "acceptable", "ineffective", "unsafe" or "excluded".
+        """
+        tables = []
+        for name, truth in self.truths.items():
+            response = np.nan if self.given_rule.event is None else truth.response
+            columns = {"scenario": name, "dose": list(self.doses), "probability": response}
+            columns |= {f"cap_{i}_probability": p for i, p in enumerate(truth.harms, start=1)}
+            columns |= {"utility": truth.merit} if self.given_rule.utility else {}
+            tables.append(pd.DataFrame(columns).assign(verdict=truth.verdicts()))
+        return pd.concat(tables, ignore_index=True)
+
+    def outcomes(self, confidence: float | None = None) -> pd.DataFrame:
+        """Return how often the pick is ``right, acceptable, ineffective, unsafe`` or ``none``.
+
+        There is a row per ``scenario, arms, patients, analysis``, with the ``confidence`` used, and
+        an ``_mcse`` beside each share. The last four shares sum to 1. Where the truth has no
+        acceptable dose, it is right to pick none.
+
+        Parameters
+        ----------
+        confidence : float, optional
+            Another confidence to try, in place of the rule's or the one that was set.
+        """
+        return self._outcomes(self.trials, confidence)
+
+    def selection(self, confidence: float | None = None) -> pd.DataFrame:
+        """Return how often each dose or none is picked: ``selected, proportion, mcse, trials``.
+
+        Parameters
+        ----------
+        confidence : float, optional
+            As for `outcomes`.
+        """
+        places = np.flatnonzero(candidates(self.given_rule, self.dosing)).tolist()
+        options = {**{j: self.doses[j] for j in places}, NONE: NO_DOSE}
+        rows = [
+            (*keys.values(), label, *share_and_error(picks == j), len(picks))
+            for keys, picks in self._picks(self.trials, confidence)
+            for j, label in options.items()
+        ]
+        columns = [*KEYS, "confidence", "selected", "proportion", "mcse", "trials"]
+        return pd.DataFrame(rows, columns=columns)
+
+    def accuracy(self) -> pd.DataFrame:
+        """Return the bias and coverage of the chance of response, as `OperatingCharacteristics`.
+
+        A rule with no response gets those of its first event.
+        """
+        rows = []
+        for keys, _, records in self._groups(self.trials):
+            fits = [record["fits"][keys["analysis"]] for record in records]
+            for j, true in enumerate(self.truths[keys["scenario"]].response):
+                own = keys | {"dose": self.doses[j], "truth": true}
+                rows += [own | {n: fit[n][j] for n in ESTIMATES if n in fit} for fit in fits]
+        table = accuracy_of(pd.DataFrame(rows, columns=[*KEYS, "dose", "truth", *ESTIMATES]))
+        # As in `outcomes`, a share of 0 or 1 is not certain.
+        return table.assign(coverage_mcse=table["coverage_mcse"].clip(lower=1 / table["trials"]))
+
+    def fits(self) -> pd.DataFrame:
+        """Return how many fits converged, did not, failed or were retried, fresh ones included.
+
+        ``unsuited`` counts the trials that the priors suit so badly that `Fit.recommend` would call
+        its answer unreliable.
+        """
+        rows = [
+            keys | record["fits"][keys["analysis"]]
+            for trials in (self.trials, self.fresh)
+            for keys, _, records in self._groups(trials)
+            for record in records
+            if keys["analysis"] != COUNTING
+        ]
+        each = pd.DataFrame(rows, columns=[*KEYS, "status", "attempts", "unsuited"])
+        unsuited = each["unsuited"].eq(True).groupby([each[key] for key in KEYS], sort=False).sum()
+        return count_fits(each, KEYS).assign(unsuited=unsuited.to_numpy())
+
+    def _summary(self, trials: Trials) -> pd.DataFrame:
+        goal, rule, rows = self.goal, self.given_rule, []
+        table = self._outcomes(trials).assign(picks=lambda t: 1 - t["none"])
+        arms_of = {arms_text(arms): arms for arms in self._sizes}
+        for _, own in table.groupby(["patients", "arms", "analysis"], sort=False):
+            row = own.iloc[0][[*KEYS[1:], "confidence"]].to_dict()
+            arms, analysis = arms_of[row["arms"]], row["analysis"]
+            nulls = own[own["scenario"].isin(goal.null)].nlargest(1, "picks")
+            others = own[own["scenario"].isin(self._working)].nsmallest(1, goal.success)
+            row["false_pick"], row["false_pick_mcse"] = nulls[["picks", "none_mcse"]].max()
+            shares = others[[goal.success, f"{goal.success}_mcse"]]
+            row["success"], row["success_mcse"] = shares.max()
+            row["hardest_scenario"] = "".join(others["scenario"])
+            more = {"false_pick_trials": nulls["trials"].max()}
+            more["success_trials"] = others["trials"].max()
+            if rule.caps:
+                riskiest = own.nlargest(1, "unsafe").iloc[0]
+                row |= riskiest[["unsafe", "unsafe_mcse"]].to_dict()
+                row["riskiest_scenario"] = riskiest["scenario"]
+                more["unsafe_trials"] = riskiest["trials"]
+            if harmless := self._harmless(trials, arms, analysis):
+                each = (judge(rule, e, self.dosing, row["confidence"]).pick for e in harmless)
+                worst = max((picks != NONE for picks in each), key=np.mean)
+                more["harmless_pick"], more["harmless_pick_mcse"] = share_and_error(worst)
+                more["harmless_pick_trials"] = len(worst)
+            is_set = self._confidences[arms, analysis] is not None
+            falls_short = goal.min_success is not None and row["success"] < goal.min_success
+            rows.append(row | {"enough": is_set and not falls_short} | more)
+        return pd.DataFrame(rows).sort_values("patients", kind="stable", ignore_index=True)
+
+    def sizes(self) -> pd.DataFrame:
+        """Return each size and analysis's ``confidence``, and its worst figures in any scenario.
+
+        Those are ``false_pick``, among the null scenarios, and ``success`` in the
+        ``hardest_scenario``. Caps add ``unsafe`` in the ``riskiest_scenario``, and
+        ``harmless_pick``: the false picks if the useless drug did no harm either. Each has its
+        ``_mcse`` and its ``_trials``. ``enough`` says whether the goals are met.
+        """
+        return self._summary(self.trials)
+
+    def confirmation(self) -> pd.DataFrame:
+        """Return `outcomes` on fresh trials, which played no part in any choice.
+
+        They are at `arms`, or at the largest size if none is enough. Without a goal, or
+        with ``confirm=False``, the table is empty.
+        """
+        return self._outcomes(self.fresh) if self.fresh else self.outcomes().iloc[:0]
+
+    @cached_property
+    def arms(self) -> Arms | None:
+        """The smallest arms that meet the goals, or None if none do or no size was asked for."""
+        if self.goal.min_success is None:
+            return None
+        table = self.sizes()
+        enough = set(table["arms"][table["enough"] & (table["analysis"] == self.analyses[0])])
+        return next((arms for arms in self._sizes if arms_text(arms) in enough), None)
+
+    @property
+    def shown_arms(self) -> Arms:
+        """`arms`, or else the largest that were tried."""
+        return self.arms or self._sizes[-1]
+
+    @property
+    def is_tuned(self) -> bool:
+        """Whether a confidence was found for `shown_arms` that meets the false pick rate."""
+        confidence = self._confidences[self.shown_arms, self.analyses[0]]
+        return self.goal.false_pick_rate is not None and confidence is not None
+
+    @property
+    def rule(self) -> Rule:
+        """The rule, with the confidence that was set for `shown_arms`."""
+        confidence = self._confidences[self.shown_arms, self.analyses[0]]
+        return with_fields(self.given_rule, confidence=confidence or float(GRID[-1]))
+
+    @cached_property
+    def _findings(self) -> text.Findings:
+        table = self._summary(self.fresh or self.trials)
+        own = (table["analysis"] == self.analyses[0]) & (
+            table["arms"] == arms_text(self.shown_arms)
+        )
+        return text.Findings(
+            false_pick_rate=self.goal.false_pick_rate,
+            min_success=self.goal.min_success,
+            success=self.goal.success,
+            null=self.goal.null,
+            given_confidence=self.given_rule.confidence,
+            arms=self.shown_arms,
+            found=self.arms is not None,
+            is_set=self.is_tuned,
+            is_fresh=bool(self.fresh),
+            figures=table[own].iloc[0].to_dict(),
+        )
+
+    @property
+    def answer(self) -> list[str]:
+        """The size and the confidence in a sentence, and then how they fare."""
+        return text.answer(self._findings)
+
+    @cached_property
+    def cautions(self) -> tuple[str, ...]:
+        """Reasons to doubt the design."""
+        accuracy = self.accuracy()
+        found = [
+            *self.foreseen,
+            *shown_by(accuracy[accuracy["analysis"] != COUNTING], self.level),
+            *text.cautions(self._findings),
+            *text.poor_fits(self.fits()),
+            *text.few_trials(min(map(len, self.trials.values()))),
+            *text.assumed_control(self.given_rule, self.dosing),
+        ]
+        return tuple(found)
+
+    def __repr__(self) -> str:
+        shown = self.confirmation() if self.fresh else self.outcomes()
+        columns = ["scenario", "arms", "analysis", "confidence", *OUTCOMES]
+        sizes = self.sizes().filter(regex="^(?!.*_mcse|.*_trials|riskiest|patients)")
+        sizes = sizes if self.goal.is_set else sizes.drop(columns="enough")
+        as_text: dict[str, Any] = {
+            "index": False,
+            "float_format": f"{{:.{2 + digits(shown['trials'].min())}f}}".format,
+            "formatters": {"confidence": "{:.3f}".format},
+            "na_rep": "",
+        }
+        lines = [
+            *self.answer,
+            *(f"Caution: {caution}" for caution in self.cautions),
+            f"Rule: {self.rule}.",
+            f"\nSimulated trials; seed {self.seed}. Each size, in its worst scenarios:",
+            sizes.to_string(**as_text),
+            "\nHow often each kind of dose is picked" + " in fresh trials" * bool(self.fresh) + ":",
+            shown[columns].to_string(**as_text),
+            precision(shown),
+        ]
+        return "\n".join(lines)

@@ -1,0 +1,228 @@
+"""A design study: simulate each scenario at each size, then confirm the choice on fresh trials."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from ...arguments import as_list, fraction, switch, whole_number
+from ...decisions.rules import Rule
+from ...decisions.sense import require_rule
+from ...engines.choice import choose_engine
+from ...errors import PriorWarning, listed, quoted, warn
+from ...files import PathLike
+from ...provenance import call_text
+from ..running.cells import analyses_of, merged_options, sized_scenarios
+from ..running.runner import Running, open_study
+from ..running.suitability import foreseen
+from ..scenarios.scenario import Scenario
+from ..scenarios.simulation import simulate_trial
+from .confidence import Goal
+from .counting import COUNTING
+from .judging import Truth, truth_under
+from .result import Arms, Design
+from .text import SUCCESS
+from .trials import ForDecisions, Simulator
+
+DRAWS = 200
+
+
+def _alike(sized: Mapping[tuple[str, Arms], Scenario]) -> dict[str, Scenario]:
+    """Return the scenarios by name, if they are all of one trial."""
+    if not sized:
+        raise ValueError("There is nothing to simulate: scenarios or sample_sizes is empty.")
+    named = {name: scenario for (name, _), scenario in sized.items()}
+    (first, model), *others = named.items()
+    for name, scenario in others:
+        same = {
+            "doses": scenario.doses == model.doses,
+            "control": scenario.dosing == model.dosing,
+            "endpoints": scenario.endpoints == model.endpoints,
+            "kinds": [*map(str, scenario.endpoint_kinds)] == [*map(str, model.endpoint_kinds)],
+            "arm sizes": (name, model.arms) in sized,
+        }
+        if differing := [what for what, alike in same.items() if not alike]:
+            raise ValueError(
+                f"The scenarios {quoted(first)} and {quoted(name)} differ in their "
+                f"{differing[0]}. A design's scenarios must all be of one trial."
+            )
+    return named
+
+
+def _checked(goal: Goal, rule: Rule, truths: Mapping[str, Truth], null_trials: int) -> Goal:
+    """Return the goal, unless these scenarios and this rule cannot serve it."""
+    if unknown := [name for name in goal.null if name not in truths]:
+        raise ValueError(
+            f"null names {quoted(unknown[0])}, but the scenarios are {listed(truths)}."
+        )
+    if not isinstance(goal.success, str) or goal.success not in SUCCESS:
+        raise ValueError(f'success must be "acceptable" or "right", not {goal.success!r}.')
+    if goal.false_pick_rate is not None:
+        least = math.ceil(1 / fraction("false_pick_rate", goal.false_pick_rate))
+        if not rule.has_criteria:
+            raise ValueError(
+                "This rule asks nothing of the response, so no confidence limits its false picks. "
+                "Give it a min_gain or a min_probability, or leave out false_pick_rate."
+            )
+        if not goal.null:
+            raise ValueError(
+                "false_pick_rate needs a null scenario, and in each of these some dose responds "
+                "well enough. Add a flat one, or name those that are null with null."
+            )
+        if null_trials < least:
+            raise ValueError(f"That false_pick_rate needs at least {least} trials, and far more.")
+    if goal.min_confidence is not None:
+        fraction("min_confidence", goal.min_confidence)
+        if goal.false_pick_rate is None:
+            raise ValueError("min_confidence goes with false_pick_rate. Give that, or drop it.")
+    if goal.min_success is not None:
+        fraction("min_success", goal.min_success)
+        if not any(t.right.any() and name not in goal.null for name, t in truths.items()):
+            raise ValueError(
+                "min_success needs a scenario in which some dose truly meets the rule, and none "
+                "does. Give a larger effect, or ask less in the rule."
+            )
+    return goal
+
+
+def design(
+    scenarios: Scenario | Sequence[Scenario] | Mapping[str, Scenario],
+    rule: Rule,
+    *,
+    sample_sizes: Sequence[int | Sequence[int]] | None = None,
+    false_pick_rate: float | None = None,
+    min_confidence: float | None = None,
+    min_success: float | None = None,
+    success: str | None = None,
+    null: Sequence[str] | None = None,
+    confirm: bool = True,
+    analyses: Mapping[str, Mapping[str, Any]] | None = None,
+    counting: bool = True,
+    trials: int = 500,
+    null_trials: int | None = None,
+    level: float = 0.95,
+    engine: str = "embedded",
+    draws: int = DRAWS,
+    seed: int | None = None,
+    executor: Any = None,
+    workers: int | None = None,
+    store: PathLike | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> Design:
+    """Find how many patients a rule needs, and how often it picks well or badly.
+
+    Parameters
+    ----------
+    scenarios : Scenario, sequence, or mapping of name to Scenario
+        Fixed truths, with the same doses and endpoints. `Scenario.shapes` makes the usual ones.
+    rule : Rule
+    sample_sizes : sequence, optional
+        Each is a number of patients per arm, or a sequence of arm sizes.
+    false_pick_rate : float, optional
+        Set the rule's confidence, for each size and analysis, so that the chance of picking a dose
+        is at most this in every null scenario, even if no cap were to stop it. Among those that
+        achieve that, it takes the one with most success in the hardest other scenario. Caps keep
+        their own confidences.
+    min_confidence : float, optional
+        The least that it may be set to, such as 0.5.
+    min_success : float, optional
+        Find the smallest size at which the chance of success is at least this, in every other
+        scenario that has an acceptable dose.
+    success : {"acceptable", "right"}, optional
+        Whether any dose that truly qualifies is a success, or only the one that the rule would pick
+        if it knew the truth. By default any, unless the rule asks nothing of the response.
+    null : sequence of str, optional
+        The null scenarios. By default those in which no dose truly responds well enough.
+    confirm : bool
+        Whether to try the confidence and the size that were found on fresh trials.
+    analyses : mapping of name to options, optional
+        As for `operating_characteristics`. The design is chosen for the first.
+    counting : bool
+        Whether to show the same rule applied to each arm's own counts, with no model.
+    trials, null_trials : int
+        Simulated trials at each size, for each scenario and for each null one. By default a null
+        scenario has twice as many, since the confidence rests on it.
+    level : float
+        The credible level whose coverage is measured.
+    draws : int
+        Draws in each of a fit's two chains.
+    engine, seed, executor, workers, progress : optional
+        As for `calibrate`.
+    store : path, optional
+        Each trial is written here as it finishes. A later call reuses them all, even with other
+        confidences, goals, sizes or scenarios.
+    **options
+        `priors`, `marginals`, `copulas`, `invert` and `model`, as for `fit`.
+
+    Returns
+    -------
+    Design
+
+    Examples
+    --------
+    >>> base = cd.Scenario((4, 4, 4), outcomes={"ifng": cd.Outcome(median=1, cv=0.6)})
+    >>> rule = cd.Rule("ifng > 2", min_gain=0.2)
+    >>> study = cd.design(base.shapes({"ifng": 4}), rule, trials=2, seed=1)  # use 500 or more
+    >>> study.truth().query("verdict == 'right'")["dose"].tolist()
+    [1, 1, 1]
+    """
+    confirm = switch("confirm", confirm)
+    trials = whole_number("trials", trials, most=10**6)
+    null_trials = whole_number("null_trials", 2 * trials if null_trials is None else null_trials)
+    sized = {(name, tuple(s.arms)): s for name, s in sized_scenarios(scenarios, sample_sizes)}
+    named = _alike(sized)
+    first = next(iter(named.values()))
+    require_rule(rule, simulate_trial(first, seed=0))
+    stated = [] if null is None else as_list(null, "null")
+    truths = {name: truth_under(rule, own, name in stated) for name, own in named.items()}
+    nulls = (
+        [n for n, truth in truths.items() if not truth.responds.any()] if null is None else stated
+    )
+    if success is None:
+        success = "acceptable" if rule.has_criteria else "right"
+    goal = Goal(false_pick_rate, min_confidence, min_success, success, tuple(nulls))
+    goal = _checked(goal, rule, truths, null_trials)
+
+    plans = analyses_of(merged_options(analyses or {"": {}}, options), choose_engine(engine), first)
+    plans = {name or f"{plan.model.name} model": plan for name, plan in plans.items()}
+    if COUNTING in plans:
+        raise ValueError(f'"{COUNTING}" is the comparator\'s name. Give your analysis another.')
+    effort = ForDecisions(whole_number("draws", draws, least=8, most=10**6))
+    simulator = Simulator(rule, fraction("level", level), plans, effort)
+    shown = (*plans, *[COUNTING] * switch("counting", counting))
+    early = [
+        message
+        for name, scenario in named.items()
+        for analysis, plan in plans.items()
+        for message in foreseen(name, scenario, analysis, plan.model)
+    ]
+    for message in early:
+        warn(message, PriorWarning)
+
+    counts = {name: null_trials if name in goal.null else trials for name in named}
+    asked = {"sample_sizes": sample_sizes, **goal._asdict(), "confirm": confirm}
+    asked |= {"analyses": analyses, **options}
+    asked |= {"trials": trials, "null_trials": null_trials, "level": level, "counting": counting}
+    call = partial(call_text, design, "scenarios", rule=rule, **asked, engine=engine, draws=draws)
+    running = Running(trials, seed, executor, workers, store, progress)
+    with open_study(simulator.settings(first), running) as study:
+        result = Design(
+            scenarios=named,
+            analyses=shown,
+            seed=study.settings["seed"],
+            level=level,
+            given_rule=rule,
+            goal=goal,
+            truths=truths,
+            trials=simulator.run(study, sized, counts),
+            foreseen=tuple(early),
+            history={"call": call(seed=study.settings["seed"])},
+        )
+        if confirm and goal.is_set:
+            chosen = {key: s for key, s in sized.items() if key[1] == result.shown_arms}
+            result = replace(result, fresh=simulator.run(study, chosen, counts, fresh=True))
+    for message in result.cautions[len(early) :]:
+        warn(message, UserWarning)
+    return result

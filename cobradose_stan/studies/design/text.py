@@ -1,0 +1,186 @@
+"""A design's answer and its cautions, in words that a protocol reviewer can read."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...decisions.rules import Rule
+from ...errors import joined, quoted
+from ...trial.doses import Doses
+from ..running.tallies import share_in_words, share_interval
+
+# Fewer unconverged fits than this cannot move a result by more than its Monte Carlo error.
+UNCONVERGED_SHARE = 0.02
+UNSUITED_SHARE = 0.05
+# With fewer trials than this, a share can be out by ten points.
+FEW_TRIALS = 100
+SUCCESS = {"acceptable": "an acceptable dose", "right": "the right dose"}
+
+
+class Findings(NamedTuple):
+    """The goals, and how the first analysis fares.
+
+    `figures` is a row of `Design.sizes` at `arms`, from fresh trials if `is_fresh`. `found`
+    says that the goals are met there, and `is_set` that some confidence meets the false pick rate.
+    """
+
+    false_pick_rate: float | None
+    min_success: float | None
+    success: str
+    null: tuple[str, ...]
+    given_confidence: float
+    arms: tuple[int, ...]
+    found: bool
+    is_set: bool
+    is_fresh: bool
+    figures: Mapping[str, Any]
+
+
+def size_in_words(arms: tuple[int, ...]) -> str:
+    """Write a sample size with its arms."""
+    each = f"{arms[0]} an arm" if len(set(arms)) == 1 else f"arms of {joined(map(str, arms))}"
+    return f"{sum(arms)} patients ({each})"
+
+
+def _share(figures: Mapping[str, Any], name: str) -> str:
+    return share_in_words(figures[name], figures[f"{name}_trials"], " (95% interval ")
+
+
+def answer(findings: Findings) -> list[str]:
+    """Return the headline, and the sentences that go under it."""
+    size, figures = size_in_words(findings.arms), findings.figures
+    rule = f"a rule that asks for {100 * figures['confidence']:g}% certainty"
+    if findings.found:
+        lines = [
+            f"The smallest size that is enough is {size}" + f", with {rule}" * findings.is_set + "."
+        ]
+    elif findings.min_success:
+        lines = [f"None of the sizes tried is enough. The largest is {size}."]
+    elif findings.is_set:
+        lines = [f"With {size}, false picks are rare enough under {rule}."]
+    else:
+        lines = [f"These figures are for {size}. No sample size was sought."]
+    trials = "fresh simulated trials" if findings.is_fresh else "simulated trials"
+    if not np.isnan(figures["false_pick"]):
+        goal = findings.false_pick_rate
+        lines.append(
+            f"If the drug does not work ({', '.join(map(quoted, findings.null))}), a dose is still "
+            f"picked in {_share(figures, 'false_pick')} of {trials} of that size."
+        )
+        if "harmless_pick" in figures:
+            harmless = _share(figures, "harmless_pick")
+            lines[-1] += f" If it does no harm either, that can reach {harmless}."
+        if goal:
+            lines[-1] += f" The goal was at most {100 * goal:g}%."
+    if findings.is_set and figures["confidence"] != findings.given_confidence:
+        lines[-1] += (
+            f" The rule's certainty was set to {100 * figures['confidence']:g}%, in place of "
+            f"{100 * findings.given_confidence:g}%, as the best of those that meet it."
+        )
+    if not np.isnan(figures["success"]):
+        goal = findings.min_success
+        lines.append(
+            f"If it works, {SUCCESS[findings.success]} is picked in {_share(figures, 'success')} "
+            f"of {trials} of the hardest scenario, {quoted(figures['hardest_scenario'])}."
+            + (f" The goal was at least {100 * goal:g}%." if goal else "")
+        )
+    if figures.get("unsafe"):
+        lines.append(
+            f"An unsafe dose is picked in {_share(figures, 'unsafe')} of {trials} of the riskiest "
+            f"scenario, {quoted(figures['riskiest_scenario'])}."
+        )
+    return lines
+
+
+def cautions(findings: Findings) -> list[str]:
+    """Say where a goal is not met, or is not borne out by the fresh trials."""
+    figures, rate, least = findings.figures, findings.false_pick_rate, findings.min_success
+    found = []
+    if np.isnan(figures["success"]):
+        found.append(
+            "No scenario has an acceptable dose, so nothing shows that the trial could succeed. "
+            "Check the direction of the event, and the size of the effect."
+        )
+    if rate and not findings.is_set:
+        found.append(
+            f"No confidence below 100% keeps false picks to {100 * rate:g}%. Ask more of the "
+            "response, or try a larger size."
+        )
+    elif rate and figures["confidence"] < 0.5:
+        found.append(
+            f"A confidence of {100 * figures['confidence']:g}% is enough to keep false picks rare, "
+            "but lets a dose qualify that more likely than not falls short. Consider a higher one. "
+            "Setting min_confidence=0.5 gives that, and refits nothing."
+        )
+    picks = [name for name in ("false_pick", "harmless_pick") if name in figures]
+    if (
+        rate
+        and findings.is_set
+        and any(figures[n] - 2 * figures[f"{n}_mcse"] > rate for n in picks)
+    ):
+        found.append(
+            "The fresh trials do not confirm the false pick rate. Simulate more null trials."
+        )
+    if not least:
+        return found
+    if (findings.is_set or not rate) and not findings.found and figures["success"] >= least:
+        found.append(
+            "The fresh trials reach the chance of success, but those on which the size was sought "
+            "did not, so this size is borderline. Simulate more trials, or try a larger one."
+        )
+    elif findings.found and figures["success"] < least:
+        clearly = figures["success"] + 2 * figures["success_mcse"] < least
+        by = "more" if clearly else "less"
+        found.append(
+            f"The fresh trials fall short of the chance of success, by {by} than two Monte Carlo "
+            "errors. Take a larger size, or simulate more trials."
+        )
+    return found
+
+
+def few_trials(trials: int) -> list[str]:
+    """Say if there are too few trials to rely on."""
+    lower, upper = share_interval(0.5, trials)
+    text = (
+        f"With only {trials} simulated trials of a scenario these figures are rough: 50% could be "
+        f"anything from {lower:.0%} to {upper:.0%}. Simulate 500 or more before you rely on them."
+    )
+    return [text] if trials < FEW_TRIALS else []
+
+
+def assumed_control(rule: Rule, doses: Doses) -> list[str]:
+    """Say what was made of a first arm that is no placebo."""
+    role = "can be picked" if rule.min_gain is None else "is the one over which gains are measured"
+    text = (
+        f"No control was named and no arm is a placebo, so {quoted(doses.labels[0])} was assumed "
+        f"to be a dose. Caps apply to it, and it {role}. Name a control with control=, or pass "
+        "control=False if there is none."
+    )
+    return [text] if doses.assumed else []
+
+
+def poor_fits(fits: pd.DataFrame) -> list[str]:
+    """Say where fits failed, or many were unsuited or did not converge, from `Design.fits`."""
+    found = []
+    for name, own in fits.groupby("analysis", sort=False):
+        trials, unconverged, failed = own[["trials", "unconverged", "failed"]].sum()
+        if failed:
+            found.append(
+                f"The analysis {quoted(name)} failed on {failed:,} of {trials:,} trials, which "
+                "count as picking no dose. A stored study holds each reason."
+            )
+        worst = own.loc[(own["unsuited"] / own["trials"]).idxmax()]
+        if (share := worst["unsuited"] / worst["trials"]) > UNSUITED_SHARE:
+            found.append(
+                f"The analysis {quoted(name)} would give no dose for {share:.0%} of the trials of "
+                f"{quoted(worst['scenario'])}, as its priors do not suit them. Their picks are "
+                "counted all the same. Choose other priors, or another model."
+            )
+        if unconverged > UNCONVERGED_SHARE * trials:
+            found.append(
+                f"The analysis {quoted(name)} had not converged on {unconverged:,} of {trials:,} "
+                "trials, which are used as they are. More draws= may help."
+            )
+    return found

@@ -1,0 +1,1 @@
+"""What every study shares: the trial loop, the workers, the store and the tallies."""

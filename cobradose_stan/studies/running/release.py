@@ -1,0 +1,45 @@
+"""Which code of this package is running, so that one study never mixes two without a record."""
+
+import hashlib
+import platform
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import TypeVar
+
+from ... import _version
+from ...engines.program import STAN_FOLDER
+from ...errors import SetupError
+
+T = TypeVar("T")
+PACKAGE = Path(_version.__file__).parent
+
+
+@cache
+def this_release() -> str:
+    """Return the version and a checksum of the code, since many commits share one version."""
+    digest = hashlib.sha256()
+    for folder, pattern in ((PACKAGE, "*.py"), (STAN_FOLDER, "*.stan")):
+        names = {
+            path.relative_to(folder).with_suffix("").parts: path for path in folder.rglob(pattern)
+        }
+        for name in sorted(names):
+            # Editors' stray copies and Windows' line endings make no other version.
+            if all(part.isidentifier() for part in name):
+                digest.update(names[name].read_bytes().replace(b"\r\n", b"\n"))
+    return f"{_version.__version__}+{digest.hexdigest()[:12]}"
+
+
+def run_on(release: str, job: Callable[[], T]) -> T:
+    """Run a job on a worker, unless the worker has other code than the study's caller."""
+    if this_release() != release:
+        raise SetupError(
+            f"A worker on {platform.node()} has cobradose-stan {this_release()}, but the study was "
+            f"started with version {release}. Install the same on both, then restart Python and "
+            "the workers."
+        )
+    try:
+        return job()
+    except SetupError as error:
+        # The user's own machine may well be sound.
+        raise SetupError(f"A worker on {platform.node()} cannot run trials. {error}") from error

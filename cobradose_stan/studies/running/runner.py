@@ -1,0 +1,135 @@
+"""The one runner of simulated trials."""
+
+import hashlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arguments import resolve_seed, switch, whole_number
+from ...errors import EngineError, SetupError, warn
+from ...files import PathLike
+from ...progress import progress_bar
+from .pools import WorkersLost, open_pool, results_of
+from .store import Key, Plain, open_store, plain
+
+# Simulates and analyses one trial. It travels to the workers, and returns a few plain values.
+Task = Callable[[np.random.Generator], Plain]
+# A trial that always kills its worker must not go on for ever.
+RESTARTS = 5
+
+
+class Running(NamedTuple):
+    """How many trials to run and where. `calibrate` describes each."""
+
+    trials: int
+    seed: int | None
+    executor: Any = None
+    workers: int | None = None
+    store: PathLike | None = None
+    progress: bool = True
+
+
+def stream_of(seed: int, cell: str, *trial: int) -> np.random.Generator:
+    """Return a stream that depends on a cell's name and a trial's number, and not on the run."""
+    name = int.from_bytes(hashlib.sha256(cell.encode()).digest()[:4])
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(name, *trial)))
+
+
+def _run_one(task: Task, seed: int, cell: str, trial: int) -> Plain:
+    return {"cell": cell, "trial": trial, **plain(task(stream_of(seed, cell, trial)))}
+
+
+@dataclass(frozen=True)
+class Study:
+    """An open study: the settings in force, and the trials done so far."""
+
+    settings: Plain
+    running: Running
+    done: dict[Key, Plain]
+    add: Callable[[Plain], None]
+
+    def run(
+        self, trials: Mapping[str, int], task_of: Callable[[str], Task], purpose: str
+    ) -> list[Plain]:
+        """Return so many trials of each cell, having run those that were not done."""
+        # Cells take turns, so that an interrupted study is balanced.
+        turns = range(max(trials.values(), default=0))
+        wanted = [(cell, i) for i in turns for cell, count in trials.items() if i < count]
+        start = sum(key in self.done for key in wanted)
+        options = {"total": len(wanted), "initial": start, "unit": "trial", "smoothing": 0}
+        with progress_bar(purpose, self.running.progress, **options) as bar:
+            for restart in range(RESTARTS + 1):
+                try:
+                    self._finish(wanted, task_of, bar)
+                    break
+                except SetupError as error:
+                    raise SetupError(f"{error}\n{self._so_far(wanted)}") from error.__cause__
+                except WorkersLost as error:
+                    if self.running.executor is not None or restart == RESTARTS:
+                        raise EngineError(self._stopped(wanted, error)) from None
+                    warn("A worker was killed. Its trials are being run again.", UserWarning)
+        return [self.done[key] for key in wanted]
+
+    def _finish(self, wanted: Sequence[Key], task_of: Callable[[str], Task], bar: Any) -> None:
+        if not (todo := [key for key in wanted if key not in self.done]):
+            return
+        seed = self.settings["seed"]
+        jobs = (partial(_run_one, task_of(cell), seed, cell, trial) for cell, trial in todo)
+        with open_pool(self.running.executor, self.running.workers) as pool:
+            for record in results_of(pool, jobs):
+                self.add(record)
+                self.done[record["cell"], record["trial"]] = record
+                bar.update()
+
+    def _stopped(self, wanted: Sequence[Key], error: WorkersLost) -> str:
+        if self.running.executor is None:
+            cause = (
+                f"Workers were killed {RESTARTS + 1} times, perhaps for want of memory. "
+                "Try fewer workers=."
+            )
+        else:
+            cause = (
+                f"The cluster or executor was closed, or lost its workers ({error}). "
+                "Start it again, or run on local cores."
+            )
+        return f"{cause} {self._so_far(wanted)}"
+
+    def _so_far(self, wanted: Sequence[Key]) -> str:
+        store, finished = self.running.store, sum(key in self.done for key in wanted)
+        stopped = f"The study stopped after {finished:,} of {len(wanted):,} trials."
+        if store is None:
+            return f"{stopped} No trial was kept: pass store= so that a study can resume."
+        if not finished:
+            return stopped
+        return (
+            f"{stopped} They are kept in {store}, and the same call or command resumes from there."
+        )
+
+
+@contextmanager
+def open_study(settings: Plain, running: Running) -> Iterator[Study]:
+    """Open a study, which holds its store's lock until it is closed."""
+    whole_number("trials", running.trials, most=10**6)
+    switch("progress", running.progress)
+    if running.workers is not None:
+        whole_number("workers", running.workers, most=1024)
+        if running.executor is not None:
+            raise ValueError(
+                "workers sets the number of local processes: leave it out with executor."
+            )
+    settings = plain(settings | {"seed": resolve_seed(running.seed)})
+    with open_store(running.store, settings, running.seed is not None) as (kept, stored, add):
+        yield Study(kept, running, {(r["cell"], r["trial"]): r for r in stored}, add)
+
+
+def run_study(
+    settings: Plain, cells: Mapping[str, Task], running: Running
+) -> tuple[Plain, list[Plain]]:
+    """Run `trials` trials of each cell, skipping stored ones. Return the settings and records."""
+    with open_study(settings | {"cells": list(cells)}, running) as study:
+        trials = dict.fromkeys(cells, running.trials)
+        return study.settings, study.run(trials, cells.__getitem__, "Simulated trials")

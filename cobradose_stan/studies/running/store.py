@@ -1,0 +1,109 @@
+"""A study's file: its settings, then one line per finished trial. See docs/formats.md."""
+
+import json
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ...errors import DataError
+from ...files import PathLike, as_path, cannot_write, write_all
+from ...locks import locked
+from .release import this_release
+
+FORMAT = 1
+# On every line, and not among the settings, so that a study resumes after an upgrade.
+WRITTEN_BY = "cobradose_version"
+Plain = dict[str, Any]
+# A trial's cell and number.
+Key = tuple[str, int]
+
+
+def plain(value: Any) -> Any:
+    """Return a value as it will read back from the file."""
+    return json.loads(json.dumps(value, default=lambda item: item.tolist()))
+
+
+def read_store(path: PathLike, kind: str) -> tuple[Plain, list[Plain]]:
+    """Return a study's settings and its finished trials."""
+    try:
+        # A last line without its newline was cut off mid-write, and that trial is not finished.
+        *lines, _ = as_path(path).read_bytes().split(b"\n")
+    except OSError as error:
+        raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    header, records = {}, dict[Key, Plain]()
+    for number, line in enumerate(lines or [b""], start=1):
+        try:
+            entry = json.loads(line)
+            entry.pop(WRITTEN_BY, None)
+            if number == 1:
+                header, version = entry, entry["cobradose_study_format"]
+            elif entry != header:
+                # Joined copies of a store repeat lines, and a trial must count only once.
+                records.setdefault((entry["cell"], entry["trial"]), entry)
+        except (ValueError, KeyError, TypeError, AttributeError):
+            remedy = "Choose another path." if number == 1 else "Delete that line to run it again."
+            raise DataError(f"{path}, line {number} is not part of a study. {remedy}") from None
+    if version > FORMAT:
+        raise DataError(f"{path} is from a newer version. Upgrade cobradose-stan.")
+    if header["settings"]["kind"] != kind:
+        raise DataError(f"{path} is from {header['settings']['kind']}, not {kind}. Check the path.")
+    return header["settings"], list(records.values())
+
+
+def _line(entry: Plain) -> bytes:
+    return json.dumps(entry | {WRITTEN_BY: this_release()}).encode() + b"\n"
+
+
+def _append(path: Path, record: Plain) -> None:
+    try:
+        with path.open("ab") as file:
+            file.write(_line(record))
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:
+        raise cannot_write(path, error, "The study resumes from the trials so far.") from None
+
+
+@contextmanager
+def open_store(
+    path: PathLike | None, settings: Plain, seed_given: bool
+) -> Iterator[tuple[Plain, list[Plain], Callable[[Plain], None]]]:
+    """Yield the settings in force, the trials already done, and a function that stores one more."""
+    if path is None:
+        yield settings, [], lambda record: None
+        return
+    path = as_path(path)
+
+    def refuse(lock: str) -> None:
+        raise DataError(
+            f"Another study is writing to {path}, and holds {lock}. Wait, or choose another."
+        )
+
+    with ExitStack() as stack:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(locked(Path(f"{path}.lock"), refuse))
+        except OSError as error:
+            raise cannot_write(path, error, "No trial was run.") from None
+        if is_new := not path.exists():
+            header = _line({"cobradose_study_format": FORMAT, "settings": settings})
+            write_all({path: header}, overwrite=False)
+        stored, records = read_store(path, settings["kind"])
+        wanted = settings if seed_given else settings | {"seed": stored["seed"]}
+        if changed := [name for name in wanted if stored.get(name) != wanted[name]]:
+            raise ValueError(
+                f"{path} holds a study with other settings: {', '.join(changed)}. "
+                "Resume it with the settings on its first line, or keep this one in another store=."
+            )
+        os.truncate(path, path.read_bytes().rfind(b"\n") + 1)
+        try:
+            yield stored, records, partial(_append, path)
+        except BaseException:
+            # With no trial it is worth nothing, and would refuse a remedy such as another engine.
+            with suppress(OSError):
+                if is_new and path.read_bytes() == header:
+                    path.unlink()
+            raise

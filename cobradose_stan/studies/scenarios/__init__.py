@@ -1,0 +1,1 @@
+"""True states of the world, and trials simulated from them."""

@@ -1,0 +1,343 @@
+"""True states of the world, to simulate trials from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ...arguments import (
+    Array,
+    as_list,
+    finite_number,
+    ordered_list,
+    pair,
+    positive_number,
+    require,
+    switch,
+    whole_number,
+)
+from ...errors import listed, quoted
+from ...families.candidates import Families
+from ...families.copulas import Copula
+from ...families.marginals import Marginal
+from ...inference.draws import Draws
+from ...inference.endpoints import named_endpoints
+from ...inference.events import EventsLike, parse_events
+from ...inference.predictive import event_probabilities
+from ...models.general.draws import GeneralDraws
+from ...models.paper.candidates import Candidate
+from ...models.paper.draws import PaperDraws
+from ...models.paper.priors import Priors, require_priors, sample_prior
+from ...readers.table import MAX_PATIENTS
+from ...trial.doses import MAX_DOSES, Doses, find_dose, means_no_control
+from ...trial.kinds import Kind, Positive
+from ...trial.labels import identity, is_no_drug
+from ...trial.order import first_fall
+from .outcome import Outcome, PerDose
+from .shapes import levels_along, usual_shapes
+from .truth import truth_of
+
+S = TypeVar("S", bound="Scenario")
+PAPER_ARMS = (5, 4, 3, 4)
+# A scenario's control, if it has one, is its first arm.
+FIRST = 0
+# How many patients give the true probability of an event that is a function.
+TRUTH_PATIENTS = 100_000
+# Where each fixed parameter goes among the drawn ones.
+SLOTS = {"mean_1": ("mean", 0), "mean_2": ("mean", 1), "cv_1": ("cv", 0), "cv_2": ("cv", 1)}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A design and a truth to simulate from.
+
+    Give `outcomes` and `correlation` for endpoints of any number and kind. Or give the paper's
+    parameters for two positive ones: each is one number for all doses, one number per dose, or
+    None to draw it afresh for every trial from the hierarchy under `priors`.
+
+    Parameters
+    ----------
+    arms : sequence of int
+        Patients per dose, from the control or the lowest dose upward. By default DEN-181's.
+    mean_1, mean_2, cv_1, cv_2 : float or sequence, optional
+        Each endpoint's mean and coefficient of variation.
+    tau : float or sequence, optional
+        Kendall's tau. A negative value mirrors the copula in endpoint 1, and leaves the
+        marginals as they are.
+    marginals : str, Marginal or pair of them
+    copula : str or Copula
+    priors : Priors
+        By default `Priors.generating()`, the paper's.
+    inverted : bool
+        If True, the parameters describe 1 / y1, as in a fit with ``invert=True``.
+    doses : sequence, optional
+        Dose labels, in that order. By default 0, 1, 2, ...
+    endpoints : pair of str
+        The names of the paper's two endpoints.
+    outcomes : mapping of name to Outcome, optional
+    correlation : float or mapping
+        Between the outcomes' normal scores within a dose: one number for every pair, or a mapping
+        of pairs of names to numbers, in which a pair that is left out has 0. Another `copula`
+        than the Gaussian keeps the Kendall's tau of each endpoint with the first.
+    control : optional
+        False if there is none, or the first dose's label. As for `read_trial`, a first arm that is
+        not named here, and is no placebo or 0, is still a dose.
+    dose_order : sequence, optional
+        The same as `doses`, to confirm an order that their labels contradict.
+
+    Examples
+    --------
+    >>> outcomes = {
+    ...     "ifng": cd.Outcome(median=[1, 3, 8], cv=0.8),
+    ...     "fever": cd.Outcome("binary", rate=[0.05, 0.1, 0.4]),
+    ... }
+    >>> scenario = cd.Scenario((6, 6, 6), outcomes=outcomes, correlation=0.3)
+    """
+
+    arms: Sequence[int] = PAPER_ARMS
+    _: KW_ONLY
+    mean_1: PerDose = None
+    mean_2: PerDose = None
+    cv_1: PerDose = None
+    cv_2: PerDose = None
+    tau: PerDose = None
+    marginals: str | Marginal | Sequence[str | Marginal] = "gamma"
+    copula: str | Copula = "gaussian"
+    priors: Priors = field(default_factory=Priors.generating)
+    inverted: bool = False
+    doses: Sequence[Any] | None = None
+    endpoints: Any = ("y1", "y2")
+    outcomes: Mapping[str, Outcome] | None = field(default=None, hash=False)
+    correlation: float | Mapping[tuple[str, str], float] = field(default=0.0, hash=False)
+    control: Any = None
+    dose_order: Sequence[Any] | None = field(default=None, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "inverted", switch("inverted", self.inverted))
+        arms = tuple(whole_number("Each of arms", n) for n in ordered_list("arms", self.arms))
+        if not 2 <= len(arms) <= MAX_DOSES or sum(arms) > MAX_PATIENTS:
+            raise ValueError(
+                f"arms must give the sizes of 2 to {MAX_DOSES} arms, with at most "
+                f"{MAX_PATIENTS:,} patients in all, not {self.arms!r}."
+            )
+        labels = range(len(arms)) if self.doses is None else ordered_list("doses", self.doses)
+        doses = tuple(d.item() if isinstance(d, np.generic) else d for d in labels)
+        if not len(doses) == len(set(doses)) == len(arms):
+            raise ValueError(f"doses must hold {len(arms)} different labels, one per arm.")
+        checked = self._paper_parameters(len(arms)) if self.outcomes is None else self._outcomes()
+        for name, value in (checked | {"arms": arms, "doses": doses}).items():
+            object.__setattr__(self, name, value)
+        _check_order(self.dosing, self.control, self.dose_order)
+        draw_truth(self, np.random.default_rng(0))
+
+    @property
+    def dosing(self) -> Doses:
+        """The doses and their roles, as rules use them."""
+        return dosing_of(self.doses or (), self.control)
+
+    def _paper_parameters(self, doses: int) -> dict[str, Any]:
+        if self.correlation != 0:
+            raise ValueError("correlation goes with outcomes. With mean_1 and the like, give tau.")
+        marginals = ordered_list("marginals", self.marginals)
+        return {
+            "endpoints": named_endpoints(pair("endpoints", self.endpoints)).endpoints,
+            "marginals": pair("marginals", marginals * 2 if len(marginals) == 1 else marginals),
+            "priors": require_priors(self.priors),
+            **{name: _per_dose(name, getattr(self, name), doses) for name in (*SLOTS, "tau")},
+        }
+
+    def _outcomes(self) -> dict[str, Any]:
+        if not isinstance(self.outcomes, Mapping):
+            raise ValueError('outcomes must be a mapping, as in {"fever": Outcome("binary", ...)}.')
+        for outcome in self.outcomes.values():
+            require("Each of outcomes", outcome, Outcome)
+        defaults: dict[str, Any] = dict.fromkeys((*SLOTS, "tau"))
+        defaults |= {"inverted": False, "marginals": "gamma", "priors": Priors.generating()}
+        if clash := [
+            n for n, usual in defaults.items() if not np.array_equal(getattr(self, n), usual)
+        ]:
+            raise ValueError(
+                f"{clash[0]} describes the paper's two endpoints. With outcomes, leave it out: "
+                "each Outcome and correlation say all."
+            )
+        names = named_endpoints(list(self.outcomes)).endpoints
+        return {"outcomes": dict(self.outcomes), "endpoints": names}
+
+    @property
+    def endpoint_kinds(self) -> tuple[Kind, ...]:
+        """Each endpoint's kind."""
+        if self.outcomes is None:
+            return Positive(), Positive()
+        return tuple(outcome.endpoint_kind for outcome in self.outcomes.values())
+
+    @cached_property
+    def _fixed_truth(self) -> GeneralDraws:
+        assert self.outcomes is not None
+        copula = Families.of(copulas=[self.copula]).copulas[0]
+        return truth_of(self.outcomes, len(self.arms), self.correlation, copula)
+
+    def probabilities(self, events: EventsLike = None) -> pd.DataFrame:
+        """Return the true ``dose, event, probability`` of a scenario whose parameters are fixed.
+
+        Parameters
+        ----------
+        events : optional
+            As for `Fit.predict`. A function's probability is simulated from 100,000 patients.
+        """
+        if self.outcomes is None:
+            needed = [*SLOTS, *["tau"] * true_candidate(self).copula.has_dependence]
+            if drawn := [name for name in needed if getattr(self, name) is None]:
+                raise ValueError(f"The truth varies between trials. Fix {', '.join(drawn)} first.")
+        parsed, rng = parse_events(events, self), np.random.default_rng(0)
+        values = event_probabilities(draw_truth(self, rng), parsed, rng, patients=TRUTH_PATIENTS)
+        rows = [(dose, event.label) for dose in self.doses or () for event in parsed]
+        return pd.DataFrame(rows, columns=["dose", "event"]).assign(probability=values.ravel())
+
+    def shapes(self, largest: Mapping[str, float]) -> dict[str, Self]:
+        """Return the usual scenarios: "flat", "linear", "plateau" and "rise then fall".
+
+        The plateau and the peak are reached at the middle active dose, or the lower of two, and
+        the fall loses half of the effect. Shapes run over the doses' ranks, on the log scale unless
+        the endpoint is real or binary.
+
+        Parameters
+        ----------
+        largest : mapping of endpoint to number
+            The level where the effect is largest, in the terms of the control's: a median, mean or
+            rate. This scenario gives the control's level and the spread. Endpoints that are not
+            named stay as they are, so a side effect can rise under every shape.
+
+        Examples
+        --------
+        >>> base = cd.Scenario((6, 6, 6, 6), outcomes={"ifng": cd.Outcome(median=1, cv=0.8)})
+        >>> base.shapes({"ifng": 4})["plateau"].outcomes["ifng"].median
+        (1.0, 2.0, 4.0, 4.0)
+        """
+        if not isinstance(largest, Mapping) or not largest:
+            raise ValueError(
+                f'largest must map endpoints to levels, as in {{"y1": 4}}, not {largest!r}.'
+            )
+        made = {}
+        for shape, share in usual_shapes(len(self.arms)).items():
+            made[shape] = self
+            for name, level in largest.items():
+                made[shape] = _shaped(made[shape], name, level, share)
+        return made
+
+
+def dosing_of(doses: Sequence[Any], control: Any) -> Doses:
+    """Return the roles that a scenario gives its doses."""
+    labels = tuple(doses)
+    if means_no_control(control, labels):
+        return Doses(labels, None)
+    if control is not None and find_dose(control, labels, "control") != FIRST:
+        raise ValueError(f"doses must start with the control, {quoted(control)}.")
+    return Doses(labels, FIRST, control is None and not is_no_drug(labels[FIRST]))
+
+
+def _check_order(doses: Doses, control: Any, confirmed: Any) -> None:
+    """Refuse labels that contradict their order, since caps and picks rest on it."""
+    labels = doses.labels
+    if confirmed is not None:
+        if [*map(identity, ordered_list("dose_order", confirmed))] != [*map(identity, labels)]:
+            raise ValueError(f"dose_order must list the doses as doses does: {listed(labels)}.")
+        return
+    # A control that was named may be any amount.
+    ranked = labels[1:] if control is not None and doses.control is not None else labels
+    fall = first_fall(ranked)
+    if fall:
+        raise ValueError(
+            f"doses must run from the control or the lowest dose upward, but {quoted(fall[0])} "
+            f"comes before {quoted(fall[1])}. Reorder them, with the arms and each level. If the "
+            "order is right, give the same list as dose_order."
+        )
+
+
+def _shaped(scenario: S, name: str, largest: Any, share: Array) -> S:
+    """Return a scenario in which one endpoint follows a shape."""
+    if name not in scenario.endpoints:
+        raise ValueError(
+            f"largest names {quoted(name)}, but the endpoints are {listed(scenario.endpoints)}."
+        )
+    k = scenario.endpoints.index(name)
+    outcome = (scenario.outcomes or {}).get(name)
+    owner, terms = (
+        (outcome, ("median", "mean", "rate")) if outcome else (scenario, [f"mean_{k + 1}"])
+    )
+    given = {term: levels for term in terms if (levels := getattr(owner, term)) is not None}
+    if not given or len(set(*given.values())) > 1:
+        raise ValueError(f"To follow a shape, {quoted(name)} needs one level: the control's.")
+    ((term, (control, *_)),) = given.items()
+    kind = scenario.endpoint_kinds[k]
+    check = positive_number if kind.link == "log" and term != "mean" else finite_number
+    end = check(f"The largest level of {name}", largest)
+    # A count whose mean is 0 has no log.
+    log = kind.link == "log" and min(control, end) > 0
+    change: dict[str, Any] = {term: levels_along(share, control, end, log)}
+    if outcome is not None:
+        change = {"outcomes": {**(scenario.outcomes or {}), name: replace(outcome, **change)}}
+    return replace(scenario, **change)
+
+
+def _per_dose(name: str, given: Any, doses: int) -> tuple[float, ...] | None:
+    if given is None:
+        return None
+    values = [
+        (finite_number if name == "tau" else positive_number)(name, v)
+        for v in ordered_list(name, given)
+    ]
+    if len(values) not in (1, doses):
+        raise ValueError(f"{name} needs one value, or one for each of the {doses} doses.")
+    if name == "tau" and max(map(abs, values)) >= 1:
+        raise ValueError(f"tau must lie strictly between -1 and 1, not {given!r}.")
+    return tuple(values * (doses // len(values)))
+
+
+def true_candidate(scenario: Scenario) -> Candidate:
+    """Return the scenario's families."""
+    first, second = (Families.of([m]).marginals[0] for m in as_list(scenario.marginals))
+    return Candidate((first, second), Families.of(copulas=[scenario.copula]).copulas[0])
+
+
+def describe(scenario: Scenario) -> dict[str, Any]:
+    """Return a scenario as plain values."""
+    if scenario.outcomes is not None:
+        truth = scenario._fixed_truth
+        return {
+            "arms": scenario.arms,
+            "doses": scenario.doses,
+            "outcomes": [{"name": n, **o.to_dict()} for n, o in scenario.outcomes.items()],
+            "correlation": truth.correlation[0].tolist(),
+            "copula": truth.copulas[0].name,
+        }
+    *marginals, copula = true_candidate(scenario).names
+    return {
+        **{name: getattr(scenario, name) for name in ("arms", *SLOTS, "tau")},
+        "marginals": marginals,
+        "copula": copula,
+        "priors": scenario.priors.to_dict(),
+        **{name: getattr(scenario, name) for name in ("inverted", "doses", "endpoints")},
+    }
+
+
+def draw_truth(scenario: Scenario, rng: np.random.Generator) -> Draws:
+    """Return one trial's true parameters, as a single draw."""
+    if scenario.outcomes is not None:
+        return scenario._fixed_truth
+    values = sample_prior(scenario.priors, 1, len(scenario.arms), rng)
+    for name, (parameter, k) in SLOTS.items():
+        if (fixed := getattr(scenario, name)) is not None:
+            values[parameter][0, :, k] = fixed
+    if scenario.tau is not None:
+        values["tau"][0] = scenario.tau
+    return PaperDraws(
+        mean=values["mean"],
+        cv=values["cv"],
+        tau=values["tau"],
+        candidate=np.zeros(1, dtype=int),
+        candidates=[true_candidate(scenario)],
+        inverted=scenario.inverted,
+    )

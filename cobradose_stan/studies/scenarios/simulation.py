@@ -1,0 +1,100 @@
+"""Trials simulated from a scenario."""
+
+from typing import Any
+
+import numpy as np
+
+from ...arguments import Array, require, resolve_seed
+from ...inference.draws import Draws
+from ...inference.predictive import one_patient_each, reported
+from ...trial.kinds import Titre
+from ...trial.status import ABOVE, BELOW, MISSING, OBSERVED, is_censored
+from ...trial.trial import Trial
+from .outcome import Outcome
+from .scenario import Scenario, draw_truth
+
+
+def _as_recorded(
+    y: Array, arm: Array, outcome: Outcome, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Return values and statuses once the limits and the missing values have taken their toll."""
+    lower, upper = (np.nan if end is None else end for end in outcome.limits)
+    if outcome.resolution and outcome.endpoint_kind.link == "log":
+        # What rounds to 0 is reported as less than one step.
+        lower = np.fmax(lower, outcome.resolution)
+    missing = np.asarray(outcome.missing)
+    # A titre that is positive at the last dilution may be any higher.
+    margin = 1e-9 if isinstance(outcome.endpoint_kind, Titre) else 0
+    cases = [
+        rng.random(len(y)) < (missing[arm] if missing.size > 1 else missing),
+        y < lower * (1 - margin),
+        y > upper * (1 - margin),
+    ]
+    return np.select(cases, [np.nan, lower, upper], y), np.select(
+        cases, [MISSING, BELOW, ABOVE], OBSERVED
+    )
+
+
+def simulate(scenario: Scenario, truth: Draws, rng: np.random.Generator, source: str) -> Trial:
+    """Return a trial of the scenario's design, with the given true parameters."""
+    patients = one_patient_each(truth.take(np.zeros(max(scenario.arms), dtype=int)), rng)
+    latent = np.concatenate([patients[:n, j] for j, n in enumerate(scenario.arms)])
+    values, status = reported(latent, scenario.endpoint_kinds), np.zeros(latent.shape, np.int8)
+    doses, arm = scenario.dosing, np.repeat(range(len(scenario.arms)), scenario.arms)
+    for k, outcome in enumerate((scenario.outcomes or {}).values()):
+        values[:, k], status[:, k] = _as_recorded(values[:, k], arm, outcome, rng)
+    return Trial(
+        endpoints=scenario.endpoints,
+        endpoint_kinds=scenario.endpoint_kinds,
+        doses=doses.labels,
+        control=None if doses.control is None else doses.labels[doses.control],
+        control_assumed=doses.assumed,
+        dose_index=arm,
+        values=values,
+        status=status,
+        source=source,
+        simulated=True,
+        ledger=_ledger(scenario, status),
+    )
+
+
+def _ledger(scenario: Scenario, status: Array) -> tuple[tuple[Any, ...], ...]:
+    """Account for each patient, if any is incomplete."""
+    words = {BELOW: "below a limit", ABOVE: "above a limit", MISSING: "missing"}
+    doses = [
+        dose for dose, n in zip(scenario.doses or (), scenario.arms, strict=True) for _ in range(n)
+    ]
+    rows = []
+    for i, (dose, own) in enumerate(zip(doses, status, strict=True) if status.any() else ()):
+        fate = (
+            "censored" if is_censored(own).any() else "partly observed" if own.any() else "complete"
+        )
+        named = zip(scenario.endpoints, own, strict=True)
+        rows.append((i + 1, "", dose, fate, "; ".join(f"{n} is {words[s]}" for n, s in named if s)))
+    return tuple(rows)
+
+
+def simulate_trial(scenario: Scenario | None = None, *, seed: int | None = None) -> Trial:
+    """Simulate one trial.
+
+    Parameters
+    ----------
+    scenario : Scenario, optional
+        By default ``Scenario()``: the paper's design and data-generating priors.
+    seed : int, optional
+        By default one is drawn, and recorded in `Trial.source`.
+
+    Returns
+    -------
+    Trial
+
+    Examples
+    --------
+    >>> scenario = cd.Scenario((6, 6), outcomes={"ifng": cd.Outcome(median=[1, 4], cv=0.8)})
+    >>> len(cd.simulate_trial(scenario, seed=1))
+    12
+    """
+    scenario = Scenario() if scenario is None else require("scenario", scenario, Scenario)
+    seed = resolve_seed(seed)
+    rng = np.random.default_rng(seed)
+    return simulate(scenario, draw_truth(scenario, rng), rng, f"seed {seed}")

@@ -1,0 +1,1 @@
+"""A trial's data: its doses, the kinds of its endpoints, and what is known of each value."""

@@ -1,0 +1,234 @@
+"""The kinds of endpoint. A reported value is a point or an interval of a latent variable.
+
+The latent variable is continuous and in the endpoint's own units, so a count of 3 is [3, 4). A
+binary endpoint's has no units, and the event occurs where it is above 0.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..arguments import Array
+from ..errors import DataError, listed, quoted
+from .status import ABOVE, BELOW, MISSING, OBSERVED
+from .text import key
+
+# Labs round their dilutions, as in 13 for 12.5. This share of a step is taken for rounding.
+ROUNDING = 0.1
+EXACT = 1e-9
+# The kind of a column that already holds the fold rises of titres.
+RISE = "titre-rise"
+
+
+@dataclass(frozen=True)
+class Kind:
+    """What an endpoint's values are. This base reports the latent variable as it is."""
+
+    name: ClassVar[str]
+    # The scale on which doses shift the latent variable: "log", "identity" or "probit".
+    link: ClassVar[str] = "log"
+    discrete: ClassVar[bool] = False
+    # The step in which a measurement is reported. It moves thresholds, and never the posterior.
+    resolution: float | None = field(default=None, compare=False, kw_only=True)
+
+    def cut(self, threshold: float, inclusive: bool) -> float:
+        """Return the latent value past which a report is over `threshold`, or at it too."""
+        if not self.resolution or abs(threshold) > 1e12 * self.resolution:
+            return threshold
+        steps = round(threshold / self.resolution, 6)
+        least = math.ceil(steps) if inclusive else math.floor(steps) + 1
+        return max((least - 0.5) * self.resolution, self.floor)
+
+    def reported(self, latent: Array) -> Array:
+        """Return what would be reported for these latent values."""
+        if not self.resolution:
+            return latent
+        # Dividing gives 0.3 for three steps of 0.1, where multiplying does not.
+        return np.round(latent / self.resolution) / (1 / self.resolution)
+
+    def typical(self, median: Array) -> Array:
+        """Return the typical report, given the latent variable's median."""
+        return self.reported(median)
+
+    @property
+    def floor(self) -> float:
+        """The latent variable's lower end."""
+        return 0.0 if self.link == "log" else -math.inf
+
+    @property
+    def unchanged(self) -> float:
+        """The value that stands for no change from a baseline."""
+        return 1.0 if self.link == "log" else 0.0
+
+    def bounds(self, value: float, status: int) -> tuple[float, float]:
+        """Return the latent interval that a cell stands for. Its ends are equal if measured."""
+        if status == MISSING:
+            return self.floor, math.inf
+        start, end = value, value
+        if self.discrete:
+            start, end = self.cut(value, inclusive=True), self.cut(value, inclusive=False)
+        ends = {OBSERVED: (start, end), BELOW: (self.floor, start), ABOVE: (end, math.inf)}
+        return ends[status]
+
+    def to_link(self, latent: Array | float) -> Array:
+        """Return latent values on the link scale."""
+        with np.errstate(divide="ignore"):
+            return np.log(latent) if self.link == "log" else np.asarray(latent)
+
+    def from_link(self, x: Array) -> Array:
+        """Return link-scale values as latent ones."""
+        return np.exp(np.clip(x, -700, 700)) if self.link == "log" else x
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True)
+class Positive(Kind):
+    """A measurement above zero, in any units."""
+
+    name = "positive"
+
+
+@dataclass(frozen=True)
+class Real(Kind):
+    """A measurement of either sign."""
+
+    name, link = "real", "identity"
+
+
+@dataclass(frozen=True)
+class Binary(Kind):
+    """An event, 1, or none, 0."""
+
+    name, link, discrete = "binary", "probit", True
+
+    def cut(self, threshold: float, inclusive: bool) -> float:
+        """Return 0 if the threshold separates 1 from 0, or else an infinity."""
+        least = math.ceil(threshold) if inclusive else math.floor(threshold) + 1
+        return -math.inf if least <= 0 else 0.0 if least == 1 else math.inf
+
+    def reported(self, latent: Array) -> Array:
+        """Return 1 where the latent value is above 0."""
+        return (latent > 0).astype(float)
+
+
+@dataclass(frozen=True)
+class Count(Kind):
+    """A whole number from 0. Below 3 means at most 2, and above 3 means at least 4."""
+
+    name, discrete = "count", True
+
+    def cut(self, threshold: float, inclusive: bool) -> float:
+        """Return the least count that passes the threshold."""
+        return float(max(math.ceil(threshold) if inclusive else math.floor(threshold) + 1, 0))
+
+    def reported(self, latent: Array) -> Array:
+        """Return the whole part."""
+        return np.floor(latent)
+
+    def bounds(self, value: float, status: int) -> tuple[float, float]:
+        """Return the cell's interval, or a point if rounding would swamp so narrow a one."""
+        exact = status == OBSERVED and value > 1e9
+        return (value, value) if exact else super().bounds(value, status)
+
+
+def _figures(value: float, figures: int) -> float:
+    return float(f"{value:.{figures}g}")
+
+
+@dataclass(frozen=True)
+class Titre(Kind):
+    """The last positive dilution of a series, or the fold rise between two such titres.
+
+    `anchor` is any one dilution of the series. A titre t is [t, step t), and a rise r is the same
+    width centred on r. Below t means that t was negative; above t, that t was still positive.
+    `written` holds the titres as the lab wrote them, which may be rounded.
+    """
+
+    name, discrete = "titre", True
+    step: float = 2.0
+    anchor: float = 1.0
+    rise: bool = False
+    written: tuple[float, ...] = field(default=(), compare=False)
+
+    def steps(self, value: Array | float) -> Array:
+        """Return how many dilutions a value lies past the anchor: a whole number, if it is one."""
+        return np.log(np.divide(value, self.anchor)) / math.log(self.step)
+
+    def cut(self, threshold: float, inclusive: bool) -> float:
+        """Return where the interval of the least titre that passes the threshold starts."""
+        if threshold <= 0:
+            return 0.0
+        nearest = round(float(self.steps(threshold)))
+        own = [value for value in self.written if round(float(self.steps(value))) == nearest]
+        own = own or self._likely_written(nearest, threshold, inclusive)
+        if min(own) * (1 - EXACT) <= threshold <= max(own) * (1 + EXACT):
+            return self._start(nearest + (not inclusive))
+        return self._start(nearest + (threshold > max(own)))
+
+    def _likely_written(self, steps: int, threshold: float, inclusive: bool) -> list[float]:
+        """Return a dilution that no patient has, and the threshold if it is that one, rounded."""
+        dilution = self.anchor * self.step**steps
+        off = self.steps(np.array(self.written))
+        is_plain = any(math.isclose(dilution, x) for x in (round(dilution), _figures(dilution, 2)))
+        if is_plain and np.allclose(off, np.round(off)):
+            return [dilution]
+        # "At least 32" names 31.25, but "over 30" does not.
+        near = abs(self.steps(threshold) - steps) <= ROUNDING
+        rounded = threshold in (_figures(dilution, 2), _figures(dilution, 3))
+        return [dilution, threshold] if near and (inclusive or rounded) else [dilution]
+
+    def _start(self, steps: float) -> float:
+        return self.anchor * self.step ** (steps - self.rise / 2)
+
+    def bounds(self, value: float, status: int) -> tuple[float, float]:
+        """Return the latent interval of the nearest dilution, or of all those on one side."""
+        if status == MISSING:
+            return 0.0, math.inf
+        steps = round(float(self.steps(value)))
+        start, end = self._start(steps), self._start(steps + 1)
+        return {OBSERVED: (start, end), BELOW: (0.0, start), ABOVE: (start, math.inf)}[status]
+
+    def reported(self, latent: Array) -> Array:
+        """Return the dilution whose interval holds each latent value."""
+        steps = np.floor(self.steps(latent) + self.rise / 2)
+        values = self.anchor * self.step**steps
+        for value in self.written:
+            values = np.where(steps == round(float(self.steps(value))), value, values)
+        return values
+
+    def typical(self, median: Array) -> Array:
+        """Return the reports' median, interpolated between dilutions."""
+        return median if self.rise else median / math.sqrt(self.step)
+
+    def __str__(self) -> str:
+        # A rise of 4 and a titre of 4 stand for different intervals, so they need different words.
+        word = RISE if self.rise else self.name
+        return word if self.step == 2 else f"{word}:{self.step:g}"
+
+
+KINDS: dict[str, type[Kind]] = {kind.name: kind for kind in (Positive, Real, Binary, Count, Titre)}
+
+
+def parse_kind(text: Any) -> Kind:
+    """Return the kind that text such as "count" or "titre:4" names."""
+    name, colon, step = key(text).replace("titer", "titre").partition(":")
+    if isinstance(text, str) and name in (Titre.name, RISE):
+        try:
+            factor = float(step) if colon else 2.0
+        except ValueError:
+            factor = math.nan
+        if not 1.1 <= factor <= 1000:
+            raise DataError(
+                f'kinds: the step in {quoted(text)} must be from 1.1 to 1000, as in "titre:4".'
+            )
+        return Titre(step=factor, rise=name == RISE)
+    if not isinstance(text, str) or colon or name not in KINDS:
+        raise DataError(
+            f"There is no kind {quoted(text)}. In kinds=, choose from {listed(KINDS)}, or "
+            '"titre:4" for another dilution step.'
+        )
+    return KINDS[name]()

@@ -1,0 +1,153 @@
+"""What the text of a dose label says: its numbers, and whether it names no drug."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any, NamedTuple
+
+from .text import clean, key
+
+DUMMY = r"placebo|control|vehicle|none|pbo|pbs|saline|sham|untreated|ctrl|no (treatment|drug)"
+# Arms that were given nothing, or a mock. Beside a placebo, they are not the control.
+NOTHING = r"mock|no vaccine|(un|non-? ?|not )(treated|vaccinated|immuni[sz]ed|exposed|dosed)"
+NO_DRUG = re.compile(rf"\b({DUMMY}|{NOTHING})s?\b|^(no|false)$")
+LEVELS = {"lowest": 0, "low": 1, "medium": 2, "mid": 2, "middle": 2, "intermediate": 2}
+LEVELS |= {"med": 2, "high": 3, "highest": 4}
+LEVEL = re.compile(rf"(?<![a-z])({'|'.join(LEVELS)})(?![a-z])")
+PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "\u03bc": 1e-6, "mc": 1e-6, "m": 1e-3, "": 1.0}
+# Grams, molar and litres, which are brought to one scale.
+SCALED = rf"(?P<prefix>{'|'.join(PREFIXES)})(?P<unit>g|m|mol|l)"
+COUNTED = (
+    r"%|[km]?i?u|units?|[pcfi]fu|[tc]cid|eid|v[pg]|gc|cells?|particles|spz|ppm|c?gy|[mgk]bq|mci"
+    r"|million|billion|log|x|doses?|injections?|tablets?|capsules?|puffs?|(micro|milli)?grams?|mpk"
+)
+NUMBER = re.compile(
+    r"(?:10(?:\^|\*\*)\(?(?P<power>[-+]?\d{1,2}(?:[.,]\d+)?)\)?"
+    r"|(?P<digits>(?:[1-9]\d{0,2}(?:,\d{3})+(?!\d)|\d+)(?:[.,]\d+)?|(?<![a-z])\.\d+)"
+    r"(?:(?:e| ?x ?10(?:\^|\*\*|e)\(?)(?P<exponent>[-+]?\d{1,2})\)?)?)"
+    rf"(?:[ -]?{SCALED}(?![a-z])|(?=[ -]?(?P<counted>{COUNTED})(?![a-z])))?"
+)
+# After these, a number is a divisor, an interval, negative or a range's end, whatever its unit.
+NOT_AN_AMOUNT = re.compile(r"(/|\b(per|in|every|q|over|for)) ?$|\d:$|(?<![a-z])-$")
+# A number such as 1,250 or 1.250, whose meaning depends on the decimal mark.
+GROUPED = re.compile(r"(?<![\d.,])[1-9]\d{0,2}([.,])\d{3}(?![\d.,])")
+RAISED = re.compile("(?<=10)[\u207a\u207b]?[\u00b2\u00b3\u00b9\u2070\u2074-\u2079]+")
+
+
+class Number(NamedTuple):
+    """A number in a label, and whether it is plainly an amount of drug."""
+
+    value: float
+    is_amount: bool
+
+
+def _with_carets(label: Any) -> Any:
+    """Write raised powers of ten with a caret, since `key` would make 105 of ten to the fifth."""
+    return RAISED.sub(r"^\g<0>", label) if isinstance(label, str) else label
+
+
+def as_number(label: Any) -> float | None:
+    """Return the label as a number, if it is nothing else."""
+    if isinstance(label, Real) and not isinstance(label, bool):
+        return float(label)
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3}){1,4}", text := key(_with_carets(label))):
+        return float(text.replace(",", ""))
+    if re.fullmatch(r"[-+]?(\d{1,15}([.,]\d*)?|[.,]\d+)(e[-+]?\d{1,2})?", text):
+        return float(text.replace(",", "."))
+    return None
+
+
+def identity(label: Any) -> Any:
+    """Return what two spellings of one label have in common."""
+    number = as_number(label)
+    return key(_with_carets(label)) if number is None else number
+
+
+def decimal_mark(labels: Sequence[Any], otherwise: str) -> str:
+    """Return the decimal mark that the labels show beyond doubt, if they show just one."""
+    text = GROUPED.sub("", " ".join({label for label in labels if isinstance(label, str)}))
+    marks = set(re.findall(r"(?<![\d.,])\d+([.,])\d+(?![\d.,])", text))
+    return marks.pop() if len(marks) == 1 else otherwise
+
+
+def ungrouped(match: re.Match[str], mark: str) -> str:
+    """Rewrite a match of GROUPED with a decimal point, or with no separator."""
+    return match[0].replace(match[1], "." if match[1] == mark else "")
+
+
+def folded(label: Any) -> str:
+    """Return a label in lower case, with one way to write each sign."""
+    text = unicodedata.normalize("NFKC", clean(_with_carets(label))).casefold()
+    text = text.translate(str.maketrans("_\u2212\u2013\u00d7", " --x"))
+    text = re.sub(r"(?<=\d) ?[\u00b7\u22c5*] ?(?=10)", "x", text)
+    # Thousands set off by a space or an apostrophe, where that is all they can be.
+    return re.sub(
+        r"^\d{1,3}([ '\u2019]\d{3})+(?!\d)|\d([ '\u2019]000)+(?!\d)",
+        lambda match: re.sub(r"\D", "", match[0]),
+        text,
+    )
+
+
+def parse(label: Any, mark: str = ".") -> tuple[str, list[Number]]:
+    """Return a label's wording without its numbers and level words, and its numbers.
+
+    `mark` settles a 1,250 or 1.250.
+    """
+    if (number := as_number(label)) is not None:
+        return "#", [Number(number, True)]
+    text, numbers = GROUPED.sub(lambda m: ungrouped(m, mark), folded(label)), []
+
+    def blank(match: re.Match[str]) -> str:
+        digits = match["digits"] or "1"
+        digits = re.sub(r",(?=\d{3}(?!\d))", "", digits) if digits[0] != "0" else digits
+        power = float((match["power"] or match["exponent"] or "0").replace(",", "."))
+        value = float(".".join(re.split("[.,]", digits)[:2])) * 10.0**power
+        value *= PREFIXES[match["prefix"] or ""]
+        measured = match["unit"] or match["counted"] or match[0] == text
+        # 10e5 is a hundred thousand to some, and a million to others.
+        doubtful = match[0].startswith("10e")
+        plain = measured and not NOT_AN_AMOUNT.search(text[: match.start()])
+        numbers.append(Number(float(f"{value:.12g}"), bool(plain)))
+        return f"#{'?' * doubtful}{match['unit'] or ''}"
+
+    wording = LEVEL.sub("", NUMBER.sub(blank, text))
+    return re.sub(r"(?<=[a-z]{3})s\b| ", "", wording).strip("-"), numbers
+
+
+def amounts(label: Any, mark: str = ".") -> list[float]:
+    """Return the numbers in a label, with masses in grams."""
+    return [number.value for number in parse(label, mark)[1]]
+
+
+def common_amounts(labels: Sequence[Any]) -> tuple[float, ...] | None:
+    """Return each label's amount in the lowest dose's unit, if that is all that tells them apart.
+
+    An arm with no drug has 0.
+    """
+    active = [label for label in labels if not is_no_drug(label)]
+    wordings = {parse(label)[0] for label in active}
+    numbers = [parse(label)[1] for label in active]
+    if len(wordings) != 1 or not all(len(own) == 1 and own[0].is_amount for own in numbers):
+        return None
+    first = NUMBER.search(folded(active[0]))
+    unit = PREFIXES[first["prefix"] or ""] if first else 1.0
+    return tuple(
+        0.0 if is_no_drug(label) else float(f"{amounts(label)[0] / unit:.12g}") for label in labels
+    )
+
+
+def level(label: Any) -> float | None:
+    """Return how high a word such as "low" puts the dose, if the label has one."""
+    levels = [LEVELS[word] for word in LEVEL.findall(folded(label))]
+    return sum(levels) / len(levels) if levels else None
+
+
+def is_no_drug(label: Any) -> bool:
+    """Return whether a label names a placebo or a zero dose, and not an active comparator."""
+    text = folded(label)
+    if NO_DRUG.search(text):
+        combined = any(amounts(label)) and re.search(r"\+|\b(plus|and|with|in)\b", text)
+        return not (combined or re.search(r"\b(active|positive)\b", text))
+    # "Level 0" may have a "Level -1" below it, so a zero counts only as a bare number or amount.
+    return amounts(label) == [0] and text[:1] in "0.-+"

@@ -1,0 +1,22 @@
+"""The forms in which users' text is shown and compared."""
+
+import unicodedata
+from typing import Any
+
+
+def clean(cell: Any) -> str:
+    """Return a cell as text without stray or invisible spaces. An absent cell is empty."""
+    if cell is None:
+        return ""
+    text = str(cell)
+    if not text.isascii():
+        text = "".join(c for c in text if unicodedata.category(c) != "Cf")
+        text = unicodedata.normalize("NFC", text)
+    return " ".join(text.split())
+
+
+def key(cell: Any) -> str:
+    """Return the form in which names and labels are compared: no case, no spaces."""
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)
+    return unicodedata.normalize("NFKC", clean(cell)).casefold().replace(" ", "")

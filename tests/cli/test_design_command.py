@@ -1,0 +1,149 @@
+"""One plan designs a trial, and later analyses it."""
+
+import tomllib
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import cobradose_stan as cd
+from cobradose_stan.cli import main
+from cobradose_stan.cli.design_plan import design_arguments
+from cobradose_stan.cli.plan import read_plan
+from cobradose_stan.reporting.pages import markup
+from cobradose_stan.studies.running import runner
+from tests.helpers import ROOT, InThisProcess
+
+VACCINE = (ROOT / "cobradose_stan" / "data" / "simulated_vaccine.csv").as_posix()
+PLAN = f"""# Kept, like all comments.
+seed = 1
+marginals = ["lognormal"]
+copulas = ["independence"]
+
+[data]
+file = "{VACCINE}"
+dose = "dose"
+control = "placebo"
+endpoints = ["ifng", "hai", "fever"]
+baselines = ["ifng_0", "hai_0", ""]
+kinds = {{ hai = "titre", fever = "binary" }}
+
+[rule]
+event = "ifng > 2 and hai >= 4"
+min_gain = 0.2
+caps = [{{ event = "fever", max_probability = 0.4 }}]
+
+[design]
+doses = ["placebo", "high"]
+sample_sizes = [8]
+trials = 1
+false_pick_rate = 0.5
+min_confidence = 0.9
+confirm = false
+correlation = [["ifng", "hai", 0.4]]
+largest = {{ ifng = 20, hai = 32 }}
+
+[design.outcomes]
+fever = {{ rate = 0.01 }}
+hai = {{ median = 1, cv = 0.7 }}
+ifng = {{ median = 1, cv = 0.5, missing = 0.05 }}
+
+[design.scenarios."=toxic".outcomes]
+fever = {{ rate = [0.05, 0.9] }}
+hai = {{ median = 1, cv = 0.7 }}
+ifng = {{ median = [1, 2], cv = 0.5 }}
+"""
+
+
+@pytest.fixture(autouse=True)
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(markup, "image", lambda plot: "")
+    monkeypatch.setattr(runner, "open_pool", lambda *_: InThisProcess())
+
+
+def scenarios_of(text):
+    Path("plan.toml").write_text(text, encoding="utf-8")
+    return design_arguments(read_plan(Path("plan.toml")).settings)["scenarios"]
+
+
+def test_scenarios_take_their_endpoints_from_the_analysis():
+    scenarios = scenarios_of(PLAN)
+    assert list(scenarios) == ["flat", "linear", "=toxic"]
+    toxic = scenarios["=toxic"]
+    assert toxic.endpoints == ("ifng", "hai", "fever") and toxic.correlation == {
+        ("ifng", "hai"): 0.4
+    }
+    assert [*map(str, toxic.endpoint_kinds)] == ["positive", "titre-rise", "binary"]
+    assert toxic.outcomes["fever"].rate == (0.05, 0.9) and toxic.outcomes["hai"].median == (1,)
+    raw = PLAN.replace('baselines = ["ifng_0", "hai_0", ""]', "limits = { hai = [0.5, 64] }")
+    hai = scenarios_of(raw)["flat"].outcomes["hai"]
+    assert hai.kind == "titre" and hai.limits == (0.5, 64)
+    with pytest.warns(cd.DataWarning, match="not simulated"):
+        limited = scenarios_of(PLAN.replace("kinds =", "limits = { hai = 10 }\nkinds ="))
+    with pytest.warns(cd.DataWarning, match='"=toxic" gives no outcome for "ifng"'):
+        scenarios_of(PLAN.replace("ifng = { median = [1, 2], cv = 0.5 }", ""))
+    bare = raw.replace('endpoints = ["ifng", "hai", "fever"]', "")
+    assert scenarios_of(bare)["flat"].outcomes["hai"].limits == (0.5, 64)
+    assert limited["flat"].outcomes["hai"].limits == (None, None)
+
+
+def test_the_command_designs_resumes_and_hands_on_its_plan(capsys, monkeypatch):
+    Path("plan.toml").write_text(PLAN, encoding="utf-8")
+    assert main(["design", "plan.toml", "--out", "out"]) == 0
+    assert (
+        "16 patients (8 an arm), false picks are rare enough under a rule that asks for 90%"
+        in capsys.readouterr().out
+    )
+    outcomes = pd.read_csv("out/design_outcomes.csv").query("analysis == 'general model'")
+    assert list(outcomes["scenario"]) == ["flat", "linear", "'=toxic"] and outcomes["right"].all()
+    assert "Kept, like all comments" in Path("out/design.html").read_text(encoding="utf-8")
+    store = Path("out/design.jsonl").read_bytes()
+
+    Path("plan.toml").write_text(PLAN.replace("= 0.9\n", "= 0.95\n"), encoding="utf-8")
+    assert main(["design", "plan.toml", "--out", "out"]) == 2
+    assert "--overwrite" in capsys.readouterr().err
+    assert main(["design", "plan.toml", "--out", "out", "--overwrite", "--model", "general"]) == 0
+    assert Path("out/design.jsonl").read_bytes() == store
+    assert (
+        tomllib.loads(Path("out/tuned_plan.toml").read_text("utf-8"))["rule"]["confidence"] == 0.95
+    )
+    assert tomllib.loads(Path("out/tuned_plan.toml").read_text("utf-8"))["model"] == "general"
+    capsys.readouterr()
+    flags = [
+        "--plan",
+        "out/tuned_plan.toml",
+        "--engine",
+        "embedded",
+        "--chains",
+        "1",
+        "--draws",
+        "20",
+    ]
+    assert main(["analyse", *flags, "--warmup", "50"]) == 0
+    out, err = capsys.readouterr()
+    assert "with 95% certainty" in out and "was set for arms of 8, 8, but" in err
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("[design]", "[design]\npower = 0.8", "unknown key 'power' in [design]"),
+        ("sample_sizes = [8]", "", "give sample_sizes"),
+        ('["placebo", "high"]', '["high", "placebo"]', 'must start with the control, "placebo"'),
+        ('["placebo", "high"]', '["placebo", 50, 5]', "would order the doses as placebo, 5, 50"),
+        ('["placebo", "high"]', '["placebo", "Q2W", "Q4W"]', "could not order the doses"),
+        ('["placebo", "high"]', '["placebo", "5", 5]', "one dose twice"),
+        ("fever = { rate = 0.01 }", "", "the outcomes must be the endpoints"),
+        ("{ rate = 0.01 }", "{ mean = 0.01 }", 'the outcome "fever": A binary outcome needs rate'),
+        ("{ rate = 0.01 }", '{ kind = "count", mean = 1 }', 'analyses "fever" as binary'),
+        ("[0.05, 0.9]", "[0.05, 0.9, 0.9]", 'in the scenario "=toxic", The rate of "fever"'),
+        ('[["ifng", "hai", 0.4]]', "[0.4]", "correlation is a number, or a list"),
+        (PLAN[PLAN.index("[design]") :], "", "has no [design]"),
+    ],
+)
+def test_a_faulty_plan_is_one_clear_message(old, new, message, capsys):
+    Path("plan.toml").write_text(PLAN.replace(old, new, 1), encoding="utf-8")
+    assert main(["design", "plan.toml"]) == 2
+    error = capsys.readouterr().err
+    assert message in error and "plan.toml" in error and not Path("cobradose-design").exists()

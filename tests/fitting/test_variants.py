@@ -1,0 +1,56 @@
+from dataclasses import replace
+
+import numpy as np
+
+from cobradose_stan.engines.sampling import Sampling
+from cobradose_stan.fitting.analysis import Analysis
+from cobradose_stan.fitting.variants import Variant, by_refitting
+
+
+def test_a_refit_gains_chains_until_it_converges(example_fit, monkeypatch):
+    def refit(divergences):
+        seeds = []
+
+        def sample(self, trial, run, **_):
+            rows = slice(2, 4) if len(seeds) % 2 else slice(2)
+            statistics = {name: x[rows].copy() for name, x in example_fit.statistics.items()}
+            statistics["diverging"][:] = False
+            statistics["diverging"][0, : 0 if seeds else divergences] = True
+            seeds.append(run.seed)
+            return replace(
+                example_fit,
+                settings=replace(example_fit.settings, chains=2),
+                posterior={name: x[rows] for name, x in example_fit.posterior.items()},
+                statistics=statistics,
+            )
+
+        monkeypatch.setattr(Analysis, "sample", sample)
+        variant = Variant("same", example_fit.specification, "")
+        return by_refitting(example_fit, variant, "embedded", False), seeds
+
+    # Three divergences are too many for 2,000 draws, and few enough for 4,000.
+    result, seeds = refit(3)
+    assert seeds == [1, 2] and result.settings.chains == 4 and result.diagnostics.ok
+    np.testing.assert_array_equal(result.posterior["tau"], example_fit.posterior["tau"])
+    result, seeds = refit(50)
+    assert seeds == [1, 2, 3] and not result.diagnostics.ok
+
+
+def test_the_chains_of_neighbouring_seeds_differ(example_fit):
+    analysis = Analysis(example_fit.specification, "embedded")
+    runs = [Sampling(chains=2, warmup=20, draws=5, seed=seed) for seed in (1, 2)]
+    last = [analysis.sample(example_fit.trial, run).posterior["tau"][:, -1, 0] for run in runs]
+    assert len(np.unique(last)) == 4
+
+
+def test_a_refit_is_as_long_however_the_fits_draws_were_split(example_fit, monkeypatch):
+    runs = []
+    monkeypatch.setattr(
+        Analysis, "sample", lambda self, trial, run, **_: runs.append(run) or example_fit
+    )
+    for chains, draws in ((4, 2500), (40, 250)):
+        fit = replace(
+            example_fit, settings=replace(example_fit.settings, chains=chains, draws=draws)
+        )
+        by_refitting(fit, Variant("same", fit.specification, ""), "embedded", False)
+    assert [(run.chains, run.draws) for run in runs] == [(2, 1000)] * 2

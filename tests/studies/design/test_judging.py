@@ -1,0 +1,227 @@
+"""The parts of a design study that need no fit, each against a calculation of its own."""
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+import cobradose_stan as cd
+from cobradose_stan.decisions.evidence import Evidence
+from cobradose_stan.decisions.verdicts import NONE
+from cobradose_stan.studies.design.confidence import Goal, best_confidence
+from cobradose_stan.studies.design.counting import by_counting
+from cobradose_stan.studies.design.judging import outcomes_of, truth_under
+from cobradose_stan.trial.doses import Doses
+from tests.helpers import Z, from_counts
+from tests.models.general.trials import trial_of
+from validation import uboin
+
+CAPPED = {"min_gain": 0.2, "caps": [cd.Cap("harm", 0.3)]}
+
+
+def rates(good, harm, **options):
+    given = {"good": good, "harm": harm}
+    outcomes = {name: cd.Outcome("binary", rate=rate) for name, rate in given.items()}
+    return cd.Scenario((4,) * len(good), outcomes=outcomes, **options)
+
+
+@pytest.mark.parametrize(
+    ("good", "harm", "options", "verdicts"),
+    [
+        ([0.2, 0.3, 0.5, 0.7], 0.1, {}, "ineffective right acceptable"),
+        ([0.2, 0.5, 0.7, 0.7], 0.1, {"choose": "best"}, "acceptable right right"),
+        ([0.2, 0.5, 0.7, 0.7], 0.1, {"exclude": [1]}, "excluded right acceptable"),
+        # A gain of just min_gain is not enough, and a harm just at its cap is allowed.
+        ([0.2, 0.4, 0.6, 0.6], [0.5, 0.1, 0.3, 0.31], {}, "ineffective right unsafe"),
+        ([0.0001, 0.5, 0.6], 0.1, {"min_probability": 0.5}, "ineffective right"),
+        ([0.2, 0.6, 0.6, 0.6], [0.1, 0.4, 0.1, 0.1], {}, "unsafe unsafe unsafe"),
+    ],
+)
+def test_the_rule_is_applied_to_the_truth(good, harm, options, verdicts):
+    for event in ("good", lambda good, harm: good == 1):
+        truth = truth_under(cd.Rule(event, **CAPPED | options), rates(good, harm))
+        assert truth.verdicts() == ["control", *verdicts.split()]
+
+
+@pytest.mark.parametrize("name", uboin.PUBLISHED)
+def test_the_right_doses_are_u_boins(name):
+    toxicity, efficacy, right, _ = uboin.PUBLISHED[name]
+    truth = truth_under(uboin.RULE, uboin.scenario(toxicity, efficacy))
+    assert np.flatnonzero(truth.right).tolist() == [right - 1]
+
+
+def test_the_truth_holds_each_cap_to_its_own_limit():
+    given = {
+        "good": [0.1, 0.5, 0.6, 0.7],
+        "mild": [0.1, 0.4, 0.45, 0.4],
+        "grave": [0, 0.05, 0.2, 0],
+    }
+    outcomes = {name: cd.Outcome("binary", rate=rate) for name, rate in given.items()}
+    caps, scenario = [cd.Cap("mild", 0.5), cd.Cap("grave", 0.1)], cd.Scenario(outcomes=outcomes)
+    for order in (1, -1):
+        truth = truth_under(cd.Rule("good", caps=caps[::order], choose="best"), scenario)
+        assert truth.verdicts() == ["control", "right", "unsafe", "unsafe"]
+        np.testing.assert_allclose(truth.harms[::order], [given["mild"], given["grave"]], atol=1e-9)
+
+
+@pytest.mark.parametrize("harm", ["harm", lambda harm: harm == 1])
+def test_a_function_does_not_loosen_a_caps_truth(harm):
+    rule = cd.Rule(lambda good: good == 1, min_gain=0.1, caps=[cd.Cap(harm, 0.01)])
+    truth = truth_under(rule, rates([0.1, 0.6, 0.6], [0.001, 0.01, 0.017]))
+    assert truth.verdicts() == ["control", "right", "unsafe"]
+
+
+@pytest.mark.parametrize(
+    ("options", "rule", "harm", "verdicts"),
+    [
+        ({"control": False}, {"min_probability": 0.3}, 0.1, "right acceptable ineffective"),
+        ({"doses": [1, 2, 4]}, {"min_probability": 0.3}, 0.1, "right acceptable ineffective"),
+        ({"doses": [1, 2, 4]}, {"min_gain": 0.1}, 0.1, "control right ineffective"),
+        ({"doses": [1, 2, 4]}, {"min_gain": 0.1}, [0.5, 0.1, 0.1], "control unsafe unsafe"),
+        ({"doses": [1, 2, 4], "control": 1}, {"min_gain": 0.1}, [0.5, 0, 0],
+         "control right ineffective"),
+        ({"control": False}, {"event": None}, [0.1, 0.3, 0.4], "acceptable right unsafe"),
+        ({}, {"utility": {"good": 10, "harm": -20}}, [0, 0.2, 0],
+         "control ineffective ineffective"),
+    ],
+)  # fmt: skip
+def test_the_truth_gives_the_first_arm_its_role(options, rule, harm, verdicts):
+    rule = cd.Rule(**{"event": "good", "caps": [cd.Cap("harm", 0.3)]} | rule)
+    assert truth_under(rule, rates([0.4, 0.6, 0.2], harm, **options)).verdicts() == verdicts.split()
+
+
+def test_each_pick_has_one_outcome():
+    rule, picks = cd.Rule("good", **CAPPED), np.array([1, 2, 3, 4, NONE])
+    truth = truth_under(rule, rates([0.2, 0.3, 0.5, 0.7, 0.9], [0.1] * 4 + [0.5]))
+    found = {name: picks[where].tolist() for name, where in outcomes_of(picks, truth).items()}
+    assert found == {
+        "right": [2],
+        "acceptable": [2, 3],
+        "ineffective": [1],
+        "unsafe": [4],
+        "none": [NONE],
+    }
+    flat = truth_under(rule, rates([0.2] * 5, 0.1))
+    assert picks[outcomes_of(picks, flat)["right"]].tolist() == [NONE]
+
+
+def evidence(certainty, caps=None):
+    caps = np.ones((len(certainty), 0, certainty.shape[1])) if caps is None else caps
+    return Evidence(certainty, caps, certainty, 0 * certainty)
+
+
+def least_confidence(rule, nulls, doses, rate, working=(), floor=None):
+    goal = Goal(rate, floor, None, "acceptable", ())
+    return best_confidence(rule, Doses(tuple(doses), 0), goal, nulls, working)
+
+
+def test_a_confidence_set_on_few_trials_keeps_the_rate_on_average():
+    rng, rule, repeats = np.random.default_rng(0), cd.Rule("y", min_gain=0.1), 1000
+    nulls = (evidence(rng.random((29, 3))) for _ in range(repeats))
+    # With two active doses of uniform certainty, a confidence c picks one in 1 - c^2 of trials.
+    rate = 1 - np.array([least_confidence(rule, [null], range(3), 0.1) or 1 for null in nulls]) ** 2
+    # Rounding the confidence up to a thousandth takes off about 0.001.
+    assert abs(rate.mean() - 0.099) < Z * rate.std() / np.sqrt(repeats)
+
+
+def test_the_worst_null_sets_the_confidence_and_unsafe_doses_do_not_count():
+    rule, grid = cd.Rule("y", **CAPPED), np.arange(1, 100)[:, None] / 100 * [1, 1]
+    mild, bold = (evidence(scale * grid, np.ones((99, 1, 2))) for scale in (0.5, 1))
+    assert least_confidence(rule, [mild], range(2), 0.1) == 0.451
+    for nulls in ([mild, bold], [bold, mild]):
+        assert least_confidence(rule, nulls, range(2), 0.1) == 0.901
+    assert (
+        least_confidence(rule, [bold._replace(cap_certainty=1 - grid[:, None])], range(2), 0.1)
+        == 0.161
+    )
+    assert (
+        least_confidence(rule, [bold._replace(certainty=np.ones((99, 2)))], range(2), 0.1) is None
+    )
+
+
+def test_the_confidence_serves_the_hardest_working_scenario():
+    rule, null = cd.Rule("good", min_gain=0.2), evidence(np.full((99, 3), 0.1))
+    truth = truth_under(rule, rates([0.2, 0.3, 0.7], 0.1))
+
+    def working(weak, good):
+        return evidence(np.column_stack([[0] * len(weak), weak, good])), truth
+
+    # Success needs a confidence above the weak dose's certainty, and at most the good one's.
+    first, second = working([0.3, 0.5], [0.7, 0.9]), working([0.2, 0.6], [0.65, 0.95])
+    assert least_confidence(rule, [null], range(3), 0.1) == 0.101
+    assert least_confidence(rule, [null], range(3), 0.1, [first]) == 0.7
+    assert least_confidence(rule, [null], range(3), 0.1, [first, second]) == 0.65
+    assert least_confidence(rule, [null], range(3), 0.1, [first, second], floor=0.85) == 0.85
+    assert least_confidence(rule, [null], range(3), 0.1, [working([0.3], [0.99])]) == 0.8
+    # On average 0.3 would do better, but then one scenario would never succeed.
+    easy, hard = working([0.2] * 4, [0.3, 0.3, 0.3, 0.6]), working([0.5] * 4, [0.6, 0, 0, 0])
+    assert least_confidence(rule, [null], range(3), 0.1, [easy, hard]) == 0.6
+
+
+def test_counting_is_unbiased_when_values_are_missing_at_random():
+    n, outcome = 20_000, cd.Outcome("binary", rate=0.5, missing=0.2)
+    trial = cd.simulate_trial(cd.Scenario((n, n), outcomes=dict.fromkeys("ab", outcome)), seed=1)
+    for event, truth in (("a and b", 0.25), ("a or b", 0.75), (lambda a, b: a + b == 2, 0.25)):
+        found = by_counting(cd.Rule(event, min_gain=0.1), trial, 0.95)["probability"]
+        np.testing.assert_allclose(found, truth, atol=Z * np.sqrt(0.25 * 0.75 / (0.64 * n)))
+
+
+def test_counting_holds_each_cap_to_its_own_limit_and_weighs_the_control():
+    trial = from_counts(
+        [0, 1, 2], [40, 60, 50], a=[(20, 40), (24, 60), (30, 50)], b=[(0, 40), (9, 60), (2, 30)]
+    )
+    found = by_counting(
+        cd.Rule("a", caps=[cd.Cap("b", 0.1), cd.Cap("a", 0.5)], choose="best"), trial, 0.9
+    )
+    a, b = (
+        stats.beta([20.5, 24.5, 30.5], [20.5, 36.5, 20.5]),
+        stats.beta([0.5, 9.5, 2.5], [40.5, 51.5, 28.5]),
+    )
+    np.testing.assert_allclose(found["cap_certainty"], [b.cdf(0.1), a.cdf(0.5)])
+    exact = integrate.quad_vec(lambda p: a.pdf(p)[0] * a.cdf(p), 0, 1)[0]
+    # The normal approximation to the difference of two betas.
+    np.testing.assert_allclose(found["behind"], exact, atol=0.005)
+    assert found["tally"]["cap_evaluable"].tolist() == [[40, 60, 30], [40, 60, 50]]
+
+
+def test_counting_is_a_jeffreys_posterior_for_each_arm():
+    columns = {"dose": [0] * 4 + [1] * 6, "binary": [0, 0, 0, None, 1, 1, 1, 1, 0, 0]}
+    trial = trial_of("binary", "other", columns=columns | {"other": [0] * 9 + [1]})
+    scores = {"binary": 10, "other": -4}
+    rule = cd.Rule(
+        "binary", min_probability=0.4, min_gain=0.2, caps=[cd.Cap("other", 0.3)], utility=scores
+    )
+    found, control, active = (
+        by_counting(rule, trial, 0.9),
+        stats.beta(0.5, 3.5),
+        stats.beta(4.5, 2.5),
+    )
+    certainty = integrate.quad(lambda p: active.pdf(p) * control.cdf(p - 0.2), 0.4, 1)[0]
+    assert found["certainty"][1] == pytest.approx(certainty, abs=1e-4)
+    assert found["cap_certainty"][0][1] == pytest.approx(stats.beta(1.5, 5.5).cdf(0.3))
+    assert found["merit"][1] == pytest.approx(10 * 4.5 / 7 - 4 * 1.5 / 7)
+    assert (found["lower"][1], found["upper"][1]) == pytest.approx(active.interval(0.9))
+    assert (found["lower"][0], found["upper"][0]) == pytest.approx((0, control.ppf(0.95)))
+
+
+def test_the_usual_shapes_for_each_kind():
+    outcomes = {
+        "ifng": cd.Outcome(median=2, cv=0.8),
+        "score": cd.Outcome("real", mean=1, sd=2),
+        "cured": cd.Outcome("binary", rate=0.2),
+        "flares": cd.Outcome("count", mean=4),
+        "fever": cd.Outcome("binary", rate=[0.1, 0.1, 0.2, 0.4]),
+    }
+    largest = {"ifng": 16, "score": -5, "cured": 0.8, "flares": 1}
+    shapes = cd.Scenario((3,) * 4, outcomes=outcomes).shapes(largest)
+    assert list(shapes) == ["flat", "linear", "plateau", "rise then fall"]
+    assert shapes["flat"].outcomes["ifng"].median == (2,) * 4
+    assert shapes["linear"].outcomes["ifng"].median == (2, 4, 8, 16)
+    assert shapes["linear"].outcomes["cured"].rate == (0.2, 0.4, 0.6, 0.8)
+    assert shapes["plateau"].outcomes["score"].mean == (1, -2, -5, -5)
+    assert shapes["rise then fall"].outcomes["flares"].mean == (4, 2, 1, 2)
+    assert all(shape.outcomes["fever"] == outcomes["fever"] for shape in shapes.values())
+    paper = cd.Scenario((3, 3), mean_1=1, mean_2=1, cv_1=0.3, cv_2=0.3, tau=0.3).shapes({"y2": 3})
+    assert {name: s.mean_2 for name, s in paper.items()} == {"flat": (1, 1), "linear": (1, 3)}
+    for wrong, message in [({"fever": 0.5}, "one level"), ({"il6": 2}, "names"), (4, "must map")]:
+        with pytest.raises(ValueError, match=message):
+            shapes["flat"].shapes(wrong)
