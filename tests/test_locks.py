@@ -15,7 +15,7 @@ fcntl = pytest.importorskip("fcntl")
 SETTINGS = {"kind": "test", "seed": 1}
 KILLED = """
 import errno, fcntl, os, sys
-from cobradose_stan.studies.store import open_store
+from cobradose_stan.studies.running.store import open_store
 
 def refuse(*_):
     raise OSError(errno.ENOLCK, "No locks available")

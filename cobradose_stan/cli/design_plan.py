@@ -12,7 +12,6 @@ from ..readers.values.declared import (
     declare,
     read_limits,
     read_resolution,
-    takes_baseline,
     with_baselines,
 )
 from ..studies.running.cells import OPTIONS
@@ -58,7 +57,7 @@ def _as_analysed(data: Table) -> dict[str, dict[str, Any]]:
     steps = read_resolution(data.get("resolution"), with_baselines(endpoints, bases))
     found: dict[str, dict[str, Any]] = {}
     for (name, column, _, kind), is_change in zip(endpoints, changes, strict=True):
-        ends, is_change = list(limits[column]), is_change and takes_baseline(kind)
+        ends, is_change = list(limits[column]), is_change and kind.takes_baseline
         if is_change and any(end is not None for end in ends):
             warn(
                 f"The limits of {quoted(name)} are on values before they are set against their "

@@ -18,7 +18,7 @@ def _hint(event: Event, trial: Trial, always: bool) -> str:
         return "That was so for made-up values of every size. Check its comparisons."
     for threshold in sorted(event.thresholds):
         kind, name = event.kinds[threshold.endpoint], trial.endpoints[threshold.endpoint]
-        if kind.link == "probit" and abs(threshold.cut) == float("inf"):
+        if kind.is_event and abs(threshold.cut) == float("inf"):
             return f'{name} is 0 or 1: write "{name}" alone for yes, and "not {name}" for no.'
         if threshold.cut == kind.floor and kind.discrete:
             return f"{name} is never negative."

@@ -10,7 +10,7 @@ from ..cautions import Caution
 from ..engines.program import StanModel
 from ..families.candidates import Families
 from ..models.choice import MODELS
-from ..trial.kinds import KINDS, Kind, Titre
+from ..trial.kinds import KINDS, Kind
 from ..trial.labels import is_no_drug
 from ..trial.order import rank
 from ..trial.trial import Trial
@@ -29,7 +29,6 @@ TRIAL = (
 )
 TRIAL_NOTES = ("dose_unit", "spellings", "reading", "call")
 TRIAL_ARRAYS = {"values": "y", "status": "status", "dose_index": "dose_index"}
-TITRE = ("step", "anchor", "rise", "written")
 # A trial that needs no more than the model's own format is still written in that.
 DECLARED_FORMAT = 3
 # The model's own settings go between these two.
@@ -82,10 +81,7 @@ def describe(record: Record) -> dict[str, Any]:
     if (version := format_of(record)) > 1:
         kinds = record.trial.endpoint_kinds
         described["model"] = model.name
-        described["kinds"] = [
-            {"name": kind.name, **_fields(kind, TITRE if isinstance(kind, Titre) else ())}
-            for kind in kinds
-        ]
+        described["kinds"] = [_fields(kind, ("name", *kind.stored)) for kind in kinds]
     if version >= DECLARED_FORMAT:
         described["declared"] = _declared(record.trial)
     return described

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arguments import Array
 from ..cautions import Caution
-from ..trial.kinds import Binary, Count, Kind
+from ..trial.kinds import Kind
 from ..trial.trial import Trial
 from .events import Event
 from .grammar import in_words
@@ -94,8 +94,9 @@ def count_cautions(
             with_control = not trial.dosing.active[arms].all()
             where = "all the arms together" if with_control else "the active doses"
         counts = count_event(event, trial)
-        open_ended = counts.least[arms].sum() != counts.most[arms].sum()
-        bound = ("at least " if x > expected * n else "at most ") * bool(open_ended)
+        bound = ""
+        if counts.least[arms].sum() != counts.most[arms].sum():
+            bound = "at least " if x > expected * n else "at most "
         plain = (
             f"The model disagrees with what was observed: on {where}, {bound}{x} of {n} patients "
             f"({x / n:.0%}) had {in_words(event.label, trial)}, where it expects {expected:.0%}."
@@ -105,12 +106,11 @@ def count_cautions(
 
 
 def _is_far(kind: Kind, value: float, low: float, high: float) -> bool:
-    if isinstance(kind, Binary):
-        return not 0 <= value <= 1
-    if isinstance(kind, Count):
-        return value > FAR_FOLD * (high + 1) or 0 < value < low / FAR_FOLD
+    if kind.levels:
+        return not kind.levels[0] <= value <= kind.levels[-1]
     if kind.link == "log":
-        return value > FAR_FOLD * high or 0 < value < low / FAR_FOLD
+        top = high + 1 if kind.is_counted else high
+        return value > FAR_FOLD * top or 0 < value < low / FAR_FOLD
     return max(value - high, low - value) > FAR_FOLD * (high - low)
 
 
@@ -120,7 +120,8 @@ def threshold_cautions(events: Sequence[Event], trial: Trial) -> list[Caution]:
     for k, value in sorted({(t.endpoint, t.value) for e in events for t in e.thresholds}):
         low, high = np.nanmin(trial.values[:, k]), np.nanmax(trial.values[:, k])
         if _is_far(trial.endpoint_kinds[k], value, low, high):
-            ratios = " They are ratios to baseline, so 1.2 is a rise of 20%." * trial.is_ratio
+            hint = " They are ratios to baseline, so 1.2 is a rise of 20%."
+            ratios = hint if trial.is_ratio else ""
             cautions.append(
                 Caution(
                     f"The threshold {value:g} is far outside the data: the values of "

@@ -5,10 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ..arguments import Array, fraction
-from ..trial.kinds import Binary
 from ..trial.trial import Trial
 from .summaries import summarise
 
@@ -36,12 +34,9 @@ def endpoint_contrasts(levels: Array, trial: Trial, reference: int, level: float
     tail, rows = (1 - fraction("level", level)) / 2, []
     for j, dose in enumerate(trial.doses):
         for k, (name, kind) in enumerate(zip(trial.endpoints, trial.endpoint_kinds, strict=True)):
-            both = levels[:, [j, reference], k].T
-            own, base = special.ndtr(both) if isinstance(kind, Binary) else both
-            measure, x = (
-                ("fold change", own / base) if kind.link == "log" else ("difference", own - base)
-            )
+            own, base = levels[:, j, k], levels[:, reference, k]
+            x = own / base if kind.link == "log" else own - base
             ends = np.quantile(x, [tail, 1 - tail], method="inverted_cdf")
-            rows.append((dose, name, measure, np.median(x), *ends, (own > base).mean()))
+            rows.append((dose, name, kind.measure, np.median(x), *ends, (own > base).mean()))
     columns = ["dose", "endpoint", "measure", "estimate", "lower", "upper", "probability_higher"]
     return pd.DataFrame(rows, columns=columns)

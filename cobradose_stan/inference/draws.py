@@ -69,7 +69,7 @@ class Draws(ABC):
 
     @abstractmethod
     def levels(self, trial: Trial) -> Array:
-        """Return the latent median, or a count's mean, as (draws, doses, endpoints)."""
+        """Return each median, count's mean or event's rate, as (draws, doses, endpoints)."""
 
     @abstractmethod
     def marginal_cdf(self, dose: int, k: int, y: Array) -> Array:

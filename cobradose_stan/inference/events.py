@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arguments import Array, as_list
-from ..trial.kinds import Binary, Kind, Positive, Titre
+from ..trial.kinds import Kind, Positive
 from .binding import bound, order_doubt
 from .endpoints import HasEndpoints, written
 from .grammar import Condition, Threshold, parse_text
@@ -81,14 +81,12 @@ def usual_events(source: HasEndpoints, levels: Mapping[str, float] | None = None
     """
     parts = []
     for name, kind in zip(source.endpoints, source.endpoint_kinds, strict=True):
-        unchanged = 1 if isinstance(kind, Positive | Titre) else 0
+        unchanged = 1 if kind.has_ratio else 0
         parts.append((written(name), f"{(levels or {}).get(name, unchanged):g}", kind))
     if source.endpoint_kinds == (Positive(), Positive()):
         (first, a, _), (second, b, _) = parts
         return [f"{first} {i} {a} and {second} {j} {b}" for i in (">", "<=") for j in ("<", ">=")]
-    return [
-        name if isinstance(kind, Binary) else f"{name} > {level}" for name, level, kind in parts
-    ]
+    return [name if kind.is_event else f"{name} > {level}" for name, level, kind in parts]
 
 
 def label_events(events: EventsLike, source: HasEndpoints) -> dict[str, EventLike]:

@@ -11,7 +11,6 @@ import numpy as np
 
 from ..arguments import Array
 from ..errors import joined, quoted
-from ..trial.kinds import Binary
 from .endpoints import KEYWORDS, NAME, HasEndpoints, find_endpoint, written
 
 MAX_LENGTH, MAX_DEPTH, MAX_THRESHOLDS = 2000, 50, 50
@@ -90,7 +89,7 @@ class _Parser:
             f"{quoted(token.text)} at character {token.position + 1}" if token.text else "the end"
         )
         example = " and ".join(
-            written(name) + ("" if isinstance(kind, Binary) else test)
+            written(name) + ("" if kind.is_event else test)
             for name, kind, test in zip(self.endpoints, self.kinds, (" > 1", " < 1"), strict=False)
         )
         bare = re.sub("`[^`]*`", "name", self.text)
@@ -125,7 +124,7 @@ class _Parser:
 
     def comparison(self) -> Condition:
         left, tests = self.operand(), []
-        if isinstance(left, int) and isinstance(self.kinds[left], Binary):
+        if isinstance(left, int) and self.kinds[left].is_event:
             self.refuse_yes_or_no(written(self.endpoints[left]))
         while token := self.take("compare"):
             right, operator = self.operand(), SPELLINGS.get(token.text, token.text)
@@ -138,7 +137,7 @@ class _Parser:
             left = right
         if tests:
             return _combined(np.logical_and, tests)
-        if isinstance(left, int) and isinstance(self.kinds[left], Binary):
+        if isinstance(left, int) and self.kinds[left].is_event:
             return self.test(left, ">", 0.0)
         self.expected("<, <=, >, >= or ==")
 
@@ -152,7 +151,7 @@ class _Parser:
     def test(self, k: int, operator: str, value: float) -> Condition:
         kind, name = self.kinds[k], quoted(self.endpoints[k])
         if value < kind.floor:
-            hint = " On a ratio to baseline, a fall of 30% is < 0.7." * (not kind.discrete)
+            hint = "" if kind.discrete else " On a ratio to baseline, a fall of 30% is < 0.7."
             self.fail(f"{name} is never negative, so {value:g} is no threshold.{hint}")
         over, at_least = (Threshold(k, value, i, kind.cut(value, i)) for i in (False, True))
         if operator in (">", "<=", ">=", "<"):

@@ -15,7 +15,7 @@ PROBES = 100_000
 def _centre_and_scale(kind: Kind, values: Array) -> tuple[float, float]:
     """Return where an endpoint's values lie on its link scale, and about how far apart."""
     x = kind.to_link(values[values > kind.floor])
-    if kind.link == "probit" or not len(x):
+    if kind.levels or not len(x):
         return 0.0, 1.0
     return float(np.median(x)), 1.0 if kind.link == "log" else float(np.ptp(x)) or 1.0
 

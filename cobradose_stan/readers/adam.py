@@ -6,7 +6,6 @@ from typing import Any
 
 from ..arguments import as_list, in_order, require
 from ..errors import DataError
-from ..trial.kinds import Binary
 from ..trial.text import key
 from ..trial.trial import MAX_ENDPOINTS, Trial
 from .building import NEVER_TREATED, Options, build_trial
@@ -20,7 +19,7 @@ from .selection import Where, described, select, where_columns
 from .sources import Source, open_table
 from .table import MAX_ROWS, Table
 from .values.cells import Column, missing_codes
-from .values.declared import LimitsByColumn, declare, read_limits, takes_baseline, with_baselines
+from .values.declared import LimitsByColumn, declare, read_limits, with_baselines
 
 
 @recorded
@@ -68,8 +67,8 @@ def read_adam(
         Only records in which each of these columns holds the given value, or one of a list of
         values, are analysed. Their baseline records are found regardless.
     baseline : bool or sequence of bool
-        Whether each endpoint is AVAL over BASE, or AVAL itself. Binary and count endpoints
-        never use BASE, and a real one is AVAL minus BASE.
+        Whether each endpoint is AVAL over BASE, or AVAL itself. A binary or count endpoint
+        never uses BASE, and a real one is AVAL minus BASE.
     limits : mapping, optional
         Limits of quantification by PARAMCD.
     kinds, control, names, dose_order, missing, sheet, encoding, decimal, dose_unit : optional
@@ -98,13 +97,14 @@ def read_adam(
         endpoints, per_endpoint("baseline", baseline, len(endpoints)), strict=True
     ):
         require("baseline", wish, bool, "True divides AVAL by BASE.")
-        bases.append(f"{endpoint.column} BASE" if wish and takes_baseline(endpoint.kind) else None)
+        bases.append(f"{endpoint.column} BASE" if wish and endpoint.kind.takes_baseline else None)
     endpoints, flags = with_baselines(endpoints, bases), as_list(flag or [], "flag")
 
     wanted = [dose, "USUBJID", "PARAMCD", "AVISIT", *flags, *where_columns(where)]
-    wanted += ["AVAL"] * any(not isinstance(e.kind, Binary) for e in endpoints) + ["BASE"] * any(
-        bases
-    )
+    if not all(endpoint.kind.is_event for endpoint in endpoints):
+        wanted.append("AVAL")
+    if any(bases):
+        wanted.append("BASE")
     long = open_table(path_or_frame, wanted, sheet=sheet, encoding=encoding, most=MAX_ROWS)
     chosen = set(select(long, where))
     selected = chosen & _flagged(long, flags)

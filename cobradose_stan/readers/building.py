@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arguments import as_list
 from ..errors import DataError, DataWarning, listed, quoted, warn
-from ..trial.kinds import Kind, Positive, Titre
+from ..trial.kinds import Kind
 from ..trial.status import ABOVE, BELOW, MISSING, OBSERVED
 from ..trial.text import key
 from ..trial.trial import FATES, Trial, assumptions, incomplete_rows
@@ -162,10 +162,7 @@ def _fate(statuses: list[int]) -> str:
 
 
 def _is_ratio(endpoint: Endpoint) -> bool:
-    kind = endpoint.kind
-    if endpoint.baseline is None:
-        return isinstance(kind, Titre) and kind.rise
-    return isinstance(kind, Positive | Titre)
+    return endpoint.kind.is_rise if endpoint.baseline is None else endpoint.kind.has_ratio
 
 
 def _check_usable(

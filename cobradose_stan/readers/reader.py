@@ -62,7 +62,7 @@ def read_trial(
         The columns of one to six endpoints, or their names in `analyte_column`.
     baselines : sequence of str or None, optional
         Their baseline columns. An endpoint with a baseline is follow-up over baseline, or minus
-        baseline if it is real. Binary and count endpoints have none.
+        baseline if it is real. A binary or count endpoint has none.
     kinds : mapping, optional
         The kind of each endpoint that is not "positive", by column or by name: "real", "binary",
         "count", "titre", "titre:4" for four-fold dilutions, or "titre-rise" for a column that
@@ -94,7 +94,7 @@ def read_trial(
         A long table's column of visits.
     visit, baseline_visit : optional
         The follow-up visit and the baseline visit in that column, or a list with one for each
-        endpoint. Binary and count endpoints use no baseline.
+        endpoint. A binary or count endpoint uses no baseline.
     analyte_column, value_column : str, optional
         The columns that name what a row measures and hold its result, if the endpoints have no
         columns of their own.

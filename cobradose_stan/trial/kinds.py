@@ -24,12 +24,24 @@ RISE = "titre-rise"
 
 @dataclass(frozen=True)
 class Kind:
-    """What an endpoint's values are. This base reports the latent variable as it is."""
+    """What an endpoint's values are. This base reports the latent variable as it is.
+
+    Other code asks for these facts. Where it must know the kind itself, it has one table.
+    """
 
     name: ClassVar[str]
     # The scale on which doses shift the latent variable: "log", "identity" or "probit".
     link: ClassVar[str] = "log"
     discrete: ClassVar[bool] = False
+    # The values that it can take, if they are few. It then has no limits, and a spread of 1.
+    levels: ClassVar[tuple[float, ...]] = ()
+    # Whether its name alone is an event, which an arm has at some rate.
+    is_event: ClassVar[bool] = False
+    # Whether it is a whole number from 0, whose arms are compared by their means.
+    is_counted: ClassVar[bool] = False
+    takes_baseline: ClassVar[bool] = True
+    # The fields that a saved fit holds.
+    stored: ClassVar[tuple[str, ...]] = ()
     # The step in which a measurement is reported. It moves thresholds, and never the posterior.
     resolution: float | None = field(default=None, compare=False, kw_only=True)
 
@@ -51,6 +63,26 @@ class Kind:
     def typical(self, median: Array) -> Array:
         """Return the typical report, given the latent variable's median."""
         return self.reported(median)
+
+    @property
+    def has_spread(self) -> bool:
+        """Whether the data can show the latent variable's spread."""
+        return not self.levels
+
+    @property
+    def measure(self) -> str:
+        """How one arm is set against another."""
+        return "fold change" if self.link == "log" else "difference"
+
+    @property
+    def has_ratio(self) -> bool:
+        """Whether its change from a baseline is a ratio."""
+        return self.takes_baseline and self.link == "log"
+
+    @property
+    def is_rise(self) -> bool:
+        """Whether its values are ratios to a baseline already."""
+        return False
 
     @property
     def floor(self) -> float:
@@ -104,6 +136,7 @@ class Binary(Kind):
     """An event, 1, or none, 0."""
 
     name, link, discrete = "binary", "probit", True
+    levels, is_event, takes_baseline = (0, 1), True, False
 
     def cut(self, threshold: float, inclusive: bool) -> float:
         """Return 0 if the threshold separates 1 from 0, or else an infinity."""
@@ -120,6 +153,7 @@ class Count(Kind):
     """A whole number from 0. Below 3 means at most 2, and above 3 means at least 4."""
 
     name, discrete = "count", True
+    is_counted, takes_baseline = True, False
 
     def cut(self, threshold: float, inclusive: bool) -> float:
         """Return the least count that passes the threshold."""
@@ -149,10 +183,16 @@ class Titre(Kind):
     """
 
     name, discrete = "titre", True
+    stored = ("step", "anchor", "rise", "written")
     step: float = 2.0
     anchor: float = 1.0
     rise: bool = False
     written: tuple[float, ...] = field(default=(), compare=False)
+
+    @property
+    def is_rise(self) -> bool:
+        """Whether these are fold rises, and not titres."""
+        return self.rise
 
     def steps(self, value: Array | float) -> Array:
         """Return how many dilutions a value lies past the anchor: a whole number, if it is one."""

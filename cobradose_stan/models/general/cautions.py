@@ -4,7 +4,6 @@ import numpy as np
 
 from ...cautions import Caution
 from ...errors import PriorWarning
-from ...trial.kinds import Binary
 from ...trial.trial import Trial
 from .hierarchy import endpoint_priors
 from .priors import GeneralPriors
@@ -19,7 +18,7 @@ def prior_cautions(trial: Trial, priors: GeneralPriors) -> list[Caution]:
     each = zip(trial.endpoints, endpoint_priors(priors, trial), trial.values.T, strict=True)
     for name, own, y in each:
         y = y[y > own.kind.floor]
-        if isinstance(own.kind, Binary) or not len(y):
+        if own.kind.levels or not len(y):
             continue
         mean, sd = own.level
         # Between its quartiles, so that neither a placebo nor an outlier raises an alarm.

@@ -11,7 +11,6 @@ from ...arguments import Array
 from ...engines.dispatch import family_codes
 from ...engines.outputs import Required, kept_apart
 from ...families.candidates import Families
-from ...trial.kinds import Binary
 from ...trial.trial import Trial
 from .guides import guides
 from .hierarchy import Shapes, endpoint_priors
@@ -41,7 +40,7 @@ def value_data(trial: Trial, tied: bool) -> dict[str, Any]:
         "dose": trial.dose_index + 1,
         "x": np.where(np.isfinite(lower), lower, filler),
         "measured": (lower == upper).astype(float),
-        "has_spread": [float(not isinstance(kind, Binary)) for kind in trial.endpoint_kinds],
+        "has_spread": [float(kind.has_spread) for kind in trial.endpoint_kinds],
         "W": len(patient),
         "interval_start": np.searchsorted(endpoint, range(size + 1)) + 1,
         "interval_patient": patient + 1,

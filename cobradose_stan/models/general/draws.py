@@ -13,7 +13,7 @@ from ...families.copulas import Copula
 from ...inference.draws import CHUNK, Draws
 from ...inference.events import Event
 from ...inference.pairs import pair_probability
-from ...trial.kinds import Count, Kind
+from ...trial.kinds import Kind
 from ...trial.status import ABOVE, MISSING
 from ...trial.trial import Trial
 from . import parameters
@@ -164,10 +164,11 @@ class GeneralDraws(Draws):
         is_cut = (trial.status == ABOVE).any(axis=0)
         largest = np.nanmax(trial.values, axis=0, initial=1)
         most = np.ceil(np.where(is_cut, REACH_PAST_A_LIMIT, REACH) * largest)
-        return np.dstack([
-            self.mean_count(k, most[k]) if isinstance(kind, Count) else self._median(k)
-            for k, kind in enumerate(self.kinds)
-        ])  # fmt: skip
+        levels = np.empty(self.shape)
+        for k, kind in enumerate(self.kinds):
+            own = self.mean_count(k, most[k]) if kind.is_counted else self._median(k)
+            levels[..., k] = special.ndtr(own) if kind.is_event else own
+        return levels
 
     def marginal_cdf(self, dose: int, k: int, y: Array) -> Array:
         return special.ndtr(self._score(k, y, [dose])).mean(axis=(0, 1))

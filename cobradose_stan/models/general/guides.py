@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ...arguments import Array
-from ...trial.kinds import Binary, Kind
+from ...trial.kinds import Kind
 from .hierarchy import FLOOR
 from .vine import truncated_moments
 
@@ -53,7 +53,7 @@ def _guide(lower: Array, upper: Array, dose: Array, doses: int, kind: Kind) -> _
         return np.bincount(dose, x, doses)
 
     anchor, pooled = _first_guess(lower, upper, dose, doses, kind)
-    known, has_spread = np.isfinite(lower) | np.isfinite(upper), not isinstance(kind, Binary)
+    known, has_spread = np.isfinite(lower) | np.isfinite(upper), kind.has_spread
     centre, spread, count = anchor, np.full(doses, np.sqrt(pooled)), by_arm(known)
     for _ in range(ROUNDS):
         scale = spread[dose]

@@ -10,18 +10,13 @@ from ...arguments import Array
 from ...errors import listed, quoted
 from ...families.candidates import Weights
 from ...inference.endpoints import HasEndpoints
-from ...trial.kinds import Binary, Count, Kind, Real, Titre
+from ...trial.kinds import Kind, Titre
 from ...trial.labels import is_no_drug
 from ...trial.order import rank
 from ...trial.trial import Trial
+from .kinds import TREATMENTS
 from .priors import GeneralPriors, Range, is_by_endpoint
 
-# The readers take values from 1e-30 to 1e30. Rates and counts have no units to allow for.
-TYPICAL_VALUES = {Real: (-1e30, 1e30), Binary: (0.002, 0.998), Count: (0.01, 1e6)}
-ANY_POSITIVE_VALUE = (1e-30, 1e30)
-# Whole numbers cannot show a very small spread, so the prior must keep theirs from 0.
-SPREADS = {Real: (1e-15, 1e15), Count: (0.1, 4.0), Titre: (0.1, 4.0)}
-ANY_LOG_SPREAD = (0.025, 10.0)
 # This share of an endpoint's mean variance is added to each dose's.
 FLOOR = 1 / 144
 DEFAULTS = GeneralPriors()
@@ -44,8 +39,7 @@ class EndpointPriors(NamedTuple):
         if isinstance(self.kind, Titre):
             # A titre is reported as the lower end of its interval.
             ends = ends / self.kind.typical(np.ones(1))
-        binary = isinstance(self.kind, Binary)
-        return _normal(special.ndtri(ends) if binary else self.kind.to_link(ends))
+        return _normal(special.ndtri(ends) if self.kind.is_event else self.kind.to_link(ends))
 
     @property
     def log_spread(self) -> Array:
@@ -75,9 +69,9 @@ def endpoint_priors(priors: GeneralPriors, source: HasEndpoints) -> list[Endpoin
     for name, kind, value, spread, *rest in zip(
         source.endpoints, source.endpoint_kinds, *columns, strict=True
     ):
-        value = value or TYPICAL_VALUES.get(type(kind), ANY_POSITIVE_VALUE)
-        spread = spread or SPREADS.get(type(kind), ANY_LOG_SPREAD)
-        low, high = (0, 1) if isinstance(kind, Binary) else (kind.floor, np.inf)
+        value = value or TREATMENTS[type(kind)].typical_value
+        spread = spread or TREATMENTS[type(kind)].spread
+        low, high = (0, 1) if kind.is_event else (kind.floor, np.inf)
         if value[0] <= low or value[1] >= high:
             raise ValueError(
                 f"{quoted(name)} is {kind}, so its typical_value must lie strictly between "
@@ -148,7 +142,7 @@ def sample_prior(
     """Draw levels, effects and spreads, as (n, doses, endpoints), and correlation matrices."""
     each = endpoint_priors(priors, source)
     doses, size = len(shapes.contrasts), len(each)
-    has_spread = np.array([not isinstance(e.kind, Binary) for e in each])
+    has_spread = np.array([e.kind.has_spread for e in each])
     level, spread_level = (
         rng.normal(prior[:, 0], prior[:, 1], (n, 1, size))
         for prior in np.array([[e.level for e in each], [e.log_spread for e in each]])

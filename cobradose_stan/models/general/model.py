@@ -114,8 +114,7 @@ class GeneralModel(Model):
         for name, kind, y in zip(
             trial.endpoints, trial.endpoint_kinds, trial.values.T, strict=True
         ):
-            unchanged = 1 if kind.link == "log" else 0
-            if not (trial.is_ratio or np.nanmin(y) <= unchanged <= np.nanmax(y)):
+            if not (trial.is_ratio or np.nanmin(y) <= kind.unchanged <= np.nanmax(y)):
                 levels[name] = float(f"{np.nanquantile(y, 0.5, method='lower'):.3g}")
         return usual_events(trial, levels)
 

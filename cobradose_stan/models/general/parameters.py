@@ -9,8 +9,9 @@ from scipy import special
 
 from ...arguments import Array
 from ...inference.endpoints import Endpoints
-from ...trial.kinds import Binary, Count, Kind
+from ...trial.kinds import Kind
 from ...trial.trial import Trial
+from .kinds import TREATMENTS
 from .vine import tau_of
 
 # The dose of a parameter that every dose shares.
@@ -27,29 +28,21 @@ class Summaries(NamedTuple):
     mean: Array | None = None
     cv: Array | None = None
 
-
-def _own_columns(endpoint: Summaries) -> dict[str, Array]:
-    kind, median = endpoint.kind, endpoint.median
-    if isinstance(kind, Binary):
-        return {"rate": special.ndtr(median)}
-    if endpoint.mean is None or endpoint.cv is None:
-        return {"mean": median, "sd": endpoint.spread}
-    if kind.discrete:
-        # The latent variable's mean and cv are not those of the reports, which are rounded down.
-        mean = {"mean": endpoint.level} if isinstance(kind, Count) else {}
-        return {"median": kind.typical(median)} | mean | {"spread": endpoint.spread}
-    return {"median": median, "mean": endpoint.mean, "cv": endpoint.cv}
+    @property
+    def typical(self) -> Array:
+        """The typical report."""
+        return self.kind.typical(self.median)
 
 
 def _columns(endpoint: Summaries, control: int | None) -> dict[str, Array]:
     """Return an endpoint's parameters, and their contrast with any control."""
-    own = _own_columns(endpoint)
+    fields = TREATMENTS[type(endpoint.kind)].parameters
+    own = {name: getattr(endpoint, field) for name, field in fields.items()}
     if control is None:
         return own
     if endpoint.kind.link == "log":
         return own | {"fold_change": endpoint.level / endpoint.level[:, [control]]}
-    level = own.get("rate", endpoint.median)
-    return own | {"difference": level - level[:, [control]]}
+    return own | {"difference": endpoint.level - endpoint.level[:, [control]]}
 
 
 def table_rows(
@@ -83,10 +76,9 @@ def prior_quantities(
     """Return the top dose against the control, the control's spread, and the taus."""
     rows = []
     for k, (name, kind) in enumerate(zip(*source, strict=True)):
-        each = special.ndtr(centre[..., k]) if isinstance(kind, Binary) else effect[..., k]
-        measure = "fold change" if kind.link == "log" else "difference"
-        rows.append((measure, name, kind.from_link(each[:, -1] - each[:, 0])))
-        if not isinstance(kind, Binary):
+        each = special.ndtr(centre[..., k]) if kind.is_event else effect[..., k]
+        rows.append((kind.measure, name, kind.from_link(each[:, -1] - each[:, 0])))
+        if kind.has_spread:
             rows.append(("spread", name, spread[:, 0, k]))
     pairs = zip(pair_names(source.endpoints), taus.values(), strict=True)
     return rows + [("tau", pair, tau) for pair, tau in pairs]
@@ -99,7 +91,7 @@ def panels(trial: Trial, centre: Array, spread: Array, correlation: Array) -> di
         log_spread = np.log(spread[..., k])
         effect = centre[..., k] - centre[..., k].mean(axis=1, keepdims=True)
         named[f"{name}: effect, in spreads"] = effect / np.exp(log_spread.mean(axis=1))[:, None]
-        if not isinstance(kind, Binary):
+        if kind.has_spread:
             named[f"{name}: log spread"] = log_spread
     upper = correlation[:, *np.triu_indices(len(trial.endpoints), 1)]
     for pair, rho in zip(pair_names(trial.endpoints), upper.T, strict=True):

@@ -3,7 +3,6 @@
 import pandas as pd
 
 from ...families.candidates import Families
-from ...trial.kinds import Binary
 from ...trial.trial import Trial
 from ..interface import weights_in_words
 from .hierarchy import endpoint_priors
@@ -21,7 +20,7 @@ def prior_rows(
             "Typical value, 95% range": "{:g} to {:g}".format(*own.typical_value),
             "Effect size, prior median": f"{own.effect_size:g} spread",
         }
-        if not isinstance(own.kind, Binary):
+        if own.kind.has_spread:
             cells["Spread between patients, 95% range"] = "{:g} to {:g}".format(*own.spread)
             cells["Variation of the log spread between doses"] = (
                 f"half-t(4, {own.spread_variation:g})"

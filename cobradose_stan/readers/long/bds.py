@@ -40,7 +40,7 @@ class Parameter:
         ]
         titles.append(evidence.cell("standard unit", self.rows[0]))
         self.results = Results(evidence, self.rows, column, any(map(names_a_log, titles)))
-        if self.results.is_log and not (endpoint.kind.discrete and endpoint.kind.name != "titre"):
+        if self.results.is_log and endpoint.kind.takes_baseline:
             self._check_log()
 
     def _check_log(self) -> None:

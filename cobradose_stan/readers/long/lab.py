@@ -12,7 +12,7 @@ from ..rows import refuse_merged
 from ..selection import holding, in_words
 from ..table import Table
 from ..values.cells import Column, missing_codes
-from ..values.declared import Endpoint, read_limits, takes_baseline
+from ..values.declared import Endpoint, read_limits
 from ..values.words import names_a_log
 from .evidence import Evidence
 from .records import UNIT, Pick, by_subject, mixed_records, one_each, per_endpoint, widen
@@ -64,7 +64,7 @@ def widen_export(
     earlier = per_endpoint("baseline_visit", layout.baseline_visit, len(endpoints))
     endpoints = [
         e._replace(baseline=f"{e.column} baseline")
-        if at is not None and takes_baseline(e.kind)
+        if at is not None and e.kind.takes_baseline
         else e
         for e, at in zip(endpoints, earlier, strict=True)
     ]

@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any
 
 from ...errors import DataError, listed, quoted
-from ...trial.kinds import Binary, Positive, Real, Titre
+from ...trial.kinds import Real
 from ...trial.status import ABOVE, BELOW
 from ...trial.text import clean, key
 from ..marks import Beyond
@@ -71,7 +71,7 @@ class Results:
     def result(self, i: int) -> Any:
         """Return the cell that stands for a record."""
         number, own = self.evidence.cell("value", i), self.evidence.cell("text", i)
-        if isinstance(self.column.kind, Binary):
+        if self.column.kind.is_event:
             return self._answer(i, number, own)
         texts = [number, own, *self.evidence.lab_texts(i)]
         for text in texts:
@@ -217,7 +217,7 @@ class Results:
         if key(number) not in MISSING_WORDS:
             # A word beside a concentration says that the number is not a measurement.
             word = key(own) not in MISSING_WORDS and not re.match(r"[-+.*\d]", key(own))
-            return own if word and isinstance(self.column.kind, Positive | Titre) else number
+            return own if word and self.column.kind.has_ratio else number
         for text in texts:
             if take_apart(text).form in ("dilution", "fraction"):
                 return text

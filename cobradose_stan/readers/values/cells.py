@@ -3,8 +3,9 @@
 import datetime
 import math
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 from ...errors import DataError, quoted
@@ -75,35 +76,9 @@ def parse_cell(cell: Any, column: Column) -> Cell:
     """Read one measurement, or raise a DataError that the caller puts a place to."""
     if isinstance(cell, Shown) and _label_matters(cell.text, column):
         cell = cell.text
-    word, kind = key(cell), column.kind
-    if word in MISSING_WORDS or word in column.missing:
+    if key(cell) in MISSING_WORDS or key(cell) in column.missing:
         return ABSENT
-    if isinstance(kind, Binary):
-        return _binary(cell, column)
-    negative = isinstance(kind, Titre) and word in ("neg", "negative")
-    if side := BELOW if negative else side_in_words(cell):
-        return _at_limit(cell, side, column)
-    written = take_apart(cell)
-    if not written.readings or (written.form == "fraction" and not isinstance(kind, Titre)):
-        raise DataError(_not_a_number(cell))
-    value = settle(cell, written.readings, column.notation)
-    if written.status == OBSERVED and value in column.missing:
-        return ABSENT
-    if written.form == "percent" and column.fractions:
-        value /= 100
-    if isinstance(kind, Count):
-        return _count(cell, value, written)
-    if isinstance(kind, Real):
-        if not abs(value) <= LARGEST:
-            raise DataError(f"{quoted(cell)} is not a finite number up to {LARGEST:g}. Correct it.")
-        return Cell(value, written.status)
-    if value == 0 and written.status == OBSERVED and column.limits.lower is not None:
-        return Cell(column.limits.lower, BELOW)
-    _check_positive(cell, value, column)
-    if isinstance(kind, Titre) and written.status == BELOW and written.inclusive:
-        # At most this dilution, so the next one was negative.
-        value *= kind.step
-    return Cell(value, written.status)
+    return READERS[type(column.kind)](cell, column)
 
 
 def _label_matters(label: str, column: Column) -> bool:
@@ -111,7 +86,7 @@ def _label_matters(label: str, column: Column) -> bool:
     word = key(label)
     if word in MISSING_WORDS or word in column.missing or censored_side(label):
         return True
-    if isinstance(column.kind, Binary):
+    if column.kind.is_event:
         return word in YES_OR_NO
     return isinstance(column.kind, Titre) and bool(take_apart(label).readings)
 
@@ -132,7 +107,36 @@ def _binary(cell: Any, column: Column) -> Cell:
     )
 
 
-def _count(cell: Any, value: float, written: Written) -> Cell:
+def _number(
+    check: Callable[[Any, float, Written, Column], Cell], cell: Any, column: Column
+) -> Cell:
+    """Read a number or a limit, which `check` then holds to its kind."""
+    if side := side_in_words(cell):
+        return _at_limit(cell, side, column)
+    written = take_apart(cell)
+    if not written.readings or (written.form == "fraction" and not isinstance(column.kind, Titre)):
+        raise DataError(_not_a_number(cell))
+    value = settle(cell, written.readings, column.notation)
+    if written.status == OBSERVED and value in column.missing:
+        return ABSENT
+    if written.form == "percent" and column.fractions:
+        value /= 100
+    return check(cell, value, written, column)
+
+
+def _real(cell: Any, value: float, written: Written, column: Column) -> Cell:
+    if not abs(value) <= LARGEST:
+        raise DataError(f"{quoted(cell)} is not a finite number up to {LARGEST:g}. Correct it.")
+    return Cell(value, written.status)
+
+
+def _titre(cell: Any, column: Column) -> Cell:
+    if key(cell) in ("neg", "negative"):
+        return _at_limit(cell, BELOW, column)
+    return _number(_positive, cell, column)
+
+
+def _count(cell: Any, value: float, written: Written, column: Column) -> Cell:
     if not (0 <= value <= 2**53 and value.is_integer() and written.form == "plain"):
         raise DataError(
             f"{quoted(cell)} is not a count, which is a whole number from 0. Correct it, or "
@@ -153,12 +157,14 @@ def _at_limit(cell: Any, side: int, column: Column) -> Cell:
             f"{quoted(cell)} is {where} a limit of quantification that is not known. "
             f"Give it with limits={{{quoted(column.name)}: {form}}}."
         )
-    if isinstance(column.kind, Count):
+    if column.kind.is_counted:
         limit = float(math.floor(limit) if side == ABOVE else math.ceil(limit))
     return Cell(limit, side)
 
 
-def _check_positive(cell: Any, value: float, column: Column) -> None:
+def _positive(cell: Any, value: float, written: Written, column: Column) -> Cell:
+    if value == 0 and written.status == OBSERVED and column.limits.lower is not None:
+        return Cell(column.limits.lower, BELOW)
     if value == 0:
         raise DataError(
             f"0 is not positive, as this endpoint must be. If it means "
@@ -168,13 +174,26 @@ def _check_positive(cell: Any, value: float, column: Column) -> None:
         code = f" If it marks a missing value, pass missing=[{quoted(cell)}]."
         raise DataError(
             f"{clean(cell)} is not positive, as this endpoint must be."
-            + (code if take_apart(cell).status == OBSERVED else "")
+            + (code if written.status == OBSERVED else "")
         )
     if not SMALLEST <= value <= LARGEST:
         raise DataError(
             f"{quoted(cell)} is not a finite number from {SMALLEST:g} to {LARGEST:g}. Correct it. "
             "If it is a ratio to a zero baseline, pass the raw columns with baselines= and limits=."
         )
+    if isinstance(column.kind, Titre) and written.status == BELOW and written.inclusive:
+        # At most this dilution, so the next one was negative.
+        value *= column.kind.step
+    return Cell(value, written.status)
+
+
+READERS: dict[type[Kind], Callable[[Any, Column], Cell]] = {
+    Positive: partial(_number, _positive),
+    Real: partial(_number, _real),
+    Count: partial(_number, _count),
+    Titre: _titre,
+    Binary: _binary,
+}
 
 
 def _not_a_number(cell: Any) -> str:

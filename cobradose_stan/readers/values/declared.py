@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from ...arguments import finite_number, in_order, ordered_list, positive_number
 from ...errors import DataError, listed, quoted
-from ...trial.kinds import Binary, Count, Kind, Positive, Real, parse_kind
+from ...trial.kinds import Kind, Positive, parse_kind
 from ...trial.text import clean, key
 from .cells import Limits
 
@@ -24,11 +24,6 @@ class Endpoint(NamedTuple):
     def columns(self) -> list[str]:
         """The follow-up column, and the baseline's if there is one."""
         return [self.column] if self.baseline is None else [self.column, self.baseline]
-
-
-def takes_baseline(kind: Kind) -> bool:
-    """Return whether a value of this kind can be set against a baseline."""
-    return not isinstance(kind, Binary | Count)
 
 
 def _matches(name: Any, choices: Sequence[str]) -> set[int]:
@@ -73,7 +68,7 @@ def with_baselines(
 ) -> list[Endpoint]:
     """Give each endpoint its baseline column, if its kind can have one."""
     for endpoint, baseline in zip(endpoints, baselines, strict=True):
-        if baseline is not None and not takes_baseline(endpoint.kind):
+        if baseline is not None and not endpoint.kind.takes_baseline:
             raise DataError(
                 f"{quoted(endpoint.name)} is a {endpoint.kind} endpoint, which has no baseline. "
                 "Put None in its place in baselines=."
@@ -95,7 +90,7 @@ def read_resolution(given: Any, endpoints: Sequence[Endpoint]) -> dict[str, floa
             raise DataError(f"The resolution of {quoted(name)} must be a step above 0, or 0.")
         if endpoint.kind.discrete:
             fault = f"is {endpoint.kind}, so its thresholds already cut between its values"
-        elif endpoint.baseline is not None and endpoint.kind.link == "log":
+        elif endpoint.baseline is not None and endpoint.kind.has_ratio:
             fault = "is a ratio to its baseline, which has no steps"
         else:
             steps[endpoint.name] = float(step)
@@ -120,9 +115,9 @@ def read_limits(limits: LimitsByColumn | None, endpoints: Sequence[Endpoint]) ->
             )
         argument, kind = f"limits[{quoted(name)}]", kinds[matches[0]]
         ends = ordered_list(argument, value)
-        if isinstance(kind, Binary):
-            raise DataError(f"{quoted(name)} is binary, so it has no limits. Drop it from limits=.")
-        number = finite_number if isinstance(kind, Real) else positive_number
+        if kind.levels:
+            raise DataError(f"{quoted(name)} is {kind}, so it has no limits. Drop it from limits=.")
+        number = positive_number if kind.link == "log" else finite_number
         checked = [None if end is None else number(argument, end) for end in ends]
         known = [end for end in checked if end is not None]
         if len(ends) > 2 or not known or known != sorted(set(known)):

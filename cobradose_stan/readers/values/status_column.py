@@ -1,7 +1,6 @@
 """Reading back the columns in which `Trial.to_frame` marks censored values."""
 
 from ...errors import quoted
-from ...trial.kinds import Binary
 from ...trial.status import ABOVE, BELOW, MISSING, OBSERVED
 from ...trial.text import clean, key
 from ...trial.trial import STATUS_WORDS
@@ -23,7 +22,7 @@ def apply_status(table: Table, column: Column, cells: list[Cell]) -> list[str]:
     A lab's own status column may say "above" of a measured value that is above the normal range.
     """
     name = f"{column.name}_status"
-    if not table.has(name) or isinstance(column.kind, Binary):
+    if not table.has(name) or column.kind.levels:
         return []
     statuses = [STATUSES.get(key(word)) for word in table.column(name)]
     marks = {

@@ -10,7 +10,6 @@ from ...fitting.result import Fit
 from ...inference.grammar import in_words
 from ...inference.observed import x_of_n
 from ...provenance import today
-from ...trial.kinds import Binary
 from ...trial.trial import Trial
 from ..tables import number, percent, points, with_interval
 from .summary import picks
@@ -22,10 +21,12 @@ def effects(fit: Fit, reference: Any, level: float) -> pd.DataFrame:
     table = table[table["dose"] != reference]
     shown = pd.DataFrame({"Dose": map(trial.label, table["dose"].unique())})
     for name, kind in zip(trial.endpoints, trial.endpoint_kinds, strict=True):
-        rows, binary = table[table["endpoint"] == name], isinstance(kind, Binary)
-        measure = "difference in points" if binary else rows["measure"].iloc[0]
+        rows = table[table["endpoint"] == name]
+        measure, write = (
+            ("difference in points", points) if kind.is_event else (kind.measure, number)
+        )
         columns = ["estimate", "lower", "upper"]
-        shown[f"{name}, {measure}"] = with_interval(rows, columns, points if binary else number)
+        shown[f"{name}, {measure}"] = with_interval(rows, columns, write)
     return shown
 
 

@@ -2,13 +2,13 @@
 
 from typing import Any
 
+from ..plots.axes import events_to_mark
 from ..plots.benefit_harm import benefit_harm_plot
 from ..plots.by_dose import plot_dose_response
 from ..plots.density import continuous_pairs, plot_contours
 from ..plots.models import plot_models
 from ..plots.parameters import plot_prior_posterior, plot_traces
 from ..plots.probabilities import probability_plot
-from ..plots.thresholds import events_to_mark
 from . import markup
 from .findings import Findings
 

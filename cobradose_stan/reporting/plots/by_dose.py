@@ -1,11 +1,8 @@
 """Each endpoint against dose, on a scale that suits its kind."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 import plotnine as p9
-from matplotlib.ticker import MaxNLocator
 
 from ...arguments import Array, fraction, switch
 from ...decisions.rules import Rule
@@ -14,66 +11,21 @@ from ...fitting.result import Fit, require_fit
 from ...inference.endpoints import written
 from ...inference.events import Event, EventsLike, parse_event
 from ...inference.predictive import one_patient_each, reported
-from ...trial.kinds import Binary, Count, Kind, Titre
 from ...trial.status import ABOVE, BELOW, MISSING, OBSERVED
 from ...trial.trial import Trial
 from . import style
-from .thresholds import events_to_mark, reach, thresholds
+from .axes import SCALES, Axis, events_to_mark, reach, thresholds
 
 MARKS = {OBSERVED: ("measured", "o"), BELOW: ("below this", "v"), ABOVE: ("above this", "^")}
 PATIENTS = 20_000
 INNER_BAND = 0.5
 
 
-@dataclass(frozen=True)
-class _Axis:
-    """One panel's scale. Facets must share a scale, so each is given a stretch of it."""
-
-    kind: Kind
-    log: bool
-    low: float
-    high: float
-    offset: int
-
-    def _straightened(self, y: Array) -> Array:
-        if isinstance(self.kind, Count):
-            return np.sqrt(y)
-        return np.log(y) if self.log and self.kind.link == "log" else y
-
-    def position(self, y: Array) -> Array:
-        """Return where values go."""
-        low, high = self._straightened(np.array([self.low, self.high]))
-        return 2 * self.offset + (self._straightened(np.asarray(y, float)) - low) / (high - low)
-
-    def breaks(self) -> dict[float, str]:
-        """Return the labels, by position."""
-        kind = self.kind
-        if isinstance(kind, Binary):
-            return {2 * self.offset + p: f"{p:.0%}" for p in (0, 0.25, 0.5, 0.75, 1)}
-        if isinstance(kind, Titre):
-            first, last = np.round(kind.steps(np.array([self.low, self.high])))
-            values = kind.anchor * kind.step ** np.arange(first, last + 1, (last - first) // 7 + 1)
-        elif isinstance(kind, Count):
-            roots = np.linspace(np.sqrt(self.low), np.sqrt(self.high), 6)
-            values = np.unique([round(float(f"{root**2:.1g}")) for root in roots])
-        elif self.log and kind.link == "log":
-            values = np.array(style.log_breaks((self.low, self.high)))
-        else:
-            values = np.asarray(MaxNLocator(5).tick_values(self.low, self.high))
-        places = zip(self.position(values).tolist(), values, strict=True)
-        return {place: f"{y:g}" for place, y in places if -0.04 < place - 2 * self.offset < 1.04}
-
-
-def _axis(kind: Kind, shown: Array, log: bool, offset: int) -> _Axis:
-    low, high = (0, 1) if isinstance(kind, Binary) else (np.nanmin(shown), np.nanmax(shown))
-    return _Axis(kind, log, low, high if high > low else low + max(abs(low), 1), offset)
-
-
 def _title(trial: Trial, k: int) -> str:
     name, kind = trial.endpoints[k], trial.endpoint_kinds[k]
-    if isinstance(kind, Binary):
+    if kind.is_event:
         return f"{name} (share with it)"
-    if isinstance(kind, Titre) and kind.rise:
+    if kind.is_rise:
         return f"{name} (fold rise)"
     return f"{name} ({kind.name})" if kind.discrete else name
 
@@ -82,7 +34,7 @@ def _patients(trial: Trial, k: int) -> pd.DataFrame:
     """Return a mark per patient, or for a binary endpoint each arm's share and its count."""
     known = trial.status[:, k] != MISSING
     table = pd.DataFrame({"arm": trial.dose_index[known], "value": trial.values[known, k]})
-    if isinstance(trial.endpoint_kinds[k], Binary):
+    if trial.endpoint_kinds[k].is_event:
         arms = table.groupby("arm")["value"].agg(value="mean", x="sum", n="size").reset_index()
         label = [f"{x:g}/{n}" for x, n in zip(arms["x"], arms["n"], strict=True)]
         return arms[["arm", "value"]].assign(x=arms["arm"], mark="measured", label=label)
@@ -106,13 +58,13 @@ def dose_panels(
     for k, kind in enumerate(trial.endpoint_kinds):
         patients = _patients(trial, k)
         own = np.empty((5, 0)) if bands is None else bands[..., k]
-        if kind.link != "probit" and not isinstance(kind, Count):
+        if SCALES[type(kind)].is_cut:
             # A model that does not suit the data can have bands many powers of ten away.
             low, high = kind.from_link(np.array(reach(kind.to_link(trial.values[:, k]))))
             is_cut |= bool(((own < low) | (own > high)).any())
             own = own.clip(low, high)
         marked = thresholds(events, trial, k)
-        axis = _axis(kind, np.concatenate([patients["value"], own.ravel(), marked]), log, k)
+        axis = Axis.around(np.concatenate([patients["value"], own.ravel(), marked]), kind, log, k)
         dashes += [(titles[k], y) for y in axis.position(np.array(marked))]
         breaks |= axis.breaks()
         marks.append(patients.assign(y=axis.position(patients["value"]), endpoint=titles[k], k=k))
@@ -204,7 +156,7 @@ def plot_dose_response(
         f"Bands hold {100 * inner:g}% and {100 * level:g}% of future patients, around their "
         "median. Marks are the trial's patients."
     ]
-    binary = [k for k, kind in enumerate(trial.endpoint_kinds) if isinstance(kind, Binary)]
+    binary = [k for k, kind in enumerate(trial.endpoint_kinds) if kind.is_event]
     if binary:
         rates = [parse_event(written(trial.endpoints[k]), trial) for k in binary]
         values[..., binary] = many.probabilities(rates)

@@ -16,8 +16,8 @@ from ...trial.kinds import Kind
 from ...trial.status import MISSING, is_censored
 from ...trial.trial import Trial, endpoints_in_words
 from . import style
+from .axes import events_to_mark, reach, thresholds
 from .contour_lines import contour_paths
-from .thresholds import events_to_mark, reach, thresholds
 
 LINES = ("solid", "dashed", "dotted", "dashdot")
 # Doses share their axes unless one would then fill less than this share of an axis.

@@ -8,12 +8,12 @@ from ...arguments import require, switch
 from ...decisions.rules import Rule
 from ...fitting.result import Fit
 from ...inference.events import EventsLike
-from ...trial.kinds import Binary, Positive
+from ...trial.kinds import Positive
 from ...trial.status import ABOVE, BELOW, MISSING, OBSERVED
 from ...trial.trial import Trial
 from . import style
+from .axes import events_to_mark, thresholds
 from .by_dose import dose_panels
-from .thresholds import events_to_mark, thresholds
 
 MARKS = {OBSERVED: ("measured", "o"), BELOW: ("below this", "<"), ABOVE: ("above this", ">")}
 
@@ -42,9 +42,9 @@ def plot_data(
     trial = trial.trial if isinstance(trial, Fit) else require("trial", trial, Trial)
     log, marked = switch("log", log), events_to_mark(events, trial)
     if trial.endpoint_kinds != (Positive(), Positive()):
-        binary = any(isinstance(kind, Binary) for kind in trial.endpoint_kinds)
-        note = "Each mark is one patient" + ", or for a share one arm" * binary
-        return dose_panels(trial, None, log, marked, f"{note}.")
+        has_share = any(kind.is_event for kind in trial.endpoint_kinds)
+        shares = ", or for a share one arm" if has_share else ""
+        return dose_panels(trial, None, log, marked, f"Each mark is one patient{shares}.")
     patient, k = np.nonzero(trial.status != MISSING)
     doses = [trial.doses[j] for j in trial.dose_index[patient]]
     points = pd.DataFrame({
@@ -83,7 +83,7 @@ def plot_data(
         + style.caption(
             trial.simulated,
             "Each mark is one patient.",
-            *["Dashed lines are the thresholds."] * bool(len(dashed)),
+            "Dashed lines are the thresholds." if len(dashed) else "",
         )
         + style.theme(7.5, 1.6 + len(trial.doses) * style.row_height(trial.doses))
     )

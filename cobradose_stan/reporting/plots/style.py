@@ -58,7 +58,8 @@ def row_height(labels: Sequence[Any]) -> float:
 
 def caption(simulated: bool, *sentences: str, width: int = 110) -> p9.labs:
     """Return a caption, which says so if the data are simulated."""
-    return p9.labs(caption=text(" ".join([*["Simulated data."] * simulated, *sentences]), width))
+    said = ["Simulated data." if simulated else "", *sentences]
+    return p9.labs(caption=text(" ".join(filter(None, said)), width))
 
 
 def log_breaks(limits: Sequence[float]) -> list[float]:

@@ -1,28 +1,26 @@
-"""One endpoint's truth, in a statistician's terms."""
+"""Each endpoint's truth in a statistician's terms, and all of them as the model's parameters."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from numbers import Real as Number
 from typing import Any
 
 import numpy as np
 
-from ...arguments import finite_number, ordered_list, positive_number
-from ...errors import joined
+from ...arguments import Array, as_list, finite_number, ordered_list, positive_number
+from ...errors import joined, listed, quoted
 from ...families.candidates import Families
+from ...families.copulas import Copula
 from ...families.marginals import Marginal
 from ...inference.endpoints import with_usual_series
-from ...trial.kinds import Binary, Count, Kind, Positive, Real, Titre, parse_kind
+from ...models.general.draws import GeneralDraws
+from ...models.general.margins import margins_for
+from ...trial.kinds import Kind, Titre, parse_kind
+from .kinds import DESCRIPTIONS
 
 PerDose = float | Sequence[float] | None
 NUMBERS = ("median", "mean", "cv", "sd", "rate")
-# The ways in which each kind can be described.
-TERMS: dict[type[Kind], list[tuple[str, ...]]] = {
-    Positive: [("median", "cv"), ("mean", "cv")],
-    Titre: [("median", "cv")],
-    Real: [("mean", "sd")],
-    Binary: [("rate",)],
-    Count: [("mean", "sd"), ("mean",)],
-}
 
 
 @dataclass(frozen=True)
@@ -68,8 +66,9 @@ class Outcome:
     def __post_init__(self) -> None:
         kind = parse_kind(self.kind)
         given = [name for name in NUMBERS if getattr(self, name) is not None]
-        if set(given) not in map(set, TERMS[type(kind)]):
-            ways = ", or ".join(map(joined, TERMS[type(kind)]))
+        terms = DESCRIPTIONS[type(kind)].terms
+        if set(given) not in map(set, terms):
+            ways = ", or ".join(map(joined, terms))
             raise ValueError(
                 f"A {kind.name} outcome needs {ways}, not {joined(given or ['nothing'])}."
             )
@@ -114,26 +113,88 @@ def _number(kind: Kind, name: str, value: Any) -> float:
     """Return one of an outcome's numbers, if that kind of endpoint can have it."""
     if name == "rate":
         return _share(name, value)
-    if isinstance(kind, Real) and name == "mean":
+    if kind.link == "identity" and name == "mean":
         return finite_number(name, value)
-    if isinstance(kind, Count) and finite_number(name, value) == 0:
+    if kind.is_counted and finite_number(name, value) == 0:
         return 0.0
     return positive_number(name, value)
 
 
 def _limits(kind: Kind, given: Any) -> tuple[float | None, ...]:
     ends = ordered_list("limits", given)
-    check = finite_number if isinstance(kind, Real) else positive_number
+    check = finite_number if kind.link == "identity" else positive_number
     limits = tuple(None if end is None else check("limits", end) for end in [*ends, None][:2])
     known = [end for end in limits if end is not None]
     if len(ends) not in (1, 2) or known != sorted(set(known)):
         raise ValueError(f"limits must be a lower limit or (lower, upper), not {given!r}.")
-    if known and isinstance(kind, Binary):
-        raise ValueError("A binary outcome has no limits.")
-    if isinstance(kind, Count) and any(end % 1 for end in known):
+    if known and kind.levels:
+        raise ValueError(f"A {kind} outcome has no limits.")
+    if kind.is_counted and any(end % 1 for end in known):
         raise ValueError(f"A count's limits must be whole numbers, not {given!r}.")
     if known and isinstance(kind, Titre):
         series = kind if kind.rise else replace(kind, anchor=known[0])
         if any(series.cut(end, True) == series.cut(end, False) for end in known):
             raise ValueError(f"A titre's limits must be {kind.step:g}-fold steps, not {given!r}.")
     return limits
+
+
+def correlation_matrix(given: Any, names: tuple[str, ...]) -> Array:
+    """Return the matrix for one number, or for a mapping of pairs of names to numbers."""
+    if isinstance(given, Number):
+        given = dict.fromkeys(itertools.combinations(names, 2), given)
+    if not isinstance(given, Mapping):
+        raise ValueError(
+            f"correlation must be one number, or map pairs of endpoints to numbers, not {given!r}."
+        )
+    matrix, seen = np.eye(len(names)), set()
+    for pair, value in given.items():
+        both = frozenset(as_list(pair))
+        if len(both) != 2 or not both <= set(names) or both in seen:
+            raise ValueError(
+                f"correlation: {pair!r} must be two different endpoints, listed once, among "
+                f"{listed(map(quoted, names))}."
+            )
+        seen.add(both)
+        k, m = map(names.index, both)
+        matrix[k, m] = matrix[m, k] = finite_number("correlation", value)
+    if np.linalg.eigvalsh(matrix)[0] < 1e-9:
+        raise ValueError(
+            "No patients can have these correlations all at once. Bring them nearer 0, and mind "
+            "that a pair which is left out has correlation 0."
+        )
+    return matrix
+
+
+def truth_of(
+    outcomes: Mapping[str, Outcome], doses: int, correlation: Any, copula: Copula
+) -> GeneralDraws:
+    """Return the outcomes as a single draw."""
+    matrix = correlation_matrix(correlation, tuple(outcomes))
+    if not copula.has_dependence and np.tril(matrix, -1).any():
+        raise ValueError("Independent endpoints have no correlation. Drop it, or that copula.")
+    margins, columns = [], []
+    for name, outcome in outcomes.items():
+        kind = outcome.endpoint_kind
+        margins.append(margins_for(kind, Families.of([outcome.family])))
+        numbers = {n: values for n in NUMBERS if (values := getattr(outcome, n)) is not None}
+        sized = numbers | {"missing": as_list(outcome.missing)}
+        if wrong := [n for n, values in sized.items() if len(values) not in (1, doses)]:
+            raise ValueError(
+                f"The {wrong[0]} of {quoted(name)} needs one value, or one for each of the "
+                f"{doses} doses."
+            )
+        by_dose = (
+            {n: values[j % len(values)] for n, values in numbers.items()} for j in range(doses)
+        )
+        solve = DESCRIPTIONS[type(kind)].centre_and_spread
+        columns.append([solve(kind, margins[-1][0], own) for own in by_dose])
+    centre, spread = np.array(columns).T[:, None]
+    return GeneralDraws(
+        centre=centre,
+        spread=spread,
+        correlation=matrix[None],
+        candidate=np.zeros(1, dtype=int),
+        kinds=tuple(outcome.endpoint_kind for outcome in outcomes.values()),
+        margins=tuple(margins),
+        copulas=(copula,),
+    )

@@ -36,9 +36,8 @@ from ...trial.doses import MAX_DOSES, Doses, find_dose, means_no_control
 from ...trial.kinds import Kind, Positive
 from ...trial.labels import identity, is_no_drug
 from ...trial.order import first_fall
-from .outcome import Outcome, PerDose
+from .outcome import Outcome, PerDose, truth_of
 from .shapes import levels_along, usual_shapes
-from .truth import truth_of
 
 S = TypeVar("S", bound="Scenario")
 PAPER_ARMS = (5, 4, 3, 4)

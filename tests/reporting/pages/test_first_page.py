@@ -119,8 +119,3 @@ def test_numbers_claim_no_more_than_is_known():
     assert (
         csv_bytes(pd.DataFrame({"dose": [62.5, 1000], "p": 1.0})) == b"dose,p\n62.5,1.0\n1000,1.0\n"
     )
-
-
-def lines(plot, geom, column):
-    layers = [layer.geom for layer in plot.layers if isinstance(layer.geom, geom)]
-    return [x for layer in layers for x in layer.data[column]]

@@ -14,6 +14,11 @@ from cobradose_stan.reporting.plots.contour_lines import contour_paths
 from tests.helpers import FIXTURES, Z
 
 
+def lines(plot, geom, column):
+    layers = [layer.geom for layer in plot.layers if isinstance(layer.geom, geom)]
+    return [x for layer in layers for x in layer.data[column]]
+
+
 def test_plots_mark_the_rules_thresholds_and_nothing_else(example_fit):
     rule = cd.Rule(
         "t_cells > 1.4 or t_cells > 1e6", min_probability=0.4, caps=[cd.Cap("dc > 0.8", 0.9)]

@@ -1,0 +1,112 @@
+"""An axis for each kind of endpoint, and the thresholds that are marked on it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from ...arguments import Array
+from ...decisions.rules import Rule, all_events
+from ...inference.events import Event, EventsLike, parse_events
+from ...trial.kinds import Binary, Count, Kind, Positive, Real, Titre
+from ...trial.trial import Trial
+from . import style
+
+
+def _even_ticks(kind: Kind, low: float, high: float) -> Array:
+    return np.asarray(MaxNLocator(5).tick_values(low, high))
+
+
+def _log_ticks(kind: Kind, low: float, high: float) -> Array:
+    return np.array(style.log_breaks((low, high)))
+
+
+def _dilutions(kind: Titre, low: float, high: float) -> Array:
+    first, last = np.round(kind.steps(np.array([low, high])))
+    return kind.anchor * kind.step ** np.arange(first, last + 1, (last - first) // 7 + 1)
+
+
+def _round_squares(kind: Kind, low: float, high: float) -> Array:
+    roots = np.linspace(np.sqrt(low), np.sqrt(high), 6)
+    return np.unique([round(float(f"{root**2:.1g}")) for root in roots])
+
+
+class Scale(NamedTuple):
+    """What spaces an axis's values evenly, where its ticks go, and how they are written."""
+
+    straighten: Callable[[Array], Array] = np.asarray
+    ticks: Callable[[Any, float, float], Array] = _even_ticks
+    form: str = "g"
+    # Whether a model's bands stop at the data's `reach`.
+    is_cut: bool = True
+
+
+SCALES: dict[type[Kind], Scale] = {
+    Positive: Scale(np.log, _log_ticks),
+    Real: Scale(),
+    Titre: Scale(np.log, _dilutions),
+    Count: Scale(np.sqrt, _round_squares, is_cut=False),
+    Binary: Scale(ticks=lambda *_: np.linspace(0, 1, 5), form=".0%", is_cut=False),
+}
+# What log=False changes.
+UNLOGGED: dict[type[Kind], Scale] = {Positive: Scale(), Titre: Scale(ticks=_dilutions)}
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One panel's axis. Facets must share a scale, so each is given a stretch of it."""
+
+    kind: Kind
+    scale: Scale
+    low: float
+    high: float
+    offset: int
+
+    @classmethod
+    def around(cls, shown: Array, kind: Kind, log: bool, offset: int) -> Self:
+        """Return an axis that holds these values."""
+        shown = np.array(kind.levels) if kind.levels else shown
+        low, high = np.nanmin(shown), np.nanmax(shown)
+        scale = (SCALES if log else SCALES | UNLOGGED)[type(kind)]
+        return cls(kind, scale, low, high if high > low else low + max(abs(low), 1), offset)
+
+    def position(self, y: Array) -> Array:
+        """Return where values go."""
+        low, high = self.scale.straighten(np.array([self.low, self.high]))
+        return 2 * self.offset + (self.scale.straighten(np.asarray(y, float)) - low) / (high - low)
+
+    def breaks(self) -> dict[float, str]:
+        """Return the labels, by position."""
+        values = self.scale.ticks(self.kind, self.low, self.high)
+        places = zip(self.position(values).tolist(), values, strict=True)
+        return {
+            place: format(y, self.scale.form)
+            for place, y in places
+            if -0.04 < place - 2 * self.offset < 1.04
+        }
+
+
+def events_to_mark(events: EventsLike | Rule, trial: Trial) -> list[Event]:
+    """Parse events, or all those of a rule. None gives none."""
+    if events is None:
+        return []
+    return parse_events(all_events(events) if isinstance(events, Rule) else events, trial)
+
+
+def reach(x: Array) -> tuple[float, float]:
+    """Return how far an axis may stretch beyond values on the link scale: their range each way."""
+    low, high = np.nanmin(x), np.nanmax(x)
+    span = (high - low) or 1.0
+    return low - span, high + span
+
+
+def thresholds(events: list[Event], trial: Trial, k: int) -> list[float]:
+    """Return the events' thresholds on endpoint k, but for any that would squash the data."""
+    kind, y = trial.endpoint_kinds[k], trial.values[:, k]
+    if kind.levels:
+        return []
+    values = sorted({t.value for event in events for t in event.thresholds if t.endpoint == k})
+    low, high = reach(kind.to_link(np.where(y == kind.floor, 0.5, y)))
+    return [value for value in values if low <= kind.to_link(value) <= high]
