@@ -1,6 +1,5 @@
 import warnings
 from concurrent.futures import Executor, Future
-from dataclasses import replace
 from pathlib import Path
 from unittest import mock
 
@@ -8,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 import cobradose_stan as cd
+from cobradose_stan.decisions.counting import Counting
 from cobradose_stan.families.candidates import Families
+from cobradose_stan.fitting.brief import StanAnalyser
 from cobradose_stan.models.paper.candidates import candidates_of
 from cobradose_stan.models.paper.draws import PaperDraws
 from cobradose_stan.reporting.pages import drawing
-from cobradose_stan.studies.design.trials import Simulator
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -106,17 +106,15 @@ def counted_design(scenarios, rule, power=1, **options):
     The model's certainties are counting's to that `power`, which tells the two apart.
     """
 
-    def task(self, scenario, rng):
-        counting = replace(self, analyses={})
-
-        def one_trial(rng):
-            fit = counting.one_trial(scenario, rng)["fits"]["counting"]
-            model = fit | {"certainty": fit["certainty"] ** power}
-            return {"fits": dict.fromkeys(self.analyses, model) | {"counting": fit}}
-
-        return one_trial
+    def assess(self, trial, rule, level, rng):
+        found = Counting().assess(trial, rule, level)
+        evidence = found.evidence._replace(certainty=found.evidence.certainty**power)
+        return found._replace(evidence=evidence)
 
     defaults = {"model": "general", "seed": 1, "executor": InThisProcess(), "progress": False}
-    with mock.patch.object(Simulator, "task", task), warnings.catch_warnings():
+    with (
+        mock.patch.multiple(StanAnalyser, assess=assess, piloted=lambda self, *_: self),
+        warnings.catch_warnings(),
+    ):
         warnings.filterwarnings("ignore", "With only .* simulated trials")
         return cd.design(scenarios, rule, **defaults | options)

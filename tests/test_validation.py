@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import cobradose_stan as cd
-from cobradose_stan.studies.running.brief import Brief
+from cobradose_stan.fitting.brief import Brief
 from tests.helpers import Z
 from validation import censoring, common, own_count, page, sbc
 

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import stats
 
 import cobradose_stan as cd
-from cobradose_stan.studies.running.brief import Brief
+from cobradose_stan.fitting.brief import Brief
 from cobradose_stan.studies.running.runner import Running, run_study
 from cobradose_stan.studies.running.store import Plain
 from cobradose_stan.studies.scenarios.scenario import draw_truth

@@ -10,6 +10,7 @@ import pandas as pd
 
 import cobradose_stan as cd
 from cobradose_stan.fitting.analysis import Analysis
+from cobradose_stan.fitting.brief import Brief
 from cobradose_stan.fitting.diagnostics import Standard
 from cobradose_stan.fitting.record import draws_of
 from cobradose_stan.inference.endpoints import named_endpoints
@@ -18,7 +19,6 @@ from cobradose_stan.inference.predictive import one_patient_each, reported
 from cobradose_stan.models.choice import choose_model
 from cobradose_stan.models.general.draws import GeneralDraws
 from cobradose_stan.models.general.model import GeneralModel
-from cobradose_stan.studies.running.brief import Brief
 from cobradose_stan.studies.running.runner import Running, run_study
 from cobradose_stan.studies.running.store import Plain
 from cobradose_stan.trial.status import BELOW, MISSING

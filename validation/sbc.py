@@ -7,12 +7,12 @@ import pandas as pd
 
 import cobradose_stan as cd
 from cobradose_stan.fitting.analysis import Analysis
+from cobradose_stan.fitting.brief import Brief
 from cobradose_stan.fitting.record import draws_of
 from cobradose_stan.inference.endpoints import named_endpoints
 from cobradose_stan.inference.events import parse_event
 from cobradose_stan.models.paper.candidates import candidates_of
 from cobradose_stan.models.paper.draws import PaperDraws
-from cobradose_stan.studies.running.brief import Brief
 from cobradose_stan.studies.running.runner import Running, run_study
 from cobradose_stan.studies.running.store import Plain
 from cobradose_stan.studies.scenarios.scenario import draw_truth

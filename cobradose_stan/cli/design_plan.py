@@ -14,7 +14,7 @@ from ..readers.values.declared import (
     read_resolution,
     with_baselines,
 )
-from ..studies.running.cells import OPTIONS
+from ..studies.running.arguments import OPTIONS
 from ..studies.scenarios.outcome import NUMBERS, Outcome
 from ..studies.scenarios.scenario import Scenario
 from ..trial.doses import Doses

@@ -1,7 +1,7 @@
 """What a dose must achieve, and the harm that it must not do."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -14,8 +14,6 @@ from ..inference.grammar import in_words
 T = TypeVar("T")
 CHOICES = ("lowest", "best", "highest")
 MIN_PATIENTS = 3
-# Stored studies hold a rule as its text, so its wording is part of their format.
-GAIN_WORDS = "points above the control's"
 
 
 def _require_event(owner: str, event: Any) -> None:
@@ -176,7 +174,7 @@ class Rule:
         if self.min_probability is not None:
             wanted.append(f"at least {100 * self.min_probability:g}%")
         if self.min_gain is not None:
-            wanted.append(f"at least {100 * self.min_gain:g} {GAIN_WORDS}")
+            wanted.append(f"at least {100 * self.min_gain:g} points above the control's")
         if self.choose != "best":
             text = f"the {self.choose} active dose"
         else:
@@ -184,7 +182,8 @@ class Rule:
             merit = "chance of response" if wanted else response
             if scores:
                 merit = f"expected score ({scores})"
-            text = f"the active dose with the highest {merit}" + ", among those" * bool(wanted)
+            among = ", among those" if wanted else ""
+            text = f"the active dose with the highest {merit}{among}"
         if wanted:
             certainty = f"{100 * self.confidence:g}% certainty"
             text += f" whose {response} is {' and '.join(wanted)}, with {certainty}"
@@ -213,6 +212,18 @@ def with_fields(rule: Rule, **changes: Any) -> Rule:
     for name, value in changes.items():
         object.__setattr__(changed, name, value)
     return changed
+
+
+def rule_fields(rule: Rule, stored: Callable[[EventLike], Any]) -> dict[str, Any]:
+    """Return a rule's fields but `exclude` as data, with each event as `stored` gives it."""
+    names = ("min_probability", "min_gain", "confidence", "choose")
+    fields = {name: value for name in names if (value := getattr(rule, name)) is not None}
+    if rule.event is not None:
+        fields["event"] = stored(rule.event)
+    fields["caps"] = [vars(cap) | {"event": stored(cap.event)} for cap in rule.caps]
+    if rule.utility:
+        fields["utility"] = [[stored(event), score] for event, score in rule.utility.items()]
+    return fields
 
 
 def main_events(rule: Rule) -> list[EventLike]:

@@ -76,11 +76,18 @@ def load(program: Program, data: Mapping[str, Any]) -> Any:
     return model
 
 
-def outputs_at(model: Any, point: Any) -> Any:
+def outputs_at(model: Any, point: Any, chains: int = 1) -> Any:
     """Return a loaded model's variables at an unconstrained point, as a run of one draw."""
     # stanli has no call for this, but a step too small to move has the same effect.
     still = {"warmup": 0, "adapt_engaged": False, "step_size": 1e-300, "max_depth": 1}
-    return model.sample(chains=1, samples=1, inits=point, refresh=0, **still)
+    return model.sample(
+        chains=chains, parallel_chains=chains, samples=1, inits=point, refresh=0, **still
+    )
+
+
+def log_density(model: Any, point: Any) -> float:
+    """Return a loaded model's log density at an unconstrained point, on any thread."""
+    return float(outputs_at(model, point, chains=2)["lp__"].flat[0])
 
 
 @contextmanager

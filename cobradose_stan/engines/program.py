@@ -1,7 +1,7 @@
 """A Stan program as one self-contained text."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cache
 from pathlib import Path
@@ -14,18 +14,20 @@ from ..trial.trial import Trial
 from .dispatch import families_source, family_maps_source
 
 # A wheel carries the Stan files inside the package; a checkout keeps them beside it.
-_PACKAGE = Path(__file__).resolve().parents[1]
-STAN_FOLDER = _PACKAGE / "stan" if (_PACKAGE / "stan").is_dir() else _PACKAGE.parent / "stan"
+PACKAGE = Path(__file__).resolve().parents[1]
+STAN_FOLDER = PACKAGE / "stan" if (PACKAGE / "stan").is_dir() else PACKAGE.parent / "stan"
 # Files on disk that hold the stock families alone, and what writes each for any families.
 GENERATED = {
     "functions/families.stan": families_source,
     "functions/general/family_maps.stan": family_maps_source,
 }
 INCLUDE = re.compile(r"""\s*#include\s+["<']?([^\s">']+(?: [^\s/">']+)*)[">']?\s*(?://.*)?""")
+# A string comes first, since what looks like a comment inside one is none.
+COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?\*/', re.DOTALL)
 
 
 class Line(NamedTuple):
-    """A line of Stan and where it came from. No text stands for a generated file."""
+    """A line of Stan and where it came from. With no text, it stands for a package file."""
 
     text: str | None
     origin: str
@@ -83,35 +85,48 @@ class StanModel:
     include_paths: Sequence[PathLike] = ()
     contract: str | None = None
     _lines: tuple[Line, ...] = field(init=False, repr=False)
-    _former: "StanModel | None" = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         path = as_path(self.path)
         if not path.is_file():
             raise ValueError(f"There is no Stan file at {path}. `cobradose new-model` starts one.")
         folders = [*map(Path, as_list(self.include_paths, "include_paths")), STAN_FOLDER]
-        object.__setattr__(self, "_lines", tuple(_expand(path.resolve(), folders, ())))
+        object.__setattr__(self, "_lines", tuple(_own_lines(path.resolve(), folders, ())))
         if self.contract is None:
-            general = any(line.origin.endswith(" of general_data.stan") for line in self._lines)
+            origins = assemble(self, Families.of()).origins
+            general = any(origin.endswith(" of general_data.stan") for origin in origins)
             object.__setattr__(self, "contract", "general" if general else "paper")
 
 
-def _expand(path: Path, folders: list[Path], within: tuple[Path, ...]) -> Iterator[Line]:
-    if generated := [name for name in GENERATED if path == STAN_FOLDER / name]:
-        yield Line(None, generated[0])
+def _numbered(text: str, name: str) -> Iterator[tuple[Line, str | None]]:
+    """Yield each line of a file, and the file that it includes if it does."""
+    for number, line in enumerate(text.splitlines(), start=1):
+        match = INCLUDE.fullmatch(line)
+        yield Line(line, f"line {number} of {name}"), match[1] if match else None
+
+
+def _own_lines(path: Path, folders: list[Path], within: tuple[Path, ...]) -> Iterator[Line]:
+    """Yield a program with its includes expanded, but for those of the package's files."""
+    if within and path.is_relative_to(STAN_FOLDER):
+        yield Line(None, path.relative_to(STAN_FOLDER).as_posix())
         return
     if path in within:
         raise ValueError(f"{path.name} includes itself. Remove the circular #include.")
-    lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines()
-    for number, text in enumerate(lines, start=1):
-        origin = f"line {number} of {path.name}"
-        if not (match := INCLUDE.fullmatch(text)):
-            yield Line(text, origin)
+    for line, name in _numbered(path.read_text(encoding="utf-8-sig", errors="replace"), path.name):
+        if name is None:
+            yield line
             continue
-        found = [p for folder in (path.parent, *folders) if (p := folder / match[1]).is_file()]
+        found = [p for folder in (path.parent, *folders) if (p := folder / name).is_file()]
         if not found:
-            raise ValueError(f"{origin}: cannot find {match[1]}. Add its folder to include_paths=.")
-        yield from _expand(found[0].resolve(), folders, (*within, path))
+            raise ValueError(
+                f"{line.origin}: cannot find {name}. Add its folder to include_paths=."
+            )
+        yield from _own_lines(found[0].resolve(), folders, (*within, path))
+
+
+@cache
+def _package_file(name: str) -> str:
+    return (STAN_FOLDER / name).read_text(encoding="utf-8-sig", errors="replace")
 
 
 @cache
@@ -120,25 +135,40 @@ def stock_program(name: str) -> StanModel:
     return StanModel(STAN_FOLDER / name)
 
 
+def _whole(lines: Iterable[Line], families: Families, read: Callable[[str], str]) -> Iterator[Line]:
+    for text, origin in lines:
+        if text is not None:
+            yield Line(text, origin)
+        elif origin in GENERATED:
+            for written in GENERATED[origin](families).split("\n"):
+                yield Line(written, "in a family's Stan code")
+        else:
+            numbered = _numbered(read(origin), origin.rpartition("/")[2])
+            own = (line if name is None else Line(None, name) for line, name in numbered)
+            yield from _whole(own, families, read)
+
+
+def assemble_lines(
+    lines: Iterable[Line], families: Families, read: Callable[[str], str]
+) -> Program:
+    """Return a program's text with these families in it, and the package's files from `read`."""
+    whole = list(_whole(lines, families, read))
+    source = "\n".join(str(line.text) for line in whole) + "\n"
+    return Program(source, tuple(line.origin for line in whole))
+
+
 def assemble(model: StanModel, families: Families) -> Program:
     """Return the program's text, with these families in it."""
-    lines: list[tuple[str, str]] = []
-    for text, origin in model._lines:
-        if text is None:
-            written = GENERATED[origin](families).split("\n")
-            lines += [(line, "in a family's Stan code") for line in written]
-        else:
-            lines.append((text, origin))
-    texts, origins = zip(*lines, strict=True) if lines else ((), ())
-    return Program("\n".join(texts) + "\n", origins)
+    return assemble_lines(model._lines, families, _package_file)
 
 
-def rewritten(model: StanModel, former: Path) -> StanModel:
-    """Return a program that stored studies know by a former text, which has the same posterior."""
-    object.__setattr__(model, "_former", StanModel(former))
-    return model
+def code_of(source: str) -> str:
+    """Return Stan source without its comments, its indents and its empty lines."""
+    lines = COMMENT.sub(lambda match: match[1] or " ", source).splitlines()
+    return "\n".join(" ".join(line.split()) for line in lines if line.strip())
 
 
-def recorded_source(model: StanModel, families: Families) -> str:
-    """Return the text by which a stored study knows a program."""
-    return assemble(model._former or model, families).source
+def own_code(model: StanModel) -> str:
+    """Return the code of a program's own files, in which the package's are only named."""
+    lines = (f"#include {origin}" if text is None else text for text, origin in model._lines)
+    return code_of("\n".join(lines))

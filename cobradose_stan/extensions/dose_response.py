@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arguments import ordered_list
-from ..engines.program import StanModel, rewritten
+from ..engines.program import StanModel
 from ..trial.trial import Trial
 
 
@@ -35,5 +35,4 @@ def dose_response_model(amounts: Sequence[float] | None = None) -> StanModel:
             raise ValueError(f"amounts must be {doses} increasing numbers, one for each dose.")
         return {"x": (x - x[0]) / (x[-1] - x[0])}
 
-    model = StanModel(Path(__file__).with_name("dose_response.stan"), data=data)
-    return rewritten(model, Path(__file__).with_name("dose_response_recorded.stan"))
+    return StanModel(Path(__file__).with_name("dose_response.stan"), data=data)

@@ -28,6 +28,18 @@ class Remedy(NamedTuple):
     action: str
 
 
+class Version(NamedTuple):
+    """A posterior's number, which stores record, and its stock program's density on an example.
+
+    If the density changes, pin the new one, and raise the number unless only the sampler's
+    coordinates have moved.
+    """
+
+    number: int
+    example: str
+    log_density: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Model(ABC):
     """A statistical model with its priors and families, and perhaps a user's Stan program.
@@ -39,6 +51,7 @@ class Model(ABC):
     name: ClassVar[str]
     # What printouts call it.
     title: ClassVar[str]
+    version: ClassVar[Version]
     program_file: ClassVar[str]
     priors_class: ClassVar[Any]
     # The version of the saved fit that holds it.

@@ -9,22 +9,27 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import Array, fraction, whole_number
+from ..decisions.analyser import FAILED
 from ..engines.choice import choose_engine
 from ..engines.program import StanModel
 from ..families.candidates import CopulaList, Families, MarginalList, candidate_prior, check_weights
 from ..files import PathLike
 from ..fitting.analysis import Analysis
+from ..fitting.brief import Brief
 from ..fitting.reweighting import require_weights_only
 from ..models.choice import choose_model
 from ..models.paper.candidates import candidates_of
 from ..models.paper.model import PaperModel
 from ..models.paper.priors import Priors, family_weights, require_priors
-from .running.brief import FAILED, Brief
+from .running.archive import upgraded
+from .running.cautions import trouble, warn_of_trouble
+from .running.identity import analysis_settings
 from .running.runner import Running, Task, run_study
 from .running.store import Plain, read_store
-from .running.tallies import NO_FIT, count_fits, precision, shares, trouble, warn_of_trouble
-from .scenarios.scenario import PAPER_ARMS, Scenario, draw_truth
-from .scenarios.simulation import simulate, simulate_trial
+from .running.tallies import NO_FIT, count_fits, precision, shares
+from .running.trials import simulated
+from .scenarios.scenario import PAPER_ARMS, Scenario
+from .scenarios.simulation import simulate_trial
 from .tuning import balancing_weights
 
 KIND = "calibrate"
@@ -45,8 +50,7 @@ def _prior(priors: Priors, models: Sequence[Sequence[str]]) -> Array:
 def _one_trial(
     scenario: Scenario, analysis: Analysis, effort: Brief, rng: np.random.Generator
 ) -> Plain:
-    trial = simulate(scenario, draw_truth(scenario, rng), rng, "calibration")
-    result, record = effort.fit(analysis, trial, rng)
+    result, record = effort.fit(analysis, simulated(scenario, rng).trial, rng)
     if result is not None:
         record |= result.model_probabilities()[["probability", "mcse"]].to_dict("list")
     return record
@@ -123,8 +127,7 @@ class Calibration:
             chosen: list[object] = [
                 NO_FIT if np.isnan(p[0]) else labels[p.argmax()] for p in matrix
             ]
-            options = [*labels, *[NO_FIT] * (NO_FIT in chosen)]
-            rows += [{"study": study, "truth": truth, **s} for s in shares(chosen, [*options])]
+            rows += [{"study": study, "truth": truth, **s} for s in shares(chosen, labels)]
         return pd.DataFrame(
             rows, columns=["study", "truth", "selected", "proportion", "mcse", "trials"]
         )
@@ -271,6 +274,7 @@ def calibrate(
     settings: Plain = {"kind": KIND, "arms": design.arms, "priors": priors.to_dict()}
     settings |= {"generating_priors": design.priors.to_dict(), "models": {}, "analyses": {}}
     cells: dict[str, Task] = {}
+    example, analyses = simulate_trial(design, seed=0), []
     for name in DRAWS if study == "both" else [study]:
         candidates = candidates_of(subsets[name])
         if len(candidates) < 2:
@@ -280,7 +284,8 @@ def calibrate(
             replace(whole.with_priors(priors), families=subsets[name]), choose_engine(engine)
         )
         effort = Brief(length, MAX_MCSE)
-        settings["analyses"][name] = effort.describe(analysis, simulate_trial(design, seed=0))
+        settings["analyses"][name] = analysis_settings(analysis, length, example)
+        analyses.append(analysis)
         settings["models"][name] = [truth.names for truth in candidates]
         for truth in candidates:
             scenario = replace(design, marginals=truth.marginals, copula=truth.copula)
@@ -288,6 +293,6 @@ def calibrate(
             cells[f"{name}/{_label(name, truth.names)}"] = task
 
     running = Running(trials, seed, executor, workers, store, progress)
-    settings, records = run_study(settings, cells, running)
+    settings, records = run_study(settings, cells, running, partial(upgraded, analyses, example))
     warn_of_trouble(records)
     return Calibration(settings, records)

@@ -1,26 +1,29 @@
 """The tables of a study of operating characteristics."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Self
 
 import pandas as pd
 
-from ..decisions.rules import GAIN_WORDS
 from ..errors import written_plainly
 from ..files import PathLike
+from .running.archive import asks_for_gain
+from .running.cautions import shown_by, trouble
 from .running.store import Plain, read_store
-from .running.suitability import shown_by
 from .running.tallies import (
     KEYS,
     NO_DOSE,
     NO_FIT,
+    Group,
     accuracy_of,
-    count_fits,
     digits,
+    estimates_of,
+    fits_in,
+    fits_of,
+    keys_of,
     precision,
     shares,
-    trouble,
 )
 from .scenarios.scenario import dosing_of
 
@@ -59,51 +62,30 @@ class OperatingCharacteristics:
         settings, records = read_store(path, KIND)
         return cls(settings, latest(records))
 
-    def _groups(self) -> Iterator[tuple[Plain, Plain, list[Plain]]]:
-        """Yield the keys, the description and the fits of each design under each analysis."""
-        for cell, design in self.settings["scenarios"].items():
-            records = sorted(
-                (r for r in self.records if r["cell"] == cell), key=lambda r: r["trial"]
-            )
-            arms = ", ".join(map(str, design["arms"]))
+    def _groups(self, cells: Iterable[str] | None = None) -> Iterator[Group]:
+        for cell in self.settings["scenarios"] if cells is None else cells:
+            design = self.settings["scenarios"][cell]
+            records = [record for record in self.records if record["cell"] == cell]
+            records.sort(key=lambda record: record["trial"])
             for name in self.settings["analyses"] if records else ():
-                keys = dict(
-                    zip(KEYS, (design["name"], arms, sum(design["arms"]), name), strict=True)
-                )
-                fits = [
-                    {"trial": r["trial"], "truth": r["truth"], **r["fits"][name]} for r in records
-                ]
-                yield keys, design, fits
+                keys = keys_of(design["name"], design["arms"], name)
+                yield Group(keys, design["doses"], fits_in(records, name))
 
     def selection(self) -> pd.DataFrame:
         """Return how often each dose or none is picked: ``selected, proportion, mcse, trials``."""
         rows = []
-        for keys, design, fits in self._groups():
-            doses = design["doses"]
-            is_first_open = dosing_of(doses, design.get("control")).active[0]
-            is_first_open &= GAIN_WORDS not in self.settings["rule"]
-            picks = (fit.get("selected", NO_FIT) for fit in fits)
-            chosen = [doses[p] if isinstance(p, int) else p or NO_DOSE for p in picks]
-            options = [
-                *(doses if is_first_open else doses[1:]),
-                NO_DOSE,
-                *[NO_FIT] * (NO_FIT in chosen),
-            ]
-            rows += [keys | share for share in shares(chosen, options)]
+        for cell, design in self.settings["scenarios"].items():
+            is_a_dose = dosing_of(design["doses"], design.get("control")).active[0]
+            first = 0 if is_a_dose and not asks_for_gain(self.settings) else 1
+            for keys, doses, fits in self._groups([cell]):
+                picks = (fit.get("selected", NO_FIT) for fit in fits)
+                chosen = [doses[p] if isinstance(p, int) else p or NO_DOSE for p in picks]
+                rows += [keys | share for share in shares(chosen, [*doses[first:], NO_DOSE])]
         return pd.DataFrame(rows, columns=[*KEYS, "selected", "proportion", "mcse", "trials"])
 
     def estimates(self) -> pd.DataFrame:
         """Return ``trial, dose, truth, probability, lower, upper, status``; NaN if a fit failed."""
-        numbers = ["truth", "probability", "lower", "upper"]
-        rows = [
-            keys
-            | {"trial": fit["trial"], "dose": dose, "status": fit["status"]}
-            | {name: fit[name][j] for name in numbers if name in fit}
-            for keys, design, fits in self._groups()
-            for fit in fits
-            for j, dose in enumerate(design["doses"])
-        ]
-        return pd.DataFrame(rows, columns=[*KEYS, "trial", "dose", *numbers, "status"])
+        return estimates_of(self._groups())
 
     def accuracy(self) -> pd.DataFrame:
         """Return how well the event's probability is estimated on each dose.
@@ -111,12 +93,11 @@ class OperatingCharacteristics:
         The columns are ``dose, truth, bias, bias_mcse, rmse, coverage, coverage_mcse, width,
         trials``, where `trials` leaves out failed fits.
         """
-        return accuracy_of(self.estimates())
+        return accuracy_of(self._groups())
 
     def fits(self) -> pd.DataFrame:
         """Return how many fits converged, did not, failed or were retried."""
-        rows = [keys | fit for keys, _, fits in self._groups() for fit in fits]
-        return count_fits(pd.DataFrame(rows, columns=[*KEYS, "status", "attempts"]), KEYS)
+        return fits_of(self._groups()).drop(columns="unsuited")
 
     @property
     def cautions(self) -> tuple[str, ...]:

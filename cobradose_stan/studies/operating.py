@@ -1,77 +1,63 @@
 """Operating characteristics: what a design and a rule do when the truth is known."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..arguments import fraction, whole_number
-from ..decisions.applying import apply_rule, rule_probabilities
+from ..decisions.analyser import Assessment
 from ..decisions.evidence import Evidence, count_rule, tally_of
-from ..decisions.rules import Rule, all_events
+from ..decisions.reasons import Ruling
+from ..decisions.rules import Rule, all_events, event_name, rule_fields
 from ..decisions.sense import require_rule
-from ..decisions.verdicts import judge
+from ..decisions.verdicts import NONE, judge
 from ..engines.choice import choose_engine
 from ..errors import PriorWarning, warn
 from ..files import PathLike
-from ..fitting.analysis import Analysis
-from ..fitting.record import draws_of
+from ..fitting.brief import Brief, StanAnalyser
 from ..inference.events import parse_event
 from ..inference.predictive import event_probabilities
-from ..inference.summaries import summarise
 from .characteristics import KIND, OperatingCharacteristics, latest
-from .running.brief import Brief
-from .running.cells import analyses_of, merged_options, sized_scenarios
-from .running.functions import fingerprint, require_same_functions, stamp
+from .running.archive import upgraded
+from .running.arguments import analyses_of, merged_options, sized_scenarios
+from .running.cautions import assumed_control, warn_beforehand, warn_of_trouble
+from .running.identity import analysis_settings, fingerprint
 from .running.runner import Running, Study, Task, open_study, stream_of
 from .running.store import Plain
-from .running.suitability import foreseen
-from .running.tallies import warn_of_trouble
-from .scenarios.scenario import TRUTH_PATIENTS, Scenario, describe, draw_truth
-from .scenarios.simulation import simulate, simulate_trial
-
-SOURCE = "operating characteristics"
+from .running.trials import Cell, Simulated, simulated, tasks_of
+from .scenarios.scenario import TRUTH_PATIENTS, Scenario, describe
+from .scenarios.simulation import simulate_trial
 
 
-def _one_trial(
-    scenario: Scenario,
-    rule: Rule,
-    level: float,
-    analyses: Mapping[str, Analysis],
-    effort: Brief,
-    mark: Plain,
-    rng: np.random.Generator,
+def _line(
+    cell: Cell, drawn: Simulated, found: dict[str, Assessment], rng: np.random.Generator
 ) -> Plain:
-    truth, events = draw_truth(scenario, rng), [parse_event(all_events(rule)[0], scenario)]
-    trial = simulate(scenario, truth, rng, SOURCE)
-    true = event_probabilities(truth, events, rng, patients=TRUTH_PATIENTS)[0, :, 0]
-    fits = {}
-    for (name, analysis), own in zip(analyses.items(), rng.spawn(len(analyses)), strict=True):
-        result, fits[name] = effort.fit(analysis, trial, own)
-        if result is not None:
-            each = rule_probabilities(rule, draws_of(result), trial, own)
-            answer, estimate = apply_rule(rule, each, trial, level), summarise(each[0], level)
-            fits[name] |= {
-                "selected": None if answer.dose is None else trial.doses.index(answer.dose),
-                "verdicts": answer.table["status"],
-                "probability": estimate.mean,
-                "lower": estimate.lower,
-                "upper": estimate.upper,
-            }
-    return {"truth": true, "fits": fits, **mark}
+    """Return a trial's truth, and each analysis's pick and estimate."""
+    rule, trial, fits = cell.rule, drawn.trial, {}
+    for name, (run, evidence, estimate, _) in found.items():
+        fits[name] = dict(run)
+        if evidence is not None and estimate is not None:
+            verdicts = judge(rule, evidence, trial.dosing)
+            fits[name]["selected"] = None if verdicts.pick == NONE else verdicts.pick
+            fits[name]["verdicts"] = Ruling(rule, trial, evidence, verdicts).statuses()
+            fits[name] |= estimate._asdict()
+    events = [parse_event(all_events(rule)[0], cell.scenario)]
+    true = event_probabilities(drawn.truth, events, rng, patients=TRUTH_PATIENTS)[0, :, 0]
+    return {"truth": true, "fits": fits}
 
 
-def _is_in_doubt(record: Plain, scenario: Scenario, rule: Rule, seed: int) -> bool:
+def _is_in_doubt(record: Plain, cell: Cell, seed: int) -> bool:
     """Return whether an earlier version, which stored no verdicts, may have picked otherwise."""
     old = [fit for fit in record["fits"].values() if "selected" in fit and "verdicts" not in fit]
     picks = [fit["selected"] for fit in old if fit["selected"] is not None]
-    if old and scenario.dosing.assumed:
+    rule = cell.rule
+    if old and cell.scenario.dosing.assumed:
         return True
     if not picks or rule.yields_to_control:
         return bool(picks)
-    rng = stream_of(seed, record["cell"], record["trial"])
-    trial = simulate(scenario, draw_truth(scenario, rng), rng, SOURCE)
+    trial = simulated(cell.scenario, stream_of(seed, record["cell"], record["trial"])).trial
     sure, tally = np.ones(len(trial.doses)), tally_of(rule, trial, count_rule(rule, trial))
     evidence = Evidence(sure, np.ones(tally.cap_observed.shape), sure, 0 * sure, tally)
     return not judge(rule, evidence, trial.dosing).qualifies[picks].all()
@@ -81,19 +67,18 @@ def _again(task: Task, seed: int, cell: str, trial: int, _: np.random.Generator)
     return task(stream_of(seed, cell, trial)) | {"replaces": [cell, trial]}
 
 
-def _rejudged(
-    study: Study, records: list[Plain], cells: Mapping[str, Task], doubt: Callable[[Plain], bool]
-) -> list[Plain]:
-    """Return the records, having fitted the same patients again where a pick is in `doubt`."""
-    keys = [(record["cell"], record["trial"]) for record in records if doubt(record)]
-    tasks: dict[str, Task] = {
-        f"{cell}/{i} again": partial(_again, cells[cell], study.settings["seed"], cell, i)
-        for cell, i in keys
+def _run(study: Study, cells: Mapping[str, Cell], trials: int) -> list[Plain]:
+    """Return the trials, having fitted the same patients again where a stored pick is in doubt."""
+    seed, task_of = study.settings["seed"], tasks_of(study, cells)
+    records = study.run(dict.fromkeys(cells, trials), task_of, "Simulated trials")
+    keys = [(r["cell"], r["trial"]) for r in records if _is_in_doubt(r, cells[r["cell"]], seed)]
+    again: dict[str, Task] = {
+        f"{cell}/{i} again": partial(_again, task_of(cell), seed, cell, i) for cell, i in keys
     }
-    if not tasks:
+    if not again:
         return records
     purpose = "Stored trials, judged again"
-    return latest([*records, *study.run(dict.fromkeys(tasks, 1), tasks.__getitem__, purpose)])
+    return latest([*records, *study.run(dict.fromkeys(again, 1), again.__getitem__, purpose)])
 
 
 def _described(name: str, scenario: Scenario) -> Plain:
@@ -165,8 +150,6 @@ def operating_characteristics(
     designs = {
         f"{name}/{s.arms}": (name, s) for name, s in sized_scenarios(scenarios, sample_sizes)
     }
-    if not designs:
-        raise ValueError("There is nothing to simulate: scenarios or sample_sizes is empty.")
     for _, scenario in designs.values():
         require_rule(rule, simulate_trial(scenario, seed=0))
     plans = {cell: analyses_of(merged, engine, s) for cell, (_, s) in designs.items()}
@@ -180,32 +163,26 @@ def operating_characteristics(
         "kind": KIND,
         "scenarios": {cell: _described(*named) for cell, named in designs.items()},
         "rule": str(rule),
+        "rule_fields": rule_fields(rule, event_name),
         "event": [fingerprint(rule, s) for _, s in designs.values()],
         "exclude": [str(dose) for dose in rule.exclude],
         "level": level,
-        "analyses": {name: effort.describe(plan, example) for name, plan in plans[first].items()},
+        "analyses": {
+            n: analysis_settings(a, effort.draws, example) for n, a in plans[first].items()
+        },
         "cells": list(designs),
     }
-    stamps = {cell: stamp(rule, s) for cell, (_, s) in designs.items()}
-    cells: dict[str, Task] = {
-        cell: partial(_one_trial, s, rule, level, plans[cell], effort, stamps[cell])
-        for cell, (_, s) in designs.items()
-    }
-    each_scenario = {name: (scenario, plans[cell]) for cell, (name, scenario) in designs.items()}
-    for name, (scenario, own) in each_scenario.items():
-        for analysis, plan in own.items():
-            for message in foreseen(name, scenario, analysis, plan.model):
-                warn(message, PriorWarning)
+    cells = {}
+    for cell, (_, scenario) in designs.items():
+        analysers = {name: StanAnalyser(own, effort) for name, own in plans[cell].items()}
+        cells[cell] = Cell(scenario, rule, level, analysers, _line)
+    warn_beforehand({name: (s, plans[cell]) for cell, (name, s) in designs.items()})
+    for message in {m for _, s in designs.values() for m in assumed_control(rule, s.dosing)}:
+        warn(message, UserWarning)
     running = Running(trials, seed, executor, workers, store, progress)
-    with open_study(settings, running) as study:
-        settings = study.settings
-        require_same_functions(study.done.values(), stamps)
-        records = study.run(dict.fromkeys(cells, trials), cells.__getitem__, "Simulated trials")
-
-        def doubt(record: Plain) -> bool:
-            return _is_in_doubt(record, designs[record["cell"]][1], rule, study.settings["seed"])
-
-        records = _rejudged(study, records, cells, doubt)
+    upgrade = partial(upgraded, plans[first].values(), example, rule=rule)
+    with open_study(settings, running, upgrade) as study:
+        settings, records = study.settings, _run(study, cells, trials)
     warn_of_trouble(fit for record in records for fit in record["fits"].values())
     result = OperatingCharacteristics(settings, records)
     for message in result.cautions:

@@ -1,6 +1,5 @@
 """Calls whose results at release are kept in tests/fixtures/released. Public names only."""
 
-import hashlib
 import json
 import warnings
 from unittest import mock
@@ -50,7 +49,7 @@ def seeded_tables():
 
 
 def sent_to_stan():
-    """A seeded fit's data and sampler settings, and the text of a user's copy of the program."""
+    """A seeded fit's data and sampler settings."""
     import stanli
 
     priors = cd.Priors(cv_location=(cd.Normal(0.4, sd=0.3), cd.Normal(0.6, sd=0.2)))
@@ -61,12 +60,7 @@ def sent_to_stan():
 
     with spy("__init__") as load, spy("sample") as sample:
         quick_fit(incomplete_trial(), priors=priors, draws=8, warmup=20, seed=7)
-    fit = quick_fit(incomplete_trial(), model=cd.StanModel(FOLDER / "users_copy.stan"), draws=8)
-    return plain({
-        "data": load.call_args.kwargs["data"],
-        "sampler": sample.call_args.kwargs,
-        "program": {"sha256": hashlib.sha256(fit.stan_source.encode()).hexdigest()},
-    })  # fmt: skip
+    return plain({"data": load.call_args.kwargs["data"], "sampler": sample.call_args.kwargs})
 
 
 def run_studies(folder, trials):

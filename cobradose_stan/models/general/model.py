@@ -17,7 +17,7 @@ from ...inference.endpoints import Endpoints
 from ...inference.events import usual_events
 from ...inference.summaries import flat
 from ...trial.trial import Trial
-from ..interface import Axes, Model
+from ..interface import Axes, Model, Version
 from ..residuals import is_strongly_dependent
 from . import contract, wording
 from .cautions import prior_cautions
@@ -39,6 +39,7 @@ class GeneralModel(Model):
 
     name = "general"
     title = "the general model (our extension of COBRA-DOSE)"
+    version = Version(1, "vaccine", -172.65796694)
     program_file = "general.stan"
     priors_class = GeneralPriors
     file_format = 2

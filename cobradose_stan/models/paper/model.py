@@ -14,7 +14,7 @@ from ...engines.outputs import Required
 from ...families.candidates import Names, Weights
 from ...inference.summaries import flat
 from ...trial.trial import Trial
-from ..interface import Axes, Model
+from ..interface import Axes, Model, Version
 from ..residuals import is_strongly_dependent
 from . import contract, wording
 from .candidates import candidates_of
@@ -32,6 +32,7 @@ class PaperModel(Model):
 
     name = "paper"
     title = "the paper's model (COBRA-DOSE as published)"
+    version = Version(1, "example", -43.40228463)
     program_file = "cobradose.stan"
     priors_class = Priors
     file_format = 1

@@ -5,9 +5,9 @@ import pandas as pd
 from ...arguments import as_list
 from ...decisions.rules import event_name, worded
 from ...errors import written_plainly
-from ...studies.design.result import Design, arms_text
+from ...studies.design.result import Design
 from ...studies.design.text import SUCCESS
-from ...studies.running.tallies import digits, share_in_words
+from ...studies.running.tallies import arms_text, digits, share_in_words
 from ...studies.scenarios.outcome import NUMBERS
 from ...studies.scenarios.scenario import SLOTS, Scenario, describe
 from ..tables import number

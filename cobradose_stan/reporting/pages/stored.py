@@ -5,16 +5,15 @@ import json
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ...decisions.rules import Rule, event_name
+from ...decisions.rules import Rule, event_name, rule_fields
 from ...inference.events import EventLike, parse_event
 from ...inference.probes import identity_of
 from ...trial.trial import Trial
 
-RULE_FIELDS = ("min_probability", "min_gain", "confidence", "exclude", "choose")
-CAP_FIELDS = ("max_probability", "confidence", "min_patients")
 # What base.html.j2 writes, within so many bytes of a page's start.
 MARK, HEAD = re.compile(r'<meta name="cobradose-report" content="([^"]*)">'), 2**20
 Settings = dict[str, Any]
@@ -33,13 +32,7 @@ def is_function(stored: Any) -> bool:
 
 def rule_table(rule: Rule, trial: Trial) -> Settings:
     """Return a rule as a plan would hold it, with a stand-in for each part that is a function."""
-    table = {name: value for name in RULE_FIELDS if (value := getattr(rule, name)) is not None}
-    if rule.event is not None:
-        table["event"] = _storable(rule.event, trial)
-    table["caps"] = [
-        {"event": _storable(cap.event, trial), **{name: getattr(cap, name) for name in CAP_FIELDS}}
-        for cap in rule.caps
-    ]
+    table = rule_fields(rule, partial(_storable, trial=trial)) | {"exclude": rule.exclude}
     if rule.utility:
         functions = [event for event in rule.utility if callable(event)]
         table["utility"] = [_storable(functions[0], trial)] if functions else dict(rule.utility)

@@ -11,9 +11,9 @@ from ...arguments import require
 from ...decisions.rules import event_name, worded
 from ...decisions.verdicts import candidates
 from ...errors import written_plainly
-from ...studies.design.result import Design, arms_text
+from ...studies.design.result import Design
 from ...studies.design.text import size_in_words
-from ...studies.running.tallies import NO_DOSE, share_interval
+from ...studies.running.tallies import NO_DOSE, arms_text, share_interval
 from . import style
 
 # The rest of Okabe and Ito's palette.

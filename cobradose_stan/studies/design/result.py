@@ -1,6 +1,6 @@
 """The tables of a design study, all of which come from its stored fits."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,55 +9,31 @@ import numpy as np
 import pandas as pd
 
 from ...arguments import Array, fraction
-from ...decisions.evidence import Evidence, Tally
+from ...decisions.counting import COUNTING
+from ...decisions.evidence import Evidence
 from ...decisions.rules import Rule, with_fields
 from ...decisions.verdicts import NONE, candidates, judge
 from ...trial.doses import Doses
+from ..running.cautions import assumed_control, few_trials, poor_fits, shown_by
 from ..running.store import Plain
-from ..running.suitability import shown_by
 from ..running.tallies import (
     KEYS,
     NO_DOSE,
+    Group,
     accuracy_of,
-    count_fits,
+    arms_text,
     digits,
+    fits_in,
+    fits_of,
+    keys_of,
     precision,
     share_and_error,
 )
-from ..scenarios.scenario import FIRST, Scenario
+from ..scenarios.scenario import Scenario
 from . import text
 from .confidence import GRID, Goal, best_confidence, without_harm
-from .counting import COUNTING
 from .judging import OUTCOMES, Truth, outcomes_of, truth_under
-
-Arms = tuple[int, ...]
-# The trials of each scenario at each size.
-Trials = Mapping[tuple[str, Arms], Sequence[Plain]]
-ESTIMATES = ("probability", "lower", "upper")
-
-
-def arms_text(arms: Arms) -> str:
-    """Write arm sizes as the tables' ``arms`` column has them."""
-    return ", ".join(map(str, arms))
-
-
-def evidence_of(records: Sequence[Plain], analysis: str) -> Evidence:
-    """Return an analysis's evidence, with a row per trial. A failed fit is certain of nothing."""
-    fits = [record["fits"][analysis] for record in records]
-    # Counting never fails, so it always has the shapes and the counts.
-    counted = [record["fits"][COUNTING] for record in records]
-    certainty, caps, merit = (
-        np.array([fit.get(name, np.zeros_like(counted[0][name])) for fit in fits])
-        for name in ("certainty", "cap_certainty", "merit")
-    )
-    # An earlier version stored only the expected merits, which then have to stand in.
-    behind = [fit.get("behind", own[FIRST] > own) for fit, own in zip(fits, merit, strict=True)]
-    patients, evaluable, harmed, judged = (
-        np.array([own["tally"][name] for own in counted]) for name in Tally._fields
-    )
-    by_cap = len(fits), -1, certainty.shape[1]
-    tally = Tally(patients, evaluable, harmed.reshape(by_cap), judged.reshape(by_cap))
-    return Evidence(certainty, caps.reshape(by_cap), merit, np.array(behind, float), tally)
+from .trials import Arms, Trials, evidence_of
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -135,21 +111,19 @@ class Design:
         working = [(found[name], self.truths[name]) for name in self._working]
         return best_confidence(self.given_rule, self.dosing, self.goal, nulls, working)
 
-    def _groups(self, trials: Trials) -> Iterator[tuple[Plain, Arms, Sequence[Plain]]]:
+    def _groups(self, trials: Trials) -> Iterator[Group]:
         for (name, arms), records in trials.items():
             for analysis in self.analyses:
-                keys = (name, arms_text(arms), sum(arms), analysis)
-                yield dict(zip(KEYS, keys, strict=True)), arms, records
+                fits = fits_in(records, analysis, self.truths[name].response)
+                yield Group(keys_of(name, arms, analysis), self.doses, fits)
 
     def _picks(self, trials: Trials, confidence: float | None) -> Iterator[tuple[Plain, Array]]:
-        for keys, arms, records in self._groups(trials):
-            own = self._confidences[arms, keys["analysis"]] or float(GRID[-1])
-            own = own if confidence is None else fraction("confidence", confidence)
-            evidence = evidence_of(records, keys["analysis"])
-            yield (
-                keys | {"confidence": own},
-                judge(self.given_rule, evidence, self.dosing, own).pick,
-            )
+        for (name, arms), records in trials.items():
+            for analysis in self.analyses:
+                own = self._confidences[arms, analysis] or float(GRID[-1])
+                own = own if confidence is None else fraction("confidence", confidence)
+                verdicts = judge(self.given_rule, evidence_of(records, analysis), self.dosing, own)
+                yield keys_of(name, arms, analysis) | {"confidence": own}, verdicts.pick
 
     def _outcomes(self, trials: Trials, confidence: float | None = None) -> pd.DataFrame:
         rows = []
@@ -211,13 +185,7 @@ class Design:
 
         A rule with no response gets those of its first event.
         """
-        rows = []
-        for keys, _, records in self._groups(self.trials):
-            fits = [record["fits"][keys["analysis"]] for record in records]
-            for j, true in enumerate(self.truths[keys["scenario"]].response):
-                own = keys | {"dose": self.doses[j], "truth": true}
-                rows += [own | {n: fit[n][j] for n in ESTIMATES if n in fit} for fit in fits]
-        table = accuracy_of(pd.DataFrame(rows, columns=[*KEYS, "dose", "truth", *ESTIMATES]))
+        table = accuracy_of(self._groups(self.trials))
         # As in `outcomes`, a share of 0 or 1 is not certain.
         return table.assign(coverage_mcse=table["coverage_mcse"].clip(lower=1 / table["trials"]))
 
@@ -227,16 +195,8 @@ class Design:
         ``unsuited`` counts the trials that the priors suit so badly that `Fit.recommend` would call
         its answer unreliable.
         """
-        rows = [
-            keys | record["fits"][keys["analysis"]]
-            for trials in (self.trials, self.fresh)
-            for keys, _, records in self._groups(trials)
-            for record in records
-            if keys["analysis"] != COUNTING
-        ]
-        each = pd.DataFrame(rows, columns=[*KEYS, "status", "attempts", "unsuited"])
-        unsuited = each["unsuited"].eq(True).groupby([each[key] for key in KEYS], sort=False).sum()
-        return count_fits(each, KEYS).assign(unsuited=unsuited.to_numpy())
+        groups = [*self._groups(self.trials), *self._groups(self.fresh)]
+        return fits_of(group for group in groups if group.keys["analysis"] != COUNTING)
 
     def _summary(self, trials: Trials) -> pd.DataFrame:
         goal, rule, rows = self.goal, self.given_rule, []
@@ -344,9 +304,9 @@ class Design:
             *self.foreseen,
             *shown_by(accuracy[accuracy["analysis"] != COUNTING], self.level),
             *text.cautions(self._findings),
-            *text.poor_fits(self.fits()),
-            *text.few_trials(min(map(len, self.trials.values()))),
-            *text.assumed_control(self.given_rule, self.dosing),
+            *poor_fits(self.fits()),
+            *few_trials(min(map(len, self.trials.values()))),
+            *assumed_control(self.given_rule, self.dosing),
         ]
         return tuple(found)
 
@@ -367,7 +327,7 @@ class Design:
             f"Rule: {self.rule}.",
             f"\nSimulated trials; seed {self.seed}. Each size, in its worst scenarios:",
             sizes.to_string(**as_text),
-            "\nHow often each kind of dose is picked" + " in fresh trials" * bool(self.fresh) + ":",
+            f"\nHow often each kind of dose is picked{' in fresh trials' if self.fresh else ''}:",
             shown[columns].to_string(**as_text),
             precision(shown),
         ]

@@ -7,31 +7,31 @@ from functools import partial
 from typing import Any
 
 from ...arguments import as_list, fraction, switch, whole_number
+from ...decisions.counting import COUNTING
 from ...decisions.rules import Rule
 from ...decisions.sense import require_rule
 from ...engines.choice import choose_engine
-from ...errors import PriorWarning, listed, quoted, warn
+from ...errors import listed, quoted, warn
 from ...files import PathLike
+from ...fitting.brief import ForDecisions
 from ...provenance import call_text
-from ..running.cells import analyses_of, merged_options, sized_scenarios
+from ..running.archive import upgraded
+from ..running.arguments import analyses_of, merged_options, sized_scenarios
+from ..running.cautions import warn_beforehand
 from ..running.runner import Running, open_study
-from ..running.suitability import foreseen
 from ..scenarios.scenario import Scenario
 from ..scenarios.simulation import simulate_trial
 from .confidence import Goal
-from .counting import COUNTING
 from .judging import Truth, truth_under
-from .result import Arms, Design
+from .result import Design
 from .text import SUCCESS
-from .trials import ForDecisions, Simulator
+from .trials import Arms, Simulator
 
 DRAWS = 200
 
 
 def _alike(sized: Mapping[tuple[str, Arms], Scenario]) -> dict[str, Scenario]:
     """Return the scenarios by name, if they are all of one trial."""
-    if not sized:
-        raise ValueError("There is nothing to simulate: scenarios or sample_sizes is empty.")
     named = {name: scenario for (name, _), scenario in sized.items()}
     (first, model), *others = named.items()
     for name, scenario in others:
@@ -174,7 +174,7 @@ def design(
     sized = {(name, tuple(s.arms)): s for name, s in sized_scenarios(scenarios, sample_sizes)}
     named = _alike(sized)
     first = next(iter(named.values()))
-    require_rule(rule, simulate_trial(first, seed=0))
+    require_rule(rule, example := simulate_trial(first, seed=0))
     stated = [] if null is None else as_list(null, "null")
     truths = {name: truth_under(rule, own, name in stated) for name, own in named.items()}
     nulls = (
@@ -191,15 +191,8 @@ def design(
         raise ValueError(f'"{COUNTING}" is the comparator\'s name. Give your analysis another.')
     effort = ForDecisions(whole_number("draws", draws, least=8, most=10**6))
     simulator = Simulator(rule, fraction("level", level), plans, effort)
-    shown = (*plans, *[COUNTING] * switch("counting", counting))
-    early = [
-        message
-        for name, scenario in named.items()
-        for analysis, plan in plans.items()
-        for message in foreseen(name, scenario, analysis, plan.model)
-    ]
-    for message in early:
-        warn(message, PriorWarning)
+    shown = (*plans, COUNTING) if switch("counting", counting) else tuple(plans)
+    early = warn_beforehand({name: (scenario, plans) for name, scenario in named.items()})
 
     counts = {name: null_trials if name in goal.null else trials for name in named}
     asked = {"sample_sizes": sample_sizes, **goal._asdict(), "confirm": confirm}
@@ -207,7 +200,8 @@ def design(
     asked |= {"trials": trials, "null_trials": null_trials, "level": level, "counting": counting}
     call = partial(call_text, design, "scenarios", rule=rule, **asked, engine=engine, draws=draws)
     running = Running(trials, seed, executor, workers, store, progress)
-    with open_study(simulator.settings(first), running) as study:
+    upgrade = partial(upgraded, plans.values(), example)
+    with open_study(simulator.settings(example), running, upgrade) as study:
         result = Design(
             scenarios=named,
             analyses=shown,

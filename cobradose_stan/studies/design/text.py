@@ -4,18 +4,10 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from ...decisions.rules import Rule
 from ...errors import joined, quoted
-from ...trial.doses import Doses
-from ..running.tallies import share_in_words, share_interval
+from ..running.tallies import share_in_words
 
-# Fewer unconverged fits than this cannot move a result by more than its Monte Carlo error.
-UNCONVERGED_SHARE = 0.02
-UNSUITED_SHARE = 0.05
-# With fewer trials than this, a share can be out by ten points.
-FEW_TRIALS = 100
 SUCCESS = {"acceptable": "an acceptable dose", "right": "the right dose"}
 
 
@@ -137,50 +129,4 @@ def cautions(findings: Findings) -> list[str]:
             f"The fresh trials fall short of the chance of success, by {by} than two Monte Carlo "
             "errors. Take a larger size, or simulate more trials."
         )
-    return found
-
-
-def few_trials(trials: int) -> list[str]:
-    """Say if there are too few trials to rely on."""
-    lower, upper = share_interval(0.5, trials)
-    text = (
-        f"With only {trials} simulated trials of a scenario these figures are rough: 50% could be "
-        f"anything from {lower:.0%} to {upper:.0%}. Simulate 500 or more before you rely on them."
-    )
-    return [text] if trials < FEW_TRIALS else []
-
-
-def assumed_control(rule: Rule, doses: Doses) -> list[str]:
-    """Say what was made of a first arm that is no placebo."""
-    role = "can be picked" if rule.min_gain is None else "is the one over which gains are measured"
-    text = (
-        f"No control was named and no arm is a placebo, so {quoted(doses.labels[0])} was assumed "
-        f"to be a dose. Caps apply to it, and it {role}. Name a control with control=, or pass "
-        "control=False if there is none."
-    )
-    return [text] if doses.assumed else []
-
-
-def poor_fits(fits: pd.DataFrame) -> list[str]:
-    """Say where fits failed, or many were unsuited or did not converge, from `Design.fits`."""
-    found = []
-    for name, own in fits.groupby("analysis", sort=False):
-        trials, unconverged, failed = own[["trials", "unconverged", "failed"]].sum()
-        if failed:
-            found.append(
-                f"The analysis {quoted(name)} failed on {failed:,} of {trials:,} trials, which "
-                "count as picking no dose. A stored study holds each reason."
-            )
-        worst = own.loc[(own["unsuited"] / own["trials"]).idxmax()]
-        if (share := worst["unsuited"] / worst["trials"]) > UNSUITED_SHARE:
-            found.append(
-                f"The analysis {quoted(name)} would give no dose for {share:.0%} of the trials of "
-                f"{quoted(worst['scenario'])}, as its priors do not suit them. Their picks are "
-                "counted all the same. Choose other priors, or another model."
-            )
-        if unconverged > UNCONVERGED_SHARE * trials:
-            found.append(
-                f"The analysis {quoted(name)} had not converged on {unconverged:,} of {trials:,} "
-                "trials, which are used as they are. More draws= may help."
-            )
     return found

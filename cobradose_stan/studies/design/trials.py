@@ -1,48 +1,65 @@
-"""Simulating a design's trials, and storing what any confidence needs of their fits."""
+"""A design's stored trials, from which a dose can be picked at any confidence."""
 
 import hashlib
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cache, partial
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...arguments import MAX_SEED
-from ...cautions import any_grave
-from ...decisions.applying import rule_probabilities
-from ...decisions.evidence import weigh
+from ...decisions.analyser import Analyser, Assessment
+from ...decisions.counting import COUNTING, Counting
+from ...decisions.evidence import Evidence, Tally
 from ...decisions.rules import Rule, all_events, event_name
 from ...fitting.analysis import Analysis
-from ...fitting.record import draws_of
-from ...inference.summaries import summarise
+from ...fitting.brief import Brief, StanAnalyser
 from ...trial.trial import Trial
-from ..running.brief import Brief
-from ..running.functions import fingerprint, require_same_functions, stamp
-from ..running.runner import Study, Task, stream_of
+from ..running.identity import analysis_settings, fingerprint
+from ..running.runner import Study, stream_of
 from ..running.store import Plain, plain
-from ..scenarios.scenario import FIRST, Scenario, describe, draw_truth
-from ..scenarios.simulation import simulate, simulate_trial
-from .counting import COUNTING, by_counting
-from .result import ESTIMATES, Arms, Trials
+from ..running.trials import Cell, Simulated, simulated, tasks_of
+from ..scenarios.scenario import FIRST, Scenario, describe
 
 KIND = "design"
+Arms = tuple[int, ...]
+# The trials of each scenario at each size.
+Trials = Mapping[tuple[str, Arms], Sequence[Plain]]
 
 
-@dataclass(frozen=True)
-class ForDecisions(Brief):
-    """The effort for a design, which uses only what the dose parameters imply."""
+def _stored(name: str, found: Assessment) -> Plain:
+    fit = dict(found.run)
+    if found.unsuited is not None:
+        fit["unsuited"] = found.unsuited
+    if found.evidence is not None and found.estimate is not None:
+        fit |= found.estimate._asdict() | found.evidence._asdict()
+        tally = fit.pop("tally")
+        # All the analyses have the same counts, so they are stored once.
+        if name == COUNTING:
+            fit["tally"] = tally._asdict()
+    return fit
 
-    standard = Brief.standard._replace(dose_parameters_only=True)
-    max_model_mcse: float = 1
+
+def _line(cell: Cell, drawn: Simulated, found: dict[str, Assessment], rng: object) -> Plain:
+    return {"fits": {name: _stored(name, own) for name, own in found.items()}}
 
 
-def _patients(scenario: Scenario, rng: np.random.Generator) -> Trial:
-    return simulate(scenario, draw_truth(scenario, rng), rng, KIND)
-
-
-def _stamped(task: Task, mark: Plain, rng: np.random.Generator) -> Plain:
-    return task(rng) | mark
+def evidence_of(records: Sequence[Plain], analysis: str) -> Evidence:
+    """Return an analysis's evidence, with a row per trial. A failed fit is certain of nothing."""
+    fits = [record["fits"][analysis] for record in records]
+    # Counting never fails, so it always has the shapes and the counts.
+    counted = [record["fits"][COUNTING] for record in records]
+    certainty, caps, merit = (
+        np.array([fit.get(name, np.zeros_like(counted[0][name])) for fit in fits])
+        for name in ("certainty", "cap_certainty", "merit")
+    )
+    # An earlier version stored only the expected merits, which then have to stand in.
+    behind = [fit.get("behind", own[FIRST] > own) for fit, own in zip(fits, merit, strict=True)]
+    patients, evaluable, harmed, judged = (
+        np.array([own["tally"][name] for own in counted]) for name in Tally._fields
+    )
+    by_cap = len(fits), -1, certainty.shape[1]
+    tally = Tally(patients, evaluable, harmed.reshape(by_cap), judged.reshape(by_cap))
+    return Evidence(certainty, caps.reshape(by_cap), merit, np.array(behind, float), tally)
 
 
 @dataclass(frozen=True)
@@ -54,33 +71,9 @@ class Simulator:
     analyses: Mapping[str, Analysis]
     effort: Brief
 
-    def one_trial(self, scenario: Scenario, rng: np.random.Generator) -> Plain:
-        """Return each analysis's evidence, from which a dose can be picked at any confidence."""
-        trial = _patients(scenario, rng)
-        fits = {COUNTING: by_counting(self.rule, trial, self.level)}
-        streams = rng.spawn(len(self.analyses))
-        for (name, analysis), own in zip(self.analyses.items(), streams, strict=True):
-            result, fits[name] = self.effort.fit(analysis, trial, own)
-            if result is not None:
-                fits[name]["unsuited"] = any_grave(result.specification.cautions(trial))
-                each = rule_probabilities(self.rule, draws_of(result), trial, own)
-                # Against the first arm whatever its role, so that one store serves either way.
-                evidence = weigh(self.rule, each, FIRST, None)[0]._asdict()
-                del evidence["tally"]
-                estimates = zip(ESTIMATES, summarise(each[0], self.level), strict=False)
-                fits[name] |= dict(estimates) | evidence
-        return {"fits": fits}
-
-    def task(self, scenario: Scenario, rng: np.random.Generator) -> Task:
-        """Return a scenario's task, whose fits start from a pilot trial's adaptation."""
-        trial = _patients(scenario, rng)
-        seed = int(rng.integers(MAX_SEED))
-        piloted = {name: own.piloted(trial, seed) for name, own in self.analyses.items()}
-        return partial(replace(self, analyses=piloted).one_trial, scenario)
-
-    def settings(self, scenario: Scenario) -> Plain:
+    def settings(self, example: Trial) -> Plain:
         """Return what the stored fits depend on. Confidences, scenarios and sizes are free."""
-        rule, example = self.rule, simulate_trial(scenario, seed=0)
+        rule = self.rule
         return {
             "kind": KIND,
             "events": [event_name(event) for event in all_events(rule)],
@@ -90,25 +83,33 @@ class Simulator:
             "utility": list((rule.utility or {}).values()),
             "level": self.level,
             "analyses": [
-                {"name": name, **self.effort.describe(analysis, example)}
+                {"name": name, **analysis_settings(analysis, self.effort.draws, example)}
                 for name, analysis in self.analyses.items()
             ],
         }
 
-    def cell(self, scenario: Scenario) -> str:
+    def name(self, scenario: Scenario, fresh: bool) -> str:
         """Name a scenario at one size by what it is, so that an edited one gets new trials."""
         described = plain(describe(scenario))
         if any(map(callable, all_events(self.rule))):
             described["functions"] = fingerprint(self.rule, scenario)
-        return hashlib.sha256(json.dumps(described).encode()).hexdigest()[:16]
+        name = hashlib.sha256(json.dumps(described).encode()).hexdigest()[:16]
+        return f"{name}/fresh" if fresh else name
+
+    def cell(self, scenario: Scenario) -> Cell:
+        """Return what is done with a scenario's trials."""
+        fitted = {name: StanAnalyser(own, self.effort) for name, own in self.analyses.items()}
+        # Counting is last, since each analyser's random numbers go by its place.
+        analysers: dict[str, Analyser] = {**fitted, COUNTING: Counting()}
+        return Cell(scenario, self.rule, self.level, analysers, _line, has_pilot=True)
 
     def recounted(self, record: Plain, scenario: Scenario, seed: int) -> Plain:
         """Return a stored trial with its counts. One that has none is drawn again from its seed."""
         if "tally" in record["fits"][COUNTING]:
             return record
-        trial = _patients(scenario, stream_of(seed, record["cell"], record["trial"]))
-        counted = plain(by_counting(self.rule, trial, self.level))
-        return record | {"fits": record["fits"] | {COUNTING: counted}}
+        trial = simulated(scenario, stream_of(seed, record["cell"], record["trial"])).trial
+        counted = _stored(COUNTING, Counting().assess(trial, self.rule, self.level))
+        return record | {"fits": record["fits"] | {COUNTING: plain(counted)}}
 
     def run(
         self,
@@ -118,27 +119,17 @@ class Simulator:
         fresh: bool = False,
     ) -> Trials:
         """Return so many trials of each named scenario, at each size."""
-        cells = {key: self.cell(scenario) + "/fresh" * fresh for key, scenario in sized.items()}
-        scenarios = {cells[key]: scenario for key, scenario in sized.items()}
+        names = {key: self.name(scenario, fresh) for key, scenario in sized.items()}
+        cells = {names[key]: self.cell(scenario) for key, scenario in sized.items()}
         counts: dict[str, int] = {}
-        for (name, _), cell in cells.items():
-            counts[cell] = max(trials[name], counts.get(cell, 0))
-
-        seed, stamps = (
-            study.settings["seed"],
-            {c: stamp(self.rule, s) for c, s in scenarios.items()},
-        )
-        require_same_functions(study.done.values(), stamps)
-
-        @cache
-        def task_of(cell: str) -> Task:
-            task = self.task(scenarios[cell], stream_of(seed, cell))
-            return partial(_stamped, task, stamps[cell])
-
-        study.run(counts, task_of, "Fresh trials, to confirm" if fresh else "Simulated trials")
+        for (scenario, _), name in names.items():
+            counts[name] = max(trials[scenario], counts.get(name, 0))
+        purpose = "Fresh trials, to confirm" if fresh else "Simulated trials"
+        study.run(counts, tasks_of(study, cells), purpose)
+        seed = study.settings["seed"]
         return {
             key: [
-                self.recounted(study.done[cell, i], sized[key], seed) for i in range(trials[key[0]])
+                self.recounted(study.done[name, i], sized[key], seed) for i in range(trials[key[0]])
             ]
-            for key, cell in cells.items()
+            for key, name in names.items()
         }

@@ -4,15 +4,13 @@ import hashlib
 import platform
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import TypeVar
 
 from ... import _version
-from ...engines.program import STAN_FOLDER
+from ...engines.program import PACKAGE, STAN_FOLDER
 from ...errors import SetupError
 
 T = TypeVar("T")
-PACKAGE = Path(_version.__file__).parent
 
 
 @cache

@@ -14,7 +14,7 @@ from ...errors import EngineError, SetupError, warn
 from ...files import PathLike
 from ...progress import progress_bar
 from .pools import WorkersLost, open_pool, results_of
-from .store import Key, Plain, open_store, plain
+from .store import Key, Plain, Upgrade, open_store, plain
 
 # Simulates and analyses one trial. It travels to the workers, and returns a few plain values.
 Task = Callable[[np.random.Generator], Plain]
@@ -111,7 +111,7 @@ class Study:
 
 
 @contextmanager
-def open_study(settings: Plain, running: Running) -> Iterator[Study]:
+def open_study(settings: Plain, running: Running, upgrade: Upgrade = dict) -> Iterator[Study]:
     """Open a study, which holds its store's lock until it is closed."""
     whole_number("trials", running.trials, most=10**6)
     switch("progress", running.progress)
@@ -122,14 +122,15 @@ def open_study(settings: Plain, running: Running) -> Iterator[Study]:
                 "workers sets the number of local processes: leave it out with executor."
             )
     settings = plain(settings | {"seed": resolve_seed(running.seed)})
-    with open_store(running.store, settings, running.seed is not None) as (kept, stored, add):
+    seed_given = running.seed is not None
+    with open_store(running.store, settings, seed_given, upgrade) as (kept, stored, add):
         yield Study(kept, running, {(r["cell"], r["trial"]): r for r in stored}, add)
 
 
 def run_study(
-    settings: Plain, cells: Mapping[str, Task], running: Running
+    settings: Plain, cells: Mapping[str, Task], running: Running, upgrade: Upgrade = dict
 ) -> tuple[Plain, list[Plain]]:
     """Run `trials` trials of each cell, skipping stored ones. Return the settings and records."""
-    with open_study(settings | {"cells": list(cells)}, running) as study:
+    with open_study(settings | {"cells": list(cells)}, running, upgrade) as study:
         trials = dict.fromkeys(cells, running.trials)
         return study.settings, study.run(trials, cells.__getitem__, "Simulated trials")

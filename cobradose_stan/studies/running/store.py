@@ -13,12 +13,16 @@ from ...files import PathLike, as_path, cannot_write, write_all
 from ...locks import locked
 from .release import this_release
 
-FORMAT = 1
+FORMAT = 2
+# Settings that only put others in words, which may change.
+WORDING = ("rule",)
 # On every line, and not among the settings, so that a study resumes after an upgrade.
 WRITTEN_BY = "cobradose_version"
 Plain = dict[str, Any]
 # A trial's cell and number.
 Key = tuple[str, int]
+# Rewrites the settings of format 1 as today's.
+Upgrade = Callable[[Plain], Plain]
 
 
 def plain(value: Any) -> Any:
@@ -26,7 +30,7 @@ def plain(value: Any) -> Any:
     return json.loads(json.dumps(value, default=lambda item: item.tolist()))
 
 
-def read_store(path: PathLike, kind: str) -> tuple[Plain, list[Plain]]:
+def read_store(path: PathLike, kind: str, upgrade: Upgrade = dict) -> tuple[Plain, list[Plain]]:
     """Return a study's settings and its finished trials."""
     try:
         # A last line without its newline was cut off mid-write, and that trial is not finished.
@@ -50,7 +54,18 @@ def read_store(path: PathLike, kind: str) -> tuple[Plain, list[Plain]]:
         raise DataError(f"{path} is from a newer version. Upgrade cobradose-stan.")
     if header["settings"]["kind"] != kind:
         raise DataError(f"{path} is from {header['settings']['kind']}, not {kind}. Check the path.")
-    return header["settings"], list(records.values())
+    settings = upgrade(header["settings"]) if version == 1 else header["settings"]
+    return settings, list(records.values())
+
+
+def analyses_in(settings: Plain) -> list[Plain]:
+    """Return the settings of each analysis, which a design lists and other studies name."""
+    analyses = settings.get("analyses", [])
+    return list(analyses.values() if isinstance(analyses, dict) else analyses)
+
+
+def _posteriors(settings: Plain) -> str:
+    return ", ".join(sorted({own.get("posterior", "") for own in analyses_in(settings)}))
 
 
 def _line(entry: Plain) -> bytes:
@@ -69,7 +84,7 @@ def _append(path: Path, record: Plain) -> None:
 
 @contextmanager
 def open_store(
-    path: PathLike | None, settings: Plain, seed_given: bool
+    path: PathLike | None, settings: Plain, seed_given: bool, upgrade: Upgrade = dict
 ) -> Iterator[tuple[Plain, list[Plain], Callable[[Plain], None]]]:
     """Yield the settings in force, the trials already done, and a function that stores one more."""
     if path is None:
@@ -91,9 +106,11 @@ def open_store(
         if is_new := not path.exists():
             header = _line({"cobradose_study_format": FORMAT, "settings": settings})
             write_all({path: header}, overwrite=False)
-        stored, records = read_store(path, settings["kind"])
+        stored, records = read_store(path, settings["kind"], upgrade)
         wanted = settings if seed_given else settings | {"seed": stored["seed"]}
-        if changed := [name for name in wanted if stored.get(name) != wanted[name]]:
+        if changed := [n for n in wanted if n not in WORDING and stored.get(n) != wanted[n]]:
+            if (then := _posteriors(stored)) != (now := _posteriors(wanted)):
+                changed.append(f"the posterior ({then}, and now {now})")
             raise ValueError(
                 f"{path} holds a study with other settings: {', '.join(changed)}. "
                 "Resume it with the settings on its first line, or keep this one in another store=."

@@ -1,14 +1,13 @@
 """Counting a study's fits and choices."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...arguments import Array
-from ...errors import ConvergenceWarning, warn
-from .brief import CONVERGED, FAILED, UNCONVERGED
+from ...decisions.analyser import CONVERGED, FAILED, UNCONVERGED, Estimate
 from .store import Plain
 
 # What a trial "selects" when it has no fit.
@@ -19,30 +18,59 @@ KEYS = ["scenario", "arms", "patients", "analysis"]
 Z_95 = 1.959964
 
 
+class Group(NamedTuple):
+    """One analysis of one scenario at one size. Each fit holds its ``trial`` and ``truth``."""
+
+    keys: Plain
+    doses: Sequence[Any]
+    fits: list[Plain]
+
+
+def arms_text(arms: Sequence[int]) -> str:
+    """Write arm sizes as the tables' ``arms`` column has them."""
+    return ", ".join(map(str, arms))
+
+
+def keys_of(scenario: str, arms: Sequence[int], analysis: str) -> Plain:
+    """Return the columns with which every table starts."""
+    return dict(zip(KEYS, (scenario, arms_text(arms), sum(arms), analysis), strict=True))
+
+
+def fits_in(records: Iterable[Plain], analysis: str, truth: Any = None) -> list[Plain]:
+    """Return an analysis's part of each stored trial. `truth` serves for those that hold none."""
+    return [
+        {"trial": r["trial"], "truth": r.get("truth", truth), **r["fits"][analysis]}
+        for r in records
+    ]
+
+
+def estimates_of(groups: Iterable[Group]) -> pd.DataFrame:
+    """Return a row for each trial and dose, with NaN where a fit failed."""
+    numbers = ["truth", *Estimate._fields]
+    rows = [
+        keys
+        | {"trial": fit["trial"], "dose": dose, "status": fit["status"]}
+        | {name: fit[name][j] for name in numbers if name in fit}
+        for keys, doses, fits in groups
+        for fit in fits
+        for j, dose in enumerate(doses)
+    ]
+    return pd.DataFrame(rows, columns=[*KEYS, "trial", "dose", *numbers, "status"])
+
+
+def fits_of(groups: Iterable[Group]) -> pd.DataFrame:
+    """Count each group's fits by status, and those that were retried or unsuited."""
+    rows = [keys | fit for keys, _, fits in groups for fit in fits]
+    each = pd.DataFrame(rows, columns=[*KEYS, "status", "attempts", "unsuited"])
+    unsuited = each["unsuited"].eq(True).groupby([each[key] for key in KEYS], sort=False).sum()
+    return count_fits(each, KEYS).assign(unsuited=unsuited.to_numpy())
+
+
 def count_fits(fits: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """Count fits by status, and those that were retried."""
     flags = {status: fits["status"] == status for status in (CONVERGED, UNCONVERGED, FAILED)}
     counts = fits[keys].assign(trials=1, **flags, retried=fits["attempts"] > 1)
     return counts.groupby(keys, sort=False).sum().reset_index()
-
-
-def trouble(fits: Iterable[Plain]) -> str:
-    """Describe the fits that did not converge, or return an empty text."""
-    bad = [fit for fit in fits if fit["status"] != CONVERGED]
-    if not bad:
-        return ""
-    failed = sum(fit["status"] == FAILED for fit in bad)
-    return (
-        f"After retries, {len(bad) - failed} fits had not converged and {failed} had "
-        "failed. The former are included as they are, and the latter are counted apart; see "
-        f".fits(). More draws= may help. The first: {bad[0]['problem']}"
-    )
-
-
-def warn_of_trouble(fits: Iterable[Plain]) -> None:
-    """Warn if any fit did not converge."""
-    if message := trouble(fits):
-        warn(message, ConvergenceWarning)
 
 
 def share_and_error(found: Array | Sequence[bool]) -> tuple[float, float]:
@@ -74,9 +102,9 @@ def share_in_words(share: float, trials: float, opening: str = " (") -> str:
     return f"{x}{opening}{lower} to {upper})"
 
 
-def shares(chosen: list[object], options: list[object]) -> list[Plain]:
-    """Return how often each option was chosen, with the binomial Monte Carlo error."""
-    n = len(chosen)
+def shares(chosen: list[object], options: Sequence[object]) -> list[Plain]:
+    """Return how often each option was chosen, or no fit ran, with the Monte Carlo error."""
+    n, options = len(chosen), [*options, NO_FIT] if NO_FIT in chosen else options
     proportions = [(option, chosen.count(option) / n) for option in options]
     return [
         {"selected": option, "proportion": p, "mcse": np.sqrt(p * (1 - p) / n), "trials": n}
@@ -91,8 +119,9 @@ def precision(table: pd.DataFrame) -> str:
     return f"Trials a row: {n}. Monte Carlo error is at most {error}."
 
 
-def accuracy_of(each: pd.DataFrame) -> pd.DataFrame:
-    """Summarise each trial's ``probability, lower, upper`` against its ``truth``, by dose."""
+def accuracy_of(groups: Iterable[Group]) -> pd.DataFrame:
+    """Summarise the trials' estimates against their truths, by dose."""
+    each = estimates_of(groups)
     error = each["probability"] - each["truth"]
     covered = each["truth"].between(each["lower"], each["upper"]).astype(float)
     each = each.assign(error=error, square=error**2, covered=covered.where(error.notna()))

@@ -13,10 +13,10 @@ from scipy import stats
 import cobradose_stan as cd
 from cobradose_stan.decisions.applying import decide
 from cobradose_stan.decisions.verdicts import judge
+from cobradose_stan.fitting.brief import Brief
 from cobradose_stan.fitting.record import draws_of
 from cobradose_stan.inference.events import parse_events
-from cobradose_stan.studies.design.result import evidence_of
-from cobradose_stan.studies.running.brief import Brief
+from cobradose_stan.studies.design.trials import evidence_of
 from cobradose_stan.studies.running.tallies import share_interval
 from tests.helpers import InThisProcess, Z, counted_design
 from tests.released import cases

@@ -154,7 +154,7 @@ def test_ctrl_c_while_waiting_can_leave_no_future_locked():
 
 INTERRUPTED = """
 import signal, sys, time
-from cobradose_stan.studies import runner
+from cobradose_stan.studies.running import runner
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 

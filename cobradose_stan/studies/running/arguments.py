@@ -1,6 +1,6 @@
 """A study's scenarios, sample sizes and analyses, from its arguments."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -34,10 +34,11 @@ def analyses_of(
     return {name: Analysis(choose_model(scenario, **own), engine) for name, own in options.items()}
 
 
-def sized_scenarios(scenarios: Any, sample_sizes: Any) -> Iterator[tuple[str, Scenario]]:
-    """Yield each scenario's name, and the scenario at each sample size."""
+def sized_scenarios(scenarios: Any, sample_sizes: Any) -> list[tuple[str, Scenario]]:
+    """Return each scenario's name, and the scenario at each sample size."""
     if not isinstance(scenarios, Mapping):
         scenarios = {f"scenario {i}": s for i, s in enumerate(as_list(scenarios), start=1)}
+    sized = []
     for name, scenario in scenarios.items():
         require("Each of scenarios", scenario, Scenario)
         doses = len(scenario.arms)
@@ -51,4 +52,7 @@ def sized_scenarios(scenarios: Any, sample_sizes: Any) -> Iterator[tuple[str, Sc
                 raise ValueError(
                     f"sample_sizes: {size!r} does not give {name}'s {doses} arm sizes."
                 )
-            yield str(name), replace(scenario, arms=arms)
+            sized.append((str(name), replace(scenario, arms=arms)))
+    if not sized:
+        raise ValueError("There is nothing to simulate: scenarios or sample_sizes is empty.")
+    return sized

@@ -1,29 +1,33 @@
 """Fitting one simulated trial: briefly at first, and at greater length if need be."""
 
-import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any, Self
 
 import numpy as np
 
-from ...arguments import MAX_SEED
-from ...engines.program import recorded_source
-from ...engines.sampling import Sampling
-from ...errors import DataError, EngineError, warn
-from ...fitting.analysis import Analysis
-from ...fitting.diagnostics import Standard, diagnose
-from ...fitting.margins import by_margins
-from ...fitting.result import Fit
-from ...fitting.retries import Effort, sample_until_enough
-from ...trial.trial import Trial
-from .store import Plain
+from ..arguments import MAX_SEED
+from ..cautions import any_grave
+from ..decisions.analyser import CONVERGED, FAILED, UNCONVERGED, Assessment, Estimate
+from ..decisions.applying import rule_probabilities
+from ..decisions.evidence import count_rule, tally_of, weigh
+from ..decisions.rules import Rule
+from ..engines.sampling import Sampling
+from ..errors import DataError, EngineError
+from ..inference.summaries import summarise
+from ..trial.trial import Trial
+from .analysis import Analysis
+from .diagnostics import Standard, diagnose
+from .margins import by_margins
+from .record import draws_of
+from .result import Fit
+from .retries import Effort, sample_until_enough
 
 ATTEMPTS = 3
 # Enough to reach the posterior, and to suit the pilot's step size to this trial.
 WARMUP_AFTER_PILOT = 30
 # The most gradients that a retry may take, so that one hard trial cannot stall a study.
 RETRY_BUDGET = 500_000
-CONVERGED, UNCONVERGED, FAILED = "converged", "unconverged", "failed"
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,7 @@ class Brief(Effort):
 
     def fit(
         self, analysis: Analysis, trial: Trial, rng: np.random.Generator
-    ) -> tuple[Fit | None, Plain]:
+    ) -> tuple[Fit | None, dict[str, Any]]:
         """Return the last fit that ran, if any, and a record of how it went."""
         warmup = self.warmup if analysis.pilot is None else WARMUP_AFTER_PILOT
         sampling = Sampling(chains=self.chains, warmup=warmup, draws=self.draws, seed=0)
@@ -64,17 +68,33 @@ class Brief(Effort):
         status = FAILED if result is None else UNCONVERGED if problem else CONVERGED
         return result, {"status": status, "attempts": attempts, "problem": problem.strip()}
 
-    def describe(self, analysis: Analysis, example: Trial) -> Plain:
-        """Return the settings that a resumed study must share, after checking any own program."""
-        model = analysis.model.settled(example)
-        settings: Plain = {"priors": model.priors.to_dict(), **model.families.names()}
-        settings |= model.study_settings() | {"engine": analysis.engine, "draws": self.draws}
-        if model.is_extended:
-            for caution in analysis.rehearse(example, 0):
-                warn(caution, UserWarning)
-            code = {f.name: f.stan for f in model.families.members}
-            own = [code.get(name, "") for names in model.candidates for name in names]
-            source = recorded_source(model.program, model.families) if model.program else ""
-            text = repr([source, own, analysis.extra_data(example)])
-            settings["program"] = hashlib.sha256(text.encode()).hexdigest()
-        return settings
+
+@dataclass(frozen=True)
+class ForDecisions(Brief):
+    """The effort for a design, which uses only what the dose parameters imply."""
+
+    standard = Brief.standard._replace(dose_parameters_only=True)
+    max_model_mcse: float = 1
+
+
+@dataclass(frozen=True)
+class StanAnalyser:
+    """The `Analyser` that fits a model on Stan."""
+
+    analysis: Analysis
+    effort: Brief
+
+    def piloted(self, trial: Trial, seed: int) -> Self:
+        return replace(self, analysis=self.analysis.piloted(trial, seed))
+
+    def assess(
+        self, trial: Trial, rule: Rule, level: float, rng: np.random.Generator
+    ) -> Assessment:
+        fit, run = self.effort.fit(self.analysis, trial, rng)
+        if fit is None:
+            return Assessment(run)
+        each = rule_probabilities(rule, draws_of(fit), trial, rng)
+        tally = tally_of(rule, trial, count_rule(rule, trial))
+        evidence, _ = weigh(rule, each, trial.dosing.control or 0, tally)
+        estimate = Estimate(*summarise(each[0], level)[:3])
+        return Assessment(run, evidence, estimate, any_grave(fit.specification.cautions(trial)))

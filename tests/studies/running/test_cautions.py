@@ -7,7 +7,8 @@ import cobradose_stan as cd
 from cobradose_stan.models.choice import choose_model
 from cobradose_stan.progress import progress_bar
 from cobradose_stan.studies import operating
-from cobradose_stan.studies.running.suitability import foreseen, shown_by
+from cobradose_stan.studies.running.cautions import foreseen, shown_by
+from tests.helpers import InThisProcess
 
 EIGHTFOLD = cd.Scenario((6, 6), mean_1=[1, 8], mean_2=1, cv_1=0.5, cv_2=0.3, tau=0.2)
 
@@ -22,6 +23,15 @@ def test_priors_that_miss_a_scenario_warn_before_the_run(monkeypatch):
         pytest.raises(InterruptedError),
     ):
         cd.operating_characteristics({"rise": EIGHTFOLD}, cd.Rule("y1 > 3", min_gain=0.3))
+
+
+@pytest.mark.parametrize("study", [cd.operating_characteristics, cd.design])
+def test_every_study_says_when_it_assumed_a_control(study):
+    scenario = cd.Scenario((3, 4), doses=[5, 10], outcomes={"a": cd.Outcome(median=[1, 3], cv=0.5)})
+    options = {"trials": 1, "draws": 20, "executor": InThisProcess(), "progress": False}
+    with pytest.warns(UserWarning) as caught:
+        study(scenario, cd.Rule("a > 2", min_probability=0.4), marginals=["lognormal"], **options)
+    assert sum('"5" was assumed to be a dose' in str(each.message) for each in caught) == 1
 
 
 def test_suitable_analyses_do_not_warn():

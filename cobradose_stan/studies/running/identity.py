@@ -1,23 +1,80 @@
-"""Knowing a study's Python functions again, so that no store is reused for a changed one."""
+"""What a store records of a study's posteriors, programs and functions, to notice a change."""
 
 import hashlib
+import json
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from ...arguments import as_list
 from ...decisions.rules import Rule, all_events
-from ...errors import warn
+from ...engines import embedded
+from ...engines.program import code_of, own_code
+from ...errors import SetupError, warn
 from ...families.copulas import Copula
 from ...families.marginals import Marginal
+from ...fitting.analysis import Analysis
 from ...inference.events import parse_event
 from ...inference.probes import identity_of
+from ...models.choice import MODELS, choose_model
+from ...readers.example import example_trial
+from ...trial.status import ABOVE, BELOW, MISSING, OBSERVED
+from ...trial.trial import Trial
 from ..scenarios.scenario import Scenario
 from ..scenarios.simulation import simulate_trial
 from .store import Plain
 
 KEY = "functions"
+# Four patients' first two values are given these, to reach every part of a likelihood.
+PROBED = [[BELOW, OBSERVED], [OBSERVED, ABOVE], [ABOVE, BELOW], [BELOW, MISSING]]
+
+
+def stock_density(name: str) -> float:
+    """Return a stock program's log density on its example trial, at a fixed point."""
+    trial = example_trial(MODELS[name].version.example)
+    status = trial.status.copy()
+    status[: len(PROBED), :2] = PROBED
+    trial = replace(trial, status=status)
+    model = choose_model(trial, model=name).settled(trial)
+    loaded = embedded.load(model.assembled(), model.stan_data(trial))
+    return embedded.log_density(loaded, np.sin(np.arange(loaded.n_unconstrained)) / 2)
+
+
+@cache
+def posterior_of(name: str) -> str:
+    """Name a model's posterior by its version, and say if this copy's is not that version's."""
+    version = MODELS[name].version
+    label = f"{name} {version.number}"
+    try:
+        density = stock_density(name)
+    except SetupError:
+        # With no embedded engine, the version has to be trusted.
+        return label
+    return label if abs(density - version.log_density) < 1e-6 else f"{label} edited ({density:.5f})"
+
+
+def program_of(analysis: Analysis, example: Trial) -> str:
+    """Return a hash of the user's own Stan code and data. Comments play no part."""
+    model = analysis.model
+    families = {family.name: code_of(family.stan) for family in model.families.members}
+    program = own_code(model.program) if model.program else ""
+    text = json.dumps([program, families, analysis.extra_data(example)], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def analysis_settings(analysis: Analysis, draws: int, example: Trial) -> Plain:
+    """Return what a resumed study must share, after checking any program of the user's."""
+    model = analysis.model.settled(example)
+    settings: Plain = {"priors": model.priors.to_dict(), **model.families.names()}
+    settings |= model.study_settings() | {"engine": analysis.engine, "draws": draws}
+    settings["posterior"] = posterior_of(model.name)
+    if model.is_extended:
+        for caution in analysis.rehearse(example, 0):
+            warn(caution, UserWarning)
+        settings["program"] = program_of(analysis, example)
+    return settings
 
 
 def fingerprint(rule: Rule, scenario: Scenario) -> str:

@@ -1,0 +1,137 @@
+"""Reasons to doubt a study: those known before the run, and those that its trials show."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ...decisions.analyser import CONVERGED, FAILED
+from ...decisions.rules import Rule
+from ...errors import ConvergenceWarning, DataError, PriorWarning, quoted, warn, written_plainly
+from ...fitting.analysis import Analysis
+from ...models.interface import Model
+from ...trial.doses import Doses
+from ..scenarios.scenario import Scenario
+from ..scenarios.simulation import simulate_trial
+from .store import Plain
+from .tallies import (
+    share_interval,
+)
+
+SAMPLE = 9
+# An error in a probability that matters to a decision.
+LARGE_BIAS = 0.1
+# Fewer unconverged fits than this cannot move a result by more than its Monte Carlo error.
+UNCONVERGED_SHARE = 0.02
+UNSUITED_SHARE = 0.05
+# With fewer trials than this, a share can be out by ten points.
+FEW_TRIALS = 100
+
+
+def foreseen(name: str, scenario: Scenario, analysis: str, model: Model) -> list[str]:
+    """Say if `fit` would find the priors or the model unsuited to most of a scenario's trials."""
+    found: list[str] = []
+    for seed in range(SAMPLE):
+        trial = simulate_trial(scenario, seed=seed)
+        try:
+            found += [c for c in model.settled(trial).cautions(trial) if c.grave][:1]
+        except DataError:
+            # The study itself counts the trials that cannot be fitted.
+            continue
+    message = f'The analysis "{analysis}" does not suit the scenario "{name}". In a typical trial, '
+    return [message + found[0]] if len(found) > SAMPLE / 2 else []
+
+
+def warn_beforehand(planned: Mapping[str, tuple[Scenario, Mapping[str, Analysis]]]) -> list[str]:
+    """Warn of, and return, what is `foreseen` for each named scenario and its analyses."""
+    messages = [
+        message
+        for name, (scenario, analyses) in planned.items()
+        for label, analysis in analyses.items()
+        for message in foreseen(name, scenario, label, analysis.model)
+    ]
+    for message in messages:
+        warn(message, PriorWarning)
+    return messages
+
+
+def shown_by(accuracy: pd.DataFrame, level: float) -> list[str]:
+    """Say where the estimates are far from the truth, and their intervals mostly miss it."""
+    table = accuracy[accuracy["trials"] > 0]
+    covered = np.round(table["coverage"] * table["trials"])
+    unlikely = special.bdtr(covered, table["trials"], level) < 0.001 / max(len(table), 1)
+    poor = table[unlikely & (table["coverage"] < level / 2) & (table["bias"].abs() > LARGE_BIAS)]
+    worst = poor.sort_values("bias", key=abs, ascending=False)
+    return [
+        f'The analysis "{row.analysis}" does not suit the scenario "{row.scenario}": on dose '
+        f"{written_plainly(row.dose)} it estimates {row.truth + row.bias:.0%} where the truth is "
+        f"{row.truth:.0%}, and {row.coverage:.0%} of its intervals cover that. Try other priors, "
+        "or another model."
+        for row in worst.drop_duplicates(["scenario", "analysis"]).itertuples()
+    ]
+
+
+def trouble(fits: Iterable[Plain]) -> str:
+    """Describe the fits that did not converge, or return an empty text."""
+    bad = [fit for fit in fits if fit["status"] != CONVERGED]
+    if not bad:
+        return ""
+    failed = sum(fit["status"] == FAILED for fit in bad)
+    return (
+        f"After retries, {len(bad) - failed} fits had not converged and {failed} had "
+        "failed. The former are included as they are, and the latter are counted apart; see "
+        f".fits(). More draws= may help. The first: {bad[0]['problem']}"
+    )
+
+
+def warn_of_trouble(fits: Iterable[Plain]) -> None:
+    """Warn if any fit did not converge."""
+    if message := trouble(fits):
+        warn(message, ConvergenceWarning)
+
+
+def few_trials(trials: int) -> list[str]:
+    """Say if there are too few trials to rely on."""
+    lower, upper = share_interval(0.5, trials)
+    text = (
+        f"With only {trials} simulated trials of a scenario these figures are rough: 50% could be "
+        f"anything from {lower:.0%} to {upper:.0%}. Simulate 500 or more before you rely on them."
+    )
+    return [text] if trials < FEW_TRIALS else []
+
+
+def assumed_control(rule: Rule, doses: Doses) -> list[str]:
+    """Say what was made of a first arm that is no placebo."""
+    role = "can be picked" if rule.min_gain is None else "is the one over which gains are measured"
+    text = (
+        f"No control was named and no arm is a placebo, so {quoted(doses.labels[0])} was assumed "
+        f"to be a dose. Caps apply to it, and it {role}. Name a control with control=, or pass "
+        "control=False if there is none."
+    )
+    return [text] if doses.assumed else []
+
+
+def poor_fits(fits: pd.DataFrame) -> list[str]:
+    """Say where fits failed, or many were unsuited or did not converge, from `fits_of`."""
+    found = []
+    for name, own in fits.groupby("analysis", sort=False):
+        trials, unconverged, failed = own[["trials", "unconverged", "failed"]].sum()
+        if failed:
+            found.append(
+                f"The analysis {quoted(name)} failed on {failed:,} of {trials:,} trials, which "
+                "count as picking no dose. A stored study holds each reason."
+            )
+        worst = own.loc[(own["unsuited"] / own["trials"]).idxmax()]
+        if (share := worst["unsuited"] / worst["trials"]) > UNSUITED_SHARE:
+            found.append(
+                f"The analysis {quoted(name)} would give no dose for {share:.0%} of the trials of "
+                f"{quoted(worst['scenario'])}, as its priors do not suit them. Their picks are "
+                "counted all the same. Choose other priors, or another model."
+            )
+        if unconverged > UNCONVERGED_SHARE * trials:
+            found.append(
+                f"The analysis {quoted(name)} had not converged on {unconverged:,} of {trials:,} "
+                "trials, which are used as they are. More draws= may help."
+            )
+    return found

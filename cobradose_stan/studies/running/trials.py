@@ -1,0 +1,78 @@
+"""The one loop over a study's trials: simulate the patients, and let each analyser assess them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ...arguments import MAX_SEED
+from ...decisions.analyser import Analyser, Assessment
+from ...decisions.rules import Rule
+from ...inference.draws import Draws
+from ...trial.trial import Trial
+from ..scenarios.scenario import Scenario, draw_truth
+from ..scenarios.simulation import simulate
+from .identity import require_same_functions, stamp
+from .runner import Study, Task, stream_of
+from .store import Plain
+
+
+class Simulated(NamedTuple):
+    """A trial's true parameters, and its patients."""
+
+    truth: Draws
+    trial: Trial
+
+
+def simulated(scenario: Scenario, rng: np.random.Generator) -> Simulated:
+    """Draw one trial. Stored studies rely on a stream always giving the same patients."""
+    truth = draw_truth(scenario, rng)
+    return Simulated(truth, simulate(scenario, truth, rng, "a simulation study"))
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One scenario at one size, and all that is done with each of its trials.
+
+    `line` makes a trial's stored line. With `has_pilot`, the analysers first learn from one trial.
+    """
+
+    scenario: Scenario
+    rule: Rule
+    level: float
+    analysers: Mapping[str, Analyser]
+    line: Callable[["Cell", Simulated, dict[str, Assessment], np.random.Generator], Plain]
+    has_pilot: bool = False
+
+    def piloted(self, rng: np.random.Generator) -> Self:
+        """Return the cell, once its analysers have seen a typical trial."""
+        trial, seed = simulated(self.scenario, rng).trial, int(rng.integers(MAX_SEED))
+        analysers = {name: own.piloted(trial, seed) for name, own in self.analysers.items()}
+        return replace(self, analysers=analysers)
+
+    def one_trial(self, mark: Plain, rng: np.random.Generator) -> Plain:
+        """Simulate and assess one trial, and return its line with `mark` added."""
+        drawn = simulated(self.scenario, rng)
+        streams = zip(self.analysers.items(), rng.spawn(len(self.analysers)), strict=True)
+        found = {
+            name: analyser.assess(drawn.trial, self.rule, self.level, stream)
+            for (name, analyser), stream in streams
+        }
+        return self.line(self, drawn, found, rng) | mark
+
+
+def tasks_of(study: Study, cells: Mapping[str, Cell]) -> Callable[[str], Task]:
+    """Return what gives each cell's task, unless the store was made with other functions."""
+    stamps = {name: stamp(cell.rule, cell.scenario) for name, cell in cells.items()}
+    require_same_functions(study.done.values(), stamps)
+
+    @cache
+    def task_of(name: str) -> Task:
+        cell = cells[name]
+        if cell.has_pilot:
+            cell = cell.piloted(stream_of(study.settings["seed"], name))
+        return partial(cell.one_trial, stamps[name])
+
+    return task_of
