@@ -1,4 +1,4 @@
-// Every function of the package, in dependency order.
+// The functions that both models have, in dependency order.
 #include "functions/numerics.stan"
 #include "functions/gamma_table.stan"
 #include "functions/gamma.stan"

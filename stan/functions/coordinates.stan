@@ -1,14 +1,14 @@
 // The coordinates in which the sampler explores stages 2 and 3.
 //
-// Each function maps J + 2 free values to a hierarchy's "levels": its mu, its sigma and its J
-// dose parameters, in that order. It adds the log Jacobian and no prior, so the posterior is the
-// same whatever the guides are. The map standardises mu given sigma, and each dose given both,
+// Each function maps J + 2 free values to J + 3 rows: a hierarchy's mu, its sigma, its J dose
+// parameters, and a last row that sums to the log Jacobian. It adds no prior, so the posterior is
+// the same whatever the guides are. The map standardises mu given sigma, and each dose given both,
 // under a normal approximation to each arm's likelihood (`guess`, with precision `information`).
 // That is non-centred for an uninformative arm, centred for an informative one, and near a
 // standard normal in between.
 
 /** Levels of the normal hierarchy on logit tau. */
-vector tau_levels_lp(vector free, real guess, vector information, vector mu_prior) {
+vector tau_levels_of(vector free, real guess, vector information, vector mu_prior) {
   int J = rows(information);
   // Softplus has a lighter left tail than exp, which suits a sigma that may be near 0.
   real sigma = 0.7 * log1p_exp(free[2]);
@@ -18,8 +18,10 @@ vector tau_levels_lp(vector free, real guess, vector information, vector mu_prio
   real total = from_data + from_prior;
   real mu = (from_data * guess + from_prior * mu_prior[1]) / total + free[1] / sqrt(total);
   vector[J] scale = sigma * sqrt(shrink);
-  target += log_inv_logit(free[2]) - 0.5 * log(total) + sum(log(scale));
-  return append_row([mu, sigma]', guess + shrink * (mu - guess) + scale .* free[3:(J + 2)]);
+  real log_jacobian = log_inv_logit(free[2]) - 0.5 * log(total) + sum(log(scale));
+  return append_row(
+      append_row([mu, sigma]', guess + shrink * (mu - guess) + scale .* free[3:(J + 2)]),
+      log_jacobian);
 }
 
 /**
@@ -29,7 +31,7 @@ vector tau_levels_lp(vector free, real guess, vector information, vector mu_prio
  * With mu = c (1 - r^2) and sigma = c r, the log of a TN(mu, sigma) variable has its mode at
  * log c and curvature 1 + 1 / r^2 there, even when mu is negative. The map works in c and r.
  */
-matrix positive_levels_lp(matrix free, matrix guess, matrix information, vector correlation,
+matrix positive_levels_of(matrix free, matrix guess, matrix information, vector correlation,
                           matrix mu_prior) {
   int J = rows(guess);
   row_vector[2] r = 0.5 * log1p_exp(free[2]);
@@ -70,19 +72,38 @@ matrix positive_levels_lp(matrix free, matrix guess, matrix information, vector 
 
   matrix[J, 2] log_doses = append_col(log_c1 + offset1, log_c2 + offset2);
   row_vector[2] c = exp([log_c1, log_c2]);
-  target += sum(log_inv_logit(free[2]) + log1p(r2)) + 2 * (log_c1 + log_c2) - 0.5 * log(t1 * t2)
-            + sum(log_doses) + sum(log(scale1 .* scale2));
-  return append_row(append_row(c .* (1 - r2), c .* r), exp(log_doses));
+  real log_jacobian = sum(log_inv_logit(free[2]) + log1p(r2)) + 2 * (log_c1 + log_c2)
+                      - 0.5 * log(t1 * t2) + sum(log_doses) + sum(log(scale1 .* scale2));
+  return append_row(append_row(append_row(c .* (1 - r2), c .* r), exp(log_doses)),
+                    [log_jacobian, 0]);
 }
 
-/** Levels of cv. Estimates of two log standard deviations have about the squared correlation. */
+// The _lp forms have no last row, and add it to the target. Stan is to forbid calling them in
+// transformed parameters, so they are kept only for programs that already do.
+
+vector tau_levels_lp(vector free, real guess, vector information, vector mu_prior) {
+  int last = rows(free);
+  vector[last + 1] levels = tau_levels_of(free, guess, information, mu_prior);
+  target += levels[last + 1];
+  return levels[1:last];
+}
+
+matrix positive_levels_lp(matrix free, matrix guess, matrix information, vector correlation,
+                          matrix mu_prior) {
+  int last = rows(free);
+  // Without the "0 +", stanli 0.24 loses this matrix's size when it writes out the draws.
+  matrix[last + 1, 2] levels = 0 + positive_levels_of(free, guess, information, correlation,
+                                                      mu_prior);
+  target += levels[last + 1, 1];
+  return levels[1:last];
+}
+
 matrix cv_levels_lp(matrix free, vector tau, matrix guess, matrix n, real dependence,
                     matrix mu_prior) {
   return positive_levels_lp(free, guess, 2 * fmax(n - 1, 0.0),
                             0.95 * square(dependence * sin(pi() / 2 * tau)), mu_prior);
 }
 
-/** Levels of m. The guess moves with cv half as much as a lognormal's would: a gamma's stays. */
 matrix m_levels_lp(matrix free, matrix cv, vector tau, matrix guess, matrix n, real dependence,
                    matrix mu_prior) {
   matrix[rows(cv), 2] log_variance = log1p(square(cv));

@@ -7,7 +7,8 @@ real positive_normal_lpdf(matrix x, row_vector mu, row_vector sigma) {
          - J * sum(0.5 * log(2 * pi()) + log(sigma') + log_Phi((mu ./ sigma)'));
 }
 
-/** The paper's tau with its priors, in one call, for programs that change something else. */
+// The _lp forms of stock_tau and stock_cv in levels.stan, for programs that already call them.
+
 vector stock_tau_lp(vector free, vector mu_prior, vector sigma_prior, real guide_logit_tau,
                     vector guide_tau_information) {
   int last = rows(free);
@@ -18,7 +19,6 @@ vector stock_tau_lp(vector free, vector mu_prior, vector sigma_prior, real guide
   return inv_logit(levels[3:last]);
 }
 
-/** The paper's cv with its priors, in one call, for programs that change something else. */
 matrix stock_cv_lp(matrix free, vector tau, matrix mu_prior, matrix sigma_prior,
                    matrix guide_log_cv, matrix guide_n, real guide_dependence) {
   int last = rows(free);
