@@ -58,7 +58,8 @@ class Analysis:
     def _run(
         self, model: Model, trial: Trial, extra: dict[str, Any], sampling: Sampling, **how: Any
     ) -> Output:
-        data = model.stan_data(trial)
+        contract = model.contract(trial)
+        data = contract.data()
         if clash := sorted(data.keys() & extra.keys()):
             raise ValueError(f"StanModel's data may not replace {clash[0]}. Give it another name.")
         inits = model.program.inits if model.program else None
@@ -67,7 +68,7 @@ class Analysis:
         output = ENGINES[self.engine].sample(
             model.assembled(), data | extra, inits, sampling, **how
         )
-        check_outputs(output.variables, model.required_outputs(trial))
+        check_outputs(output.variables, contract.required_outputs())
         return output
 
     def piloted(self, trial: Trial, seed: int) -> Self:
@@ -91,7 +92,7 @@ class Analysis:
         short = Sampling(chains=1, warmup=20, draws=10, seed=seed, target_accept=0.95)
         title = "Checking the program" if progress else ""
         variables = self._run(model, trial, extra, short, progress=title, parallel=False).variables
-        ours = np.log(model.candidate_prior()) + model.log_likelihoods(variables, trial)
+        ours = np.log(model.candidate_prior()) + model.contract(trial).log_likelihoods(variables)
         return likelihood_cautions(ours, flat(variables["log_model_weight"]), len(trial))
 
     def sample(
@@ -109,7 +110,7 @@ class Analysis:
         variables, statistics, _ = self._run(
             model, trial, extra, sampling, progress=purpose if progress else "", parallel=parallel
         )
-        posterior = model.posterior(variables)
+        posterior = model.contract(trial).posterior(variables)
         probability = posterior["model_probability"]
         index = choose_candidates(flat(probability), stream(sampling.seed, "models"))
         statistics["model_index"] = index.reshape(probability.shape[:2])

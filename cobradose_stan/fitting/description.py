@@ -61,7 +61,7 @@ def format_of(record: Record) -> int:
     """Return the oldest format that holds a fit whole."""
     trial = record.trial
     is_implied = trial.control is not None and _declared(trial) == _declared(_as_implied(trial))
-    return record.specification.file_format if is_implied else DECLARED_FORMAT
+    return record.specification.storage.fit_format if is_implied else DECLARED_FORMAT
 
 
 def describe(record: Record) -> dict[str, Any]:

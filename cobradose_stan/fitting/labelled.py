@@ -22,7 +22,7 @@ def _axes(record: Record, name: str) -> dict[str, list[Any]]:
     """Return the labels of a posterior variable's axes after (chain, draw)."""
     model, shape = record.specification, record.posterior[name].shape[2:]
     candidates = {"model": ["-".join(names) for names in model.candidates]}
-    named = (model.axes(record.trial) | {"model_probability": candidates}).get(name, {})
+    named = (model.contract(record.trial).axes() | {"model_probability": candidates}).get(name, {})
     if tuple(map(len, named.values())) == shape:
         return named
     return {f"{name}_dim_{i}": list(range(size)) for i, size in enumerate(shape)}
@@ -52,7 +52,7 @@ def datasets(record: Record) -> dict[str, "xr.Dataset"]:
         name: xr.DataArray(array, coords=list((run | _axes(record, name)).items()))
         for name, array in record.posterior.items()
     }
-    scale = record.specification.fitted_names(trial)[0]
+    scale = record.specification.wording(trial).fitted_names[0]
     observed = {
         "y": (("patient", "endpoint"), trial.values),
         "status": (("patient", "endpoint"), trial.status),

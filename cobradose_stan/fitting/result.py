@@ -141,7 +141,7 @@ class Fit(Record):
             mcse=summary.mcse,
             estimate=np.median(values, axis=0),
         )
-        table.attrs["note"] = self.specification.scale_note(self.trial)
+        table.attrs["note"] = self.specification.wording(self.trial).scale_note
         return table
 
     def fold_changes(self, *, reference: Any = None, level: float = 0.95) -> pd.DataFrame:

@@ -32,7 +32,9 @@ class Effort:
         # Aim past the target, since a small ESS is itself estimated badly.
         needed = 1.5 * WANTED_ESS / max(result.diagnostics.min_dose_ess, 1)
         gradients = result.statistics["n_steps"].sum() * (1 + diverged)
-        affordable = RERUN_BUDGET / (gradients * result.specification.gradient_cost(result.trial))
+        affordable = RERUN_BUDGET / (
+            gradients * result.specification.contract(result.trial).gradient_cost()
+        )
         factor = min(max(needed, 1 if diverged else 2), 8, affordable)
         return factor if factor >= (1 if diverged else 1.5) else None
 

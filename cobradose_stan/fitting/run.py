@@ -97,7 +97,9 @@ def fit(
         trial, model=model, priors=priors, marginals=marginals, copulas=copulas, invert=invert
     )
     chains = whole_number("chains", chains, most=64)
-    per_chain = math.ceil(chosen.default_draws(trial) / chains) if draws is None else draws
+    per_chain = (
+        math.ceil(chosen.contract(trial).default_draws() / chains) if draws is None else draws
+    )
     sampling = Sampling(
         chains=chains,
         warmup=whole_number("warmup", chosen.warmup if warmup is None else warmup, most=10**6),

@@ -63,7 +63,7 @@ def describe(record: Record, models: pd.DataFrame, convergence: str) -> str:
         table = model_grid(models).to_string(float_format="{:.3f}".format)
     lines = [
         str(record.trial),
-        f"Model: {model.title}. {model.fitting_note(record.trial)}",
+        f"Model: {model.title}. {model.wording(record.trial).fitting_note}",
         "",
         title,
         table,

@@ -1,4 +1,8 @@
-"""What a model must offer. Fitting, studies and reports know nothing more of it."""
+"""What a model must offer. Fitting, studies and reports know nothing more of it.
+
+`Model` is the statistics, and `Contract` what passes to and from Stan. What is stored of a model,
+and what is said of it, are data.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -40,6 +44,63 @@ class Version(NamedTuple):
     log_density: float
 
 
+class Storage(NamedTuple):
+    """What files hold of a model, besides its priors and its families."""
+
+    # The oldest format of saved fit that holds it, and the fields that such a fit has.
+    fit_format: int
+    in_fits: tuple[str, ...]
+    # The settings that a resumed study must share, and the field behind each.
+    in_studies: Mapping[str, str]
+
+
+class Wording(NamedTuple):
+    """What printouts and reports say of a model of one trial."""
+
+    # What each endpoint is called on the scale on which it was fitted.
+    fitted_names: list[str]
+    # What the model made of the trial, how to read its parameters, and how to read its priors.
+    fitting_note: str
+    scale_note: str
+    prior_note: str
+    priors: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Contract(ABC):
+    """What passes between Python and a Stan program, for one trial."""
+
+    trial: Trial
+
+    @abstractmethod
+    def data(self) -> dict[str, Any]:
+        """Return what the program's data block declares."""
+
+    @abstractmethod
+    def required_outputs(self) -> dict[str, Required]:
+        """Return what a program must output, `log_model_weight` included."""
+
+    @abstractmethod
+    def log_likelihoods(self, variables: Mapping[str, Array]) -> Array:
+        """Return, as (draws, candidates), what Python's families make of a program's output."""
+
+    @abstractmethod
+    def posterior(self, variables: Mapping[str, Array]) -> dict[str, Array]:
+        """Return the variables to keep from a program's output, `model_probability` included."""
+
+    @abstractmethod
+    def axes(self) -> dict[str, Axes]:
+        """Return the axes of those posterior variables that have named ones."""
+
+    @abstractmethod
+    def default_draws(self) -> int:
+        """Return the draws over all chains that are likely to be enough."""
+
+    def gradient_cost(self) -> float:
+        """Return about what a gradient costs, in patients of the paper's model."""
+        return (len(self.trial) + 10) * max(len(self.trial.endpoints) - 1, 1)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Model(ABC):
     """A statistical model with its priors and families, and perhaps a user's Stan program.
@@ -54,8 +115,7 @@ class Model(ABC):
     version: ClassVar[Version]
     program_file: ClassVar[str]
     priors_class: ClassVar[Any]
-    # The version of the saved fit that holds it.
-    file_format: ClassVar[int]
+    storage: ClassVar[Storage]
     # Each chain's warm-up in a default run.
     warmup: ClassVar[int]
     # The variables that must be well estimated.
@@ -93,10 +153,6 @@ class Model(ABC):
         remedy = f"This is {self.title}."
         return replace(self, priors=require("priors", priors, self.priors_class, remedy)).checked()
 
-    def gradient_cost(self, trial: Trial) -> float:
-        """Return about what a gradient costs, in patients of the paper's model."""
-        return len(trial) + 10
-
     def usual_events(self, trial: Trial) -> list[str]:
         """Return the events to show when none were asked for."""
         return usual_events(trial)
@@ -107,15 +163,11 @@ class Model(ABC):
 
     def stored_settings(self) -> dict[str, Any]:
         """Return what a saved fit must hold besides the priors and the families."""
-        return {}
+        return {name: getattr(self, name) for name in self.storage.in_fits}
 
-    @abstractmethod
     def restored(self, trial: Trial, settings: Mapping[str, Any]) -> Self:
         """Return the model as it was settled for a saved fit."""
-
-    @abstractmethod
-    def study_settings(self) -> dict[str, Any]:
-        """Return what a resumed study must share besides the priors and the families."""
+        return replace(self, **{name: settings[name] for name in self.storage.in_fits})
 
     @property
     @abstractmethod
@@ -140,36 +192,12 @@ class Model(ABC):
         """Return the model as it applies to a trial, or raise a DataError if it cannot."""
 
     @abstractmethod
-    def default_draws(self, trial: Trial) -> int:
-        """Return the draws over all chains that are likely to be enough for this trial."""
-
-    @abstractmethod
     def cautions(self, trial: Trial) -> list[Caution]:
         """Say, before sampling, where the model or its priors do not suit the data."""
 
     @abstractmethod
     def range_cautions(self, draws: Any) -> list[Caution]:
         """Say where the draws lie beyond the range in which the model has been checked."""
-
-    @abstractmethod
-    def stan_data(self, trial: Trial) -> dict[str, Any]:
-        """Return what the program's data block declares."""
-
-    @abstractmethod
-    def required_outputs(self, trial: Trial) -> dict[str, Required]:
-        """Return what a program must output, `log_model_weight` included."""
-
-    @abstractmethod
-    def log_likelihoods(self, variables: Mapping[str, Array], trial: Trial) -> Array:
-        """Return, as (draws, candidates), what Python's families make of a program's output."""
-
-    @abstractmethod
-    def posterior(self, variables: Mapping[str, Array]) -> dict[str, Array]:
-        """Return the variables to keep from a program's output, `model_probability` included."""
-
-    @abstractmethod
-    def axes(self, trial: Trial) -> dict[str, Axes]:
-        """Return the axes of those posterior variables that have named ones."""
 
     @abstractmethod
     def draws(self, posterior: Mapping[str, Array], candidate: Array) -> Draws:
@@ -188,20 +216,12 @@ class Model(ABC):
         """Return the choices of marginals that a sensitivity analysis tries alone, by name."""
 
     @abstractmethod
-    def fitted_names(self, trial: Trial) -> list[str]:
-        """Return what each endpoint is called on the scale on which it was fitted."""
+    def contract(self, trial: Trial) -> Contract:
+        """Return the model's dealings with Stan."""
 
     @abstractmethod
-    def fitting_note(self, trial: Trial) -> str:
-        """Say what the model made of this trial."""
-
-    @abstractmethod
-    def scale_note(self, trial: Trial) -> str:
-        """Say how to read the table of parameters."""
-
-    @abstractmethod
-    def prior_table(self, trial: Trial) -> tuple[str, pd.DataFrame]:
-        """Return a sentence on the priors, and a row for each."""
+    def wording(self, trial: Trial) -> Wording:
+        """Return what is said of the model."""
 
 
 def weights_in_words(weights: Weights, names: Sequence[str]) -> str:

@@ -11,8 +11,7 @@ import pytest
 import cobradose_stan as cd
 from cobradose_stan.cautions import Caution
 from cobradose_stan.fitting.rehearsal import likelihood_cautions
-from cobradose_stan.models.general import contract as general
-from cobradose_stan.models.paper import contract as paper
+from cobradose_stan.models.choice import choose_model
 from tests.helpers import FIXTURES, quick_fit, read
 
 EVENT = "t_cells > 1 and dc < 1"
@@ -123,11 +122,14 @@ def test_a_users_variable_keeps_its_draws_whatever_its_name():
     own = {name: np.full((1, 2), i) for i, name in enumerate(["mean", "stan_mean", "dose", "tau"])}
     own["model_probability"], stock = np.full((1, 2), 9), np.ones((1, 2, 1, 1))
     shared = {"log_model_weight": np.zeros((1, 2, 1))}
-    kept = paper.posterior_of(own | shared | {"m": stock, "cv": stock})
+    trial = cd.example_trial()
+    kept = choose_model(trial).contract(trial).posterior(own | shared | {"m": stock, "cv": stock})
     assert kept["mean"] is stock and kept["stan_stan_mean"] is own["mean"]
     assert kept["stan_mean"] is own["stan_mean"] and kept["stan_dose"] is own["dose"]
-    kept = general.posterior_of(
-        own | shared | dict.fromkeys(["centre", "spread", "correlation"], stock)
+    kept = (
+        choose_model(trial, model="general")
+        .contract(trial)
+        .posterior(own | shared | dict.fromkeys(["centre", "spread", "correlation"], stock))
     )
     assert "tau" not in kept and kept["stan_tau"] is own["tau"] and kept["mean"] is own["mean"]
     assert kept["stan_model_probability"] is own["model_probability"]

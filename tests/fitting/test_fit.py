@@ -139,7 +139,7 @@ def test_strong_dependence_of_either_sign_starts_with_more_draws(model):
         means = dict.fromkeys(("mean_1", "mean_2"), (1, 1e4))
         truth = cd.Scenario((20, 20), tau=tau, marginals=("lognormal",) * 2, **means)
         trial = cd.simulate_trial(truth, seed=1)
-        return choose_model(trial, model=model).default_draws(trial)
+        return choose_model(trial, model=model).contract(trial).default_draws()
 
     assert draws(0.95) == draws(-0.95) >= 2 * draws(0.5)
 

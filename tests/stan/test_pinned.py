@@ -29,7 +29,7 @@ def densities(name):
     trial = cd.example_trial("vaccine") if "general" in name else incomplete_trial()
     model = choose_model(trial, model=program, copulas=COPULAS).settled(trial)
     extra = program.data(trial) if getattr(program, "data", None) else {}
-    loaded = embedded.load(model.assembled(), model.stan_data(trial) | extra)
+    loaded = embedded.load(model.assembled(), model.contract(trial).data() | extra)
     points = np.sin(np.outer(range(1, 6), range(loaded.n_unconstrained)))
     weights = embedded.outputs_at(loaded, points[0])["log_model_weight"]
     return [*(loaded.log_prob_grad(point)[0] for point in points), *np.ravel(weights)]

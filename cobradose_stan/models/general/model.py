@@ -6,27 +6,25 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
 from ...arguments import Array
 from ...cautions import Caution
-from ...engines.outputs import Required
 from ...errors import listed
 from ...families.candidates import Names, Weights
 from ...inference.endpoints import Endpoints
 from ...inference.events import usual_events
 from ...inference.summaries import flat
 from ...trial.trial import Trial
-from ..interface import Axes, Model, Version
-from ..residuals import is_strongly_dependent
-from . import contract, wording
+from ..interface import Model, Storage, Version, Wording
 from .cautions import prior_cautions
+from .contract import GeneralContract, correlations
 from .draws import GeneralDraws
 from .hierarchy import dose_shapes, endpoint_priors, lowest_arm, sample_prior, shape_weights
 from .margins import Margin, margins_for
-from .parameters import pair_names, prior_quantities
+from .parameters import prior_quantities
 from .priors import GeneralPriors
 from .propriety import require_variation
+from .wording import wording_of
 
 # A gamma with this spread of log y has a cv of 3, up to which its Stan score has been checked.
 MAX_CHECKED_SPREAD = 9
@@ -42,7 +40,7 @@ class GeneralModel(Model):
     version = Version(1, "vaccine", -172.65796694)
     program_file = "general.stan"
     priors_class = GeneralPriors
-    file_format = 2
+    storage = Storage(2, (), {"model": "name"})
     warmup = 250
     dose_parameters = ("centre", "spread", "tau")
 
@@ -62,9 +60,6 @@ class GeneralModel(Model):
     def settled(self, trial: Trial) -> Self:
         require_variation(trial, self.families.has_dependence)
         return self.restored(trial, {})
-
-    def study_settings(self) -> dict[str, Any]:
-        return {"model": self.name}
 
     @property
     def margins(self) -> tuple[tuple[Margin, ...], ...]:
@@ -97,18 +92,6 @@ class GeneralModel(Model):
         )
         return ours == theirs
 
-    def default_draws(self, trial: Trial) -> int:
-        if is_strongly_dependent(trial):
-            return 14_000
-        # Each interval is one more parameter, and they slow the mixing of the taus.
-        if np.not_equal(*trial.bounds).mean() > 0.15:
-            return 8000
-        # With more dimensions a draw takes a longer path, and is worth more.
-        return 5000 if len(trial.endpoints) < 4 else 4000
-
-    def gradient_cost(self, trial: Trial) -> float:
-        return (len(trial) + 10) * max(len(trial.endpoints) - 1, 1)
-
     def usual_events(self, trial: Trial) -> list[str]:
         """Return events at no change, or at the trial's median where no value is near that."""
         levels = {}
@@ -135,39 +118,6 @@ class GeneralModel(Model):
         )
         return [caution] if wild else []
 
-    def stan_data(self, trial: Trial) -> dict[str, Any]:
-        shapes = dose_shapes(self.shape_weights, len(trial.doses), self.lowest)
-        return (
-            contract.value_data(trial, self.families.has_dependence)
-            | contract.candidate_data(self.margins, self.families, self.candidate_prior())
-            | contract.prior_data(self.priors, trial, shapes)
-        )
-
-    def required_outputs(self, trial: Trial) -> dict[str, Required]:
-        return contract.required_outputs(trial, len(self.candidates))
-
-    def log_likelihoods(self, variables: Mapping[str, Array], trial: Trial) -> Array:
-        n, count = len(flat(variables["centre"])), len(self.candidates)
-        rows = np.repeat(range(n), count)
-        arrays = (flat(variables[name])[rows] for name in ("centre", "spread", "correlation"))
-        draws = self._draws(*arrays, candidate=np.tile(range(count), n))
-        exact = np.equal(*trial.bounds).all()
-        place = np.empty((n, 0)) if exact else flat(variables["place"])
-        return draws.log_likelihood_at(trial, place[rows]).reshape(n, count)
-
-    def posterior(self, variables: Mapping[str, Array]) -> dict[str, Array]:
-        return contract.posterior_of(variables)
-
-    def axes(self, trial: Trial) -> dict[str, Axes]:
-        dose, endpoint = {"dose": list(trial.doses)}, {"endpoint": list(trial.endpoints)}
-        shared = ("spread_variation", "effect_size")
-        return dict.fromkeys(shared, endpoint) | {
-            "centre": dose | endpoint,
-            "spread": dose | endpoint,
-            "tau": {"pair": pair_names(trial.endpoints)},
-            "shape_share": {"shape": list(self.shape_weights)},
-        }
-
     def _draws(self, *arrays: Array, candidate: Array) -> GeneralDraws:
         centre, spread, correlation = arrays
         return GeneralDraws(
@@ -181,7 +131,7 @@ class GeneralModel(Model):
         )
 
     def draws(self, posterior: Mapping[str, Array], candidate: Array) -> GeneralDraws:
-        arrays = posterior["centre"], posterior["spread"], contract.correlations(posterior)
+        arrays = posterior["centre"], posterior["spread"], correlations(posterior)
         return self._draws(*map(flat, arrays), candidate=candidate)
 
     def prior_draws(self, n: int, doses: int, rng: np.random.Generator) -> GeneralDraws:
@@ -217,29 +167,9 @@ class GeneralModel(Model):
         size, has_choice = len(self.margins), any(len(own) > 1 for own in self.margins)
         return {name: (name,) * size for name in self.families.names()["marginals"] if has_choice}
 
-    def fitted_names(self, trial: Trial) -> list[str]:
-        return list(trial.endpoints)
+    def contract(self, trial: Trial) -> GeneralContract:
+        candidates = self.families, self.margins, self.candidate_prior()
+        return GeneralContract(trial, self.priors, *candidates, self.shape_weights, self.lowest)
 
-    def fitting_note(self, trial: Trial) -> str:
-        if self.shape_weights.keys() & {"walk", "trend"}:
-            return "Doses borrow from their neighbours in dose order."
-        why = "as specified" if self.ordered else "as the labels do not settle it"
-        return f"The order of the active doses was not used, {why}."
-
-    def scale_note(self, trial: Trial) -> str:
-        numbered = ", ".join(f"{k} is {name}" for k, name in enumerate(trial.endpoints, start=1))
-        contrasts = (
-            " Fold changes are of the median, or of a count's mean, and like differences are "
-            "against the control."
-        )
-        return (
-            f"On your scale: endpoint {numbered}.{'' if trial.control is None else contrasts} "
-            "The estimate is the posterior median."
-        )
-
-    def prior_table(self, trial: Trial) -> tuple[str, pd.DataFrame]:
-        sentence = (
-            "Dose effects are measured in spreads between patients, so they do not depend on the "
-            "endpoints' units."
-        )
-        return sentence, wording.prior_rows(self.priors, self.families, trial, self.shape_weights)
+    def wording(self, trial: Trial) -> Wording:
+        return wording_of(trial, self.priors, self.families, self.shape_weights)

@@ -1,15 +1,40 @@
-"""The general model's priors, in words."""
+"""The general model and its priors, in words."""
 
 import pandas as pd
 
 from ...families.candidates import Families
 from ...trial.trial import Trial
-from ..interface import weights_in_words
+from ..interface import Wording, weights_in_words
 from .hierarchy import endpoint_priors
 from .priors import GeneralPriors
 
+PRIOR_NOTE = (
+    "Dose effects are measured in spreads between patients, so they do not depend on the "
+    "endpoints' units."
+)
 
-def prior_rows(
+
+def wording_of(
+    trial: Trial, priors: GeneralPriors, families: Families, shapes: dict[str, float]
+) -> Wording:
+    """Return what is said of the model, given the weights of the shapes in use."""
+    order = "Doses borrow from their neighbours in dose order."
+    if not shapes.keys() & {"walk", "trend"}:
+        why = "as specified" if trial.order_known else "as the labels do not settle it"
+        order = f"The order of the active doses was not used, {why}."
+    numbered = ", ".join(f"{k} is {name}" for k, name in enumerate(trial.endpoints, start=1))
+    scale = f"On your scale: endpoint {numbered}."
+    if trial.control is not None:
+        scale += (
+            " Fold changes are of the median, or of a count's mean, and like differences are "
+            "against the control."
+        )
+    scale += " The estimate is the posterior median."
+    rows = _prior_rows(priors, families, trial, shapes)
+    return Wording(list(trial.endpoints), order, scale, PRIOR_NOTE, rows)
+
+
+def _prior_rows(
     priors: GeneralPriors, families: Families, trial: Trial, shapes: dict[str, float]
 ) -> pd.DataFrame:
     """Return the priors, a row each, and a row for each endpoint where they differ."""

@@ -3,27 +3,24 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-import pandas as pd
 
 from ...arguments import Array
 from ...cautions import Caution
-from ...engines.outputs import Required
 from ...families.candidates import Names, Weights
 from ...inference.summaries import flat
 from ...trial.trial import Trial
-from ..interface import Axes, Model, Version
-from ..residuals import is_strongly_dependent
-from . import contract, wording
+from ..interface import Model, Storage, Version, Wording
 from .candidates import candidates_of
 from .cautions import USE_GENERAL, cv_cautions, data_cautions, prior_cautions
+from .contract import PaperContract
 from .draws import PaperDraws
-from .inversion import Invert, fitted_name, fitted_scale, within_dose_tau
-from .likelihood import log_likelihood
+from .inversion import Invert, within_dose_tau
 from .priors import Priors, family_weights, same_normals, sample_prior, scaled
 from .propriety import require_proper
+from .wording import inversion_note, wording_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +32,7 @@ class PaperModel(Model):
     version = Version(1, "example", -43.40228463)
     program_file = "cobradose.stan"
     priors_class = Priors
-    file_format = 1
+    storage = Storage(1, ("invert", "inverted", "observed_tau"), {"invert": "invert"})
     warmup = 400
     dose_parameters = ("mean", "cv", "tau")
     misfit_remedy = USE_GENERAL
@@ -45,15 +42,6 @@ class PaperModel(Model):
     inverted: bool = False
     # Kendall's tau within doses, on the user's scale, or None if no arm gives one.
     observed_tau: float | None = None
-
-    def stored_settings(self) -> dict[str, Any]:
-        return {"invert": self.invert, "inverted": self.inverted, "observed_tau": self.observed_tau}
-
-    def restored(self, trial: Trial, settings: Mapping[str, Any]) -> Self:
-        return replace(self, **{name: settings[name] for name in self.stored_settings()})
-
-    def study_settings(self) -> dict[str, Any]:
-        return {"invert": self.invert}
 
     @property
     def candidates(self) -> list[Names]:
@@ -77,9 +65,6 @@ class PaperModel(Model):
         inverted = (tau or 0) < 0 if self.invert == "auto" else self.invert
         return replace(self, inverted=inverted, observed_tau=tau)
 
-    def default_draws(self, trial: Trial) -> int:
-        return 20_000 if is_strongly_dependent(trial) else 10_000
-
     def cautions(self, trial: Trial) -> list[Caution]:
         priors = prior_cautions(trial, self.priors, self.inverted, self.invert == "auto")
         tau_z = within_dose_tau(trial)[1]
@@ -88,31 +73,6 @@ class PaperModel(Model):
 
     def range_cautions(self, draws: PaperDraws) -> list[Caution]:
         return cv_cautions(draws.cv)
-
-    def stan_data(self, trial: Trial) -> dict[str, Any]:
-        y, status = fitted_scale(trial, self.inverted)
-        doses = len(trial.doses)
-        return contract.stan_data(y, status, trial.dose_index, doses, self.priors, self.families)
-
-    def required_outputs(self, trial: Trial) -> dict[str, Required]:
-        return contract.required_outputs(len(trial.doses), len(self.candidates))
-
-    def log_likelihoods(self, variables: Mapping[str, Array], trial: Trial) -> Array:
-        parameters = [flat(variables[name])[:, trial.dose_index] for name in ("m", "cv", "tau")]
-        y, status = fitted_scale(trial, self.inverted)
-        return np.column_stack([
-            log_likelihood(candidate, y, status, *parameters).sum(axis=1)
-            for candidate in candidates_of(self.families)
-        ])  # fmt: skip
-
-    def posterior(self, variables: Mapping[str, Array]) -> dict[str, Array]:
-        return contract.posterior_of(variables)
-
-    def axes(self, trial: Trial) -> dict[str, Axes]:
-        dose, endpoint = {"dose": list(trial.doses)}, {"endpoint": list(trial.endpoints)}
-        shared = [f"{p}_{part}" for p in ("mean", "cv") for part in ("location", "spread")]
-        axes = {"mean": dose | endpoint, "cv": dose | endpoint, "tau": dose}
-        return axes | dict.fromkeys(shared, endpoint)
 
     def _draws(self, arrays: Mapping[str, Array], candidate: Array) -> PaperDraws:
         return PaperDraws(
@@ -144,20 +104,9 @@ class PaperModel(Model):
         pairs = itertools.product(self.families.names()["marginals"], repeat=2)
         return {"-".join(pair): pair for pair in pairs}
 
-    def fitted_names(self, trial: Trial) -> list[str]:
-        return [fitted_name(trial, k, self.inverted) for k in range(2)]
+    def contract(self, trial: Trial) -> PaperContract:
+        return PaperContract(trial, self.priors, self.families, self.inverted)
 
-    def fitting_note(self, trial: Trial) -> str:
-        name = trial.endpoints[0]
-        return wording.inversion_note(name, self.invert, self.inverted, self.observed_tau)
-
-    def scale_note(self, trial: Trial) -> str:
-        first, second = self.fitted_names(trial)
-        inverted = " (inverted)" if self.inverted else ""
-        return f"On the fitted scale: endpoint 1 is {first}{inverted}, and endpoint 2 is {second}."
-
-    def prior_table(self, trial: Trial) -> tuple[str, pd.DataFrame]:
-        sentence = "Each dose's parameters vary around a common location, with the given spread."
-        return f"{self.scale_note(trial)} {sentence}", wording.prior_rows(
-            self.priors, self.families
-        )
+    def wording(self, trial: Trial) -> Wording:
+        note = inversion_note(trial.endpoints[0], self.invert, self.inverted, self.observed_tau)
+        return wording_of(trial, self.priors, self.families, self.inverted, note)

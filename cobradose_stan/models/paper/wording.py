@@ -1,10 +1,11 @@
-"""The paper's priors and inversion, in words."""
+"""The paper's model, its priors and its inversion, in words."""
 
 import pandas as pd
 
 from ...families.candidates import Families
-from ..interface import weights_in_words
-from .inversion import Invert
+from ...trial.trial import Trial
+from ..interface import Wording, weights_in_words
+from .inversion import Invert, fitted_name
 from .priors import Priors, hyperpriors, per_endpoint
 
 PRIOR_NAMES = {"mean": "mean", "cv": "coefficient of variation", "tau": "logit of Kendall's tau"}
@@ -23,7 +24,18 @@ def inversion_note(name: str, invert: Invert, inverted: bool, observed_tau: floa
     return f"{name} was not inverted, {why}."
 
 
-def prior_rows(priors: Priors, families: Families) -> pd.DataFrame:
+def wording_of(
+    trial: Trial, priors: Priors, families: Families, inverted: bool, note: str
+) -> Wording:
+    """Return what is said of the model, given its `inversion_note`."""
+    names = [fitted_name(trial, k, inverted) for k in range(2)]
+    first = f"{names[0]} (inverted)" if inverted else names[0]
+    scale = f"On the fitted scale: endpoint 1 is {first}, and endpoint 2 is {names[1]}."
+    hierarchy = "Each dose's parameters vary around a common location, with the given spread."
+    return Wording(names, note, scale, f"{scale} {hierarchy}", _prior_rows(priors, families))
+
+
+def _prior_rows(priors: Priors, families: Families) -> pd.DataFrame:
     """Return the priors, a row each."""
     rows, names = [], families.names()
     for name, values in hyperpriors(priors).items():

@@ -54,7 +54,7 @@ def render(findings: Findings, sensitivity: pd.DataFrame | None, **given: Any) -
     fit, level, first, others = findings.fit, findings.level, findings.first, findings.others
     trial = fit.trial
     remarks, grids = ([], []) if sensitivity is None else content.sensitivity(sensitivity, trial)
-    prior_note, priors = fit.specification.prior_table(trial)
+    wording = fit.specification.wording(trial)
     reference = trial.doses[trial.dosing.control or 0]
     return markup.filled(
         "report.html.j2",
@@ -79,10 +79,10 @@ def render(findings: Findings, sensitivity: pd.DataFrame | None, **given: Any) -
         sensitivity=grids,
         models=content.models(fit),
         by_margins=by_margins(fit),
-        fitting_note=fit.specification.fitting_note(trial),
+        fitting_note=wording.fitting_note,
         own_program=fit.settings.own_program,
-        prior_note=prior_note,
-        priors=priors,
+        prior_note=wording.prior_note,
+        priors=wording.priors,
         diagnostics=fit.diagnostics,
         convergence=str(fit.diagnostics).splitlines()[0],
         **given,

@@ -39,7 +39,7 @@ def plot_models(fit: Fit) -> p9.ggplot:
         note = "Panels are each endpoint's marginal, and the copula."
     else:
         rows, panels = table["marginal_1"] + ", " + table["marginal_2"], table["copula"]
-        names = " and ".join(fit.specification.fitted_names(fit.trial))
+        names = " and ".join(fit.specification.wording(fit.trial).fitted_names)
         note = f"Panels are copulas. The marginals are those of {names}."
     table = table.rename(columns={"probability": "posterior"})
     table["pair"] = style.ordered(rows, rows.unique()[::-1])

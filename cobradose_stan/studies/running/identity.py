@@ -38,7 +38,7 @@ def stock_density(name: str) -> float:
     status[: len(PROBED), :2] = PROBED
     trial = replace(trial, status=status)
     model = choose_model(trial, model=name).settled(trial)
-    loaded = embedded.load(model.assembled(), model.stan_data(trial))
+    loaded = embedded.load(model.assembled(), model.contract(trial).data())
     return embedded.log_density(loaded, np.sin(np.arange(loaded.n_unconstrained)) / 2)
 
 
@@ -68,7 +68,8 @@ def analysis_settings(analysis: Analysis, draws: int, example: Trial) -> Plain:
     """Return what a resumed study must share, after checking any program of the user's."""
     model = analysis.model.settled(example)
     settings: Plain = {"priors": model.priors.to_dict(), **model.families.names()}
-    settings |= model.study_settings() | {"engine": analysis.engine, "draws": draws}
+    settings |= {name: getattr(model, field) for name, field in model.storage.in_studies.items()}
+    settings |= {"engine": analysis.engine, "draws": draws}
     settings["posterior"] = posterior_of(model.name)
     if model.is_extended:
         for caution in analysis.rehearse(example, 0):

@@ -27,7 +27,7 @@ def settled(trial, **options):
 
 def load(trial, **options):
     model = settled(trial, **options)
-    return model, embedded.load(model.assembled(), model.stan_data(trial))
+    return model, embedded.load(model.assembled(), model.contract(trial).data())
 
 
 def scipy_likelihoods(model, trial, draw):
@@ -49,7 +49,12 @@ def test_every_candidates_likelihood_matches_scipy(engine, endpoints):
     variables = (
         ENGINES[engine]
         .sample(
-            model.assembled(), model.stan_data(trial), None, run, progress=False, parallel=False
+            model.assembled(),
+            model.contract(trial).data(),
+            None,
+            run,
+            progress=False,
+            parallel=False,
         )
         .variables
     )
@@ -61,7 +66,7 @@ def test_every_candidates_likelihood_matches_scipy(engine, endpoints):
     likely = expected > expected.max() - 15
     assert likely.mean() > 0.5
     np.testing.assert_allclose(found[i, likely], expected[likely], atol=2e-3)
-    python = model.log_likelihoods(variables, trial)
+    python = model.contract(trial).log_likelihoods(variables)
     np.testing.assert_allclose(python[i, likely], expected[likely], atol=1e-4)
 
 
@@ -139,7 +144,7 @@ def test_without_data_the_priors_come_back():
     model = settled(empty, priors=priors, marginals=["lognormal"], copulas=["independence"])
     run = Sampling(chains=2, warmup=300, draws=1500, seed=1, target_accept=0.9)
     out = embedded.sample(
-        model.assembled(), model.stan_data(empty), None, run, progress=False, parallel=True
+        model.assembled(), model.contract(empty).data(), None, run, progress=False, parallel=True
     ).variables
     prior = model.prior_draws(200_000, 3, np.random.default_rng(0))
 
@@ -183,7 +188,7 @@ def test_no_block_falls_back_to_the_interpreter(monkeypatch, endpoints, columns,
 def test_the_gradient_is_right_far_in_a_tail(copula, factor):
     trial = trial_of("b", "a", "real")
     model = settled(trial, copulas=[copula], marginals=["lognormal"])
-    data = model.stan_data(trial)
+    data = model.contract(trial).data()
     # Row 3 is below its limit and row 10 above it. The guides are left as they were.
     if factor > 1:
         data["x"][9, 1] += np.log(factor)
