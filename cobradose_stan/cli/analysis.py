@@ -23,11 +23,11 @@ from ..readers.example import example_trial
 from ..reporting.pages.repeat import remedy_for
 from ..reporting.pages.stored import is_function, reports_of
 from ..reporting.tables import PAGE, SAVED_FIT, TABLES, probability_grid
+from ..settings import FIT, REPORT, keys
 from ..trial.trial import Trial
 from .inputs import refuse_inputs
-from .plan import FIT_KEYS, REPORT_KEYS
+from .merging import Usual, only, settings_of
 from .reading import read_data
-from .settings import Usual, only, settings_of
 from .tuned import check_tuned_size
 
 DEMO_RULE = {"event": "t_cells > 1 and dc < 1", "min_gain": 0.1, "confidence": 0.8}
@@ -92,7 +92,7 @@ def _analyse(trial: Trial, settings: Mapping[str, Any], arguments: Namespace) ->
         for path in results:
             refuse_existing(path, arguments.overwrite)
         arguments.out.mkdir(parents=True, exist_ok=True)
-    result = fit(trial, progress=not arguments.quiet, **only(settings, FIT_KEYS))
+    result = fit(trial, progress=not arguments.quiet, **only(settings, keys(FIT)))
     result.history.update(settings["history"], reporter=settings["history"])
     _present(result, events, settings, arguments)
 
@@ -143,7 +143,7 @@ def report(arguments: Namespace) -> None:
     given = settings_of(arguments, usual, saved.model_name)
     _require_text(stored, given, arguments)
     plan, original = (h.get("plan", {}).get("sha256") for h in (given["history"], saved.history))
-    unused = [key for key in (*FIT_KEYS, "data") if key in given]
+    unused = [key for key in (*keys(FIT), "data") if key in given]
     unused = [key for key in unused if key != "model" or not arguments.model]
     if unused and plan != original:
         warn(
@@ -151,10 +151,10 @@ def report(arguments: Namespace) -> None:
             UserWarning,
         )
     has_function = any(map(is_function, stored.get("events", {}).values()))
-    if "rule" in given and (arguments.rule or arguments.cap or arguments.plan or has_function):
+    if "rule" in given and (arguments.event or arguments.caps or arguments.plan or has_function):
         # The stored events may be those of the rule that is being replaced.
         stored.pop("events", None)
-    settings = stored | only(given, REPORT_KEYS)
+    settings = stored | only(given, ["rule", *keys(REPORT)])
     arguments.out = arguments.out or arguments.fit.parent
     refuse_inputs([arguments.out / name for name in (PAGE, *TABLES)], arguments, given)
     refuse_existing(arguments.out / PAGE, arguments.overwrite)

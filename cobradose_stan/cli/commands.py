@@ -16,8 +16,8 @@ from ..reporting.tables import csv_bytes
 from .analysis import analyse, demo, report
 from .design import design
 from .inputs import beside_inputs, refuse_inputs
+from .merging import only, settings_of
 from .reading import given_flags
-from .settings import only, settings_of
 from .tuned import TUNED_PLAN, with_weights
 
 __all__ = ["analyse", "calibrate", "demo", "design", "doctor", "new_model", "report"]

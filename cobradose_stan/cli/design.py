@@ -8,9 +8,9 @@ from ..errors import DataError
 from ..files import refuse_existing, write_all
 from ..reporting.tables import DESIGN_PAGE, DESIGN_TABLES
 from .inputs import beside_inputs, refuse_inputs
+from .merging import only, settings_of
 from .plan import merged
 from .reading import given_flags
-from .settings import only, settings_of
 from .tuned import TUNED_PLAN, with_confidence
 
 STORE = "design.jsonl"
@@ -61,5 +61,5 @@ def design(arguments: Namespace) -> None:
     name = model.contract if isinstance(model, StanModel) else model
     text = with_confidence(text, result.rule.confidence, result.shown_arms, name, plan.parent, out)
     write_all({tuned: text.encode()}, arguments.overwrite)
-    flag = f", with --model {arguments.model}" * is_own
+    flag = f", with --model {arguments.model}" if is_own else ""
     print(f"The plan, tuned for {sum(result.shown_arms)} patients: {tuned}{flag}")

@@ -20,8 +20,8 @@ from ..studies.scenarios.scenario import Scenario
 from ..trial.doses import Doses
 from ..trial.kinds import Titre, parse_kind
 from ..trial.labels import identity
-from .data_flags import LONG_OPTIONS
 from .plan import known, limits_of, priors_of
+from .reading import is_adam
 
 GOALS = ("false_pick_rate", "min_confidence", "min_success", "success", "null", "confirm")
 PASSED_ON = ("sample_sizes", *GOALS, "counting", "trials", "null_trials", "draws")
@@ -41,7 +41,7 @@ Table = Mapping[str, Any]
 
 
 def _has_baselines(data: Table, count: int) -> list[bool]:
-    if "visit" in data and not data.keys() & LONG_OPTIONS:
+    if is_adam(data):
         return list(per_endpoint("baseline", data.get("baseline", True), count))
     given = data.get("baselines", data.get("baseline_visit"))
     return [item is not None for item in per_endpoint("baselines", given, count)]

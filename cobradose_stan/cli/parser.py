@@ -1,39 +1,29 @@
 """The command's arguments."""
 
 import argparse
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from .._version import __version__
-from .data_flags import add_data_arguments
-from .rule_flags import add_rule_arguments
-
-INVERT = {"auto": "auto", "yes": True, "true": True, "no": False, "false": False}
+from ..settings import ANALYSIS, LONG, REPORT, RULE, SAMPLING, WIDE, Setting
 
 
-def _invert(text: str) -> object:
-    if text.lower() not in INVERT:
-        raise argparse.ArgumentTypeError(f"choose auto, yes or no, not {text!r}")
-    return INVERT[text.lower()]
+def _add(parser: Any, settings: Iterable[Setting]) -> Any:
+    """Add settings' flags to a parser or a group, and return that."""
+    for own in settings:
+        if own.flags == (own.name,):
+            parser.add_argument(own.name, **own.options)
+        elif own.flags:
+            parser.add_argument(*own.flags, dest=own.name, **own.options)
+    return parser
 
 
 def _report_arguments(parser: argparse.ArgumentParser, out: str) -> None:
-    add_rule_arguments(parser)
-    add = parser.add_argument_group("report").add_argument
-    add("--event", dest="events", action="append", metavar="TEXT", help="repeat it for several")
-    add("--level", type=float, help="the credible level; 0.95 by default")
-    add("--title", help="the report's title")
+    _add(parser.add_argument_group("rule"), RULE)
+    add = _add(parser.add_argument_group("report"), REPORT).add_argument
     add("--out", type=Path, metavar="DIR", help=out)
     add("--no-sensitivity", action="store_true", help="leave the refits out of the report")
-
-
-def _analysis_arguments(parser: argparse.ArgumentParser) -> None:
-    _report_arguments(parser, "write the report, its tables and the fit here")
-    add = parser.add_argument_group("analysis").add_argument
-    add("--invert", type=_invert, metavar="auto|yes|no", help="whether to fit 1 / endpoint 1")
-    add("--model", metavar="paper|general|FILE", help="a model, or a Stan program of your own")
-    add("--chains", type=int, help="4 by default")
-    add("--warmup", type=int, help="warm-up iterations per chain")
-    add("--target-accept", type=float, help="raise it from 0.8 if there are divergences")
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -57,9 +47,11 @@ def make_parser() -> argparse.ArgumentParser:
     command("doctor", "say which engine will run, and why")
     new_model = command("new-model", "copy a stock Stan program, as a starting point")
 
-    add_data_arguments(analyse)
-    _analysis_arguments(analyse)
-    _analysis_arguments(demo)
+    _add(analyse.add_argument_group("data"), WIDE)
+    _add(analyse.add_argument_group("long data"), LONG)
+    for sub in (analyse, demo):
+        _report_arguments(sub, "write the report, its tables and the fit here")
+        _add(sub.add_argument_group("analysis"), ANALYSIS)
     report.add_argument("fit", type=Path, help="a saved fit, such as results/fit.nc")
     report.add_argument("--model", metavar="FILE", help="the fit's own Stan program, for refits")
     _report_arguments(report, "where the report goes; by default beside the fit")
@@ -79,9 +71,7 @@ def make_parser() -> argparse.ArgumentParser:
     new_model.add_argument("path", type=Path, help="the file to write, such as mine.stan")
     new_model.add_argument("--general", action="store_true", help="copy the general model")
     for sub in (demo, analyse, calibrate, design):
-        sub.add_argument("--seed", type=int, help="makes the result repeatable")
-        sub.add_argument("--draws", type=int, help="draws per chain")
-        sub.add_argument("--engine", choices=["auto", "cmdstan", "embedded"], help="see doctor")
+        _add(sub, SAMPLING)
     for sub in (demo, analyse, report, calibrate):
         sub.add_argument(
             "--plan", type=Path, metavar="FILE", help="pre-specified settings, in TOML"

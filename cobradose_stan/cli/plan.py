@@ -15,25 +15,10 @@ from ..models.general.priors import GeneralPriors
 from ..models.paper.priors import STORED as PAPER_PRIORS
 from ..models.paper.priors import Priors
 from ..readers.formats.text import decode_settings
-from ..remedies import DATA
-from .rule_flags import CAP_KEYS
+from ..settings import CAP_KEYS, DATA, FIT, REPORT, RULE, keys
 
 FORMAT = 1
-FIT_KEYS = ["model", "priors", "marginals", "copulas", "invert", "seed", "engine"]
-FIT_KEYS += ["chains", "warmup", "draws", "target_accept"]
-RULE_KEYS = (
-    "event",
-    "min_probability",
-    "min_gain",
-    "confidence",
-    "exclude",
-    "caps",
-    "choose",
-    "utility",
-)
-REPORT_KEYS = ("title", "events", "rule", "level")
-DATA_KEYS = ("file", "endpoints", "baseline", *DATA)
-KEYS = ("format", *REPORT_KEYS, "data", "kinds", "design", *FIT_KEYS)
+KEYS = ("format", *keys(REPORT), "rule", "data", "kinds", "design", *keys(FIT))
 
 
 class Plan(NamedTuple):
@@ -76,7 +61,7 @@ def _cap(table: Any) -> Cap:
 
 def rule_of(table: Any) -> Rule:
     """Make a rule of a plan's [rule]."""
-    rule = known(table, RULE_KEYS, "[rule]")
+    rule = known(table, keys(RULE), "[rule]")
     if not rule.keys() & {"event", "caps"}:
         raise ValueError('[rule] needs an event, such as event = "y1 > 1 and y2 > 1".')
     caps = rule.get("caps", [])
@@ -94,10 +79,10 @@ def limits_of(ends: Any) -> Any:
 
 def _data(table: Any, kinds: Any, folder: Path) -> dict[str, Any]:
     """Return [data] as the readers' arguments. TOML has no None, so "" or "-" stands for it."""
-    data = known(table, DATA_KEYS, "[data]")
+    data = known(table, keys(DATA), "[data]")
     if kinds is not None and data.setdefault("kinds", kinds) != kinds:
         raise ValueError("kinds is given both at the top and in [data]. Keep one.")
-    for name in data.keys() & {"kinds", "limits", "resolution", "where"}:
+    for name in data.keys() & {own.name for own in DATA if own.is_table}:
         if not isinstance(data[name], Mapping):
             raise ValueError(f"{name} must be a table, such as {{ column = value }}.")
     for name in data.keys() & {"baselines", "baseline_visit"}:
@@ -124,7 +109,7 @@ def read_plan(path: Path, model: str | None = None, rule: Mapping[str, Any] | No
         if "priors" in plan:
             plan["priors"] = priors_of(plan["priors"], plan.get("model", model))
         if "rule" in plan:
-            planned = known(plan["rule"], RULE_KEYS, "[rule]")
+            planned = known(plan["rule"], keys(RULE), "[rule]")
             plan["rule"] = rule_of(merged(planned, rule or {}, "[rule]"))
         if "level" in plan:
             fraction("level", plan["level"])

@@ -6,14 +6,10 @@ from typing import Any
 
 from ..readers.adam import read_adam
 from ..readers.reader import read_trial
+from ..settings import DATA, LAB, keys
 from ..trial.kinds import parse_kind
 from ..trial.trial import Trial
-from .data_flags import LONG_OPTIONS
 from .plan import merged
-
-FLAGS = ["endpoints", "dose", "control", "names", "dose_order", "dose_unit", "missing", "sheet"]
-FLAGS += ["encoding", "decimal", "visit", "flag", "baselines", "patient", "below_limit"]
-FLAGS += LONG_OPTIONS
 
 
 def given_flags(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
@@ -34,21 +30,28 @@ def _kinds(flags: Iterable[tuple[str, str]], planned: Mapping[str, str] | None) 
 
 def _options(arguments: Namespace, planned: Mapping[str, Any]) -> dict[str, Any]:
     """Return the readers' arguments, from the flags and the plan."""
-    flags, where = given_flags(arguments, FLAGS), dict[str, list[str]]()
-    if arguments.no_baseline:
-        flags["baseline"] = False
+    tables = [own.name for own in DATA if own.is_table]
+    flags = given_flags(arguments, set(keys(DATA)) - {"file", *tables})
     if arguments.no_control and flags.setdefault("control", False) is not False:
         raise ValueError(
             "--control names a control, and --no-control denies one. Drop one of them."
         )
-    for column, value in arguments.where or ():
-        where.setdefault(column, []).append(value)
     options = merged(planned, flags, arguments.plan)
-    options["kinds"] = _kinds(arguments.kind, planned.get("kinds"))
-    tables = {"limits": dict(arguments.limit), "resolution": dict(arguments.resolution)}
-    for name, typed in (*tables.items(), ("where", where)):
+    for name in tables:
+        pairs = vars(arguments)[name] or []
+        if name == "kinds":
+            options[name] = _kinds(pairs, planned.get(name))
+            continue
+        typed = dict(pairs)
+        if name == "where":
+            typed = {column: [value for own, value in pairs if own == column] for column in typed}
         options[name] = merged(planned.get(name, {}), typed, f"{arguments.plan}, under {name},")
     return options
+
+
+def is_adam(options: Mapping[str, Any]) -> bool:
+    """Return whether the readers' arguments are those of ADaM data."""
+    return "visit" in options and not options.keys() & keys(LAB)
 
 
 def read_data(arguments: Namespace, planned: Mapping[str, Any] | None = None) -> Trial:
@@ -61,7 +64,7 @@ def read_data(arguments: Namespace, planned: Mapping[str, Any] | None = None) ->
         raise ValueError("Name the data file, before the flags or as file in the plan's [data].")
     if "endpoints" not in options:
         raise ValueError("Name the endpoints with --endpoints, or in the plan's [data].")
-    if "visit" in options and not options.keys() & LONG_OPTIONS:
+    if is_adam(options):
         if options.keys() & {"baselines", "patient"}:
             raise ValueError(
                 "With --visit alone the file is ADaM, where BASE and USUBJID serve as --baselines "

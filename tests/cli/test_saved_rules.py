@@ -8,9 +8,9 @@ import pytest
 
 import cobradose_stan as cd
 from cobradose_stan.cli import main
+from cobradose_stan.cli.merging import settings_of
 from cobradose_stan.cli.parser import make_parser
 from cobradose_stan.cli.reading import read_data
-from cobradose_stan.cli.settings import settings_of
 from cobradose_stan.reporting.pages import report as report_module
 from cobradose_stan.studies.design import search as design_module
 from tests.helpers import FIXTURES, counted_design, quick_fit, without_figures

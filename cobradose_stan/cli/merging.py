@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 from ..arguments import fraction
 from ..engines.program import StanModel
 from ..models.choice import MODELS
+from ..settings import CAP_KEYS, FIT, REPORT, RULE, keys
 from ..trial.trial import Trial
-from .plan import FIT_KEYS, merged, read_plan, rule_of
+from .plan import merged, read_plan, rule_of
 from .reading import given_flags
-from .rule_flags import rule_flags
 from .saved_rule import amended, with_safeguards
 
 
@@ -24,6 +24,37 @@ class Usual(NamedTuple):
 
     rule: Mapping[str, Any]
     trial: Trial
+
+
+def _numbers(flag: str, words: list[str], example: str) -> list[float]:
+    try:
+        if len(words) in (2, 3):
+            return [float(word) for word in words[1:]]
+    except ValueError:
+        pass
+    raise ValueError(
+        f"{flag} takes an event, in quotes if it has spaces, and then a number, as in {flag} "
+        f"{example}, not {' '.join(words)!r}."
+    )
+
+
+def _rule_flags(arguments: Namespace) -> dict[str, Any]:
+    """Return the flags that were given, as a plan's [rule] would hold them."""
+    given = vars(arguments)
+    table = {name: given.get(name) for name in keys(RULE)}
+    table["caps"] = [
+        dict(zip(CAP_KEYS, [words[0], *_numbers("--cap", words, "fever 0.3")], strict=False))
+        for words in given.get("caps") or ()
+    ]
+    if (least := given.get("min_patients")) is not None:
+        if not table["caps"]:
+            raise ValueError("--min-patients goes with --cap. In a plan, give each cap its own.")
+        table["caps"] = [cap | {"min_patients": least} for cap in table["caps"]]
+    scores = given.get("utility") or ()
+    table["utility"] = utility = {w[0]: _numbers("--utility", w, "fever -50")[0] for w in scores}
+    if len(utility) < len(scores):
+        raise ValueError("--utility gives one event two scores. Keep one.")
+    return {name: value for name, value in table.items() if value not in (None, [], {})}
 
 
 def _is_caps_alone(rule: Mapping[str, Any]) -> bool:
@@ -40,8 +71,8 @@ def settings_of(
     way. `model` is the one in use, if that is settled already. The result's
     "history" records the command and the plan.
     """
-    flags = given_flags(arguments, [*FIT_KEYS, "events", "level", "title"])
-    rule = rule_flags(arguments)
+    flags = given_flags(arguments, keys((*FIT, *REPORT)))
+    rule = _rule_flags(arguments)
     fraction("level", flags.get("level", 0.95))
     if flags.get("model", "paper") not in MODELS:
         flags["model"] = StanModel(flags["model"])

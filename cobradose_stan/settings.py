@@ -1,0 +1,200 @@
+"""Every setting of an analysis, once: as Python's argument, a key of a plan, and a flag."""
+
+import argparse
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+INVERT = {"auto": "auto", "yes": True, "true": True, "no": False, "false": False}
+CAP_KEYS = ("event", "max_probability", "confidence", "min_patients")
+
+
+class Setting(NamedTuple):
+    """`name` is Python's and the plan's, and `options` are argparse's for any `flags`.
+
+    `hint` stands for ``name=`` where a message names it. A plan holds an `is_table` setting as a
+    table, and each of its flags gives one entry.
+    """
+
+    name: str
+    flags: tuple[str, ...]
+    options: dict[str, Any]
+    hint: str
+    in_plan: bool
+    is_table: bool
+
+
+def setting(
+    name: str, flags: str, about: str = "", *, hint: str | bool = True, in_plan: bool = True,
+    is_table: bool = False, **options: Any,
+) -> Setting:  # fmt: skip
+    """Make a setting. `flags` are separated by spaces, and by default the first is the hint."""
+    if is_table:
+        options["action"] = "append"
+    if isinstance(hint, bool):
+        hint = flags.partition(" ")[0] if hint and in_plan else ""
+    return Setting(name, tuple(flags.split()), options | {"help": about}, hint, in_plan, is_table)
+
+
+def keys(settings: Iterable[Setting]) -> list[str]:
+    """Return the names of those settings that a plan can hold."""
+    return [own.name for own in settings if own.in_plan]
+
+
+def _limit(text: str) -> tuple[str, list[float | None]]:
+    column, _, ends = text.rpartition("=")
+    try:
+        if column:
+            return column, [float(end) if end else None for end in ends.split(":")]
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"write COLUMN=LOWER or COLUMN=LOWER:UPPER, not {text!r}")
+
+
+def _kind(text: str) -> tuple[str, str]:
+    name, _, kind = text.rpartition("=")
+    if not (name and kind):
+        raise argparse.ArgumentTypeError(f"write NAME=KIND, such as fever=binary, not {text!r}")
+    return name, kind
+
+
+def _resolution(text: str) -> tuple[str, float]:
+    name, _, step = text.rpartition("=")
+    try:
+        if name:
+            return name, float(step)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"write NAME=STEP, such as pain=1, not {text!r}")
+
+
+def _control(text: str) -> str | bool:
+    return False if text.lower() == "false" else text
+
+
+def _where(text: str) -> tuple[str, str]:
+    column, sign, value = text.partition("=")
+    if not (column and sign):
+        raise argparse.ArgumentTypeError(f"write COLUMN=VALUE, such as Cohort=1, not {text!r}")
+    return column, value
+
+
+def _baseline(text: str) -> str | None:
+    return None if text in ("-", "") else text
+
+
+def _invert(text: str) -> object:
+    if text.lower() not in INVERT:
+        raise argparse.ArgumentTypeError(f"choose auto, yes or no, not {text!r}")
+    return INVERT[text.lower()]
+
+
+# fmt: off
+WIDE = (
+    setting("file", "file", "a CSV, TSV, Excel, SAS, Stata, SPSS or Parquet file",
+            type=Path, nargs="?", hint=False),
+    setting("dose", "--dose", "the dose column; for ADaM, TRTP by default", metavar="COLUMN"),
+    setting("endpoints", "--endpoints --parameters",
+            "one to six endpoints' columns, or in long data their names",
+            nargs="+", metavar="COLUMN", hint=False),
+    setting("baselines", "--baselines --baseline",
+            "their baseline columns, with - for an endpoint that has none",
+            nargs="+", type=_baseline, metavar="COLUMN", hint="--baselines, with - for none"),
+    setting("kinds", "--kind",
+            "real, binary, count, titre or titre:STEP; repeat it for each endpoint that is not "
+            "positive", type=_kind, metavar="NAME=KIND", is_table=True, hint="--kind NAME=KIND"),
+    setting("names", "--names", "what to call the endpoints", nargs="+", metavar="NAME"),
+    setting("patient", "--patient", "the column of patient identifiers", metavar="COLUMN"),
+    setting("control", "--control", "the control's label",
+            type=_control, metavar="DOSE", hint="--control or --no-control"),
+    setting("no_control", "--no-control", "there is no control: any dose can be picked",
+            action="store_true", in_plan=False),
+    setting("dose_order", "--dose-order", "every dose, lowest first", nargs="+", metavar="DOSE"),
+    setting("dose_unit", "--dose-unit", "such as mg, to print after doses that are numbers",
+            metavar="UNIT"),
+    setting("limits", "--limit", "limits of quantification; repeat it for each column",
+            type=_limit, metavar="COLUMN=LOWER[:UPPER]", is_table=True,
+            hint="--limit COLUMN=LOWER[:UPPER]"),
+    setting("below_limit", "--below-limit",
+            "whether a baseline below its limit counts as the limit, or as a bound",
+            choices=["limit", "bound"]),
+    setting("resolution", "--resolution",
+            "the step in which an endpoint is reported; repeat it for several",
+            type=_resolution, metavar="NAME=STEP", is_table=True, hint="--resolution NAME=STEP"),
+    setting("missing", "--missing", "further cells that mean missing", nargs="+", metavar="TEXT"),
+    setting("sheet", "--sheet", "the workbook's sheet"),
+    setting("encoding", "--encoding", "the file's encoding, such as cp1250"),
+    setting("decimal", "--decimal", "the decimal mark, . or ,", choices=[".", ","], metavar="MARK"),
+    setting("where", "--where",
+            "read only such rows; repeat it for more columns, or more values of one",
+            type=_where, metavar="COLUMN=VALUE", is_table=True, hint="--where COLUMN=VALUE"),
+)
+# Any of these selects the reader of a lab's export, and not that of ADaM.
+LAB = (
+    setting("visit_column", "--visit-column", "the column of visits", metavar="COLUMN"),
+    setting("baseline_visit", "--baseline-visit",
+            "the baseline visit, or repeated, one for each endpoint, with - for none",
+            type=_baseline, action="append", metavar="VISIT"),
+    setting("analyte_column", "--analyte-column", "the column that says what a row measures",
+            metavar="COLUMN"),
+    setting("value_column", "--value-column", "the column of results", metavar="COLUMN"),
+)
+LONG = (
+    setting("visit", "--visit",
+            "the follow-up visit, or repeated, one for each endpoint; without --visit-column it "
+            "is an AVISIT, and selects the ADaM reader", action="append"),
+    *LAB,
+    setting("flag", "--flag", "for ADaM, a flag such as ANL01FL; repeat it for several",
+            action="append", metavar="COLUMN"),
+    setting("baseline", "--no-baseline", "for ADaM, analyse AVAL and not AVAL / BASE",
+            action="store_false", default=None, hint=False),
+)
+DATA = (*WIDE, *LONG)
+RULE = (
+    setting("event", "--rule", "what counts as a response; by default a lone --event",
+            metavar="EVENT"),
+    setting("min_probability", "--min-probability", "the least chance of response",
+            type=float, metavar="P"),
+    setting("min_gain", "--min-gain", "the least excess over the control's chance",
+            type=float, metavar="P"),
+    setting("confidence", "--confidence", "the certainty required; 0.8 by default",
+            type=float, metavar="P"),
+    setting("exclude", "--exclude", "doses that are ruled out",
+            nargs="+", action="extend", metavar="DOSE"),
+    setting("caps", "--cap",
+            "a harm, its largest tolerable chance, and the certainty required if not 0.75; "
+            "repeat it for several", nargs="+", action="append", metavar=("EVENT", "P")),
+    setting("min_patients", "--min-patients",
+            "the fewest evaluable patients on whom each --cap can pass; 3 by default",
+            type=int, metavar="N", in_plan=False),
+    setting("choose", "--choose", "which qualifying dose to pick",
+            choices=["lowest", "best", "highest"]),
+    setting("utility", "--utility", "an event's score; repeat it for several",
+            nargs=2, action="append", metavar=("EVENT", "SCORE")),
+)
+REPORT = (
+    setting("events", "--event", "repeat it for several", action="append", metavar="TEXT"),
+    setting("level", "--level", "the credible level; 0.95 by default", type=float),
+    setting("title", "--title", "the report's title"),
+)
+ANALYSIS = (
+    setting("invert", "--invert", "whether to fit 1 / endpoint 1",
+            type=_invert, metavar="auto|yes|no"),
+    setting("model", "--model", "a model, or a Stan program of your own",
+            metavar="paper|general|FILE"),
+    setting("priors", ""),
+    setting("marginals", ""),
+    setting("copulas", ""),
+    setting("chains", "--chains", "4 by default", type=int, hint=False),
+    setting("warmup", "--warmup", "warm-up iterations per chain", type=int),
+    setting("target_accept", "--target-accept", "raise it from 0.8 if there are divergences",
+            type=float),
+)
+# Studies have these too.
+SAMPLING = (
+    setting("seed", "--seed", "makes the result repeatable", type=int, hint=False),
+    setting("draws", "--draws", "draws per chain", type=int),
+    setting("engine", "--engine", "see doctor", choices=["auto", "cmdstan", "embedded"]),
+)
+FIT = (*ANALYSIS, *SAMPLING)
+# fmt: on
