@@ -9,8 +9,10 @@ from importlib import metadata
 from typing import Any, Self
 
 import numpy as np
+from scipy import special
 
 from .._version import __version__
+from ..arguments import Array
 from ..cautions import Caution
 from ..engines.choice import ENGINES
 from ..engines.outputs import check_outputs
@@ -20,10 +22,13 @@ from ..inference.summaries import choose_candidates, flat
 from ..models.interface import Model
 from ..trial.trial import Trial
 from .record import Settings, stream
-from .rehearsal import likelihood_cautions
 from .result import Fit
 
 PILOT_WARMUP = 250
+# How far a program's likelihood may be from Python's.
+TOLERANCE = 0.02
+# The stock gamma's score is a fitted curve, whose small errors add up over patients.
+PER_PATIENT = 1e-3
 
 
 @cache
@@ -35,6 +40,37 @@ def _versions() -> dict[str, str]:
 def _contiguous(arrays: Mapping[str, Any]) -> dict[str, Any]:
     # One memory layout, so that sums come out alike before saving and after loading.
     return {name: np.ascontiguousarray(array) for name, array in arrays.items()}
+
+
+def _difference(ours: Array, theirs: Array, patients: int) -> str:
+    gap = np.abs(special.softmax(ours, axis=1) - special.softmax(theirs, axis=1)).max()
+    if not gap < TOLERANCE:
+        return f"model probabilities differ from Python's by up to {gap:.2f}"
+    # The probabilities cannot show an error that all the candidates share. Their total can, and
+    # gives no weight to the hopeless candidates, which the two sides may clamp differently.
+    total, stated = (special.logsumexp(x, axis=1) for x in (ours, theirs))
+    size = np.median(np.abs(stated - total))
+    # A program may drop a constant, or output the log probabilities themselves.
+    constant = np.ptp(stated - total) < TOLERANCE < np.ptp(total) / 50
+    normalised = ours.shape[1] > 1 and np.abs(stated).max() < 1e-6
+    if size < TOLERANCE + PER_PATIENT * patients or constant or normalised:
+        return ""
+    return f"log likelihoods differ from Python's by about {size:.2g}"
+
+
+def likelihood_cautions(ours: Array, theirs: Array, patients: int) -> list[Caution]:
+    """Compare Python's (draws, candidates) log weights with the program's."""
+    difference = _difference(ours, theirs, patients)
+    caution = Caution(
+        f"The Stan program's {difference}, and predictions use the Python families. Check the "
+        "order of log_model_weight, and run check_family on your own families. A change to the "
+        "likelihood needs a family.",
+        UserWarning,
+        plain="The custom code that fitted the model disagrees with the code that predicts.",
+        action="The analyst should correct the custom code.",
+        grave=True,
+    )
+    return [caution] if difference else []
 
 
 @dataclass(frozen=True)

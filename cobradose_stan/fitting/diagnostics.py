@@ -10,8 +10,7 @@ import pandas as pd
 from ..cautions import Caution
 from ..engines.sampling import MAX_TREE_DEPTH
 from ..errors import ConvergenceWarning
-from .importing import imported
-from .labelled import scalar_draws
+from .labelled import imported, scalar_draws
 from .record import Record
 
 

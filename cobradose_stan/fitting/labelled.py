@@ -1,14 +1,18 @@
 """A fit's arrays with named coordinates: the one adapter to xarray and ArviZ."""
 
+import atexit
 import itertools
+import os
+import shutil
+import tempfile
 import warnings
 from datetime import UTC, datetime
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..arguments import Array
-from .importing import imported
 from .margins import by_margins, membership
 from .record import Record, draws_of
 
@@ -16,6 +20,25 @@ if TYPE_CHECKING:
     import xarray as xr
 
 MOST_PANELS = 120
+
+
+def imported(name: str) -> Any:
+    """Return a module of ArviZ's, which loads only with a home folder that many containers lack."""
+    try:
+        return import_module(name)
+    except (RuntimeError, OSError):
+        stand_in = tempfile.mkdtemp()
+        atexit.register(shutil.rmtree, stand_in, ignore_errors=True)
+    before = {variable: os.environ.get(variable) for variable in ("HOME", "XDG_CACHE_HOME")}
+    os.environ.update(dict.fromkeys(before, stand_in))
+    try:
+        return import_module(name)
+    finally:
+        for variable, value in before.items():
+            if value is None:
+                del os.environ[variable]
+            else:
+                os.environ[variable] = value
 
 
 def _axes(record: Record, name: str) -> dict[str, list[Any]]:

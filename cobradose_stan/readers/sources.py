@@ -12,10 +12,8 @@ import pandas as pd
 from ..errors import DataError, quoted
 from ..files import PathLike
 from .formats.delimited import read_delimited
-from .formats.failures import reading
-from .formats.foreign import refuse_foreign
-from .formats.frame import from_frame
-from .formats.parquet import read_parquet
+from .formats.failures import reading, refuse_foreign
+from .formats.frame import from_frame, read_parquet
 from .formats.statistical import read_statistical, statistical_format
 from .formats.workbook import OLD_EXCEL, ZIP, read_workbook
 from .marks import Uncalculated

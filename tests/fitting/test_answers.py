@@ -10,7 +10,7 @@ import pytest
 
 import cobradose_stan as cd
 from cobradose_stan.cautions import Caution
-from cobradose_stan.fitting.rehearsal import likelihood_cautions
+from cobradose_stan.fitting.analysis import likelihood_cautions
 from cobradose_stan.models.choice import choose_model
 from tests.helpers import FIXTURES, quick_fit, read
 

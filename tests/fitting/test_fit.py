@@ -12,8 +12,8 @@ from cobradose_stan.inference.events import parse_events
 from cobradose_stan.inference.predictive import event_probabilities
 from cobradose_stan.models.choice import choose_model
 from cobradose_stan.models.paper import cautions
+from cobradose_stan.models.paper.cautions import require_proper
 from cobradose_stan.models.paper.model import PaperModel
-from cobradose_stan.models.paper.propriety import require_proper
 from tests import oracle
 from tests.helpers import FIXTURES, MODELS, Z, quick_fit, read
 

@@ -16,14 +16,13 @@ from ...inference.events import usual_events
 from ...inference.summaries import flat
 from ...trial.trial import Trial
 from ..interface import Model, Storage, Version, Wording
-from .cautions import prior_cautions
+from .cautions import prior_cautions, require_variation
 from .contract import GeneralContract, correlations
 from .draws import GeneralDraws
 from .hierarchy import dose_shapes, endpoint_priors, lowest_arm, sample_prior, shape_weights
 from .margins import Margin, margins_for
 from .parameters import prior_quantities
 from .priors import GeneralPriors
-from .propriety import require_variation
 from .wording import wording_of
 
 # A gamma with this spread of log y has a cv of 3, up to which its Stan score has been checked.

@@ -4,7 +4,8 @@ import numpy as np
 
 from ...arguments import Array
 from ...cautions import Caution
-from ...errors import PriorWarning, listed
+from ...errors import DataError, PriorWarning, listed, quoted
+from ...trial.status import OBSERVED, is_censored
 from ...trial.trial import Trial
 from ..interface import Remedy
 from .inversion import fitted_arms, fitted_name
@@ -19,6 +20,7 @@ USE_GENERAL = Remedy(
     "The analyst should repeat the analysis with the general model, which suits any units and any "
     "size of effect.",
 )
+TIED = 1e-10
 
 
 def _range_caution(trial: Trial, k: int, inverted: bool, prior_means: Array) -> list[Caution]:
@@ -105,3 +107,29 @@ def cv_cautions(cv: Array) -> list[Caution]:
         action="The analyst should look for outliers and for mixed units.",
     )
     return [caution] if (np.median(cv, axis=0) > MAX_CHECKED_CV).any() else []
+
+
+def require_proper(trial: Trial, dependent: bool) -> None:
+    """Refuse data whose likelihood is unbounded, since there is then no posterior."""
+    for k, name in enumerate(trial.endpoints):
+        for j, (y, status) in fitted_arms(trial, k).items():
+            seen = y[status == OBSERVED]
+            if len(seen) < 2 or np.ptp(np.log(seen)) > TIED:
+                continue
+            # A censored value that rules out the tied one bounds the likelihood.
+            if not (status * np.log(y / seen[0]) > TIED)[is_censored(status)].any():
+                raise DataError(
+                    f"On dose {quoted(trial.doses[j])}, every measured {quoted(name)} is "
+                    f"{seen[0]:g}, so its spread has no lower bound and the posterior is improper. "
+                    'Fit with model="general", use unrounded values, or write a value at a limit '
+                    'as "<limit".'
+                )
+    both = np.log(trial.values[(trial.status == OBSERVED).all(axis=1)])
+    if dependent and len(np.unique(both, axis=0)) > 3:
+        spread = np.linalg.svd(both - both.mean(axis=0), compute_uv=False)
+        if spread[1] < 1e-8 * spread[0]:
+            raise DataError(
+                f"{quoted(trial.endpoints[1])} is an exact function of "
+                f"{quoted(trial.endpoints[0])}, so their dependence has no bound. "
+                "Choose two separate measurements."
+            )

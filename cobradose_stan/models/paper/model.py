@@ -14,12 +14,11 @@ from ...inference.summaries import flat
 from ...trial.trial import Trial
 from ..interface import Model, Storage, Version, Wording
 from .candidates import candidates_of
-from .cautions import USE_GENERAL, cv_cautions, data_cautions, prior_cautions
+from .cautions import USE_GENERAL, cv_cautions, data_cautions, prior_cautions, require_proper
 from .contract import PaperContract
 from .draws import PaperDraws
 from .inversion import Invert, within_dose_tau
 from .priors import Priors, family_weights, same_normals, sample_prior, scaled
-from .propriety import require_proper
 from .wording import inversion_note, wording_of
 
 

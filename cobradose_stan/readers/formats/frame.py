@@ -1,11 +1,14 @@
-"""A DataFrame as a `Table`."""
+"""A DataFrame, or a Parquet file by way of one, as a `Table`."""
 
+import io
 from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
+from ...errors import DataError
 from ..table import Table, too_many_rows
+from .failures import reading
 
 # What pandas.read_sas makes of a zero in a transport file.
 PANDAS_SAS_ZERO = 2.0**-260
@@ -36,3 +39,21 @@ def _plain(cell: Any) -> Any:
     if isinstance(cell, bytes):
         return cell.decode("utf-8", "backslashreplace")
     return 0.0 if isinstance(cell, float) and cell == PANDAS_SAS_ZERO else cell
+
+
+def read_parquet(raw: bytes, source: str, most: int) -> Table:
+    """Read a Parquet file."""
+    try:
+        from pyarrow import parquet
+    except ImportError:
+        raise DataError(
+            f"{source} is a Parquet file, which needs this package's `parquet` extra, or "
+            "`pip install pyarrow`."
+        ) from None
+    with reading(source, "a Parquet file", "Export it again."):
+        file = parquet.ParquetFile(io.BytesIO(raw))
+        if file.metadata.num_rows > most:
+            raise too_many_rows(source, most)
+        frame = file.read(use_threads=False).to_pandas()
+        # pandas stores a named index, often the patient, apart from the columns.
+        return from_frame(frame.reset_index(drop=not any(frame.index.names)), source, most)

@@ -1,5 +1,6 @@
 """True states of the world, to simulate trials from."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
@@ -37,7 +38,6 @@ from ...trial.kinds import Kind, Positive
 from ...trial.labels import identity, is_no_drug
 from ...trial.order import first_fall
 from .outcome import Outcome, PerDose, truth_of
-from .shapes import levels_along, usual_shapes
 
 S = TypeVar("S", bound="Scenario")
 PAPER_ARMS = (5, 4, 3, 4)
@@ -253,6 +253,26 @@ def _check_order(doses: Doses, control: Any, confirmed: Any) -> None:
             f"comes before {quoted(fall[1])}. Reorder them, with the arms and each level. If the "
             "order is right, give the same list as dose_order."
         )
+
+
+def usual_shapes(doses: int) -> dict[str, Array]:
+    """Return each shape's share of the largest effect, by dose. One active dose has only two."""
+    rank, top = np.arange(doses), doses - 1
+    middle = math.ceil(top / 2)
+    shapes = {"flat": np.zeros(doses), "linear": rank / top}
+    if top > 1:
+        shapes["plateau"] = np.minimum(rank / middle, 1)
+        shapes["rise then fall"] = np.interp(rank, [0, middle, top], [0, 1, 0.5])
+    return shapes
+
+
+def levels_along(share: Array, control: float, largest: float, log: bool) -> list[float]:
+    """Return the levels that lie these shares of the way from the control's to the largest."""
+    levels = (
+        control * (largest / control) ** share if log else control + (largest - control) * share
+    )
+    # Rounded, so that a stored study knows its scenarios again on another machine.
+    return [float(f"{level:.10g}") for level in levels]
 
 
 def _shaped(scenario: S, name: str, largest: Any, share: Array) -> S:
