@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import partial
 from typing import Any, TypeVar
 
 from ..arguments import as_list, finite_number, fraction, whole_number
@@ -170,26 +171,31 @@ class Rule:
         return bool(self.utility) or (self.choose == "best" and (self.min_gain or 0) >= 0)
 
     def __str__(self) -> str:
-        wanted, response = [], f"chance of response ({event_name(self.event)})"
-        if self.min_probability is not None:
-            wanted.append(f"at least {100 * self.min_probability:g}%")
-        if self.min_gain is not None:
-            wanted.append(f"at least {100 * self.min_gain:g} points above the control's")
-        if self.choose != "best":
-            text = f"the {self.choose} active dose"
-        else:
-            scores = "; ".join(f"{event_name(e)}: {s:g}" for e, s in (self.utility or {}).items())
-            merit = "chance of response" if wanted else response
-            if scores:
-                merit = f"expected score ({scores})"
-            among = ", among those" if wanted else ""
-            text = f"the active dose with the highest {merit}{among}"
-        if wanted:
-            certainty = f"{100 * self.confidence:g}% certainty"
-            text += f" whose {response} is {' and '.join(wanted)}, with {certainty}"
-        if self.caps:
-            text += f". It and every lower active dose must have {joined(map(str, self.caps))}"
-        return text
+        return _text(self, event_name)
+
+
+def _text(rule: Rule, name: Callable[[Any], str]) -> str:
+    wanted, response = [], f"chance of response ({name(rule.event)})"
+    if rule.min_probability is not None:
+        wanted.append(f"at least {100 * rule.min_probability:g}%")
+    if rule.min_gain is not None:
+        wanted.append(f"at least {100 * rule.min_gain:g} points above the control's")
+    if rule.choose != "best":
+        text = f"the {rule.choose} active dose"
+    else:
+        scores = "; ".join(f"{name(e)}: {s:g}" for e, s in (rule.utility or {}).items())
+        merit = "chance of response" if wanted else response
+        if scores:
+            merit = f"expected score ({scores})"
+        among = ", among those" if wanted else ""
+        text = f"the active dose with the highest {merit}{among}"
+    if wanted:
+        certainty = f"{100 * rule.confidence:g}% certainty"
+        text += f" whose {response} is {' and '.join(wanted)}, with {certainty}"
+    if rule.caps:
+        caps = (str(replace(cap, event=name(cap.event))) for cap in rule.caps)
+        text += f". It and every lower active dose must have {joined(caps)}"
+    return text
 
 
 def margin_doubt(rule: Rule) -> str:
@@ -244,18 +250,17 @@ def by_role(rule: Rule, each: Sequence[T]) -> tuple[T | None, Sequence[T], Seque
     return each[0] if start else None, each[start:end], each[end:]
 
 
+def _prose(source: HasEndpoints, event: EventLike | None) -> str:
+    return in_words(event_name(event), source)
+
+
+def rule_as_prose(rule: Rule, source: HasEndpoints) -> str:
+    """Return a rule's text, with its events as prose."""
+    return _text(rule, partial(_prose, source))
+
+
 def worded(rule: Rule, source: HasEndpoints) -> Rule:
-    """Return the rule with its events as prose. It is for printing only."""
-
-    def words(event: EventLike) -> str:
-        return in_words(event_name(event), source)
-
-    scores = [(words(event), score) for event, score in (rule.utility or {}).items()]
-    # Two events can read alike, and each must keep its score.
-    utility = {text + " " * i: score for i, (text, score) in enumerate(scores)}
-    return with_fields(
-        rule,
-        event=None if rule.event is None else words(rule.event),
-        caps=[replace(cap, event=words(cap.event)) for cap in rule.caps],
-        utility=(dict(scores) if len(dict(scores)) == len(scores) else utility) or None,
-    )
+    """Return the rule with its response and its caps' events as prose. It is for printing only."""
+    event = None if rule.event is None else _prose(source, rule.event)
+    caps = [replace(cap, event=_prose(source, cap.event)) for cap in rule.caps]
+    return with_fields(rule, event=event, caps=caps)

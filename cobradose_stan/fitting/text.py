@@ -45,7 +45,7 @@ def margin_grid(margins: pd.DataFrame) -> pd.DataFrame:
 
 def lead(cautions: Sequence[Caution]) -> list[str]:
     """Return the lines that go above everything else, if there are cautions."""
-    verdict = ["Do not choose a dose from this fit."] * any_grave(cautions)
+    verdict = ["Do not choose a dose from this fit."] if any_grave(cautions) else []
     return [*verdict, *(f"Caution: {caution}" for caution in cautions), ""] if cautions else []
 
 

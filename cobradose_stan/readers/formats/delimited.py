@@ -24,7 +24,8 @@ def _layout(text: str, wanted: Sequence[str]) -> tuple[str, Header]:
     """Return the delimiter and the header that best show the wanted columns."""
     options = {}
     # R's write.table separates by spaces, which is safe only because it quotes all text.
-    for delimiter in DELIMITERS + " " * bool(re.match(r'"[^"\n]*" "', text)):
+    is_from_r = re.match(r'"[^"\n]*" "', text)
+    for delimiter in f"{DELIMITERS} " if is_from_r else DELIMITERS:
         top = list(itertools.islice(_records(text[:120_000], delimiter), HEADER_SEARCH_ROWS))
         options[delimiter] = find_header(top, wanted)
     return max(options.items(), key=lambda option: (option[1].hits, len(option[1].names)))

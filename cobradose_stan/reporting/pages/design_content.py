@@ -135,12 +135,13 @@ def _terms(scenario: Scenario) -> list[str]:
     described = describe(scenario)
     if scenario.outcomes is None:
         families = f"{' and '.join(described['marginals'])} marginals, {described['copula']} copula"
-        inverted = ["endpoint 1 is inverted"] * scenario.inverted
+        inverted = ["endpoint 1 is inverted"] if scenario.inverted else []
         return [*listed(scenario, (*SLOTS, "tau")), families, *inverted]
     lines = []
     for name, outcome in scenario.outcomes.items():
         parts = listed(outcome, NUMBERS)
-        parts += [outcome.to_dict()["family"]] * (outcome.endpoint_kind.link == "log")
+        if outcome.endpoint_kind.link == "log":
+            parts.append(outcome.to_dict()["family"])
         ends = zip(("lower", "upper"), outcome.limits, strict=True)
         parts += [f"{side} limit {end:g}" for side, end in ends if end is not None]
         if any(missing := as_list(outcome.missing)):
@@ -155,7 +156,9 @@ def _terms(scenario: Scenario) -> list[str]:
         for m, rho in enumerate(row[:k])
         if rho
     ]
-    return lines + [f"correlation: {', '.join(ties)}; {described['copula']} copula"] * bool(ties)
+    if ties:
+        lines.append(f"correlation: {', '.join(ties)}; {described['copula']} copula")
+    return lines
 
 
 def inputs(design: Design) -> pd.DataFrame:

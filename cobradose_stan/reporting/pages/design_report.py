@@ -5,7 +5,7 @@ from pathlib import Path
 from ..._version import __version__
 from ...arguments import require, switch
 from ...cautions import Caution
-from ...decisions.rules import event_name, worded
+from ...decisions.rules import event_name, rule_as_prose, worded
 from ...decisions.verdicts import candidates
 from ...errors import joined, quoted, written_plainly
 from ...files import PathLike, refuse_existing, write_all
@@ -50,7 +50,7 @@ def _page(design: Design, title: str) -> str:
         analyses=design.analyses,
         answer=design.answer,
         cautions=[Caution(caution).plain for caution in design.cautions],
-        rule=" ".join([f"Pick {worded(rule, example)}.", *excluded]),
+        rule=" ".join([f"Pick {rule_as_prose(rule, example)}.", *excluded]),
         has_caps=bool(rule.caps),
         estimated="response" if rule.event else event_name(worded(rule, example).caps[0].event),
         size=size_in_words(design.shown_arms),

@@ -4,7 +4,7 @@ import pandas as pd
 
 from ...decisions import verdicts
 from ...decisions.recommendation import Recommendation, has_unevaluable, printed_table
-from ...decisions.rules import Rule, worded
+from ...decisions.rules import Rule, rule_as_prose, worded
 from ...errors import joined
 from ...inference.grammar import in_words
 from ...trial.trial import Trial
@@ -19,7 +19,7 @@ def rule_in_words(chosen: Recommendation, trial: Trial) -> str:
     """Say what the rule asks, and which doses it leaves out."""
     table = printed_table(chosen)
     excluded = list(table.loc[table["status"] == verdicts.EXCLUDED, "dose"])
-    text = f"Pick {worded(chosen.rule, trial)}."
+    text = f"Pick {rule_as_prose(chosen.rule, trial)}."
     return f"{text} Dose {joined(excluded)} is excluded." if excluded else text
 
 

@@ -116,7 +116,9 @@ def dose_panels(
         + style.caption(trial.simulated, *notes)
         + style.theme(7.5, 1.5 + 0.15 * lines + 2.3 * -(-len(titles) // columns))
         + p9.theme(
-            axis_text_x=p9.element_text(rotation=35 * wide, ha="right" if wide else "center")
+            axis_text_x=p9.element_text(
+                rotation=35 if wide else 0, ha="right" if wide else "center"
+            )
         )
     )
 

@@ -130,7 +130,9 @@ def plot_contours(
     )
     own_axes = _far_apart(pd.concat([paths, points], ignore_index=True), logged)
 
-    titles = ["Dose " * (not isinstance(dose, str)) + trial.label(dose) for dose in trial.doses]
+    titles = [
+        trial.label(d) if isinstance(d, str) else f"Dose {trial.label(d)}" for d in trial.doses
+    ]
     for table in (paths, points):
         table["dose"] = style.ordered((titles[j] for j in table["dose"]), titles)
     shares = {mass: f"{100 * mass:g}%" for mass in masses}

@@ -74,8 +74,8 @@ def _frame(design: Design, colours: int, *notes: str, narrow: bool = False) -> l
 def _dose_axis(design: Design, labels: list[Any]) -> list[Any]:
     texts = [style.text(written_plainly(label), 10) for label in labels]
     crowded = sum(map(len, texts)) + 2 * len(texts) > 80 / min(len(design.scenarios), 4)
-    turned = p9.theme(axis_text_x=p9.element_text(angle=90))
-    return [p9.scale_x_continuous(breaks=range(len(texts)), labels=texts), *[turned] * crowded]
+    scale = p9.scale_x_continuous(breaks=range(len(texts)), labels=texts)
+    return [scale, p9.theme(axis_text_x=p9.element_text(angle=90))] if crowded else [scale]
 
 
 def size_plot(design: Design, narrow: bool = False) -> p9.ggplot:
@@ -161,7 +161,7 @@ def truth_plot(design: Design) -> p9.ggplot:
     for name, truth in design.truths.items():
         marks = [MARKS.get(verdict, "") for verdict in truth.verdicts()]
         for i, chances in enumerate([truth.response, *truth.harms][1 - start :]):
-            points += [(name, i, j, p, marks[j] * (i == 0)) for j, p in enumerate(chances)]
+            points += [(name, i, j, p, marks[j] if i == 0 else "") for j, p in enumerate(chances)]
         gain = None if rule.min_gain is None else truth.response[0] + rule.min_gain
         if needed := [least for least in (rule.min_probability, gain) if least is not None]:
             limits.append((name, 0, max(needed)))
@@ -185,6 +185,6 @@ def truth_plot(design: Design) -> p9.ggplot:
     return (
         plot
         + p9.labs(x="Dose", y="True chance")
-        + _frame(design, len(curves), *["Dashed lines are the rule's limits."] * bool(limits))
+        + _frame(design, len(curves), "Dashed lines are the rule's limits." if limits else "")
         + _dose_axis(design, list(design.doses))
     )

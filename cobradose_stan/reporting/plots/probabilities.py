@@ -91,7 +91,7 @@ def probability_plot(
         plot += p9.geom_vline(
             p9.aes(xintercept="limit"), dashed, linetype="dashed", color=style.GREY
         )
-        gain = " (a gain is drawn from the control's estimate)" * (rule.min_gain is not None)
+        gain = "" if rule.min_gain is None else " (a gain is drawn from the control's estimate)"
         notes.append(f"Dashed lines are the rule's limits{gain}.")
     labels = [style.text(trial.label(dose), 12 if narrow else 24) for dose in trial.doses]
     row = 0.2 + 0.15 * max(label.count("\n") + 1 for label in labels)

@@ -45,9 +45,8 @@ def answer(findings: Findings) -> list[str]:
     size, figures = size_in_words(findings.arms), findings.figures
     rule = f"a rule that asks for {100 * figures['confidence']:g}% certainty"
     if findings.found:
-        lines = [
-            f"The smallest size that is enough is {size}" + f", with {rule}" * findings.is_set + "."
-        ]
+        tuned = f", with {rule}" if findings.is_set else ""
+        lines = [f"The smallest size that is enough is {size}{tuned}."]
     elif findings.min_success:
         lines = [f"None of the sizes tried is enough. The largest is {size}."]
     elif findings.is_set:

@@ -187,7 +187,7 @@ class Scenario:
             As for `Fit.predict`. A function's probability is simulated from 100,000 patients.
         """
         if self.outcomes is None:
-            needed = [*SLOTS, *["tau"] * true_candidate(self).copula.has_dependence]
+            needed = [*SLOTS, "tau"] if true_candidate(self).copula.has_dependence else SLOTS
             if drawn := [name for name in needed if getattr(self, name) is None]:
                 raise ValueError(f"The truth varies between trials. Fix {', '.join(drawn)} first.")
         parsed, rng = parse_events(events, self), np.random.default_rng(0)
