@@ -7,7 +7,7 @@ data {
 #include "data.stan"
 }
 parameters {
-  // The sampler's coordinates; see functions/coordinates.stan.
+  // The sampler's coordinates; see functions/levels.stan.
   matrix[J + 2, 2] free_m;
   matrix[J + 2, 2] free_cv;
   vector[J + 2] free_tau;
