@@ -69,7 +69,8 @@ def plot_data(
         + p9.geom_jitter(
             width=0,
             height=0.25 if crowded else 0.12,
-            random_state=0,
+            # plotnine takes 0 for no seed.
+            random_state=1,
             color=style.BLUE,
             size=1 if crowded else 2.2,
             alpha=0.3 if crowded else 0.75,

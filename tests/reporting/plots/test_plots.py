@@ -10,6 +10,7 @@ from matplotlib.path import Path
 
 import cobradose_stan as cd
 from cobradose_stan.fitting.record import draws_of
+from cobradose_stan.reporting.pages import markup
 from cobradose_stan.reporting.plots.contour_lines import contour_paths
 from tests.helpers import FIXTURES, Z
 
@@ -60,6 +61,11 @@ def test_contours_enclose_the_mass_on_their_label(example_fit, log):
         assert abs((crossings % 2).mean() - mass) < Z * np.sqrt(
             mass * (1 - mass) * (1 / n + 1 / 1000)
         )
+
+
+def test_the_data_are_drawn_alike_every_time():
+    first, second = (markup.image(cd.plot_data(cd.example_trial())) for _ in range(2))
+    assert first == second
 
 
 def test_the_other_plots_draw():
