@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arguments import Array
-from ..engines.program import StanModel
+from ..engines.program import StanModel, code_of
 from ..errors import DataError, DataWarning, warn
 from ..families.candidates import Families
 from ..families.copulas import COPULAS, Copula
@@ -135,7 +135,8 @@ def read(
             "no Python code, so pass an instance of each: load(path, families=[...])."
         )
     for name in saved["marginals"] + saved["copulas"]:
-        if known[name].stan.strip() not in saved["stan_source"]:
+        code = code_of(known[name].stan) or known[name].stan
+        if code not in code_of(saved["stan_source"]):
             warn(
                 f"The Stan code of the family {name!r} has changed since {path} was fitted.",
                 DataWarning,

@@ -1,3 +1,4 @@
+import warnings
 from typing import ClassVar
 
 import numpy as np
@@ -92,6 +93,8 @@ def test_the_curve_recovers_a_rise_and_fall_and_everything_works_on_it(
     assert loaded.predict().equals(fit.predict()) and "frank_theta" in loaded.stan_source
     with pytest.warns(cd.DataWarning, match="has changed"):
         cd.load(path, families=[type("Edited", (Frank,), {"stan": "// other"})()])
+    with warnings.catch_warnings(action="error"):
+        cd.load(path, families=[type("Noted", (Frank,), {"stan": f"// A note.\n{Frank.stan}"})()])
     with pytest.raises(ValueError, match="stored code is never run"):
         cd.sensitivity(loaded)
     monkeypatch.setattr(markup, "image", lambda plot: "")
