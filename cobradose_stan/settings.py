@@ -1,7 +1,8 @@
 """Every setting of an analysis, once: as Python's argument, a key of a plan, and a flag."""
 
 import argparse
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,7 +31,7 @@ def setting(
 ) -> Setting:  # fmt: skip
     """Make a setting. `flags` are separated by spaces, and by default the first is the hint."""
     if is_table:
-        options["action"] = "append"
+        options["action"], hint = "append", f"{flags} {options['metavar']}"
     if isinstance(hint, bool):
         hint = flags.partition(" ")[0] if hint and in_plan else ""
     return Setting(name, tuple(flags.split()), options | {"help": about}, hint, in_plan, is_table)
@@ -41,31 +42,21 @@ def keys(settings: Iterable[Setting]) -> list[str]:
     return [own.name for own in settings if own.in_plan]
 
 
-def _limit(text: str) -> tuple[str, list[float | None]]:
-    column, _, ends = text.rpartition("=")
-    try:
-        if column:
-            return column, [float(end) if end else None for end in ends.split(":")]
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"write COLUMN=LOWER or COLUMN=LOWER:UPPER, not {text!r}")
+def _entry(form: str, convert: Callable[[str], Any] = str) -> Callable[[str], tuple[str, Any]]:
+    """Return a reader of NAME=VALUE, which says to write `form` if it fails."""
+
+    def read(text: str) -> tuple[str, Any]:
+        name, _, value = text.rpartition("=")
+        with suppress(ValueError):
+            if name and (value or convert is not str):
+                return name, convert(value)
+        raise argparse.ArgumentTypeError(f"write {form}, not {text!r}")
+
+    return read
 
 
-def _kind(text: str) -> tuple[str, str]:
-    name, _, kind = text.rpartition("=")
-    if not (name and kind):
-        raise argparse.ArgumentTypeError(f"write NAME=KIND, such as fever=binary, not {text!r}")
-    return name, kind
-
-
-def _resolution(text: str) -> tuple[str, float]:
-    name, _, step = text.rpartition("=")
-    try:
-        if name:
-            return name, float(step)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"write NAME=STEP, such as pain=1, not {text!r}")
+def _ends(text: str) -> list[float | None]:
+    return [float(end) if end else None for end in text.split(":")]
 
 
 def _control(text: str) -> str | bool:
@@ -102,7 +93,8 @@ WIDE = (
             nargs="+", type=_baseline, metavar="COLUMN", hint="--baselines, with - for none"),
     setting("kinds", "--kind",
             "real, binary, count, titre or titre:STEP; repeat it for each endpoint that is not "
-            "positive", type=_kind, metavar="NAME=KIND", is_table=True, hint="--kind NAME=KIND"),
+            "positive", type=_entry("NAME=KIND, such as fever=binary"),
+            metavar="NAME=KIND", is_table=True),
     setting("names", "--names", "what to call the endpoints", nargs="+", metavar="NAME"),
     setting("patient", "--patient", "the column of patient identifiers", metavar="COLUMN"),
     setting("control", "--control", "the control's label",
@@ -113,21 +105,21 @@ WIDE = (
     setting("dose_unit", "--dose-unit", "such as mg, to print after doses that are numbers",
             metavar="UNIT"),
     setting("limits", "--limit", "limits of quantification; repeat it for each column",
-            type=_limit, metavar="COLUMN=LOWER[:UPPER]", is_table=True,
-            hint="--limit COLUMN=LOWER[:UPPER]"),
+            type=_entry("COLUMN=LOWER or COLUMN=LOWER:UPPER", _ends),
+            metavar="COLUMN=LOWER[:UPPER]", is_table=True),
     setting("below_limit", "--below-limit",
             "whether a baseline below its limit counts as the limit, or as a bound",
             choices=["limit", "bound"]),
     setting("resolution", "--resolution",
             "the step in which an endpoint is reported; repeat it for several",
-            type=_resolution, metavar="NAME=STEP", is_table=True, hint="--resolution NAME=STEP"),
+            type=_entry("NAME=STEP, such as pain=1", float), metavar="NAME=STEP", is_table=True),
     setting("missing", "--missing", "further cells that mean missing", nargs="+", metavar="TEXT"),
     setting("sheet", "--sheet", "the workbook's sheet"),
     setting("encoding", "--encoding", "the file's encoding, such as cp1250"),
     setting("decimal", "--decimal", "the decimal mark, . or ,", choices=[".", ","], metavar="MARK"),
     setting("where", "--where",
             "read only such rows; repeat it for more columns, or more values of one",
-            type=_where, metavar="COLUMN=VALUE", is_table=True, hint="--where COLUMN=VALUE"),
+            type=_where, metavar="COLUMN=VALUE", is_table=True),
 )
 # Any of these selects the reader of a lab's export, and not that of ADaM.
 LAB = (

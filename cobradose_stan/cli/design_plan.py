@@ -26,16 +26,8 @@ from .reading import is_adam
 GOALS = ("false_pick_rate", "min_confidence", "min_success", "success", "null", "confirm")
 PASSED_ON = ("sample_sizes", *GOALS, "counting", "trials", "null_trials", "draws")
 SCENARIO_KEYS = ("outcomes", "correlation", "copula")
-KEYS = (
-    "title",
-    "tuned_for",
-    "doses",
-    "largest",
-    "scenarios",
-    "analyses",
-    *SCENARIO_KEYS,
-    *PASSED_ON,
-)
+TRUTH_KEYS = ("doses", "largest", "scenarios", *SCENARIO_KEYS)
+KEYS = ("title", "tuned_for", "analyses", *TRUTH_KEYS, *PASSED_ON)
 OUTCOME_KEYS = ("kind", *NUMBERS, "family", "limits", "missing", "resolution")
 Table = Mapping[str, Any]
 

@@ -1,4 +1,7 @@
-"""The Stan functions that turn a family's code, passed as data, into a call."""
+"""The Stan functions that turn a family's code, passed as data, into a call.
+
+Stores of format 1 hashed this text too. To change it, first give their archive a copy.
+"""
 
 from collections.abc import Sequence
 

@@ -16,17 +16,8 @@ from ..trial.order import rank
 from ..trial.trial import Trial
 from .record import Record, Settings
 
-TRIAL = (
-    "endpoints",
-    "doses",
-    "control",
-    "source",
-    "simulated",
-    "is_ratio",
-    "order_known",
-    "notes",
-    "ledger",
-)
+LABELS = ("endpoints", "doses", "control", "source")
+TRIAL = (*LABELS, "simulated", "is_ratio", "order_known", "notes", "ledger")
 TRIAL_NOTES = ("dose_unit", "spellings", "reading", "call")
 TRIAL_ARRAYS = {"values": "y", "status": "status", "dose_index": "dose_index"}
 # A trial that needs no more than the model's own format is still written in that.

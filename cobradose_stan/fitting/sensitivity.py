@@ -141,17 +141,8 @@ def sensitivity(
             f"target_accept={max(0.95, fit.settings.target_accept)}.",
             ConvergenceWarning,
         )
-    first = [
-        "analysis",
-        "method",
-        "dose",
-        "event",
-        "probability",
-        "lower",
-        "upper",
-        "mcse",
-        "change",
-    ]
+    first = ["analysis", "method", "dose", "event", "probability", "lower", "upper", "mcse"]
+    first.append("change")
     result = result[[*first, *(name for name in result if name not in first)]]
     counts = count_columns(parsed, trial)
     result = result.assign(

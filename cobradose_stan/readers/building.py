@@ -162,7 +162,7 @@ def _fate(statuses: list[int]) -> str:
 
 
 def _is_ratio(endpoint: Endpoint) -> bool:
-    return endpoint.kind.is_rise if endpoint.baseline is None else endpoint.kind.has_ratio
+    return endpoint.kind.rise if endpoint.baseline is None else endpoint.kind.has_ratio
 
 
 def _check_usable(

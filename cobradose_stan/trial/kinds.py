@@ -33,13 +33,17 @@ class Kind:
     # The scale on which doses shift the latent variable: "log", "identity" or "probit".
     link: ClassVar[str] = "log"
     discrete: ClassVar[bool] = False
-    # The values that it can take, if they are few. It then has no limits, and a spread of 1.
+    # The values that it can take, if they are few. It then has no limits.
     levels: ClassVar[tuple[float, ...]] = ()
+    # Whether the data can show the latent variable's spread. If not, it is 1.
+    has_spread: ClassVar[bool] = True
     # Whether its name alone is an event, which an arm has at some rate.
     is_event: ClassVar[bool] = False
     # Whether it is a whole number from 0, whose arms are compared by their means.
     is_counted: ClassVar[bool] = False
     takes_baseline: ClassVar[bool] = True
+    # Whether its values are ratios to a baseline already, which only a titre can declare.
+    rise = False
     # The fields that a saved fit holds.
     stored: ClassVar[tuple[str, ...]] = ()
     # The step in which a measurement is reported. It moves thresholds, and never the posterior.
@@ -65,11 +69,6 @@ class Kind:
         return self.reported(median)
 
     @property
-    def has_spread(self) -> bool:
-        """Whether the data can show the latent variable's spread."""
-        return not self.levels
-
-    @property
     def measure(self) -> str:
         """How one arm is set against another."""
         return "fold change" if self.link == "log" else "difference"
@@ -78,11 +77,6 @@ class Kind:
     def has_ratio(self) -> bool:
         """Whether its change from a baseline is a ratio."""
         return self.takes_baseline and self.link == "log"
-
-    @property
-    def is_rise(self) -> bool:
-        """Whether its values are ratios to a baseline already."""
-        return False
 
     @property
     def floor(self) -> float:
@@ -136,7 +130,7 @@ class Binary(Kind):
     """An event, 1, or none, 0."""
 
     name, link, discrete = "binary", "probit", True
-    levels, is_event, takes_baseline = (0, 1), True, False
+    levels, is_event, has_spread, takes_baseline = (0, 1), True, False, False
 
     def cut(self, threshold: float, inclusive: bool) -> float:
         """Return 0 if the threshold separates 1 from 0, or else an infinity."""
@@ -188,11 +182,6 @@ class Titre(Kind):
     anchor: float = 1.0
     rise: bool = False
     written: tuple[float, ...] = field(default=(), compare=False)
-
-    @property
-    def is_rise(self) -> bool:
-        """Whether these are fold rises, and not titres."""
-        return self.rise
 
     def steps(self, value: Array | float) -> Array:
         """Return how many dilutions a value lies past the anchor: a whole number, if it is one."""

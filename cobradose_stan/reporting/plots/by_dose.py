@@ -25,7 +25,7 @@ def _title(trial: Trial, k: int) -> str:
     name, kind = trial.endpoints[k], trial.endpoint_kinds[k]
     if kind.is_event:
         return f"{name} (share with it)"
-    if kind.is_rise:
+    if kind.rise:
         return f"{name} (fold rise)"
     return f"{name} ({kind.name})" if kind.discrete else name
 

@@ -279,10 +279,7 @@ class Design:
             table["arms"] == arms_text(self.shown_arms)
         )
         return text.Findings(
-            false_pick_rate=self.goal.false_pick_rate,
-            min_success=self.goal.min_success,
-            success=self.goal.success,
-            null=self.goal.null,
+            goal=self.goal,
             given_confidence=self.given_rule.confidence,
             arms=self.shown_arms,
             found=self.arms is not None,

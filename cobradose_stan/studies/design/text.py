@@ -7,6 +7,7 @@ import numpy as np
 
 from ...errors import joined, quoted
 from ..running.tallies import share_in_words
+from .confidence import Goal
 
 SUCCESS = {"acceptable": "an acceptable dose", "right": "the right dose"}
 
@@ -18,10 +19,7 @@ class Findings(NamedTuple):
     says that the goals are met there, and `is_set` that some confidence meets the false pick rate.
     """
 
-    false_pick_rate: float | None
-    min_success: float | None
-    success: str
-    null: tuple[str, ...]
+    goal: Goal
     given_confidence: float
     arms: tuple[int, ...]
     found: bool
@@ -47,7 +45,7 @@ def answer(findings: Findings) -> list[str]:
     if findings.found:
         tuned = f", with {rule}" if findings.is_set else ""
         lines = [f"The smallest size that is enough is {size}{tuned}."]
-    elif findings.min_success:
+    elif findings.goal.min_success:
         lines = [f"None of the sizes tried is enough. The largest is {size}."]
     elif findings.is_set:
         lines = [f"With {size}, false picks are rare enough under {rule}."]
@@ -55,9 +53,9 @@ def answer(findings: Findings) -> list[str]:
         lines = [f"These figures are for {size}. No sample size was sought."]
     trials = "fresh simulated trials" if findings.is_fresh else "simulated trials"
     if not np.isnan(figures["false_pick"]):
-        goal = findings.false_pick_rate
+        goal, nulls = findings.goal.false_pick_rate, ", ".join(map(quoted, findings.goal.null))
         lines.append(
-            f"If the drug does not work ({', '.join(map(quoted, findings.null))}), a dose is still "
+            f"If the drug does not work ({nulls}), a dose is still "
             f"picked in {_share(figures, 'false_pick')} of {trials} of that size."
         )
         if "harmless_pick" in figures:
@@ -71,9 +69,9 @@ def answer(findings: Findings) -> list[str]:
             f"{100 * findings.given_confidence:g}%, as the best of those that meet it."
         )
     if not np.isnan(figures["success"]):
-        goal = findings.min_success
+        goal, good = findings.goal.min_success, SUCCESS[findings.goal.success]
         lines.append(
-            f"If it works, {SUCCESS[findings.success]} is picked in {_share(figures, 'success')} "
+            f"If it works, {good} is picked in {_share(figures, 'success')} "
             f"of {trials} of the hardest scenario, {quoted(figures['hardest_scenario'])}."
             + (f" The goal was at least {100 * goal:g}%." if goal else "")
         )
@@ -87,7 +85,11 @@ def answer(findings: Findings) -> list[str]:
 
 def cautions(findings: Findings) -> list[str]:
     """Say where a goal is not met, or is not borne out by the fresh trials."""
-    figures, rate, least = findings.figures, findings.false_pick_rate, findings.min_success
+    figures, rate, least = (
+        findings.figures,
+        findings.goal.false_pick_rate,
+        findings.goal.min_success,
+    )
     found = []
     if np.isnan(figures["success"]):
         found.append(

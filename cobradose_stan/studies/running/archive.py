@@ -1,13 +1,14 @@
 """Recognising stores of format 1, which knew a rule by its words and a program by its whole text.
 
-archive.zip holds the package's Stan files as they were then. They are hashed, and never run.
+archive.json.gz holds the package's Stan files as they were then. They are hashed, and never run.
 """
 
+import gzip
 import hashlib
-import zipfile
+import json
 from collections.abc import Iterable, Iterator
 from functools import cache
-from importlib import resources
+from pathlib import Path
 
 from ...decisions.rules import Rule, event_name, rule_fields
 from ...engines.program import PACKAGE, STAN_FOLDER, Line, assemble_lines
@@ -24,9 +25,7 @@ FRANK = "extensions/frank.stan"
 
 @cache
 def _texts() -> dict[str, str]:
-    path = resources.files(__package__) / "archive.zip"
-    with path.open("rb") as file, zipfile.ZipFile(file) as archive:
-        return {name: archive.read(name).decode() for name in archive.namelist()}
+    return json.loads(gzip.decompress(Path(__file__).with_name("archive.json.gz").read_bytes()))
 
 
 def _words(rule: Rule) -> str:
