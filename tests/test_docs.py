@@ -117,3 +117,9 @@ def test_imports_run_one_way():
             if target[0] in layers:
                 assert layers.index(target[0]) <= layers.index(place[0]), (path, name)
             assert {place[:2], target[:2]} != {("models", "paper"), ("models", "general")}, path
+
+
+def test_the_architecture_names_files_that_exist():
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    for name in re.findall(r"`([\w/]+\.py)`", page):
+        assert (ROOT / name).exists() or any((ROOT / "cobradose_stan").rglob(name)), name
