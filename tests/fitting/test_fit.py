@@ -13,7 +13,7 @@ from cobradose_stan.inference.predictive import event_probabilities
 from cobradose_stan.models.choice import choose_model
 from cobradose_stan.models.paper import cautions
 from cobradose_stan.models.paper.cautions import require_proper
-from cobradose_stan.models.paper.model import PaperModel
+from cobradose_stan.models.paper.contract import PaperContract
 from tests import oracle
 from tests.helpers import FIXTURES, MODELS, Z, quick_fit, read
 
@@ -145,7 +145,7 @@ def test_strong_dependence_of_either_sign_starts_with_more_draws(model):
 
 
 def test_a_default_run_that_falls_short_is_lengthened(monkeypatch):
-    monkeypatch.setattr(PaperModel, "default_draws", lambda *_: 800)
+    monkeypatch.setattr(PaperContract, "default_draws", lambda *_: 800)
     monkeypatch.setattr(retries, "WANTED_ESS", 1000)
     fit = quick_fit(TRIAL, draws=None, copulas=["independence"])
     assert fit.settings.draws > 400 and fit.diagnostics.min_dose_ess >= 1000
