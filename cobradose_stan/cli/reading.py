@@ -31,7 +31,7 @@ def _kinds(flags: Iterable[tuple[str, str]], planned: Mapping[str, str] | None) 
 def _options(arguments: Namespace, planned: Mapping[str, Any]) -> dict[str, Any]:
     """Return the readers' arguments, from the flags and the plan."""
     tables = [own.name for own in DATA if own.is_table]
-    flags = given_flags(arguments, set(keys(DATA)) - {"file", *tables})
+    flags = given_flags(arguments, [name for name in keys(DATA) if name not in ("file", *tables)])
     if arguments.no_control and flags.setdefault("control", False) is not False:
         raise ValueError(
             "--control names a control, and --no-control denies one. Drop one of them."
