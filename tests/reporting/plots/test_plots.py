@@ -11,7 +11,9 @@ from matplotlib.path import Path
 import cobradose_stan as cd
 from cobradose_stan.fitting.record import draws_of
 from cobradose_stan.reporting.pages import markup
+from cobradose_stan.reporting.plots.axes import Axis
 from cobradose_stan.reporting.plots.contour_lines import contour_paths
+from cobradose_stan.trial.kinds import Count, Positive, Titre
 from tests.helpers import FIXTURES, Z
 
 
@@ -66,6 +68,22 @@ def test_contours_enclose_the_mass_on_their_label(example_fit, log):
 def test_the_data_are_drawn_alike_every_time():
     first, second = (markup.image(cd.plot_data(cd.example_trial())) for _ in range(2))
     assert first == second
+
+
+@pytest.mark.parametrize(
+    ("kind", "log", "middle"),
+    [
+        (Positive(), True, 10),
+        (Positive(), False, 50.5),
+        (Titre(), True, 10),
+        (Count(), True, 30.25),
+    ],
+)
+def test_each_kind_has_its_own_scale(kind, log, middle):
+    axis = Axis.around(np.array([1.0, 100.0]), kind, log, offset=1)
+    assert axis.position([1, middle, 100]) == pytest.approx([2, 2.5, 3])
+    for place, label in axis.breaks().items():
+        assert axis.position(float(label)) == pytest.approx(place)
 
 
 def test_the_other_plots_draw():
