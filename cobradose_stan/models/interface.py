@@ -33,15 +33,15 @@ class Remedy(NamedTuple):
 
 
 class Version(NamedTuple):
-    """A posterior's number, which stores record, and its stock program's density on an example.
+    """A posterior's number, which stores record, and its programs' log densities on an example.
 
-    If the density changes, pin the new one, and raise the number unless only the sampler's
-    coordinates have moved.
+    The stock program's comes first. Any others cover the functions that only users call. If one
+    changes, pin the new one, and raise the number unless only the sampler's coordinates moved.
     """
 
     number: int
     example: str
-    log_density: float
+    log_densities: Mapping[str, float]
 
 
 class Storage(NamedTuple):

@@ -135,6 +135,8 @@ def operating_characteristics(
     PriorWarning
         If an analysis does not suit a scenario: before the run where its priors show that, and
         afterwards where its estimates do.
+    UserWarning
+        If no control was named and no arm is a placebo, so that the first arm is a dose.
 
     Examples
     --------
@@ -177,7 +179,8 @@ def operating_characteristics(
         analysers = {name: StanAnalyser(own, effort) for name, own in plans[cell].items()}
         cells[cell] = Cell(scenario, rule, level, analysers, _line)
     warn_beforehand({name: (s, plans[cell]) for cell, (name, s) in designs.items()})
-    for message in {m for _, s in designs.values() for m in assumed_control(rule, s.dosing)}:
+    assumed = [text for _, s in designs.values() for text in assumed_control(rule, s.dosing)]
+    for message in dict.fromkeys(assumed):
         warn(message, UserWarning)
     running = Running(trials, seed, executor, workers, store, progress)
     upgrade = partial(upgraded, plans[first].values(), example, rule=rule)

@@ -8,7 +8,7 @@ import numpy as np
 
 import cobradose_stan as cd
 from cobradose_stan.extensions import Frank
-from tests.helpers import FIXTURES, quick_fit, read
+from tests.helpers import FIXTURES, InThisProcess, quick_fit, read
 
 FOLDER = FIXTURES / "released"
 EVENT = "y1 >= 1 and y2 < 1"
@@ -90,6 +90,18 @@ SHORT = {"model": "general", "copulas": ["independence"], "trials": 4, "draws": 
 def capped_design(store, **options):
     """A design whose top dose has too few patients for its cap."""
     return cd.design(SMALL_TOP, CAPPED, store=store, **SHORT, **options)
+
+
+def design_seeds():
+    """The seeds that a design gives Stan: a pilot's and a trial's for each of two analyses."""
+    import stanli
+
+    analyses = {name: {"marginals": [name]} for name in ("gamma", "lognormal")}
+    options = SHORT | {"analyses": analyses, "trials": 1, "executor": InThisProcess()}
+    spy = mock.patch.object(stanli.Model, "sample", autospec=True, side_effect=stanli.Model.sample)
+    with spy as sample, warnings.catch_warnings(action="ignore"):
+        cd.design(SMALL_TOP, CAPPED, progress=False, **options | {"draws": 400})
+    return [call.kwargs["seed"] for call in sample.call_args_list if "seed" in call.kwargs]
 
 
 def capped_operating(store, **options):

@@ -6,6 +6,7 @@ from tests.released.cases import FOLDER, SCENARIO
 
 RULES = {
     "best": cd.Rule("y1 > 1", choose="best"),
+    "two": cd.Rule("y1 > 1", min_probability=0.5),
     "gain": cd.Rule("y1 > 1", min_gain=0.1, min_probability=0.25, choose="best", confidence=0.65),
     "scores": cd.Rule(
         "y1 > 1",
@@ -21,6 +22,7 @@ def own_analyses():
         "best": {"model": dose_response_model([0, 2]), "copulas": ["gaussian", Frank()]},
         "gain": {"model": cd.StanModel(FOLDER / "users_general.stan")},
         "scores": {"model": "general", "copulas": ["independence"]},
+        "two": {"analyses": {c: {"copulas": [c, Frank()]} for c in ("gaussian", "clayton")}},
     }
 
 

@@ -32,6 +32,12 @@ def test_results_are_as_released(case):
                 assert found[name][column] == expected, (name, column)
 
 
+def test_a_design_gives_stan_its_released_seeds():
+    released = [691444811, 691444811, 840927047, 567549604]
+    # Whether a fit is retried, with one more seed, can vary by machine.
+    assert [seed for seed in cases.design_seeds() if seed in released] == released
+
+
 def test_a_papers_fit_is_still_written_as_format_1(tmp_path):
     cd.load(FIXTURES / "simulated_format1.nc").save(tmp_path / "again.nc")
     with (

@@ -43,4 +43,5 @@ def test_a_program_has_its_released_density(name):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_a_model_pins_its_own_density(name):
-    assert stock_density(name) == pytest.approx(MODELS[name].version.log_density, abs=1e-7)
+    for file, pinned in MODELS[name].version.log_densities.items():
+        assert stock_density(name, file) == pytest.approx(pinned, abs=1e-7)

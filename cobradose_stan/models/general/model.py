@@ -36,8 +36,8 @@ class GeneralModel(Model):
 
     name = "general"
     title = "the general model (our extension of COBRA-DOSE)"
-    version = Version(1, "vaccine", -172.65796694)
     program_file = "general.stan"
+    version = Version(1, "vaccine", {program_file: -172.65796694})
     priors_class = GeneralPriors
     storage = Storage(2, (), {"model": "name"})
     warmup = 250

@@ -28,8 +28,10 @@ class PaperModel(Model):
 
     name = "paper"
     title = "the paper's model (COBRA-DOSE as published)"
-    version = Version(1, "example", -43.40228463)
     program_file = "cobradose.stan"
+    version = Version(
+        1, "example", {program_file: -43.40228463, "functions/probe.stan": -66.28415284}
+    )
     priors_class = Priors
     storage = Storage(1, ("invert", "inverted", "observed_tau"), {"invert": "invert"})
     warmup = 400

@@ -11,8 +11,9 @@ from functools import cache
 from pathlib import Path
 
 from ...decisions.rules import Rule, event_name, rule_fields
-from ...engines.program import PACKAGE, STAN_FOLDER, Line, assemble_lines
+from ...engines.program import PACKAGE, STAN_FOLDER, Line, StanModel, assemble_lines, code_of
 from ...errors import joined
+from ...families.candidates import Families
 from ...files import as_path
 from ...fitting.analysis import Analysis
 from ...trial.trial import Trial
@@ -20,7 +21,9 @@ from .identity import program_of
 from .store import Plain, analyses_in, plain
 
 GAIN = "points above the control's"
-FRANK = "extensions/frank.stan"
+FRANK, CURVE = "extensions/frank.stan", "extensions/dose_response.stan"
+# The text by which stores knew the curve, whose posterior is the same.
+RECORDED = "extensions/dose_response_recorded.stan"
 
 
 @cache
@@ -54,25 +57,30 @@ def _words(rule: Rule) -> str:
     return f"{text}. It and every lower active dose must have {joined(caps)}" if caps else text
 
 
-def _sources(analysis: Analysis) -> Iterator[str]:
-    """Yield the texts that an analysis's own program may have had."""
-    program, families = analysis.model.program, analysis.model.families
-    if program is None:
-        yield ""
-        return
-    path = as_path(program.path).resolve()
-    shipped = [name for name in _texts() if path in (STAN_FOLDER / name, PACKAGE / name)]
-    for lines in (program._lines, *([Line(None, name)] for name in shipped)):
+def _as_it_was(path: Path) -> str | None:
+    """Return a package file's name in the archive, if no more than its comments have changed."""
+    names = [name for name in _texts() if path in (STAN_FOLDER / name, PACKAGE / name)]
+    is_same = names and code_of(path.read_text(encoding="utf-8")) == code_of(_texts()[names[0]])
+    return names[0] if is_same else None
+
+
+def _sources(program: StanModel, families: Families) -> Iterator[str]:
+    """Yield the texts that a program may have had."""
+    versions = [program._lines]
+    if name := _as_it_was(as_path(program.path).resolve()):
+        versions += [(Line(None, name),), (Line(None, RECORDED if name == CURVE else name),)]
+    for lines in versions:
         # A file that is not in the archive gives a text that no store has.
         yield assemble_lines(lines, families, lambda name: _texts().get(name, name)).source
 
 
 def _hashes(analysis: Analysis, example: Trial) -> Iterator[str]:
     """Yield the hashes that an analysis's own program and families may have had."""
-    now, then = (PACKAGE / FRANK).read_text(encoding="utf-8"), _texts()[FRANK]
-    code = {f.name: f.stan.replace(now, then) for f in analysis.model.families.members}
-    own = [code.get(name, "") for names in analysis.model.candidates for name in names]
-    for source in _sources(analysis):
+    model, now = analysis.model, (PACKAGE / FRANK).read_text(encoding="utf-8")
+    then = _texts()[FRANK] if _as_it_was(PACKAGE / FRANK) else now
+    code = {family.name: family.stan.replace(now, then) for family in model.families.members}
+    own = [code.get(name, "") for names in model.candidates for name in names]
+    for source in _sources(model.program, model.families) if model.program else [""]:
         parts = [source.replace(now.strip(), then.strip()), own, analysis.extra_data(example)]
         yield hashlib.sha256(repr(parts).encode()).hexdigest()
 

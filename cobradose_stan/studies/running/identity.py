@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 
@@ -11,7 +12,7 @@ import numpy as np
 from ...arguments import as_list
 from ...decisions.rules import Rule, all_events
 from ...engines import embedded
-from ...engines.program import code_of, own_code
+from ...engines.program import assemble, code_of, own_code, stock_program
 from ...errors import SetupError, warn
 from ...families.copulas import Copula
 from ...families.marginals import Marginal
@@ -31,34 +32,36 @@ KEY = "functions"
 PROBED = [[BELOW, OBSERVED], [OBSERVED, ABOVE], [ABOVE, BELOW], [BELOW, MISSING]]
 
 
-def stock_density(name: str) -> float:
-    """Return a stock program's log density on its example trial, at a fixed point."""
+def stock_density(name: str, file: str) -> float:
+    """Return the log density of one of a model's programs on its example, at a fixed point."""
     trial = example_trial(MODELS[name].version.example)
     status = trial.status.copy()
     status[: len(PROBED), :2] = PROBED
     trial = replace(trial, status=status)
     model = choose_model(trial, model=name).settled(trial)
-    loaded = embedded.load(model.assembled(), model.contract(trial).data())
+    loaded = embedded.load(
+        assemble(stock_program(file), model.families), model.contract(trial).data()
+    )
     return embedded.log_density(loaded, np.sin(np.arange(loaded.n_unconstrained)) / 2)
 
 
 @cache
-def posterior_of(name: str) -> str:
+def posterior_of(name: str, is_own: bool) -> str:
     """Name a model's posterior by its version, and say if this copy's is not that version's."""
     version = MODELS[name].version
-    label = f"{name} {version.number}"
-    try:
-        density = stock_density(name)
-    except SetupError:
-        # With no embedded engine, the version has to be trusted.
-        return label
-    return label if abs(density - version.log_density) < 1e-6 else f"{label} edited ({density:.5f})"
+    label, pinned = f"{name} {version.number}", list(version.log_densities.items())
+    # With no embedded engine, the version has to be trusted.
+    with suppress(SetupError):
+        for file, expected in pinned if is_own else pinned[:1]:
+            if not abs((density := stock_density(name, file)) - expected) < 1e-6:
+                label += f" edited ({density:.5f})"
+    return label
 
 
 def program_of(analysis: Analysis, example: Trial) -> str:
     """Return a hash of the user's own Stan code and data. Comments play no part."""
     model = analysis.model
-    families = {family.name: code_of(family.stan) for family in model.families.members}
+    families = {own.name: code_of(own.stan) for own in model.families.members if own.stan}
     program = own_code(model.program) if model.program else ""
     text = json.dumps([program, families, analysis.extra_data(example)], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()
@@ -70,7 +73,7 @@ def analysis_settings(analysis: Analysis, draws: int, example: Trial) -> Plain:
     settings: Plain = {"priors": model.priors.to_dict(), **model.families.names()}
     settings |= {name: getattr(model, field) for name, field in model.storage.in_studies.items()}
     settings |= {"engine": analysis.engine, "draws": draws}
-    settings["posterior"] = posterior_of(model.name)
+    settings["posterior"] = posterior_of(model.name, model.program is not None)
     if model.is_extended:
         for caution in analysis.rehearse(example, 0):
             warn(caution, UserWarning)

@@ -111,8 +111,9 @@ def open_store(
         if changed := [n for n in wanted if n not in WORDING and stored.get(n) != wanted[n]]:
             if (then := _posteriors(stored)) != (now := _posteriors(wanted)):
                 changed.append(f"the posterior ({then}, and now {now})")
+            named = ", ".join(name.removesuffix("_fields") for name in changed)
             raise ValueError(
-                f"{path} holds a study with other settings: {', '.join(changed)}. "
+                f"{path} holds a study with other settings: {named}. "
                 "Resume it with the settings on its first line, or keep this one in another store=."
             )
         os.truncate(path, path.read_bytes().rfind(b"\n") + 1)

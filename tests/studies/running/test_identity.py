@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from contextlib import nullcontext
 from dataclasses import replace
 
 import pytest
@@ -10,7 +11,7 @@ import cobradose_stan as cd
 from cobradose_stan.engines import program
 from cobradose_stan.extensions import Frank
 from cobradose_stan.models.general.model import GeneralModel
-from cobradose_stan.studies.running import identity
+from cobradose_stan.studies.running import archive, identity
 from tests.helpers import FIXTURES
 from tests.released.cases import FOLDER
 from tests.released.programs import RULES, own_study
@@ -46,7 +47,7 @@ def resumes(name, store, **options):
     return len(study.records) == 1 and store.read_text().startswith(before)
 
 
-@pytest.mark.parametrize("name", RULES)
+@pytest.mark.parametrize("name", ["best", "gain", "scores"])
 def test_a_released_store_resumes_whatever_the_comments_and_the_wording(
     name, copy, edit, monkeypatch
 ):
@@ -61,7 +62,6 @@ def test_a_new_store_resumes_whatever_the_comments_and_the_wording(copy, edit, m
     mine = copy(FOLDER / "users_general.stan")
     mine.write_text("/* A note\n   of mine. */\n" + mine.read_text().replace("// Stage 3.", ""))
     assert resumes("gain", copy(FORMAT_2), model=cd.StanModel(mine))
-    assert cd.OperatingCharacteristics.load(FORMAT_2).selection()["selected"][0] == 1
 
 
 @pytest.mark.parametrize("stored", [FOLDER / "own_gain.jsonl", FORMAT_2], ids=["released", "new"])
@@ -119,6 +119,45 @@ def test_a_new_store_knows_a_programs_includes_data_and_families(tmp_path, monke
     seen.add(recorded())
     monkeypatch.setattr(Frank, "stan", Frank.stan + "\nreal other(real x) { return x; }")
     assert len(seen | {recorded()}) == 4
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["  return inv_logit(levels[3:last]);", "  return append_row(inv_logit(levels[3:last]),"],
+)
+def test_a_store_notices_a_change_in_a_function_that_only_users_call(line, copy, edit):
+    edit(line, line.replace("inv_logit(", "inv_logit(0.1 + "))
+    with pytest.raises(ValueError, match="and now paper 1 edited"):
+        own_study("best", copy(FOLDER / "own_best.jsonl"))
+    assert identity.posterior_of("paper", False) == "paper 1"
+
+
+@pytest.mark.parametrize("file", [archive.FRANK, archive.CURVE])
+@pytest.mark.parametrize("is_a_comment", [True, False])
+def test_a_released_store_knows_an_extension_by_its_code(
+    file, is_a_comment, copy, tmp_path, monkeypatch
+):
+    shutil.copytree(program.PACKAGE / "extensions", tmp_path / "extensions")
+    text = (path := tmp_path / file).read_text()
+    changed = text.replace("normal(0, 0.7)", "normal(0, 2)").replace("9.00001", "9.1")
+    path.write_text(f"// A note.\n{text}" if is_a_comment else changed)
+    monkeypatch.setattr(archive, "PACKAGE", tmp_path.resolve())
+    monkeypatch.setattr(Frank, "stan", (tmp_path / archive.FRANK).read_text())
+    curve = cd.StanModel(tmp_path / archive.CURVE, data={"x": [0.0, 1.0]})
+    refusal = nullcontext() if is_a_comment else pytest.raises(ValueError, match="analyses")
+    with refusal:
+        assert resumes("best", copy(FOLDER / "own_best.jsonl"), model=curve)
+
+
+def test_released_analyses_that_shared_a_hash_both_resume(copy):
+    assert resumes("two", copy(FOLDER / "own_two.jsonl"))
+
+
+@pytest.mark.parametrize("stored", [FOLDER / "own_gain.jsonl", FORMAT_2], ids=["released", "new"])
+def test_a_loaded_study_knows_that_a_gain_leaves_out_the_first_dose(stored, copy):
+    store = copy(stored)
+    store.write_text(store.read_text().replace('"doses": [0, 1]', '"doses": [5, 10]'))
+    assert list(cd.OperatingCharacteristics.load(store).selection()["selected"]) == [10, "no dose"]
 
 
 def test_only_comments_and_spaces_are_left_out_of_code():
