@@ -26,7 +26,8 @@ from ..reporting.tables import PAGE, SAVED_FIT, TABLES, probability_grid
 from ..settings import FIT, REPORT, keys
 from ..trial.trial import Trial
 from .inputs import refuse_inputs
-from .merging import Usual, only, settings_of
+from .merging import Usual, settings_of
+from .plan import only
 from .reading import read_data
 from .tuned import check_tuned_size
 

@@ -16,8 +16,8 @@ from ..reporting.tables import csv_bytes
 from .analysis import analyse, demo, report
 from .design import design
 from .inputs import beside_inputs, refuse_inputs
-from .merging import only, settings_of
-from .reading import given_flags
+from .merging import settings_of
+from .plan import only
 from .tuned import TUNED_PLAN, with_weights
 
 __all__ = ["analyse", "calibrate", "demo", "design", "doctor", "new_model", "report"]
@@ -49,7 +49,7 @@ def calibrate(arguments: Namespace) -> None:
 
     settings, out = settings_of(arguments), arguments.out
     options = only(settings, ["priors", "marginals", "copulas", "model", "seed", "engine"])
-    options |= given_flags(arguments, ["arms", "study", "trials", "workers"])
+    options |= only(vars(arguments), ["arms", "study", "trials", "workers"])
     store, files = out / "study.jsonl", [out / name for name in CALIBRATION_FILES]
     refuse_inputs(files, arguments, settings)
     files.append(beside_inputs(out / TUNED_PLAN, arguments, settings))

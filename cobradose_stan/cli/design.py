@@ -8,9 +8,8 @@ from ..errors import DataError
 from ..files import refuse_existing, write_all
 from ..reporting.tables import DESIGN_PAGE, DESIGN_TABLES
 from .inputs import beside_inputs, refuse_inputs
-from .merging import only, settings_of
-from .plan import merged
-from .reading import given_flags
+from .merging import settings_of
+from .plan import merged, only
 from .tuned import TUNED_PLAN, with_confidence
 
 STORE = "design.jsonl"
@@ -23,7 +22,7 @@ def design(arguments: Namespace) -> None:
     from .design_plan import design_arguments
 
     plan, out = arguments.plan, arguments.out
-    flags = given_flags(arguments, ["trials", "draws"])
+    flags = only(vars(arguments), ["trials", "draws"])
     # --draws is for the simulated trials, so it cannot contradict the real trial's.
     settings = settings_of(Namespace(**vars(arguments) | {"draws": None}))
     if missing := [f"[{name}]" for name in ("rule", "design") if name not in settings]:

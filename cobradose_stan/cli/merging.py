@@ -1,7 +1,7 @@
 """A command's settings, from its flags and its plan."""
 
 from argparse import Namespace
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from ..arguments import fraction
@@ -9,14 +9,8 @@ from ..engines.program import StanModel
 from ..models.choice import MODELS
 from ..settings import CAP_KEYS, FIT, REPORT, RULE, keys
 from ..trial.trial import Trial
-from .plan import merged, read_plan, rule_of
-from .reading import given_flags
+from .plan import merged, only, read_plan, rule_of
 from .saved_rule import amended, with_safeguards
-
-
-def only(values: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
-    """Return those of the named settings that are set."""
-    return {name: values[name] for name in names if values.get(name) is not None}
 
 
 class Usual(NamedTuple):
@@ -71,7 +65,7 @@ def settings_of(
     way. `model` is the one in use, if that is settled already. The result's
     "history" records the command and the plan.
     """
-    flags = given_flags(arguments, keys((*FIT, *REPORT)))
+    flags = only(vars(arguments), keys((*FIT, *REPORT)))
     rule = _rule_flags(arguments)
     fraction("level", flags.get("level", 0.95))
     if flags.get("model", "paper") not in MODELS:

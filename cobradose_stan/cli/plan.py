@@ -2,7 +2,7 @@
 
 import hashlib
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -38,6 +38,11 @@ def known(table: Any, valid: Collection[str], where: str) -> dict[str, Any]:
             f"unknown key {unknown[0]!r} in {where}. The keys are: {', '.join(valid)}."
         )
     return dict(table)
+
+
+def only(values: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    """Return those of the named settings that are set."""
+    return {name: values[name] for name in names if values.get(name) is not None}
 
 
 def priors_of(table: Any, model: str | None) -> Priors | GeneralPriors:

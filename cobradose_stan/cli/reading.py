@@ -9,13 +9,7 @@ from ..readers.reader import read_trial
 from ..settings import DATA, LAB, keys
 from ..trial.kinds import parse_kind
 from ..trial.trial import Trial
-from .plan import merged
-
-
-def given_flags(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
-    """Return those of the named flags that were given."""
-    values = vars(arguments)
-    return {name: values[name] for name in names if values.get(name) is not None}
+from .plan import merged, only
 
 
 def _kinds(flags: Iterable[tuple[str, str]], planned: Mapping[str, str] | None) -> dict[str, str]:
@@ -31,7 +25,7 @@ def _kinds(flags: Iterable[tuple[str, str]], planned: Mapping[str, str] | None) 
 def _options(arguments: Namespace, planned: Mapping[str, Any]) -> dict[str, Any]:
     """Return the readers' arguments, from the flags and the plan."""
     tables = [own.name for own in DATA if own.is_table]
-    flags = given_flags(arguments, [name for name in keys(DATA) if name not in ("file", *tables)])
+    flags = only(vars(arguments), [name for name in keys(DATA) if name not in ("file", *tables)])
     if arguments.no_control and flags.setdefault("control", False) is not False:
         raise ValueError(
             "--control names a control, and --no-control denies one. Drop one of them."
