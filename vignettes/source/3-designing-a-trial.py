@@ -42,9 +42,10 @@ scenarios["toxic top"] = scenario([1, 1.1, 3, 4], [0.05, 0.1, 0.2, 0.7])
 # ## The study
 #
 # At each size, `design` finds the confidences at which a useless drug gets a dose picked in at most
-# 20% of trials, and takes the one that serves the working scenarios best. We ask for the smallest
-# size that picks an acceptable dose in 60% of trials, whatever the shape. Both are then tried on
-# fresh trials. `store` keeps each trial as it finishes.
+# 20% of trials. It takes the one that serves the working scenarios best, among those of 70% or
+# more, which keeps out the weak doses of a drug that works. We ask for the smallest size that picks
+# an acceptable dose in 60% of trials, whatever the shape. Both are then tried on fresh trials.
+# `store` keeps each trial as it finishes.
 
 # %%
 study = cd.design(
@@ -52,6 +53,7 @@ study = cd.design(
     rule,
     sample_sizes=[3, 6, 12],
     false_pick_rate=0.2,
+    min_confidence=0.7,
     min_success=0.6,
     copulas=["gaussian"],
     trials=trials,
@@ -113,6 +115,7 @@ caps = [{{ event = "fever", max_probability = 0.4, confidence = 0.5 }}]
 doses = [0, 5, 15, 50]
 sample_sizes = [3, 6, 12]
 false_pick_rate = 0.2
+min_confidence = 0.7
 min_success = 0.6
 trials = {trials}
 correlation = 0.3
