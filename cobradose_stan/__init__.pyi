@@ -25,6 +25,7 @@ from .readers.reader import read_trial as read_trial
 from .reporting.pages.design_report import design_report as design_report
 from .reporting.pages.report import report as report
 from .reporting.plots.benefit_harm import plot_benefit_harm as plot_benefit_harm
+from .reporting.plots.by_dose import plot_curves as plot_curves
 from .reporting.plots.by_dose import plot_dose_response as plot_dose_response
 from .reporting.plots.density import plot_contours as plot_contours
 from .reporting.plots.design import plot_design as plot_design

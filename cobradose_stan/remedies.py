@@ -1,13 +1,19 @@
 """Messages name Python's arguments. This rewrites them as flags, or as lines of a plan."""
 
+import json
 import re
+import shlex
 from collections.abc import Sequence
 
-from .settings import DATA, FIT, keys
+from .settings import DATA, FIT, PRIORS, keys
 
-FLAGS = {own.name: own.hint for own in (*DATA, *FIT) if own.hint}
+FLAGS = {own.name: own.hint for own in (*DATA, *FIT, *PRIORS) if own.hint}
+FLAGS |= {"given": "--given"}
 FLAGS |= {"study": "--study", "workers": "--workers", "store": "--out"}
 SETTING = re.compile(rf'\b({"|".join(FLAGS)})=("\w+"|\d+(?:\.\d+)?|True|False)?')
+HARMS = re.compile(r"GeneralPriors\(harms=(\[.*?\]|\{.*?\})\)")
+PLACES = dict.fromkeys(keys(DATA), "the plan's [data]")
+PLACES |= dict.fromkeys(keys(PRIORS), "the plan's [priors]")
 # What has no flag, and what stands for it on the command line.
 ELSEWHERE = {"set Priors": "set a plan's [priors]", "plot_dose_response": "the report's plots"}
 
@@ -19,14 +25,22 @@ def as_typed(message: str, command: Sequence[str], planned: bool) -> str:
         name, value = match[1], match[2] or ""
         flag = FLAGS[name].split()[0].rstrip(",")
         if planned and not any(word.partition("=")[0] == flag for word in command):
-            place = "the plan's [data]" if name in keys(DATA) else "the plan"
+            place = PLACES.get(name, "the plan")
             return f"{name} = {value.lower()} in {place}" if value else f"{name} in {place}"
         if match[0] == "control=False":
             return "--no-control"
         return flag + " " + value.strip('"').lower() if value else flag
 
+    def harms(match: re.Match[str]) -> str:
+        given = json.loads(match[1])
+        if planned and "--harms" not in command:
+            table = match[1].replace('": "', '" = "')
+            return f"harms = {table} in {PLACES['harms']}"
+        words = given if isinstance(given, list) else [f"{n}={way}" for n, way in given.items()]
+        return f"--harms {shlex.join(words)}"
+
     if not command:
         return message
     for python, other in ELSEWHERE.items():
         message = message.replace(python, other)
-    return SETTING.sub(rewrite, message)
+    return SETTING.sub(rewrite, HARMS.sub(harms, message))

@@ -59,6 +59,19 @@ def _ends(text: str) -> list[float | None]:
     return [float(end) if end else None for end in text.split(":")]
 
 
+def _levels(text: str) -> tuple[str, list[str]]:
+    # A level may hold "=", as in "<=10", so the name ends at the first.
+    name, _, levels = text.partition("=")
+    if not name or "," not in levels:
+        raise argparse.ArgumentTypeError(f"write NAME=LEVELS, such as grade=0,1,2,3, not {text!r}")
+    return name, [level.strip() for level in levels.split(",")]
+
+
+def _harm(text: str) -> tuple[str, str]:
+    name, _, way = text.rpartition("=")
+    return (name, way) if name else (text, "rises")
+
+
 def _control(text: str) -> str | bool:
     return False if text.lower() == "false" else text
 
@@ -92,9 +105,14 @@ WIDE = (
             "their baseline columns, with - for an endpoint that has none",
             nargs="+", type=_baseline, metavar="COLUMN", hint="--baselines, with - for none"),
     setting("kinds", "--kind",
-            "real, binary, count, titre or titre:STEP; repeat it for each endpoint that is not "
-            "positive", type=_entry("NAME=KIND, such as fever=binary"),
+            "real, binary, ordinal, count, titre or titre:STEP; repeat it for each endpoint or "
+            "covariate that is not positive",
+            type=_entry("NAME=KIND, such as fever=binary"),
             metavar="NAME=KIND", is_table=True),
+    setting("levels", "--levels", "an ordinal endpoint's, lowest first; repeat it for several",
+            type=_levels, metavar="NAME=A,B,C", is_table=True),
+    setting("covariates", "--covariates", "baseline columns to adjust for",
+            nargs="+", metavar="COLUMN"),
     setting("names", "--names", "what to call the endpoints", nargs="+", metavar="NAME"),
     setting("patient", "--patient", "the column of patient identifiers", metavar="COLUMN"),
     setting("control", "--control", "the control's label",
@@ -102,6 +120,8 @@ WIDE = (
     setting("no_control", "--no-control", "there is no control: any dose can be picked",
             action="store_true", in_plan=False),
     setting("dose_order", "--dose-order", "every dose, lowest first", nargs="+", metavar="DOSE"),
+    setting("amounts", "--amounts", "each dose's amount, in dose order or as LABEL=AMOUNT",
+            nargs="+", metavar="AMOUNT"),
     setting("dose_unit", "--dose-unit", "such as mg, to print after doses that are numbers",
             metavar="UNIT"),
     setting("limits", "--limit", "limits of quantification; repeat it for each column",
@@ -166,6 +186,8 @@ RULE = (
 )
 REPORT = (
     setting("events", "--event", "repeat it for several", action="append", metavar="TEXT"),
+    setting("given", "--given", "a subgroup, such as 'age > 65'; repeat it for several",
+            action="append", metavar="TEXT"),
     setting("level", "--level", "the credible level; 0.95 by default", type=float),
     setting("title", "--title", "the report's title"),
 )
@@ -181,6 +203,13 @@ ANALYSIS = (
     setting("warmup", "--warmup", "warm-up iterations per chain", type=int),
     setting("target_accept", "--target-accept", "raise it from 0.8 if there are divergences",
             type=float),
+)
+# A plan holds these in its [priors].
+PRIORS = (
+    setting("harms", "--harms", "endpoints that only rise with dose, or NAME=falls",
+            nargs="+", action="extend", type=_harm, metavar="NAME"),
+    setting("dose_scale", "--dose-scale", "whether doses borrow by their order or their amounts",
+            choices=["rank", "amount"]),
 )
 # Studies have these too.
 SAMPLING = (

@@ -3,26 +3,36 @@
 functions {
 #include "general_functions.stan"
 #include "functions/general/correlation.stan"
+#include "functions/general/declared.stan"
+#include "functions/general/summed.stan"
 }
 data {
 #include "general_data.stan"
+#include "general_declared.stan"
   matrix[K, K] guide_partial;                 // atanh of the partial correlations, below the diagonal
   matrix<lower=0>[K, K] guide_partial_scale;  // and their standard deviations
   array[K * K] int<lower=1> guide_slot;       // by columns: 1, or 1 + the rank below the diagonal
 }
 transformed data {
   matrix[J - 1, J - 1] independent_doses = diag_matrix(rep_vector(1, J - 1));
+  vector[K] is_covariate = append_row(rep_vector(0, K - B), rep_vector(1, B));
+  vector[K] is_harm = rep_vector(0, K);
+  for (h in 1:H) is_harm[harm[h]] = 1;
+  vector[K] is_tied = is_harm + is_covariate;
+  real slight = 1e-3;  // see declared.stan
 }
 parameters {
   // The sampler's coordinates; see coordinates.stan and correlation.stan in functions/general.
   vector[J * K] free_spread;
   vector[J * K] free_centre;
   vector[choose(K, 2)] free_correlation;
+  vector[G] free_gap;
 
   vector<lower=0>[K] spread_variation;  // of the doses' log spreads around their level
   real<lower=0> common_size;            // of the doses' effects, over the prior's median size
   vector[K] size_departure;             // each endpoint's, from the common size
   simplex[S] shape_share;               // of the variance between doses
+  array[H] simplex[J - 1] harm_share;   // of a harm's whole rise, at each step up in dose
   vector[W] place;                      // the normal score of a value's place in its interval
 }
 transformed parameters {
@@ -32,9 +42,10 @@ transformed parameters {
   matrix[K, K] L = free_factor[1:K];
   matrix[K, K] correlation = multiply_lower_tri_self_transpose(L);
   vector[K] effect_size = common_size * effect_size_prior .* exp(effect_scatter * size_departure);
+  vector[G] cuts;
   matrix[J, K] spread;
   matrix[J, K] centre;
-  real log_stage_2;  // the prior of the spreads and the centres, with the coordinates' Jacobian
+  real log_stage_2;  // the prior of the spreads, centres and cuts, with the coordinates' Jacobian
   {
     matrix[K, K] guide_correlation = correlation .* guide_trust;
     matrix[K, K] guide_factor = cholesky_decompose(guide_correlation);
@@ -43,31 +54,77 @@ transformed parameters {
     // A patient's information on the log spreads of a multivariate normal.
     matrix[K, K] spread_coupling = add_diag(guide_correlation .* guide_precision, 1);
     matrix[K, K] variation = diag_matrix(spread_variation);
+    if (B > 0) variation = diag_matrix(spread_variation .* (1 - (1 - slight) * is_covariate));
     matrix[J + 1, K] log_spreads = 0 + standardised(
         free_spread, spread_prior, contrasts, independent_doses, variation, guide_log_spread,
         sqrt(guide_freedom), spread_coupling);
     matrix[J, K] log_spread = log_spreads[1:J];
     row_vector[K] spread_level = rep_row_vector(1.0 / J, J) * log_spread;
-    spread = floored_spreads(log_spread, has_spread);
+    matrix[J, K] used_log_spread = log_spread;
+    if (B > 0) used_log_spread = levelled(log_spread, is_covariate);
+    spread = floored_spreads(used_log_spread, has_spread);
+
+    matrix[J, K] guess = guide_centre;
+    vector[G] log_gap;
+    if (G > 0) {
+      log_gap = guide_log_gap + guide_gap_scale .* free_gap;
+      cuts = gap_sums * exp(log_gap);
+      guess += rep_matrix((guide_cut_share * (cuts - gap_sums * exp(guide_log_gap)))', J);
+    }
+
+    // A harm has an effect size of its own and a shape that only worsens. A covariate has neither.
+    vector[K] unit = exp(spread_level' .* has_spread);
+    vector[K] free_size = effect_size;
+    matrix[J, K] rise = rep_matrix(0, J, K);
+    if (H + B > 0) {
+      free_size = effect_size .* (1 - is_tied) + slight * is_tied;
+      effect_size = effect_size .* (1 - is_tied)
+                    + is_harm .* effect_size_prior .* half_cauchy_at(size_departure);
+      for (h in 1:H) {
+        int k = harm[h];
+        rise[:, k] = harm_direction[h] * effect_size[k] * unit[k]
+                     * rising_shape(harm_steps, harm_share[h]);
+      }
+      guess -= rise;
+    }
 
     // Dose effects are in units of the spread, and are correlated as the patients' values are.
     matrix[J - 1, J - 1] across_doses = cholesky_decompose(
         to_matrix(shapes * shape_share, J - 1, J - 1));
-    matrix[K, K] across_endpoints = diag_pre_multiply(
-        effect_size .* exp(spread_level' .* has_spread), L);
+    matrix[K, K] across_endpoints = diag_pre_multiply(free_size .* unit, L);
     matrix[J, K] root_information = sqrt(guide_n) ./ spread;
     matrix[J + 1, K] centres = 0 + standardised(
-        free_centre, level_prior, contrasts, across_doses, across_endpoints, guide_centre,
+        free_centre, level_prior, contrasts, across_doses, across_endpoints, guess,
         root_information, guide_precision);
-    centre = centres[1:J];
+    matrix[J, K] varying = centres[1:J];
+    centre = varying;
+    if (H + B > 0) centre = levelled(varying, is_tied) + rise;
 
     log_stage_2 = sum(log_spreads[J + 1]) + sum(centres[J + 1])
         + dose_effects_lpdf(log_spread | spread_prior, contrasts, independent_doses, variation)
-        + dose_effects_lpdf(centre | level_prior, contrasts, across_doses, across_endpoints);
+        + dose_effects_lpdf(varying | level_prior, contrasts, across_doses, across_endpoints);
+    if (G > 0) log_stage_2 += sum(log_gap - exp(log_gap) ./ gap_prior);
   }
-  vector[M * C] log_model_weight = log_model_prior + general_log_likelihoods(
-      centre, spread, L, place, x, measured, dose, interval_start, interval_patient,
-      interval_upper, interval_closed, column_endpoint, column_family, choice, copulas);
+  vector[M * C] log_model_weight;
+  {
+    vector[G + 1] points = append_row(0, cuts);
+    matrix[N + 1, Q] terms = 0 + general_column_terms(
+        centre, spread, place, x, measured, dose, interval_start, interval_patient, interval_upper,
+        interval_closed, column_endpoint, column_family, points, interval_cut);
+    matrix[K - (summed > 0), K - (summed > 0)] joint_factor;
+    matrix[M, C] total = rep_matrix(0, M, C);
+    if (summed > 0) {
+      vector[E] ends = points[end_cut] - centre[dose[end_patient], summed];
+      matrix[E, Q] beside = terms[end_patient];
+      total = summed_log_probabilities(summed, ends, beside, summed_from, summed_to, L,
+                                       column_endpoint, choice, copulas);
+      joint_factor = cholesky_decompose(correlation[unsummed, unsummed]);
+    } else {
+      joint_factor = L;
+    }
+    total += general_joint_terms(terms, joint_factor, column_rank, choice, copulas);
+    log_model_weight = log_model_prior + to_vector(total');
+  }
 }
 model {
   // Stage 1. One candidate holds for the whole trial, so the mixture is over whole likelihoods.
@@ -82,4 +139,5 @@ model {
   common_size ~ cauchy(0, 1);
   size_departure ~ std_normal();
   shape_share ~ dirichlet(shape_prior);
+  for (h in 1:H) harm_share[h] ~ dirichlet(harm_step_prior);
 }

@@ -8,6 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from ..arguments import as_list
 from ..cautions import as_cautions
 from ..decisions.rules import all_events, main_events
 from ..decisions.sense import require_rule
@@ -15,10 +18,12 @@ from ..engines.program import StanModel
 from ..errors import joined, warn
 from ..files import refuse_existing
 from ..fitting import storage, text
+from ..fitting.curves import report_target
 from ..fitting.result import Fit, doubts, load, predicted, summary
 from ..fitting.run import fit
 from ..inference.checks import threshold_cautions
 from ..inference.events import parse_events
+from ..inference.subgroups import parse_subgroup
 from ..readers.example import example_trial
 from ..reporting.pages.repeat import remedy_for
 from ..reporting.pages.stored import is_function, reports_of
@@ -41,9 +46,26 @@ def _checked_events(trial: Trial, settings: Mapping[str, Any]) -> Any:
     parsed = [] if events is None else parse_events(events, trial)
     if rule is not None:
         parsed += parse_events(all_events(require_rule(rule, trial)), trial)
+    for group in as_list(settings.get("given", []), "given"):
+        parse_subgroup(group, trial)
     for caution in threshold_cautions(parsed, trial):
         caution.warn()
     return events
+
+
+def _grid(table: pd.DataFrame, trial: Trial) -> str:
+    grid = probability_grid(table, trial, "{:.3f}".format, ", ")
+    return grid.reset_index(allow_duplicates=True).to_string(index=False)
+
+
+def _subgroups(result: Fit, events: Any, settings: Mapping[str, Any]) -> list[str]:
+    level, lines = settings.get("level", 0.95), []
+    shared = predicted(result, events, level)[1] if "given" in settings else []
+    for group in as_list(settings.get("given", [])):
+        table, cautions = predicted(result, events, level, given=group)
+        lines += ["", f"Where {group}", _grid(table, result.trial)]
+        lines += [remedy_for(result, f"Caution: {c}") for c in cautions if c not in shared]
+    return lines
 
 
 def _printout(result: Fit, events: Any, settings: Mapping[str, Any]) -> str:
@@ -55,11 +77,13 @@ def _printout(result: Fit, events: Any, settings: Mapping[str, Any]) -> str:
     else:
         chosen = result.recommend(rule, level=level)
         first = [str(chosen), *(f"Caution: {c}" for c in cautions if c not in chosen.cautions), ""]
-    grid = probability_grid(table, result.trial, "{:.3f}".format, ", ")
+        if (target := report_target(result, chosen, level)) is not None:
+            first.insert(-1, f"Target dose. {target.table.attrs['note']}")
     lines = [
         *(remedy_for(result, line) for line in first),
         f"Probability for a future patient ({100 * level:g}% credible interval)",
-        grid.reset_index(allow_duplicates=True).to_string(index=False),
+        _grid(table, result.trial),
+        *_subgroups(result, events, settings),
         "",
         summary(result),
     ]
@@ -78,7 +102,7 @@ def _present(result: Fit, events: Any, settings: Mapping[str, Any], arguments: N
             sensitivity=not arguments.no_sensitivity,
             overwrite=arguments.overwrite,
             progress=not arguments.quiet,
-            **only(settings, ("rule", "level", "title", "details")),
+            **only(settings, ("rule", "level", "title", "details", "given")),
         )
         print(f"\nReport: {page}")
 

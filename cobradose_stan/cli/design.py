@@ -6,7 +6,9 @@ from dataclasses import replace
 from ..engines.program import StanModel
 from ..errors import DataError
 from ..files import refuse_existing, write_all
+from ..remedies import as_typed
 from ..reporting.tables import DESIGN_PAGE, DESIGN_TABLES
+from ..settings import PRIORS, keys
 from .inputs import beside_inputs, refuse_inputs
 from .merging import settings_of
 from .plan import merged, only
@@ -48,7 +50,7 @@ def design(arguments: Namespace) -> None:
         progress=not arguments.quiet,
     )
     result = replace(result, history=settings["history"])
-    print(result)
+    print(as_typed(str(result), arguments.typed, planned=True))
     title = only(settings["design"], ["title"])
     print(f"\nReport: {design_report(result, out, overwrite=arguments.overwrite, **title)}")
     if not result.is_tuned:
@@ -58,7 +60,11 @@ def design(arguments: Namespace) -> None:
     model, text = settings.get("model"), settings["history"]["plan"]["text"]
     is_own = isinstance(model, StanModel)
     name = model.contract if isinstance(model, StanModel) else model
-    text = with_confidence(text, result.rule.confidence, result.shown_arms, name, plan.parent, out)
+    declared = {
+        key: getattr(settings["priors"], key) for key in only(vars(arguments), keys(PRIORS))
+    }
+    tuning = result.rule.confidence, result.shown_arms, name, declared
+    text = with_confidence(text, *tuning, plan.parent, out)
     write_all({tuned: text.encode()}, arguments.overwrite)
     flag = f", with --model {arguments.model}" if is_own else ""
     print(f"The plan, tuned for {sum(result.shown_arms)} patients: {tuned}{flag}")

@@ -1,6 +1,6 @@
 """A plan's [design], as arguments of `design`. docs/formats.md describes it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,11 +15,12 @@ from ..readers.values.declared import (
     with_baselines,
 )
 from ..studies.running.arguments import OPTIONS
-from ..studies.scenarios.outcome import NUMBERS, Outcome
+from ..studies.scenarios.outcome import TERMS, Outcome
 from ..studies.scenarios.scenario import Scenario
 from ..trial.doses import Doses
 from ..trial.kinds import Titre, parse_kind
 from ..trial.labels import identity
+from ..trial.text import clean
 from .plan import known, limits_of, priors_of
 from .reading import is_adam
 
@@ -28,7 +29,7 @@ PASSED_ON = ("sample_sizes", *GOALS, "counting", "trials", "null_trials", "draws
 SCENARIO_KEYS = ("outcomes", "correlation", "copula")
 TRUTH_KEYS = ("doses", "largest", "scenarios", *SCENARIO_KEYS)
 KEYS = ("title", "tuned_for", "analyses", *TRUTH_KEYS, *PASSED_ON)
-OUTCOME_KEYS = ("kind", *NUMBERS, "family", "limits", "missing", "resolution")
+OUTCOME_KEYS = ("kind", *TERMS, "levels", "family", "limits", "missing", "resolution")
 Table = Mapping[str, Any]
 
 
@@ -40,15 +41,17 @@ def _has_baselines(data: Table, count: int) -> list[bool]:
 
 
 def _as_analysed(data: Table) -> dict[str, dict[str, Any]]:
-    """Return the kind and limits of each endpoint that [data] names, as the model will see it."""
+    """Return the kind and limits of each endpoint and covariate in [data], as the model sees it."""
     columns = as_list(data["endpoints"], "endpoints")
-    endpoints = declare(columns, data.get("names"), data.get("kinds"))
+    endpoints = declare(
+        columns, data.get("names"), data.get("kinds"), data.get("levels"), data.get("covariates")
+    )
     bases = data.get("baselines", [None] * len(columns))
-    changes = _has_baselines(data, len(columns))
+    changes = _has_baselines(data, len(columns)) + [False] * (len(endpoints) - len(columns))
     limits = read_limits(data.get("limits"), with_baselines(endpoints, bases))
     steps = read_resolution(data.get("resolution"), with_baselines(endpoints, bases))
     found: dict[str, dict[str, Any]] = {}
-    for (name, column, _, kind), is_change in zip(endpoints, changes, strict=True):
+    for (name, column, _, kind, _), is_change in zip(endpoints, changes, strict=True):
         ends, is_change = list(limits[column]), is_change and kind.takes_baseline
         if is_change and any(end is not None for end in ends):
             warn(
@@ -59,6 +62,8 @@ def _as_analysed(data: Table) -> dict[str, dict[str, Any]]:
         kind = replace(kind, rise=True) if is_change and isinstance(kind, Titre) else kind
         found[name] = {"kind": str(kind)} | ({} if is_change else {"limits": ends})
         found[name]["resolution"] = steps.get(name)
+        if kind.is_graded and kind.levels:
+            found[name]["levels"] = list(kind.words or kind.levels)
     return found
 
 
@@ -68,6 +73,8 @@ def _outcome(name: str, table: Any, analysed: Table) -> Outcome:
         analysed.get("kind", given["kind"])
     ):
         raise ValueError(f"the plan analyses {quoted(name)} as {analysed['kind']}. Drop its kind.")
+    if "levels" in given and "levels" in analysed:
+        raise ValueError(f"[data] already gives the levels of {quoted(name)}. Drop its own.")
     if "limits" in given:
         given["limits"] = limits_of(given["limits"])
     try:
@@ -84,19 +91,24 @@ def _correlation(given: Any) -> Any:
     return {(str(first), str(second)): rho for first, second, rho in given}
 
 
-def _scenario(table: Table, doses: Doses, analysed: Mapping[str, Table]) -> Scenario:
+def _scenario(
+    table: Table, doses: Doses, analysed: Mapping[str, Table], covariates: Sequence[str]
+) -> Scenario:
     given = table["outcomes"]
     if set(given) != set(analysed):
         raise ValueError(
-            f"the outcomes must be the endpoints, {listed(map(quoted, analysed))}, and not "
-            f"{listed(map(quoted, given)) or 'none'}."
+            f"the outcomes must be the endpoints{' and covariates' if covariates else ''}, "
+            f"{listed(map(quoted, analysed))}, and not {listed(map(quoted, given)) or 'none'}."
         )
+    outcomes = {name: _outcome(name, given[name], own) for name, own in analysed.items()}
     return Scenario(
         [1] * len(doses),
         doses=doses.labels,
         dose_order=doses.labels,
         control=False if doses.control is None else None if doses.assumed else doses.labels[0],
-        outcomes={name: _outcome(name, given[name], own) for name, own in analysed.items()},
+        amounts=doses.given_amounts,
+        outcomes={name: own for name, own in outcomes.items() if name not in covariates},
+        covariates={name: own for name, own in outcomes.items() if name in covariates},
         correlation=_correlation(table.get("correlation", 0.0)),
         copula=table.get("copula", "gaussian"),
     )
@@ -108,7 +120,7 @@ def _doses(table: Table, data: Table) -> Doses:
         raise ValueError("doses must list any control and then each dose, as in [0, 1, 3, 10].")
     if len({identity(dose) for dose in doses}) < len(doses):
         raise ValueError(f"doses lists one dose twice: {listed(doses)}.")
-    found = as_arranged(doses, data.get("control"), data.get("dose_order"))
+    found = as_arranged(doses, data.get("control"), data.get("dose_order"), data.get("amounts"))
     if found.control is not None and found.labels[found.control] != doses[0]:
         role = "lowest dose" if found.assumed else "control"
         raise ValueError(
@@ -138,19 +150,23 @@ def _scenarios(table: Table, data: Table) -> dict[str, Scenario]:
         named[name] = {**table, **own, "outcomes": outcomes}
     if not named and "largest" not in table:
         raise ValueError("give largest, for the usual shapes, or [design.scenarios], or both.")
+    covariates = [clean(name) for name in as_list(data.get("covariates", []), "covariates")]
     if "endpoints" not in data:
         first = next(iter(named.values()))["outcomes"] if named else shared
         stated = {n: o["kind"] for n, o in first.items() if isinstance(o, dict) and "kind" in o}
-        data = {**data, "endpoints": list(first), "kinds": stated | data.get("kinds", {})}
+        endpoints = [name for name in first if name not in covariates]
+        data = {**data, "endpoints": endpoints, "kinds": stated | data.get("kinds", {})}
     if not data["endpoints"]:
         raise ValueError("give outcomes, such as outcomes.ifng = { median = 1, cv = 0.8 }.")
     analysed = _as_analysed(data)
     doses, made = _doses(table, data), {}
     if "largest" in table:
-        made = _scenario({**table, "outcomes": shared}, doses, analysed).shapes(table["largest"])
+        made = _scenario({**table, "outcomes": shared}, doses, analysed, covariates).shapes(
+            table["largest"]
+        )
     for name, own in named.items():
         try:
-            made[name] = _scenario(own, doses, analysed)
+            made[name] = _scenario(own, doses, analysed, covariates)
         except ValueError as error:
             raise ValueError(f"in the scenario {quoted(name)}, {error}") from None
     return made

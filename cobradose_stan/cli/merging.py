@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 from ..arguments import fraction
 from ..engines.program import StanModel
 from ..models.choice import MODELS
-from ..settings import CAP_KEYS, FIT, REPORT, RULE, keys
+from ..models.general.priors import GeneralPriors
+from ..settings import CAP_KEYS, FIT, PRIORS, REPORT, RULE, keys
 from ..trial.trial import Trial
 from .plan import merged, only, read_plan, rule_of
 from .saved_rule import amended, with_safeguards
@@ -56,6 +57,14 @@ def _is_caps_alone(rule: Mapping[str, Any]) -> bool:
     return bool(rule.get("caps")) and not asks_more and rule.get("choose") != "best"
 
 
+def _with_declared(priors: Any, flags: Mapping[str, Any], plan: object) -> GeneralPriors:
+    """Return a plan's priors, if it has any, with what the flags declare."""
+    if not isinstance(priors, GeneralPriors | None):
+        raise ValueError("--harms and --dose-scale need the general model, and not the paper's.")
+    planned = {} if priors is None else priors.to_dict()
+    return GeneralPriors.from_dict(merged(planned, flags, plan))
+
+
 def settings_of(
     arguments: Namespace, usual: Usual | None = None, model: str | None = None
 ) -> dict[str, Any]:
@@ -70,10 +79,13 @@ def settings_of(
     fraction("level", flags.get("level", 0.95))
     if flags.get("model", "paper") not in MODELS:
         flags["model"] = StanModel(flags["model"])
+    declared = only(vars(arguments), keys(PRIORS))
+    if "harms" in declared:
+        declared["harms"] = dict(declared["harms"])
     history: dict[str, Any] = {"command": arguments.typed}
     planned: dict[str, Any] = {}
     if arguments.plan is not None:
-        asked = flags.get("model", model)
+        asked = flags.get("model", "general" if declared else model)
         contract = asked.contract if isinstance(asked, StanModel) else asked
         planned, checksum, text = read_plan(arguments.plan, contract, rule)
         history["plan"] = {"name": arguments.plan.name, "sha256": checksum, "text": text}
@@ -81,6 +93,8 @@ def settings_of(
             # A program of one's own may stand in for the plan's model.
             del planned["model"]
     settings = merged(planned, flags, arguments.plan) | {"history": history}
+    if declared:
+        settings["priors"] = _with_declared(settings.get("priors"), declared, arguments.plan)
     if "rule" in planned:
         if usual is not None:
             settings["rule"] = with_safeguards(planned["rule"], *usual)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .._version import __version__
-from ..settings import ANALYSIS, LONG, REPORT, RULE, SAMPLING, WIDE, Setting
+from ..settings import ANALYSIS, LONG, PRIORS, REPORT, RULE, SAMPLING, WIDE, Setting
 
 
 def _add(parser: Any, settings: Iterable[Setting]) -> Any:
@@ -51,7 +51,7 @@ def make_parser() -> argparse.ArgumentParser:
     _add(analyse.add_argument_group("long data"), LONG)
     for sub in (analyse, demo):
         _report_arguments(sub, "write the report, its tables and the fit here")
-        _add(sub.add_argument_group("analysis"), ANALYSIS)
+        _add(sub.add_argument_group("analysis"), (*ANALYSIS, *PRIORS))
     report.add_argument("fit", type=Path, help="a saved fit, such as results/fit.nc")
     report.add_argument("--model", metavar="FILE", help="the fit's own Stan program, for refits")
     _report_arguments(report, "where the report goes; by default beside the fit")
@@ -68,6 +68,7 @@ def make_parser() -> argparse.ArgumentParser:
         add("--out", type=Path, default=Path(folder), metavar="DIR",
             help="where results go, and a stopped study resumes from")  # fmt: skip
     design.add_argument("--model", metavar="paper|general|FILE", help="or a Stan program of yours")
+    _add(design, PRIORS)
     new_model.add_argument("path", type=Path, help="the file to write, such as mine.stan")
     new_model.add_argument("--general", action="store_true", help="copy the general model")
     for sub in (demo, analyse, calibrate, design):

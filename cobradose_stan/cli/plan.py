@@ -10,14 +10,14 @@ from ..arguments import as_list, fraction, require, whole_number
 from ..decisions.rules import Cap, Rule
 from ..errors import DataError, written_plainly
 from ..models.choice import MODELS
-from ..models.general.priors import STORED as GENERAL_PRIORS
-from ..models.general.priors import GeneralPriors
+from ..models.general.priors import DECLARED, STORED, GeneralPriors
 from ..models.paper.priors import STORED as PAPER_PRIORS
 from ..models.paper.priors import Priors
 from ..readers.formats.text import decode_settings
 from ..settings import CAP_KEYS, DATA, FIT, REPORT, RULE, keys
 
 FORMAT = 1
+GENERAL_PRIORS = (*STORED, *DECLARED)
 KEYS = ("format", *keys(REPORT), "rule", "data", "kinds", "design", *keys(FIT))
 
 

@@ -30,6 +30,8 @@ def _options(arguments: Namespace, planned: Mapping[str, Any]) -> dict[str, Any]
         raise ValueError(
             "--control names a control, and --no-control denies one. Drop one of them."
         )
+    if all("=" in amount for amount in flags.get("amounts", [""])):
+        flags["amounts"] = dict(amount.rsplit("=", 1) for amount in flags["amounts"])
     options = merged(planned, flags, arguments.plan)
     for name in tables:
         pairs = vars(arguments)[name] or []

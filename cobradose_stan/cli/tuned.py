@@ -1,7 +1,7 @@
 """A plan written again with what a study has tuned. All else is kept, comments too."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -41,14 +41,25 @@ def with_weights(text: str, priors: Priors, source: Path, target: Path) -> str:
 
 
 def with_confidence(
-    text: str, confidence: float, arms: Sequence[int], model: str | None, source: Path, target: Path
+    text: str,
+    confidence: float,
+    arms: Sequence[int],
+    model: str | None,
+    declared: Mapping[str, Any],
+    source: Path,
+    target: Path,
 ) -> str:
-    """Return a plan whose rule has the confidence that was set for these arms and this model."""
+    """Return a plan whose rule has the confidence that was set for these arms and this model.
+
+    `declared` holds the priors that flags gave.
+    """
     plan = _moved(text, source, target)
     plan["rule"]["confidence"] = confidence
     plan["design"]["tuned_for"] = list(arms)
     if model is not None:
         plan["model"] = model
+    if declared:
+        plan.setdefault("priors", {}).update(declared)
     return plan.as_string()
 
 

@@ -44,6 +44,7 @@ def at_the_limits(trial: Trial) -> Trial | None:
         values=np.where(both, unchanged, np.vstack([trial.values, np.nan * blank])),
         status=np.where(both | low, OBSERVED, np.vstack([trial.status, MISSING * blank])),
         ledger=(),
+        covariates=(),
     )
 
 

@@ -47,6 +47,8 @@ class Recommendation:
     rule : Rule
     cautions : tuple of str
         Reasons to doubt the answer.
+    hints : tuple of str
+        What else the model could be told. They cast no doubt on the answer.
     """
 
     dose: Any
@@ -55,6 +57,7 @@ class Recommendation:
     cautions: tuple[str, ...] = ()
     # The doses as they are printed.
     labels: tuple[str, ...] = ()
+    hints: tuple[str, ...] = ()
 
     @property
     def reliable(self) -> bool:
@@ -78,7 +81,7 @@ class Recommendation:
         if self.reliable and (rule.caps or rule.choose == "best" or "dosed" in columns):
             active = table[table["status"] != CONTROL]
             lines += [f"Dose {row.dose}. {row.reason}" for row in active.itertuples()]
-        return "\n".join([*lines, safety_note(rule)])
+        return "\n".join([*lines, *(f"Hint: {hint}" for hint in self.hints), safety_note(rule)])
 
     __repr__ = __str__
 

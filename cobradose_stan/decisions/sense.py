@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..cautions import Caution
-from ..errors import quoted, warn
+from ..errors import listed, quoted, warn
 from ..inference.events import Event, parse_event
 from ..inference.probes import where_it_holds
 from ..trial.doses import find_dose
+from ..trial.kinds import MAX_LEVELS
 from ..trial.trial import Trial
 from .rules import Rule, all_events, by_role
 
@@ -15,11 +16,18 @@ from .rules import Rule, all_events, by_role
 def _hint(event: Event, trial: Trial, always: bool) -> str:
     """Say what was probably meant."""
     if event.function is not None:
-        return "That was so for made-up values of every size. Check its comparisons."
+        worded = any(kind.words for kind in event.kinds)
+        ranks = " It gets levels that are words as ranks from 0." if worded else ""
+        return f"That was so for made-up values of every size. Check its comparisons.{ranks}"
     for threshold in sorted(event.thresholds):
         kind, name = event.kinds[threshold.endpoint], trial.endpoints[threshold.endpoint]
         if kind.is_event and abs(threshold.cut) == float("inf"):
             return f'{name} is 0 or 1: write "{name}" alone for yes, and "not {name}" for no.'
+        if kind.is_graded and abs(threshold.cut) == float("inf"):
+            return (
+                f"The levels of {name} are {listed(map(kind.shown, kind.levels), MAX_LEVELS)}. If "
+                "there are others that nobody reached, list them all with levels=."
+            )
         if threshold.cut == kind.floor and kind.discrete:
             return f"{name} is never negative."
         if threshold.cut == kind.floor:

@@ -1,7 +1,9 @@
 """A fit's probabilities and recommendations, with the counts and cautions that go beside them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,16 +12,25 @@ from ..arguments import Array
 from ..cautions import Caution, any_grave, as_cautions
 from ..decisions.applying import apply_rule, rule_probabilities
 from ..decisions.at_limits import limit_cautions
+from ..decisions.harms import contrary_caps, undeclared_harms
 from ..decisions.recommendation import Recommendation, withheld
 from ..decisions.rules import Rule, all_events, margin_doubt
 from ..decisions.sense import sense_cautions
-from ..inference.checks import count_cautions, threshold_cautions
+from ..inference.checks import count_cautions, extrapolation_cautions, threshold_cautions
 from ..inference.events import Event, parse_event
 from ..inference.observed import count_columns
-from ..inference.predictive import probability_table
+from ..inference.predictive import event_probabilities, probability_table
+from ..inference.subgroups import parse_subgroup, subgroup_probabilities
 from ..trial.status import CODED_TITRE
 from ..trial.trial import Trial
-from .record import Record, draws_of
+from .curves import draws_at
+from .record import Record, draws_of, stream
+
+CHECKED_DRAWS = 500
+SUBGROUP_REMEDY = (
+    "It takes a dose to act alike whatever the covariates. Fit that subgroup alone, with where=.",
+    "The analyst should check whether the dose acts differently in that subgroup.",
+)
 
 
 def event_cautions(
@@ -27,6 +38,11 @@ def event_cautions(
 ) -> list[Caution]:
     """Check events against the data, given each one's (draws, doses) probabilities."""
     trial, remedy = record.trial, record.specification.misfit_remedy
+    if trial.covariates:
+        # An arm's patients may differ at baseline from those whom the predictions are for.
+        enrolled = draws_of(record).thinned(CHECKED_DRAWS).as_enrolled(trial)
+        values = event_probabilities(enrolled, events, stream(record.settings.seed, "patients"))
+        probabilities = list(np.moveaxis(values, -1, 0))
     return [
         *count_cautions(probabilities, events, trial, remedy),
         *sense_cautions(events, trial),
@@ -34,13 +50,42 @@ def event_cautions(
     ]
 
 
+def _counts_at(counts: dict[str, Array], trial: Trial, amounts: Array) -> dict[str, Array]:
+    """Return the columns of counts at other amounts. One that is no dose has 0 of 0."""
+    is_dose = np.isclose(amounts[:, None], trial.dosing.rising_amounts(), atol=0)
+    return {n: (is_dose @ x.reshape(len(trial.doses), -1)).ravel() for n, x in counts.items()}
+
+
 def prediction(
-    record: Record, values: Array, events: Sequence[Event], level: float
+    record: Record,
+    events: Sequence[Event],
+    level: float,
+    chances: Callable[..., Array],
+    given: str | None = None,
+    amounts: Array | None = None,
 ) -> tuple[pd.DataFrame, list[Caution]]:
-    """Return the table of (draws, doses, events) probabilities, and the reasons to doubt it."""
-    table = probability_table(values, record.trial.doses, events, level)
+    """Return the table of `Fit.predict`, and the reasons to doubt it.
+
+    `chances` is `event_probabilities`, with all but its draws and events filled in.
+    """
+    trial = counted = record.trial
+    if given is not None:
+        group, counted = parse_subgroup(given, trial)
+    values = chances(draws_of(record), events)
     cautions = event_cautions(record, list(np.moveaxis(values, -1, 0)), events)
-    return table.assign(**count_columns(events, record.trial)), cautions
+    if given is not None:
+        chances = partial(subgroup_probabilities, chances, group)
+        values = chances(draws_of(record), events)
+        each = list(np.moveaxis(values, -1, 0))
+        cautions += count_cautions(each, events, counted, SUBGROUP_REMEDY, given)
+    doses, columns = trial.doses, dict[str, Any](count_columns(events, counted))
+    if amounts is not None:
+        doses, values = tuple(amounts.tolist()), chances(draws_at(record, amounts), events)
+        columns = _counts_at(columns, trial, amounts)
+        cautions += extrapolation_cautions(trial, amounts)
+    if given is not None:
+        columns["given"] = given
+    return probability_table(values, doses, events, level).assign(**columns), cautions
 
 
 def _assumed(rule: Rule, trial: Trial) -> list[Caution]:
@@ -83,6 +128,9 @@ def recommendation(
     once = dict(zip(all_events(rule), each, strict=True))
     checks = event_cautions(record, list(once.values()), [parse_event(e, trial) for e in once])
     cautions = [*doubts, *checks, *limit_cautions(rule, each, trial), *_assumed(rule, trial)]
+    harms = record.specification.harms
+    cautions += contrary_caps(rule, trial, harms)
+    result = replace(result, hints=tuple(undeclared_harms(rule, trial, harms)))
     if any_grave(cautions):
         # The remarks on a pick go too, as they would give it away.
         return replace(withheld(result), cautions=tuple(as_cautions(cautions)))

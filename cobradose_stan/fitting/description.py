@@ -13,7 +13,7 @@ from ..models.choice import MODELS
 from ..trial.kinds import KINDS, Kind
 from ..trial.labels import is_no_drug
 from ..trial.order import rank
-from ..trial.trial import Trial
+from ..trial.trial import Trial, with_last_as_covariates
 from .record import Record, Settings
 
 LABELS = ("endpoints", "doses", "control", "source")
@@ -52,6 +52,7 @@ def format_of(record: Record) -> int:
     """Return the oldest format that holds a fit whole."""
     trial = record.trial
     is_implied = trial.control is not None and _declared(trial) == _declared(_as_implied(trial))
+    is_implied &= not (trial.given_amounts or record.specification.declared)
     return record.specification.storage.fit_format if is_implied else DECLARED_FORMAT
 
 
@@ -59,7 +60,7 @@ def describe(record: Record) -> dict[str, Any]:
     """Return everything in a fit but its arrays, as plain values."""
     model, settings = record.specification, record.settings
     described = {
-        "trial": _fields(record.trial, TRIAL),
+        "trial": _fields(record.trial.joint, TRIAL),
         "priors": model.priors.to_dict(),
         **model.families.names(),
         "settings": _fields(settings, RUN)
@@ -70,11 +71,13 @@ def describe(record: Record) -> dict[str, Any]:
         "stan_source": record.stan_source,
     }
     if (version := format_of(record)) > 1:
-        kinds = record.trial.endpoint_kinds
+        kinds = record.trial.joint.endpoint_kinds
         described["model"] = model.name
         described["kinds"] = [_fields(kind, ("name", *kind.stored)) for kind in kinds]
     if version >= DECLARED_FORMAT:
-        described["declared"] = _declared(record.trial)
+        described["declared"] = _declared(record.trial.joint)
+        described["amounts"] = record.trial.given_amounts
+        described["covariates"] = len(record.trial.covariates)
     return described
 
 
@@ -121,7 +124,9 @@ def restore(
     fields |= {k: _tuples(v) for k, v in notes.get("trial", {}).items() if k in TRIAL_NOTES}
     cautions = itertools.zip_longest(saved["cautions"], notes.get("cautions", ()))
     fields["endpoint_kinds"] = tuple(_kind(**kind) for kind in saved.get("kinds", ()))
-    trial = _as_declared(Trial(**fields), saved.get("declared"))
+    fields["given_amounts"] = _tuples(saved.get("amounts"))
+    joint = _as_declared(Trial(**fields), saved.get("declared"))
+    trial = with_last_as_covariates(joint, saved.get("covariates", 0))
     model_class = MODELS[saved.get("model", "paper")]
     if program is not None and getattr(program, "contract", None) != model_class.name:
         raise ValueError(
@@ -130,9 +135,10 @@ def restore(
         )
     priors = model_class.priors_class.from_dict(saved["priors"])
     model = model_class(priors=priors, families=families, program=program)
+    model = model.restored(trial, saved["settings"])
     return {
         "trial": trial,
-        "specification": model.restored(trial, saved["settings"]),
+        "specification": model.checked() if model.declared else model,
         "settings": Settings(**{name: saved["settings"][name] for name in RUN + PROVENANCE}),
         "posterior": groups["posterior"],
         "statistics": groups["sample_stats"],

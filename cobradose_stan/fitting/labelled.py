@@ -69,13 +69,13 @@ def datasets(record: Record) -> dict[str, "xr.Dataset"]:
     """Return ArviZ's posterior, sample_stats and observed_data groups."""
     import xarray as xr
 
-    trial, settings = record.trial, record.settings
+    trial, settings = record.trial.joint, record.settings
     run = {"chain": np.arange(settings.chains), "draw": np.arange(settings.draws)}
     posterior = {
         name: xr.DataArray(array, coords=list((run | _axes(record, name)).items()))
         for name, array in record.posterior.items()
     }
-    scale = record.specification.wording(trial).fitted_names[0]
+    scale = record.specification.wording(record.trial).fitted_names[0]
     observed = {
         "y": (("patient", "endpoint"), trial.values),
         "status": (("patient", "endpoint"), trial.status),

@@ -9,6 +9,7 @@ from ..inference.draws import Draws
 from ..models.interface import Model, Remedy
 from ..trial.status import MISSING
 from ..trial.trial import Trial
+from .shared_cuts import shared_cut_cautions
 
 
 def _largest_gap(
@@ -28,7 +29,7 @@ def misfit_cautions(
     trial: Trial, draws: Draws, remedy: Remedy = Model.misfit_remedy
 ) -> list[Caution]:
     """Say where an arm's values are far from its posterior predictive distribution."""
-    some, cautions, (lower, upper) = draws.thinned(200), [], trial.bounds
+    some, cautions, (lower, upper) = draws.thinned(200).as_enrolled(trial), [], trial.bounds
     for k, (name, kind) in enumerate(zip(trial.endpoints, trial.endpoint_kinds, strict=True)):
         poor, known = [], trial.status[:, k] != MISSING
         for j in np.unique(trial.dose_index[known]).tolist():
@@ -44,4 +45,6 @@ def misfit_cautions(
             )
             plain = f"The model describes {name} badly on dose {listed(poor)}."
             cautions.append(Caution(message, plain=plain, action=remedy.action, grave=True))
+        if kind.is_graded:
+            cautions += shared_cut_cautions(trial, k)
     return cautions

@@ -1,20 +1,23 @@
 """What the priors imply before there are any data."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..arguments import resolve_seed, whole_number
+from ..arguments import as_list, resolve_seed, whole_number
 from ..families.candidates import CopulaList, MarginalList
 from ..inference.endpoints import named_endpoints
 from ..inference.events import EventsLike, parse_events
 from ..inference.predictive import event_probabilities, one_patient_each, reported
 from ..inference.summaries import summarise
 from ..models.choice import choose_model
+from ..models.general.model import GeneralModel
 from ..models.general.priors import GeneralPriors
 from ..models.paper.priors import Priors
-from ..trial.doses import MAX_DOSES
+from ..trial.doses import MAX_DOSES, Doses
 
 
 def prior_predictive(
@@ -31,6 +34,8 @@ def prior_predictive(
     level: float = 0.95,
     draws: int = 20_000,
     seed: int | None = None,
+    levels: Mapping[str, Sequence[Any]] | None = None,
+    amounts: Sequence[float] | None = None,
 ) -> pd.DataFrame:
     """Return what the priors alone imply.
 
@@ -56,6 +61,10 @@ def prior_predictive(
         The credible level.
     draws : int
     seed : int, optional
+    levels : mapping, optional
+        As for `read_trial`.
+    amounts : sequence of float, optional
+        Each arm's amount, in place of `doses`. Priors with ``dose_scale="amount"`` need them.
 
     Returns
     -------
@@ -72,10 +81,16 @@ def prior_predictive(
     """
     if not isinstance(invert, bool):
         raise ValueError(f"invert must be True or False, as there are no data, not {invert!r}.")
-    source, n = named_endpoints(endpoints, kinds), whole_number("draws", draws, most=10**7)
+    source, n = named_endpoints(endpoints, kinds, levels), whole_number("draws", draws, most=10**7)
     chosen = choose_model(
         source, model=model, priors=priors, marginals=marginals, copulas=copulas, invert=invert
     )
+    if amounts is not None:
+        doses = len(amounts := as_list(amounts, "amounts"))
+    if isinstance(chosen, GeneralModel) and chosen.has_curves:
+        if amounts is None:
+            raise ValueError('With dose_scale="amount", give the doses too, as amounts=[0, 5, 20].')
+        chosen = replace(chosen, amounts=tuple(Doses(tuple(amounts), None).rising_amounts()))
     parsed, rng = parse_events(events, source), np.random.default_rng(resolve_seed(seed))
     sample = chosen.prior_draws(n, whole_number("doses", doses, 2, MAX_DOSES), rng)
 

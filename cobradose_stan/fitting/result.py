@@ -1,7 +1,7 @@
 """`Fit`: thin, labelled methods over a posterior."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,8 @@ from ..inference.contrasts import contrasts, endpoint_contrasts
 from ..inference.events import EventLike, EventsLike, parse_event, parse_events
 from ..inference.observed import count_columns
 from ..inference.summaries import mean_and_error, summarise
-from . import answers, labelled, storage, text
+from ..trial.trial import as_columns
+from . import answers, curves, labelled, storage, text
 from .diagnostics import Diagnostics, convergence_cautions, diagnose
 from .margins import by_margins, membership
 from .record import Record, or_usual, stream
@@ -147,9 +148,9 @@ class Fit(Record):
     def fold_changes(self, *, reference: Any = None, level: float = 0.95) -> pd.DataFrame:
         """Return each endpoint's median on each dose, over that on the control.
 
-        A count gets the ratio of means instead, a real endpoint the difference in means, and a
-        binary one the difference in rates. In a count's mean, no patient counts for more than 1.5
-        times the trial's largest value.
+        A count gets the ratio of means instead, a real endpoint the difference in means, an
+        ordinal one that in mean levels, and a binary one that in rates. In a count's mean, no
+        patient counts for more than 1.5 times the trial's largest value.
 
         Parameters
         ----------
@@ -175,6 +176,8 @@ class Fit(Record):
         method: str = "auto",
         patients_per_draw: int = predictive.PATIENTS_PER_DRAW,
         seed: int | None = None,
+        given: str | None = None,
+        amounts: Sequence[float | str] | None = None,
     ) -> pd.DataFrame:
         """Return the probability that a future patient on each dose has each event.
 
@@ -182,9 +185,9 @@ class Fit(Record):
         ----------
         events : event, sequence or mapping of label to event, optional
             An event is text such as ``"t_cells > 1 and dc < 1"``, or a function of an array
-            for each endpoint. By default, two positive endpoints get the four quadrants around
-            (1, 1), and others an event each. The general model moves a threshold that no value is
-            near to the trial's median.
+            for each endpoint, in which levels that are words are ranks from 0. By default, two
+            positive endpoints get the four quadrants around (1, 1), and others an event each. The
+            general model moves a threshold that no value is near to the trial's median.
         level : float
             The credible level. Intervals are over draws and models.
         method : {"auto", "exact", "simulate"}
@@ -193,6 +196,12 @@ class Fit(Record):
             The algorithm's W.
         seed : int, optional
             For the simulation. By default, the fit's.
+        given : str, optional
+            A subgroup, as text on the covariates such as ``"age > 65"``. The counts are then its
+            own, and a last column repeats it.
+        amounts : sequence, optional
+            Predict at these, and not at the trial's doses: numbers in the unit of `Trial.amounts`,
+            or text such as "2 mg". The fit needs ``dose_scale="amount"``.
 
         Returns
         -------
@@ -203,8 +212,8 @@ class Fit(Record):
         Warns
         -----
         DataWarning
-            If the counts disagree with the model, an event cannot happen or always does, or a
-            threshold is far outside the data.
+            If the counts disagree with the model, an event cannot happen or always does, a
+            threshold is far outside the data, or an amount is beyond the doses tried.
 
         Examples
         --------
@@ -212,7 +221,9 @@ class Fit(Record):
         >>> fit.predict("t_cells > 1 and dc < 1")["observed"].tolist()
         [0, 3, 3, 3]
         """
-        table, cautions = predicted(self, events, level, method, patients_per_draw, seed)
+        table, cautions = predicted(
+            self, events, level, method, patients_per_draw, seed, given, amounts
+        )
         for caution in cautions:
             caution.warn()
         return table
@@ -236,10 +247,10 @@ class Fit(Record):
         patients = predictive.one_patient_each(
             self._draws.take(rng.integers(len(self._draws), size=n)), rng
         )
-        table = pd.DataFrame({"dose": [dose for dose in self.trial.doses for _ in range(n)]})
+        doses = [dose for dose in self.trial.doses for _ in range(n)]
         values = predictive.reported(patients, self.trial.endpoint_kinds)
-        table[list(self.trial.endpoints)] = values.swapaxes(0, 1).reshape(len(table), -1)
-        return table
+        columns = as_columns(self.trial, values.swapaxes(0, 1).reshape(len(doses), -1))
+        return pd.DataFrame({"dose": doses, **columns})
 
     def compare(
         self,
@@ -314,6 +325,47 @@ class Fit(Record):
             self, rule, doubts(self), self._rng(), level, patients_per_draw
         )
 
+    def target_dose(
+        self,
+        rule: Rule,
+        *,
+        level: float = 0.95,
+        patients_per_draw: int = predictive.PATIENTS_PER_DRAW,
+    ) -> pd.DataFrame:
+        """Estimate the amount that a rule would pick if it knew the true curves.
+
+        It is sought between the lowest and the highest dose that have patients, so the fit needs
+        ``dose_scale="amount"``. The rule's confidences and exclusions play no part.
+
+        Parameters
+        ----------
+        rule : Rule
+        level : float
+            The credible level.
+        patients_per_draw : int
+            As for `predict`. It matters only if an event is a function.
+
+        Returns
+        -------
+        DataFrame
+            One row: the posterior median ``estimate``, its ``lower, upper``, and the
+            ``probability`` that any amount in that range qualifies. `upper` is infinite if the
+            lowest may lie beyond it. The estimate is NaN if more likely none qualifies, if
+            `recommend` would not be reliable, or if it is no lower than a dose whose own count
+            fails a cap.
+
+        Examples
+        --------
+        >>> priors = cd.GeneralPriors(dose_scale="amount")
+        >>> fit = cd.fit(cd.example_trial(), priors=priors, seed=1)
+        >>> target = fit.target_dose(cd.Rule("t_cells > 1", min_probability=0.5))
+        """
+        chosen = self.recommend(rule, level=level, patients_per_draw=patients_per_draw)
+        table, cautions = curves.target_of(self, chosen, level, patients_per_draw)
+        for caution in cautions:
+            caution.warn()
+        return table
+
     def to_arviz(self, *, log_likelihood: bool = True) -> Any:
         """Return the fit for ArviZ: an InferenceData under ArviZ 0.x, a DataTree under 1.x.
 
@@ -361,12 +413,16 @@ def predicted(
     method: str = "auto",
     patients: int = predictive.PATIENTS_PER_DRAW,
     seed: int | None = None,
+    given: str | None = None,
+    amounts: Sequence[float | str] | None = None,
 ) -> tuple[pd.DataFrame, list[Caution]]:
     """Return the table of `Fit.predict`, and what it would warn of."""
     fraction("level", level)
     parsed = parse_events(or_usual(fit, events), fit.trial)
-    values = predictive.event_probabilities(fit._draws, parsed, fit._rng(seed), method, patients)
-    return answers.prediction(fit, values, parsed, level)
+    rng = fit._rng(seed)
+    chances = partial(predictive.event_probabilities, rng=rng, method=method, patients=patients)
+    at = None if amounts is None else curves.checked_amounts(fit, amounts)
+    return answers.prediction(fit, parsed, level, chances, given, at)
 
 
 def require_fit(fit: Any) -> Fit:

@@ -57,8 +57,8 @@ def fit(
         Whether the paper's model fits 1 / y1, which turns negative dependence positive. "auto"
         does so if Kendall's tau within doses is negative. Results are on your scale either way.
     model : "paper", "general" or StanModel, optional
-        By default two positive endpoints get the paper's model, and any others the general one.
-        A `StanModel` is a program of your own.
+        By default two positive endpoints with no covariates get the paper's model, and any others
+        the general one. A `StanModel` is a program of your own.
     engine : {"auto", "cmdstan", "embedded"}
         "auto" is CmdStan if it is installed.
     chains, warmup : int
@@ -97,8 +97,9 @@ def fit(
         trial, model=model, priors=priors, marginals=marginals, copulas=copulas, invert=invert
     )
     chains = whole_number("chains", chains, most=64)
+    settled = chosen.settled(trial)
     per_chain = (
-        math.ceil(chosen.contract(trial).default_draws() / chains) if draws is None else draws
+        math.ceil(settled.contract(trial).default_draws() / chains) if draws is None else draws
     )
     sampling = Sampling(
         chains=chains,
@@ -119,7 +120,7 @@ def fit(
     given |= {"warmup": warmup, "draws": draws, "target_accept": target_accept}
     history = {"date": today(), "call": call_text(fit, "trial", **given, seed=sampling.seed)}
 
-    early = chosen.settled(trial).cautions(trial)
+    early = settled.cautions(trial)
     for caution in early:
         caution.warn()
     for caution in analysis.rehearse(trial, sampling.seed, progress) if chosen.is_extended else ():
@@ -133,7 +134,7 @@ def fit(
             trial, run, wanted_ess=wanted_ess, progress=progress, purpose=purpose
         )
         late = misfit_cautions(trial, draws_of(result), chosen.misfit_remedy)
-        late += chosen.range_cautions(draws_of(result))
+        late += settled.range_cautions(draws_of(result))
         return replace(result, cautions=(*early, *late), history=history)
 
     seeds = [sampling.seed] * (ATTEMPTS if draws is None else 1)

@@ -52,10 +52,11 @@ def sensitivity(
 ) -> pd.DataFrame:
     """Return how the probabilities, and a rule's choice, move under other assumptions.
 
-    The analyses are the fit itself, other priors, independence, each copula alone, and choices of
-    marginals alone. A fit of the paper's model is also set beside the general model. The fit's
-    draws are reweighted where that is exact and leaves enough of them; otherwise the trial is
-    refitted, with the same inversion, and seeded from the fit's seed.
+    The analyses are the fit itself; the fit without its harms, its amounts or its covariates; other
+    priors; independence; each copula alone; and choices of marginals alone. A fit of the paper's
+    model is also set beside the general model. The fit's draws are reweighted where that is exact
+    and leaves enough of them; otherwise the trial is refitted, with the same inversion, and seeded
+    from the fit's seed.
 
     Parameters
     ----------

@@ -34,12 +34,15 @@ class Variant(NamedTuple):
     name: str
     model: Model
     changes: str
+    needs_refit: bool = False
 
 
 def variants(fit: Fit, priors: Any) -> Iterator[Variant]:
-    """Yield other priors, then each copula alone, then choices of marginals, then other models."""
+    """Yield each declaration undone, other priors, single families, and then other models."""
     model = fit.specification
     own, names = model.families, model.families.names()
+    for name, (undeclared, changes) in model.undeclared().items():
+        yield Variant(name, undeclared, changes, needs_refit=True)
     priors = model.other_priors() if priors is None else priors
     for name, other in (
         priors if isinstance(priors, Mapping) else {"other priors": priors}
@@ -72,7 +75,7 @@ def variants(fit: Fit, priors: Any) -> Iterator[Variant]:
 def _prior_within(fit: Fit, variant: Variant) -> Array | None:
     """Return a variant as a prior on the fit's candidates, if it is no more than that."""
     fitted, wanted = fit.specification, variant.model
-    if fitted.name != wanted.name or not fitted.shares_priors(wanted.priors):
+    if variant.needs_refit or fitted.name != wanted.name or not fitted.shares_priors(wanted.priors):
         return None
     chance = dict(zip(wanted.candidates, wanted.candidate_prior(), strict=True))
     if not chance.keys() <= set(fitted.candidates):

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arguments import Array
 from ..cautions import Caution
+from ..errors import listed
 from ..trial.kinds import Kind
 from ..trial.trial import Trial
 from .events import Event
@@ -18,9 +19,11 @@ from .observed import Counts, count_event
 # A model fitted to the same patients seldom misses them, so false alarms are far rarer than
 # these suggest. validation/count_check.py measures them.
 TOTAL_TAIL, ACTIVE_TAIL, ARM_TAIL = 0.03, 0.05, 0.1
+# The model is not fitted to a subgroup's own counts, so their tails must be this much smaller.
+IN_A_SUBGROUP = 10
 # In a large trial, a smaller gap than this is significant and does not matter.
 LEAST_GAP = 0.05
-FAR_FOLD = 5
+FAR_FOLD, FAR_BELOW = 5, 20
 
 
 class CountTest(NamedTuple):
@@ -75,16 +78,23 @@ def count_tests(probability: Array, event: Event, trial: Trial) -> list[CountTes
 
 
 def count_cautions(
-    probabilities: Sequence[Array], events: Sequence[Event], trial: Trial, remedy: tuple[str, str]
+    probabilities: Sequence[Array],
+    events: Sequence[Event],
+    trial: Trial,
+    remedy: tuple[str, str],
+    subgroup: str = "",
 ) -> list[Caution]:
-    """Say which events' counts the model would hardly have predicted."""
+    """Say which events' counts the model would hardly have predicted.
+
+    If the trial holds only the patients of a `subgroup`, that is its text.
+    """
     cautions = []
     for probability, event in zip(probabilities, events, strict=True):
         failed = [
             test
             for test in count_tests(probability, event, trial)
             if abs(test.observed / test.patients - test.expected) > LEAST_GAP
-            and test.tail * len(events) < test.least
+            and test.tail * len(events) * (IN_A_SUBGROUP if subgroup else 1) < test.least
         ]
         if not failed:
             continue
@@ -93,6 +103,7 @@ def count_cautions(
         if len(arms) > 1:
             with_control = not trial.dosing.active[arms].all()
             where = "all the arms together" if with_control else "the active doses"
+        where += f" where {subgroup}" if subgroup else ""
         counts = count_event(event, trial)
         bound = ""
         if counts.least[arms].sum() != counts.most[arms].sum():
@@ -105,7 +116,30 @@ def count_cautions(
     return cautions
 
 
+def extrapolation_cautions(trial: Trial, amounts: Array) -> list[Caution]:
+    """Say which amounts lie outside those of the doses that have patients."""
+    low, high = trial.amounts_tried()[[0, -1]]
+    beyond = amounts[(amounts < low) | (amounts > high)]
+    message = (
+        f"The predictions at {listed(map(trial.amount_label, beyond))} lie beyond the doses tried, "
+        f"{trial.amount_label(low)} to {trial.amount_label(high)}. They rest on the assumed "
+        "curves, and on no patient."
+    )
+    found = [Caution(message)] if len(beyond) else []
+    least = (doses := trial.dosing.rising_amounts())[doses > 0][0]
+    if len(tiny := amounts[(amounts > 0) & (amounts < least / FAR_BELOW)]):
+        message = (
+            f"{listed(map(trial.amount_label, tiny))} is far below the lowest dose, "
+            f"{trial.amount_label(least)}. Check the unit."
+        )
+        found.append(Caution(message))
+    return found
+
+
 def _is_far(kind: Kind, value: float, low: float, high: float) -> bool:
+    if kind.is_graded:
+        # One that nobody can reach is already said to be impossible, with the levels.
+        return False
     if kind.levels:
         return not kind.levels[0] <= value <= kind.levels[-1]
     if kind.link == "log":

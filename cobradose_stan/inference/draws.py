@@ -54,6 +54,14 @@ class Draws(ABC):
         """Return a number for each draw, which is the same within a group."""
         return self.candidate
 
+    def with_covariates(self) -> Self:
+        """Return the draws of `Trial.joint`, whose endpoints include any covariates."""
+        return self
+
+    def as_enrolled(self, trial: Trial) -> Self:
+        """Return the draws for patients with each arm's own covariates, to check against it."""
+        return self
+
     @property
     @abstractmethod
     def shape(self) -> tuple[int, ...]:
@@ -69,7 +77,7 @@ class Draws(ABC):
 
     @abstractmethod
     def levels(self, trial: Trial) -> Array:
-        """Return each median, count's mean or event's rate, as (draws, doses, endpoints)."""
+        """Return each median, or mean of a count, event or level, as (draws, doses, endpoints)."""
 
     @abstractmethod
     def marginal_cdf(self, dose: int, k: int, y: Array) -> Array:

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from ..arguments import in_order, require
 from ..errors import listed, quoted
-from ..trial.kinds import Kind, Positive, Titre, parse_kind
+from ..trial.kinds import Kind, Titre, ordinal_of, parse_kind
 from ..trial.trial import MAX_ENDPOINTS
 
 NAME = r"[^\W\d][\w.]*"
@@ -33,23 +33,48 @@ class Endpoints(NamedTuple):
     endpoint_kinds: tuple[Kind, ...]
 
 
+NO_ENDPOINTS = Endpoints((), ())
+
+
+def covariates_of(source: HasEndpoints) -> Endpoints:
+    """Return the covariates of a trial or a scenario. Bare endpoints have none."""
+    names = tuple(getattr(source, "covariates", None) or ())
+    return Endpoints(names, tuple(getattr(source, "covariate_kinds", ())[: len(names)]))
+
+
+def followed_by(source: HasEndpoints, covariates: Endpoints) -> Endpoints:
+    """Return the endpoints and then the covariates, as one list of columns."""
+    return Endpoints(
+        (*source.endpoints, *covariates.endpoints),
+        (*source.endpoint_kinds, *covariates.endpoint_kinds),
+    )
+
+
 def with_usual_series(kind: Kind) -> Kind:
     """Return the kind, with the usual dilutions of 10, 20, 40 and so on if it is a titre."""
     return replace(kind, anchor=10.0) if isinstance(kind, Titre) and not kind.rise else kind
 
 
-def named_endpoints(names: Sequence[str], kinds: Mapping[str, str] | None = None) -> Endpoints:
-    """Return endpoints of these names, positive unless `kinds` says otherwise."""
+def named_endpoints(
+    names: Sequence[str],
+    kinds: Mapping[str, str] | None = None,
+    levels: Mapping[str, Sequence[Any]] | None = None,
+) -> Endpoints:
+    """Return endpoints of these names, positive unless `kinds` or `levels` says otherwise."""
     names = in_order("endpoints", names, 1, MAX_ENDPOINTS)
     if len({*names, "dose"}) <= len(names):
         raise ValueError('endpoints must be different names, none of them "dose".')
     kinds = {} if kinds is None else require("kinds", kinds, dict)
-    if unknown := [name for name in kinds if name not in names]:
-        raise ValueError(
-            f"kinds names {quoted(unknown[0])}, but the endpoints are {listed(names)}."
-        )
-    parsed = (parse_kind(kinds.get(name, Positive.name)) for name in names)
-    return Endpoints(names, tuple(with_usual_series(k) for k in parsed))
+    levels = {} if levels is None else require("levels", levels, dict)
+    for argument, given in (("kinds", kinds), ("levels", levels)):
+        if unknown := [name for name in given if name not in names]:
+            raise ValueError(
+                f"{argument} names {quoted(unknown[0])}, but the endpoints are {listed(names)}."
+            )
+    parsed = {name: with_usual_series(parse_kind(kinds.get(name, "positive"))) for name in names}
+    graded = [name for name in names if name in levels or parsed[name].is_graded]
+    parsed |= {name: ordinal_of(name, levels.get(name, ())) for name in graded}
+    return Endpoints(names, tuple(parsed.values()))
 
 
 def find_endpoint(name: str, endpoints: Sequence[str]) -> int | None:
@@ -61,6 +86,16 @@ def find_endpoint(name: str, endpoints: Sequence[str]) -> int | None:
         if names.count(name.casefold()) == 1:
             return names.index(name.casefold())
     return None
+
+
+def at_least(name: str, kind: Kind, level: float) -> str:
+    """Return the event text for reaching one of an endpoint's levels."""
+    if kind.is_event:
+        return written(name)
+    text = kind.shown(level)
+    if kind.words:
+        text = f"'{text}'" if '"' in text else f'"{text}"'
+    return f"{written(name)} >= {text}"
 
 
 def written(name: str) -> str:

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..arguments import Array, as_list
+from ..errors import listed
 from ..trial.kinds import Kind, Positive
+from ..trial.labels import as_number
 from .binding import bound, order_doubt
-from .endpoints import HasEndpoints, written
+from .endpoints import HasEndpoints, at_least, written
 from .grammar import Condition, Threshold, parse_text
 
 EventLike = str | Callable[..., Array]
@@ -27,6 +29,8 @@ class Event:
     function: Callable[..., Array] | None = None
     # Why a function may not be getting the endpoints that it means.
     doubt: str = ""
+    # In place of either, a function of the latent values.
+    on_latent: Callable[..., Array] | None = None
 
     def cuts(self, k: int) -> Array:
         """Return the latent values of endpoint k at which the event can change, in order."""
@@ -44,6 +48,8 @@ class Event:
         """Return where the event holds, given each endpoint's latent values."""
         if self.condition is not None:
             return self.condition(lambda t: latent[t.endpoint] > t.cut)
+        if self.on_latent is not None:
+            return self.on_latent(*latent)
         return self.apply(*(kind.reported(y) for kind, y in zip(self.kinds, latent, strict=True)))
 
     def apply(self, *values: Array) -> Array:
@@ -63,11 +69,23 @@ class Event:
         return result
 
 
+def _rank_doubt(source: HasEndpoints) -> str:
+    """Say if a function gets ranks for levels that look like numbers, or return nothing."""
+    for name, kind in zip(source.endpoints, source.endpoint_kinds, strict=True):
+        if any(as_number(word) not in (None, rank) for rank, word in enumerate(kind.words)):
+            return (
+                f"A function gets the levels of {name} as ranks from 0, and not as the numbers "
+                f"among {listed(kind.words)}. Write the event as text to use those."
+            )
+    return ""
+
+
 def parse_event(event: EventLike, source: HasEndpoints, label: str | None = None) -> Event:
     """Make an `Event` of text or a function, or say what is wrong with it."""
     if callable(event):
         name = label or getattr(event, "__name__", "function")
         function, doubt = bound(event, source.endpoints), order_doubt(event, source.endpoints)
+        doubt = doubt or _rank_doubt(source)
         return Event(str(name), source.endpoint_kinds, function=function, doubt=doubt)
     if not isinstance(event, str):
         raise ValueError(f"An event is text or a function of the endpoints, not {event!r}.")
@@ -77,7 +95,8 @@ def parse_event(event: EventLike, source: HasEndpoints, label: str | None = None
 def usual_events(source: HasEndpoints, levels: Mapping[str, float] | None = None) -> list[str]:
     """Return events to show when none were asked for, at `levels` or else at no change.
 
-    Two positive endpoints get the four quadrants, in the order of the paper's Table 5.
+    Two positive endpoints get the four quadrants, in the order of the paper's Table 5. An ordinal
+    one gets an event for each level.
     """
     parts = []
     for name, kind in zip(source.endpoints, source.endpoint_kinds, strict=True):
@@ -86,7 +105,10 @@ def usual_events(source: HasEndpoints, levels: Mapping[str, float] | None = None
     if source.endpoint_kinds == (Positive(), Positive()):
         (first, a, _), (second, b, _) = parts
         return [f"{first} {i} {a} and {second} {j} {b}" for i in (">", "<=") for j in ("<", ">=")]
-    return [name if kind.is_event else f"{name} > {level}" for name, level, kind in parts]
+    events = []
+    for name, (text, level, kind) in zip(source.endpoints, parts, strict=True):
+        events += [at_least(name, kind, x) for x in kind.levels[1:]] or [f"{text} > {level}"]
+    return events
 
 
 def label_events(events: EventsLike, source: HasEndpoints) -> dict[str, EventLike]:

@@ -10,13 +10,15 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from ..arguments import Array
-from ..errors import joined, quoted
-from .endpoints import KEYWORDS, NAME, HasEndpoints, find_endpoint, written
+from ..errors import joined, listed, quoted
+from ..trial.kinds import find_level
+from .endpoints import KEYWORDS, NAME, HasEndpoints, at_least, covariates_of, find_endpoint, written
 
 MAX_LENGTH, MAX_DEPTH, MAX_THRESHOLDS = 2000, 50, 50
 TOKEN = re.compile(
     rf"(?P<number>[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<word>{NAME})"
-    r"|(?P<name>`(?:[^`]|``)*`)|(?P<compare>[<>]=?|[=!]=|[≤≥])|(?P<symbol>[()&|~])|(?P<other>\S)"
+    r"|(?P<name>`(?:[^`]|``)*`)|(?P<level>\"[^\"]*\"|'[^']*')"
+    r"|(?P<compare>[<>]=?|[=!]=|[≤≥])|(?P<symbol>[()&|~])|(?P<other>\S)"
 )
 SYMBOLS = {"&": "and", "|": "or", "~": "not"}
 MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
@@ -71,6 +73,7 @@ class _Parser:
 
     def __init__(self, text: str, source: HasEndpoints) -> None:
         self.text, self.endpoints, self.kinds = text, source.endpoints, source.endpoint_kinds
+        self.covariates = covariates_of(source).endpoints
         self.thresholds: set[Threshold] = set()
         tokens = [_Token("end", "", len(text))]
         for match in reversed(list(TOKEN.finditer(text))):
@@ -89,10 +92,10 @@ class _Parser:
             f"{quoted(token.text)} at character {token.position + 1}" if token.text else "the end"
         )
         example = " and ".join(
-            written(name) + ("" if kind.is_event else test)
+            at_least(name, kind, kind.levels[-1]) if kind.levels else written(name) + test
             for name, kind, test in zip(self.endpoints, self.kinds, (" > 1", " < 1"), strict=False)
         )
-        bare = re.sub("`[^`]*`", "name", self.text)
+        bare = re.sub('`[^`]*`|"[^"]*"', "name", self.text)
         hints = [hint for slip, hint in SLIPS.items() if re.search(slip, bare)]
         advice = hints[0] if hints else f"An example: {example}."
         self.fail(f"expected {what}, but found {found}. {advice}")
@@ -128,12 +131,13 @@ class _Parser:
             self.refuse_yes_or_no(written(self.endpoints[left]))
         while token := self.take("compare"):
             right, operator = self.operand(), SPELLINGS.get(token.text, token.text)
-            if type(left) is type(right):
+            if isinstance(left, int) == isinstance(right, int):
                 self.fail("compare an endpoint with a number. For anything else, pass a function.")
             if isinstance(left, int):
-                tests.append(self.test(left, operator, right))
+                tests.append(self.test(left, operator, self.value(left, right)))
             else:
-                tests.append(self.test(int(right), MIRRORED[operator], left))
+                k = int(right)
+                tests.append(self.test(k, MIRRORED[operator], self.value(k, left)))
             left = right
         if tests:
             return _combined(np.logical_and, tests)
@@ -148,25 +152,39 @@ class _Parser:
         ):
             self.fail(f'write "{name}" alone for yes, and "not {name}" for no.')
 
+    def value(self, k: int, given: float | str) -> float:
+        """Return a threshold as a number. Where the levels are words, it must name one."""
+        kind, name = self.kinds[k], quoted(self.endpoints[k])
+        if not kind.words:
+            if isinstance(given, str):
+                self.fail(f"{name} takes numbers, so write its threshold as one, with no quotes.")
+            return given
+        if (value := find_level(kind, given)) is None:
+            levels = listed(map(quoted, kind.words), len(kind.words))
+            self.fail(f"{name} has no level {quoted(given)}. Its levels are {levels}.")
+        return value
+
     def test(self, k: int, operator: str, value: float) -> Condition:
         kind, name = self.kinds[k], quoted(self.endpoints[k])
         if value < kind.floor:
             hint = "" if kind.discrete else " On a ratio to baseline, a fall of 30% is < 0.7."
             self.fail(f"{name} is never negative, so {value:g} is no threshold.{hint}")
-        over, at_least = (Threshold(k, value, i, kind.cut(value, i)) for i in (False, True))
+        over, reached = (Threshold(k, value, i, kind.cut(value, i)) for i in (False, True))
         if operator in (">", "<=", ">=", "<"):
-            threshold = over if operator in (">", "<=") else at_least
+            threshold = over if operator in (">", "<=") else reached
             self.thresholds.add(threshold)
             return lambda passes: passes(threshold) == operator.startswith(">")
-        if over.cut == at_least.cut:
+        if over.cut == reached.cut:
             stepped = kind.discrete or kind.resolution
             why = f"never {value:g}" if stepped else f"continuous, so never exactly {value:g}"
             self.fail(f"{name} is {why}. Write a range with < and >.")
-        self.thresholds |= {over, at_least}
-        return lambda passes: (passes(at_least) & ~passes(over)) == (operator == "==")
+        self.thresholds |= {over, reached}
+        return lambda passes: (passes(reached) & ~passes(over)) == (operator == "==")
 
-    def operand(self) -> int | float:
-        """Return an endpoint's position as an int, or a threshold as a float."""
+    def operand(self) -> int | float | str:
+        """Return an endpoint's position as an int, a threshold as a float, or a level's name."""
+        if token := self.take("level"):
+            return token.text[1:-1]
         if token := self.take("number"):
             if not math.isfinite(float(token.text)):
                 self.fail(f"the endpoints are finite, so {token.text} is no threshold.")
@@ -176,6 +194,10 @@ class _Parser:
         name = _unquoted(token.text)
         if (position := find_endpoint(name, self.endpoints)) is not None:
             return position
+        if name.casefold() in map(str.casefold, self.covariates):
+            self.fail(f"{quoted(name)} is a covariate. To predict for a subgroup, use given=.")
+        if any(kind.words and find_level(kind, name) is not None for kind in self.kinds):
+            self.fail(f"put the level in quotes, as in {quoted(name)}.")
         folded = {endpoint.casefold(): endpoint for endpoint in self.endpoints}
         near = difflib.get_close_matches(name.casefold(), folded, 1)
         hint = f"Did you mean {written(folded[near[0]])}? " if near else ""

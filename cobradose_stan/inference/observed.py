@@ -60,7 +60,7 @@ def _open_cells(event: Event, trial: Trial, k: int) -> Array:
     return cells
 
 
-def _settle(event: Event, trial: Trial) -> tuple[Array, Array]:
+def settle(event: Event, trial: Trial) -> tuple[Array, Array]:
     """Return whether each patient can have had a text event, and whether they must have."""
     assert event.condition is not None
     cells = [_open_cells(event, trial, k) for k in range(len(trial.endpoints))]
@@ -83,7 +83,7 @@ def _settle(event: Event, trial: Trial) -> tuple[Array, Array]:
 
 
 def _settle_function(event: Event, trial: Trial) -> tuple[Array, Array]:
-    """As `_settle`, for a function: a patient is settled if no value that they may have matters."""
+    """As `settle`, for a function: a patient is settled if no value that they may have matters."""
     tidy = np.vectorize(lambda y: float(f"{y:.13g}"), otypes=[float])(trial.values)
     can, must = np.zeros((2, len(trial)), dtype=bool)
     known = trial.status == OBSERVED
@@ -105,7 +105,7 @@ def _settle_function(event: Event, trial: Trial) -> tuple[Array, Array]:
 def count_event(event: Event, trial: Trial) -> Counts:
     """Count an event by dose."""
     used = sorted({t.endpoint for t in event.thresholds} or range(len(trial.endpoints)))
-    can, must = (_settle_function if event.condition is None else _settle)(event, trial)
+    can, must = (_settle_function if event.condition is None else settle)(event, trial)
     assessed = (trial.status[:, used] != MISSING).all(axis=1)
     groups = must, can == must, must & assessed, can & assessed, assessed
     return Counts(*(np.bincount(trial.dose_index[g], minlength=len(trial.doses)) for g in groups))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..engines.program import StanModel
 from ..families.candidates import CopulaList, Families, MarginalList
-from ..inference.endpoints import Endpoints, HasEndpoints
+from ..inference.endpoints import Endpoints, HasEndpoints, covariates_of
 from ..trial.kinds import Positive
 from ..trial.trial import Trial
 from .general.model import GeneralModel
@@ -20,7 +20,7 @@ MODELS: dict[str, type[Model]] = {model.name: model for model in (PaperModel, Ge
 
 
 def _suits_the_paper(source: HasEndpoints) -> bool:
-    return source.endpoint_kinds == (Positive(), Positive())
+    return source.endpoint_kinds == (Positive(), Positive()) and not covariates_of(source).endpoints
 
 
 def _name(source: HasEndpoints, model: Any, priors: Any) -> str:
@@ -38,6 +38,8 @@ def _name(source: HasEndpoints, model: Any, priors: Any) -> str:
         )
     if name == "paper" and not _suits_the_paper(source):
         kinds = ", ".join(map(str, source.endpoint_kinds))
+        if covariates_of(source).endpoints:
+            kinds += ", with covariates= that it cannot honour"
         raise ValueError(
             f"The paper's model, with its Priors and its Stan contract, takes two positive "
             f'endpoints, and these are: {kinds}. Use model="general", with GeneralPriors, or a '
@@ -79,12 +81,22 @@ def choose_model(
                 "The general model takes dependence of either sign, and inverts nothing. "
                 "Leave out invert=."
             )
-        if len(source.endpoints) == 1:
+        covariates = covariates_of(source)
+        if len(source.endpoints) + len(covariates.endpoints) == 1:
             families = Families.of(families.marginals, ["independence"])
+        if covariates.endpoints and not families.has_dependence:
+            raise ValueError(
+                "Covariates adjust the endpoints through a copula, so with independence alone "
+                "they would do nothing. List another in copulas=, or leave out covariates=."
+            )
         endpoints = Endpoints(tuple(source.endpoints), source.endpoint_kinds)
         chosen = GeneralModel(
-            priors=GeneralPriors(), families=families, program=program, source=endpoints
-        )
+            priors=GeneralPriors(),
+            families=families,
+            program=program,
+            source=endpoints,
+            covariates=covariates,
+        ).checked()
     return chosen if priors is None else chosen.with_priors(priors)
 
 

@@ -23,6 +23,10 @@ from ..trial.trial import Trial
 
 # The labels along each named axis of a variable, after (chain, draw).
 Axes = dict[str, list[Any]]
+NO_CURVES = (
+    "This fit knows only the order of the doses. For other amounts, fit with "
+    'priors=GeneralPriors(dose_scale="amount").'
+)
 
 
 class Remedy(NamedTuple):
@@ -152,6 +156,35 @@ class Model(ABC):
         """Return the model with other priors, or say why they do not suit it."""
         remedy = f"This is {self.title}."
         return replace(self, priors=require("priors", priors, self.priors_class, remedy)).checked()
+
+    @property
+    def declared(self) -> list[str]:
+        """What the user has told it of the trial, beyond its endpoints and the doses' order."""
+        return []
+
+    @property
+    def harms(self) -> dict[str, int]:
+        """The endpoints that only worsen with dose: 1 for one that rises, and -1 if it falls."""
+        return {}
+
+    @property
+    def has_curves(self) -> bool:
+        """Whether `draws_at` can predict at any amount."""
+        return False
+
+    def draws_at(
+        self,
+        posterior: Mapping[str, Array],
+        candidate: Array,
+        amounts: Array,
+        rng: np.random.Generator,
+    ) -> Draws:
+        """Return `draws`, but with these amounts as the doses."""
+        raise ValueError(NO_CURVES)
+
+    def undeclared(self) -> dict[str, tuple[Self, str]]:
+        """Return the model without each declaration, by name, and what that assumes in words."""
+        return {}
 
     def usual_events(self, trial: Trial) -> list[str]:
         """Return the events to show when none were asked for."""

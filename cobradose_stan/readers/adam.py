@@ -5,21 +5,28 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..arguments import as_list, in_order, require
-from ..errors import DataError
-from ..trial.text import key
+from ..errors import DataError, quoted
+from ..trial.text import clean, key
 from ..trial.trial import MAX_ENDPOINTS, Trial
 from .building import NEVER_TREATED, Options, build_trial
 from .dose_column import NO_DOSE
 from .long.bds import Parameter, outside_populations
 from .long.evidence import Evidence
-from .long.records import by_subject, per_endpoint, widen
+from .long.records import Pick, by_subject, per_endpoint, subject_level, widen
 from .marks import as_shown
 from .recipe import recorded
 from .selection import Where, described, select, where_columns
 from .sources import Source, open_table
 from .table import MAX_ROWS, Table
 from .values.cells import Column, missing_codes
-from .values.declared import LimitsByColumn, declare, read_limits, with_baselines
+from .values.declared import (
+    LevelsByColumn,
+    LimitsByColumn,
+    declare,
+    like_its_endpoint,
+    read_limits,
+    with_baselines,
+)
 
 
 @recorded
@@ -44,6 +51,9 @@ def read_adam(
     dose_unit: str | None = None,
     below_limit: str | None = None,
     resolution: Mapping[str, float] | None = None,
+    levels: LevelsByColumn | None = None,
+    covariates: Sequence[str] | None = None,
+    amounts: Sequence[Any] | Mapping[Any, Any] | None = None,
 ) -> Trial:
     """Read one to six parameters at one visit from a long ADaM BDS table.
 
@@ -67,14 +77,19 @@ def read_adam(
         Only records in which each of these columns holds the given value, or one of a list of
         values, are analysed. Their baseline records are found regardless.
     baseline : bool or sequence of bool
-        Whether each endpoint is AVAL over BASE, or AVAL itself. A binary or count endpoint
-        never uses BASE, and a real one is AVAL minus BASE.
+        Whether each endpoint is AVAL over BASE, or AVAL itself. A binary, ordinal or count
+        endpoint never uses BASE, and a real one is AVAL minus BASE.
     limits : mapping, optional
         Limits of quantification by PARAMCD.
     kinds, control, names, dose_order, missing, sheet, encoding, decimal, dose_unit : optional
         As for `read_trial`.
-    below_limit, resolution : optional
+    below_limit, resolution, amounts : optional
         As for `read_trial`.
+    levels : mapping, optional
+        As for `read_trial`. Words are read from AVALC, and numbers from AVAL.
+    covariates : sequence of str, optional
+        Columns that hold one value for each subject, such as AGE. "CRP BASE" is the baseline of
+        CRP if that is among the parameters, as is "BASE" if there is no other.
 
     Returns
     -------
@@ -92,7 +107,13 @@ def read_adam(
     if len(set(map(key, parameters))) < len(parameters):
         raise DataError("parameters must name different PARAMCD values.")
     visits = per_endpoint("visit", visit, len(parameters))
-    endpoints, bases = declare(parameters, names, kinds), []
+    declared = declare(parameters, names, kinds, levels, covariates)
+    endpoints, adjusting, bases = declared[: len(parameters)], declared[len(parameters) :], []
+    # The parameter of each covariate that is a baseline, whose own record may censor it.
+    base_of = {key(f"{code} BASE"): code for code in parameters}
+    base_of |= {"base": parameters[0]} if len(parameters) == 1 else {}
+    sources = {own.column: base_of.get(key(own.column)) for own in adjusting}
+    adjusting = [like_its_endpoint(own, sources[own.column], endpoints) for own in adjusting]
     for endpoint, wish in zip(
         endpoints, per_endpoint("baseline", baseline, len(endpoints)), strict=True
     ):
@@ -101,30 +122,40 @@ def read_adam(
     endpoints, flags = with_baselines(endpoints, bases), as_list(flag or [], "flag")
 
     wanted = [dose, "USUBJID", "PARAMCD", "AVISIT", *flags, *where_columns(where)]
-    if not all(endpoint.kind.is_event for endpoint in endpoints):
+    wanted += [column for column, code in sources.items() if code is None]
+    if stray := [name for name in wanted if clean(name).upper().endswith(" BASE")]:
+        raise DataError(
+            f"covariates= names {quoted(stray[0])}, but only the baseline of one of the parameters "
+            "can be read so. Add it to them, or put its value in a column of its own."
+        )
+    if not all(endpoint.kind.link == "probit" for endpoint in endpoints):
         wanted.append("AVAL")
-    if any(bases):
+    if any(bases) or any(sources.values()):
         wanted.append("BASE")
     long = open_table(path_or_frame, wanted, sheet=sheet, encoding=encoding, most=MAX_ROWS)
     chosen = set(select(long, where))
     selected = chosen & _flagged(long, flags)
     long.source = described(long.source, where)
 
-    evidence, bounds = Evidence(long, "AVAL", decimal), read_limits(limits, endpoints)
+    evidence = Evidence(long, "AVAL", decimal)
+    bounds = read_limits(limits, [*endpoints, *adjusting])
     absent = missing_codes(as_list(missing, "missing"))
-    follow_ups, baselines, notes, relevant = {}, {}, [], set()
+    follow_ups, notes, relevant = {}, [], set()
+    baselines: dict[str, dict[str, Pick]] = {}
     for endpoint, at in zip(endpoints, visits, strict=True):
         code = endpoint.column
         parameter = Parameter(
             evidence, endpoint, Column(code, endpoint.kind, bounds[code], missing=absent)
         )
         follow_ups[code] = parameter.follow_ups(at, selected)
-        if endpoint.baseline is not None:
-            baselines[endpoint.baseline] = parameter.baselines(follow_ups[code])
+        needed = [endpoint.baseline, *(column for column, own in sources.items() if own == code)]
+        if any(needed):
+            baselines |= dict.fromkeys(filter(None, needed), parameter.baselines(follow_ups[code]))
         notes += parameter.notes + parameter.results.notes()
         relevant.update(parameter.rows)
 
     subjects = by_subject(long, "USUBJID", relevant & chosen)
+    baselines |= {c: subject_level(long, c, subjects) for c, own in sources.items() if own is None}
     wide = widen(long, "USUBJID", dose, subjects, follow_ups, baselines)
     analysed = [pick.row for picks in follow_ups.values() for pick in picks.values()]
     wide.notes += notes + outside_populations(long, analysed)
@@ -134,9 +165,9 @@ def read_adam(
         if order := _twin_order(long, dose, subjects, present):
             wide.orders[wide.position(dose)] = order
     options = Options(
-        control, limits, dose_order, missing, decimal, dose_unit, below_limit, resolution
+        control, limits, dose_order, missing, decimal, dose_unit, below_limit, resolution, amounts
     )
-    return build_trial(wide, dose, "USUBJID", endpoints, options)
+    return build_trial(wide, dose, "USUBJID", [*endpoints, *adjusting], options)
 
 
 def _flagged(long: Table, flags: Sequence[str]) -> set[int]:

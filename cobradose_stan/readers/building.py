@@ -1,5 +1,6 @@
 """From raw cells to a `Trial`, with every row accounted for. Both readers end here."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -13,7 +14,7 @@ from ..errors import DataError, DataWarning, listed, quoted, warn
 from ..trial.kinds import Kind
 from ..trial.status import ABOVE, BELOW, MISSING, OBSERVED
 from ..trial.text import key
-from ..trial.trial import FATES, Trial, assumptions, incomplete_rows
+from ..trial.trial import FATES, Trial, assumptions, incomplete_rows, with_last_as_covariates
 from .dose_column import NO_DOSE, read_doses
 from .marks import as_shown
 from .rows import read_patients, unlabelled_summary
@@ -43,6 +44,7 @@ class Options:
     dose_unit: str | None
     below_limit: str | None
     resolution: Mapping[str, float] | None
+    amounts: Any
 
     def __post_init__(self) -> None:
         if self.below_limit not in (None, "limit", "bound"):
@@ -52,7 +54,11 @@ class Options:
 def build_trial(
     whole: Table, dose: str, patient: str | None, endpoints: Sequence[Endpoint], options: Options
 ) -> Trial:
-    """Make a `Trial` of a table with one row per patient, accounting for every row."""
+    """Make a `Trial` of a table with one row per patient, accounting for every row.
+
+    Any covariates are the last of `endpoints`.
+    """
+    is_outcome = np.array([not endpoint.is_covariate for endpoint in endpoints])
     measured = {column: endpoint.kind for endpoint in endpoints for column in endpoint.columns}
     names = tuple(endpoint.name for endpoint in endpoints)
     everyone = read_patients(whole, patient)
@@ -63,7 +69,7 @@ def build_trial(
     notations = detect_notations(cells, options.decimal, table.delimiter)
     mark = notations[endpoints[0].column].mark
     doses, positions, dose_notes, spellings = read_doses(
-        table, dose, options.control, options.dose_order, mark
+        table, dose, options.control, options.dose_order, options.amounts, mark
     )
     notes = [*table.notes, *dose_notes]
     if table.guessed_encoding and not all(str(label).isascii() for label in doses.labels):
@@ -80,12 +86,14 @@ def build_trial(
     notes += dict.fromkeys(note for result in results for note in result.notes)
     values = np.array([[cell.value for cell in result.cells] for result in results]).T
     status = np.array([[cell.status for cell in result.cells] for result in results], np.int8).T
-    summable = [e.baseline is None and not e.kind.discrete for e in endpoints]
+    summable = [e.baseline is None and not (e.kind.discrete or e.is_covariate) for e in endpoints]
     notes += unlabelled_summary(table, positions, values[:, summable])
 
-    used = (status != MISSING).any(axis=1)
+    used = (status[:, is_outcome] != MISSING).any(axis=1)
     dose_index = np.array(positions)[used]
-    _check_usable(table.source, names, doses.labels, results)
+    # The covariates of patients who have no outcome are not analysed.
+    analysed = [own._replace(cells=list(itertools.compress(own.cells, used))) for own in results]
+    _check_usable(table.source, names, doses.labels, analysed)
     if empty := [label for j, label in enumerate(doses.labels) if j not in dose_index]:
         notes.append(
             f"No patient has a value yet on dose {listed(empty)}. It stays in the trial, with "
@@ -96,7 +104,8 @@ def build_trial(
     for k, i in enumerate(treated):
         reasons = zip(names, (result.reasons[k] for result in results), strict=True)
         reason = "; ".join(f"{name} is {why}" for name, why in reasons if why)
-        outcomes[i] = doses.labels[positions[k]], _fate(status[k].tolist()), reason
+        fate = _fate(status[k].tolist()) if used[k] else "left out"
+        outcomes[i] = doses.labels[positions[k]], fate, reason
     rows = [n if isinstance(n, int) else str(n) for n in whole.numbers]
     trial = Trial(
         endpoints=names,
@@ -111,13 +120,15 @@ def build_trial(
             _stepped(table, endpoint, result, steps.get(endpoint.name))
             for endpoint, result in zip(endpoints, results, strict=True)
         ),
-        is_ratio=all(map(_is_ratio, endpoints)),
+        is_ratio=all(_is_ratio(e) for e in endpoints if not e.is_covariate),
+        given_amounts=doses.given_amounts,
         order_known=doses.order_known,
         below_limit=options.below_limit,
         dose_unit="" if options.dose_unit is None else options.dose_unit,
         spellings=spellings,
         ledger=tuple((rows[i], everyone[i], *outcome) for i, outcome in enumerate(outcomes)),
     )
+    trial = with_last_as_covariates(trial, int((~is_outcome).sum()))
     trial = replace(trial, notes=(*notes, *assumptions(trial, declared=steps)))
     if details := [*incomplete_rows(trial), *trial.notes]:
         fates = Counter(fate for _, fate, _ in outcomes)
@@ -130,7 +141,9 @@ def build_trial(
 
 def _treated(table: Table, dose: str, endpoints: Sequence[Endpoint]) -> list[int]:
     """Return the rows that are not screen failures, which have no dose and no follow-up."""
-    follow_ups = [table.column(endpoint.column) for endpoint in endpoints]
+    follow_ups = [
+        table.column(endpoint.column) for endpoint in endpoints if not endpoint.is_covariate
+    ]
     rows = []
     for i, cell in enumerate(table.column(dose)):
         word = key(as_shown(cell))
@@ -154,8 +167,6 @@ def _stepped(table: Table, endpoint: Endpoint, result: Values, step: float | Non
 
 
 def _fate(statuses: list[int]) -> str:
-    if set(statuses) == {MISSING}:
-        return "left out"
     if BELOW in statuses or ABOVE in statuses:
         return "censored"
     return "partly observed" if MISSING in statuses else "complete"
@@ -183,7 +194,7 @@ def _check_usable(
         if len(doses) > 1 and not apart and np.ptp(seen) <= 1e-12 * np.abs(seen).max():
             raise DataError(
                 f"{source}: {quoted(name)} is constant ({seen[0]:g} wherever it was measured), so "
-                "its spread cannot be estimated. Check the column, or choose another endpoint. "
+                "its spread cannot be estimated. Check the column, or choose another. "
                 f"{result.lookalike}".rstrip()
             )
     if len(doses) < 2:

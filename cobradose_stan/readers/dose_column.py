@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from ..arguments import as_list
 from ..errors import DataError, listed, quoted
-from ..trial.doses import MAX_DOSES, Doses, find_dose, means_no_control
+from ..trial.doses import MAX_DOSES, Doses, find_dose, is_by_label, means_no_control, stated_amounts
 from ..trial.labels import (
     DUMMY,
     GROUPED,
@@ -228,15 +228,54 @@ def _arrange(
     return Doses(tuple(final), final.index(control), assumed, known), notes
 
 
-def as_arranged(labels: list[Any], control: Any, order: Any) -> Doses:
-    """Return the order and the control that a reader would give labels."""
-    return _arrange(labels, control, order, None, ".")[0]
+def _with_amounts(
+    labels: list[Any], control: Any, order: Any, implied: Any, given: Any, mark: str
+) -> tuple[Doses, list[str]]:
+    """Arrange the doses. Amounts that are `given` settle their order, and a 0 the control."""
+    if given is None:
+        return _arrange(labels, control, order, implied, mark)
+    # Bare numbers may be codes, which say nothing of the order.
+    active = [label for label in natural_order(labels, mark) if not is_no_drug(label)]
+    is_worded = order is None and any(as_number(label) is None for label in active)
+    is_settled = is_worded and order_is_evident(active, mark)
+    if not is_by_label(given):
+        doses = _arrange(labels, control, order, implied, mark)[0]
+        active, is_settled = list(doses.labels), order is None
+        if not doses.order_known:
+            raise DataError(
+                f"{UNSETTLED}, so a list of amounts could go to the wrong ones. Map each label to "
+                "its amount in amounts=, or give dose_order=."
+            )
+        stated_amounts(given, doses.labels)
+        given = dict(zip(doses.labels, given, strict=True))
+    amount = dict(zip(labels, stated_amounts(given, labels), strict=True))
+    if is_settled and any(amount[a] > amount[b] for a, b in itertools.pairwise(active)):
+        raise DataError(
+            f"amounts= gives {listed(map(quoted, active))} the amounts "
+            f"{listed(amount[label] for label in active)}, against their order. Give all in one "
+            "unit. If they are right, confirm the order with dose_order=."
+        )
+    undosed = [label for label in labels if amount[label] == 0]
+    if control is None and len(undosed) == 1:
+        control = undosed[0]
+    if order is None and len(set(amount.values())) == len(labels):
+        order = sorted(labels, key=amount.__getitem__)
+    doses, doubts = _arrange(labels, control, order, implied, mark)
+    return doses.with_amounts(stated_amounts(given, doses.labels), control is not None), doubts
+
+
+def as_arranged(labels: list[Any], control: Any, order: Any, amounts: Any = None) -> Doses:
+    """Return the order, the control and the amounts that a reader would give labels."""
+    return _with_amounts(labels, control, order, None, amounts, ".")[0]
 
 
 def read_doses(
-    table: Table, column: str, control: Any, order: Sequence[Any] | None, mark: str
+    table: Table, column: str, control: Any, order: Sequence[Any] | None, given: Any, mark: str
 ) -> DoseColumn:
-    """Read the dose column. Spellings that differ in case or spaces are one dose."""
+    """Read the dose column. Spellings that differ in case or spaces are one dose.
+
+    `given` is the user's amounts, or None.
+    """
     cells = [as_shown(cell) for cell in table.column(column)]
     mark = decimal_mark(cells, mark)
     cells = [_as_written(cell, mark) for cell in cells]
@@ -276,6 +315,6 @@ def read_doses(
     order = None if order is None else as_list(order, "dose_order")
     labels = list(label_of.values())
     labels += _planned(labels, order or (), mark)
-    doses, doubts = _arrange(labels, control, order, implied, mark)
+    doses, doubts = _with_amounts(labels, control, order, implied, given, mark)
     position = {label: j for j, label in enumerate(doses.labels)}
     return DoseColumn(doses, [position[label_of[i]] for i in identities], notes + doubts, written)

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..arguments import in_order
 from ..errors import DataError, quoted
+from ..trial.text import key
 from ..trial.trial import MAX_ENDPOINTS, Trial
 from .building import Options, build_trial
 from .long.lab import Layout, widen_export
@@ -20,7 +21,7 @@ from .rows import (
 from .selection import Where, described, select, where_columns
 from .sources import Source, open_table
 from .table import MAX_PATIENTS, MAX_ROWS, Table, too_many_rows
-from .values.declared import LimitsByColumn, declare, with_baselines
+from .values.declared import LevelsByColumn, LimitsByColumn, declare, with_baselines
 
 
 @recorded
@@ -49,6 +50,9 @@ def read_trial(
     dose_unit: str | None = None,
     below_limit: str | None = None,
     resolution: Mapping[str, float] | None = None,
+    levels: LevelsByColumn | None = None,
+    covariates: Sequence[str] | None = None,
+    amounts: Sequence[Any] | Mapping[Any, Any] | None = None,
 ) -> Trial:
     """Read a table with one row per patient, or a long table with several.
 
@@ -62,11 +66,11 @@ def read_trial(
         The columns of one to six endpoints, or their names in `analyte_column`.
     baselines : sequence of str or None, optional
         Their baseline columns. An endpoint with a baseline is follow-up over baseline, or minus
-        baseline if it is real. A binary or count endpoint has none.
+        baseline if it is real. A binary, ordinal or count endpoint has none.
     kinds : mapping, optional
         The kind of each endpoint that is not "positive", by column or by name: "real", "binary",
-        "count", "titre", "titre:4" for four-fold dilutions, or "titre-rise" for a column that
-        already holds fold rises.
+        "ordinal", "count", "titre", "titre:4" for four-fold dilutions, or "titre-rise" for a column
+        that already holds fold rises.
     control : optional
         The control's label, or False if there is none. By default, the arm that is a placebo or
         0. Failing that, contrasts are against the lowest dose, which is still a dose.
@@ -94,7 +98,7 @@ def read_trial(
         A long table's column of visits.
     visit, baseline_visit : optional
         The follow-up visit and the baseline visit in that column, or a list with one for each
-        endpoint. A binary or count endpoint uses no baseline.
+        endpoint. A binary, ordinal or count endpoint uses no baseline.
     analyte_column, value_column : str, optional
         The columns that name what a row measures and hold its result, if the endpoints have no
         columns of their own.
@@ -109,6 +113,14 @@ def read_trial(
         The step in which a real or positive endpoint is reported, such as ``{"pain": 1}``, so that
         thresholds cut between steps. A real endpoint whose values are all whole numbers gets 1,
         unless you give 0.
+    levels : mapping, optional
+        An ordinal endpoint's levels, lowest first, as numbers or words. List those that nobody
+        reached too. By default they are the numbers that the column holds.
+    covariates : sequence of str, optional
+        Up to four columns that were measured before treatment, to adjust for. `kinds`, `levels`
+        and `limits` apply to them as to endpoints. A long table repeats them on a patient's rows.
+    amounts : mapping or sequence, optional
+        Each dose's amount, where its label does not give it: by label, or in dose order.
 
     Returns
     -------
@@ -136,13 +148,14 @@ def read_trial(
     baselines = (
         (None,) * size if baselines is None else in_order("baselines", baselines, size, size)
     )
-    declared = with_baselines(declare(endpoints, names, kinds), baselines)
+    declared = with_baselines(declare(endpoints, names, kinds, levels, covariates), baselines)
     options = Options(
-        control, limits, dose_order, missing, decimal, dose_unit, below_limit, resolution
+        control, limits, dose_order, missing, decimal, dose_unit, below_limit, resolution, amounts
     )
     layout = Layout(visit_column, visit, baseline_visit, analyte_column, value_column)
-    # Two endpoints may share one baseline, so baselines are counted once.
-    measured = [*endpoints, *dict.fromkeys(name for name in baselines if name is not None)]
+    # Two endpoints may share one baseline, which may be a covariate too, so it is counted once.
+    before = [*baselines, *(own.column for own in declared if own.is_covariate)]
+    measured = [*endpoints, *{key(name): name for name in before if name is not None}.values()]
     if layout.is_long:
         layout.check(patient, any(baselines))
         measured = layout.columns(declared)
@@ -171,8 +184,8 @@ def _check_columns(table: Table, names: Sequence[str]) -> None:
     position, count = Counter(table.position(name) for name in names).most_common(1)[0]
     if count > 1:
         raise DataError(
-            f"Column {quoted(table.header[position])} is named twice among dose, endpoints and "
-            "baselines. Each needs a column of its own."
+            f"Column {quoted(table.header[position])} is named twice among dose, endpoints, "
+            "baselines and covariates. Each needs a column of its own."
         )
     if not table.rows:
         raise DataError(f"{table.source} has a header but no patients.")

@@ -9,6 +9,7 @@ import numpy as np
 from ..arguments import fraction, whole_number
 from ..decisions.analyser import Assessment
 from ..decisions.evidence import Evidence, count_rule, tally_of
+from ..decisions.harms import require_same_way
 from ..decisions.reasons import Ruling
 from ..decisions.rules import Rule, all_events, event_name, rule_fields
 from ..decisions.sense import require_rule
@@ -159,6 +160,9 @@ def operating_characteristics(
         raise ValueError(
             'These scenarios would be analysed by different models. Pass model="general".'
         )
+    for cell, (_, scenario) in designs.items():
+        for plan in plans[cell].values():
+            require_same_way(rule, simulate_trial(scenario, seed=0), plan.model.harms)
     first = next(iter(designs))
     example = simulate_trial(designs[first][1], seed=0)
     settings = {

@@ -1,14 +1,14 @@
 """A trial's doses: their labels, order and amounts, and the control if there is one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
-from ..arguments import Array
+from ..arguments import Array, ordered_list
 from ..errors import DataError, listed, quoted
-from .labels import common_amounts, identity
+from .labels import common_amounts, identity, is_no_drug
 
 MAX_DOSES = 100
 
@@ -31,6 +31,37 @@ def means_no_control(control: Any, labels: Sequence[Any]) -> bool:
     return is_false and identity(False) not in map(identity, labels)
 
 
+def is_by_label(amounts: Any) -> bool:
+    """Return whether amounts come with their labels, as in a mapping or a Series."""
+    return hasattr(amounts, "items")
+
+
+def stated_amounts(given: Any, labels: Sequence[Any]) -> tuple[float, ...]:
+    """Return each dose's amount, from a list in the labels' order or a mapping of labels.
+
+    An amount is a number, or text such as "5 mg". A mapping may leave out an arm with no drug.
+    """
+    if is_by_label(given):
+        known = {find_dose(label, labels, "amounts"): amount for label, amount in given.items()}
+        known = {j: 0 for j, label in enumerate(labels) if is_no_drug(label)} | known
+        if lacking := [label for j, label in enumerate(labels) if j not in known]:
+            raise DataError(f"amounts= gives none for dose {listed(map(quoted, lacking))}. Add it.")
+        given = [known[j] for j in range(len(labels))]
+    given = ordered_list("amounts", given)
+    if len(given) != len(labels):
+        raise DataError(
+            f"amounts= must give one for each of the doses {listed(map(quoted, labels))}, in that "
+            "order, or map each label to its amount."
+        )
+    found = common_amounts(given)
+    if found is None or not all(0 <= amount < np.inf for amount in found):
+        raise DataError(
+            f"amounts= must be numbers from 0, or text in units that can be compared, such as "
+            f'"500 µg" and "2 mg", and not {listed(map(quoted, given))}.'
+        )
+    return found
+
+
 @dataclass(frozen=True)
 class Doses:
     """The arms in dose order, and the position of the control.
@@ -43,6 +74,7 @@ class Doses:
     control: int | None
     assumed: bool = False
     order_known: bool = True
+    given_amounts: tuple[float, ...] | None = None
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -54,8 +86,31 @@ class Doses:
 
     @property
     def amounts(self) -> tuple[float, ...] | None:
-        """The amounts in one unit, or None if the labels do not give them."""
-        return common_amounts(self.labels)
+        """The amounts in one unit, or None if neither the user nor the labels give them."""
+        return self.given_amounts or common_amounts(self.labels)
+
+    def with_amounts(self, amounts: tuple[float, ...] | None, is_named: bool) -> Self:
+        """Return the doses with amounts as given. An arm coded 0 that had drug is no placebo."""
+        had_drug = amounts is not None and self.control is not None and amounts[self.control] > 0
+        assumed = self.assumed or (had_drug and not is_named)
+        return replace(self, given_amounts=amounts, assumed=assumed)
+
+    def rising_amounts(self) -> Array:
+        """Return the amounts, or say why no curve can be drawn through them."""
+        if self.amounts is None:
+            raise DataError(
+                f'dose_scale="amount" needs each dose\'s amount in one unit, and the labels '
+                f"{listed(map(quoted, self.labels))} do not give amounts that can be compared. "
+                "Give them with amounts=, or leave out an arm that had another drug."
+            )
+        amounts = np.array(self.amounts)
+        if amounts[0] < 0 or (np.diff(amounts) <= 0).any():
+            raise DataError(
+                f'dose_scale="amount" needs amounts that rise with the order of the doses, and '
+                f"those of {listed(map(quoted, self.labels))} are {listed(self.amounts)}. Correct "
+                "them with amounts=, or the order with dose_order=."
+            )
+        return amounts
 
     def reference(self, given: Any = None) -> int:
         """Return the position of the dose that a contrast is against: by default, the control."""

@@ -5,21 +5,25 @@ binary endpoint's has no units, and the event occurs where it is above 0.
 """
 
 import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ..arguments import Array
-from ..errors import DataError, listed, quoted
+from ..errors import DataError, listed, quoted, written_plainly
+from .labels import as_number, identity
 from .status import ABOVE, BELOW, MISSING, OBSERVED
-from .text import key
+from .text import clean, key
 
 # Labs round their dilutions, as in 13 for 12.5. This share of a step is taken for rounding.
 ROUNDING = 0.1
 EXACT = 1e-9
 # The kind of a column that already holds the fold rises of titres.
 RISE = "titre-rise"
+MAX_LEVELS = 30
 
 
 @dataclass(frozen=True)
@@ -34,11 +38,15 @@ class Kind:
     link: ClassVar[str] = "log"
     discrete: ClassVar[bool] = False
     # The values that it can take, if they are few. It then has no limits.
-    levels: ClassVar[tuple[float, ...]] = ()
+    levels: tuple[float, ...] = field(default=(), init=False, repr=False)
+    # What the levels are called, if they are not numbers. Each then stands for its rank from 0.
+    words: tuple[str, ...] = field(default=(), init=False, repr=False)
     # Whether the data can show the latent variable's spread. If not, it is 1.
     has_spread: ClassVar[bool] = True
     # Whether its name alone is an event, which an arm has at some rate.
     is_event: ClassVar[bool] = False
+    # Whether its latent variable is cut into its levels at points that have to be estimated.
+    is_graded: ClassVar[bool] = False
     # Whether it is a whole number from 0, whose arms are compared by their means.
     is_counted: ClassVar[bool] = False
     takes_baseline: ClassVar[bool] = True
@@ -67,6 +75,10 @@ class Kind:
     def typical(self, median: Array) -> Array:
         """Return the typical report, given the latent variable's median."""
         return self.reported(median)
+
+    def shown(self, value: float) -> str:
+        """Return a report as it is printed."""
+        return self.words[int(value)] if self.words else written_plainly(float(value))
 
     @property
     def measure(self) -> str:
@@ -130,7 +142,8 @@ class Binary(Kind):
     """An event, 1, or none, 0."""
 
     name, link, discrete = "binary", "probit", True
-    levels, is_event, has_spread, takes_baseline = (0, 1), True, False, False
+    is_event, has_spread, takes_baseline = True, False, False
+    levels: tuple[float, ...] = field(default=(0, 1), init=False, repr=False)
 
     def cut(self, threshold: float, inclusive: bool) -> float:
         """Return 0 if the threshold separates 1 from 0, or else an infinity."""
@@ -140,6 +153,63 @@ class Binary(Kind):
     def reported(self, latent: Array) -> Array:
         """Return 1 where the latent value is above 0."""
         return (latent > 0).astype(float)
+
+
+@dataclass(frozen=True)
+class Ordinal(Kind):
+    """One of a few ordered levels, such as a grade.
+
+    Its latent variable passes from each level to the next at 0, 1, 2 and so on. The model
+    estimates where those points lie on the probit scale.
+    """
+
+    name, link, discrete = "ordinal", "probit", True
+    is_graded, has_spread, takes_baseline = True, False, False
+    stored = ("levels", "words")
+    levels: tuple[float, ...] = ()
+    words: tuple[str, ...] = ()
+
+    def cut(self, threshold: float, inclusive: bool) -> float:
+        """Return where the least level that passes the threshold starts, which may be infinite."""
+        least = (bisect_left if inclusive else bisect_right)(self.levels, threshold)
+        return -math.inf if least == 0 else math.inf if least == len(self.levels) else least - 1.0
+
+    def reported(self, latent: Array) -> Array:
+        """Return the level that holds each latent value."""
+        return np.array(self.levels)[np.searchsorted(np.arange(len(self.levels) - 1), latent)]
+
+
+def ordinal_of(name: str, given: Any) -> Ordinal:
+    """Return the kind that has these levels, lowest first: rising numbers, or words."""
+    if isinstance(given, str | set | frozenset | Mapping) or not np.iterable(given):
+        raise DataError(
+            f"The levels of {quoted(name)} must be a list, lowest first, such as [0, 1, 2] or "
+            f'["PD", "SD", "PR", "CR"], not {given!r}.'
+        )
+    given = list(given)
+    if not 2 <= len(given) <= MAX_LEVELS:
+        raise DataError(
+            f"{quoted(name)} needs 2 to {MAX_LEVELS} levels, and has {len(given)}. List all that "
+            "it can take with levels=, or choose another kind with kinds=."
+        )
+    if len(set(map(identity, given)) - {""}) < len(given):
+        raise DataError(f"The levels of {quoted(name)} must differ, and none may be blank.")
+    numbers = [x for x in map(as_number, given) if x is not None]
+    if len(numbers) < len(given):
+        words = tuple(clean(written_plainly(word)) for word in given)
+        return Ordinal(levels=tuple(map(float, range(len(given)))), words=words)
+    if numbers != sorted(numbers) or not np.isfinite(numbers).all():
+        raise DataError(
+            f"The levels of {quoted(name)} are numbers, so list them from the smallest up, and "
+            f"not as {listed(given)}. If a low number is the bad one, write its events with <=."
+        )
+    return Ordinal(levels=tuple(numbers))
+
+
+def find_level(kind: Kind, label: Any) -> float | None:
+    """Return the value of the level that a label names, if it names one."""
+    names = [identity(word) for word in kind.words] or list(kind.levels)
+    return kind.levels[names.index(identity(label))] if identity(label) in names else None
 
 
 @dataclass(frozen=True)
@@ -239,7 +309,9 @@ class Titre(Kind):
         return word if self.step == 2 else f"{word}:{self.step:g}"
 
 
-KINDS: dict[str, type[Kind]] = {kind.name: kind for kind in (Positive, Real, Binary, Count, Titre)}
+KINDS: dict[str, type[Kind]] = {
+    kind.name: kind for kind in (Positive, Real, Binary, Ordinal, Count, Titre)
+}
 
 
 def parse_kind(text: Any) -> Kind:

@@ -137,6 +137,13 @@ def common_amounts(labels: Sequence[Any]) -> tuple[float, ...] | None:
     )
 
 
+def unit_of(labels: Sequence[Any]) -> str:
+    """Return the unit of `common_amounts`: what follows the number in the lowest dose's label."""
+    first = next((label for label in labels if not is_no_drug(label)), "")
+    match = re.fullmatch(r"\D*\d[\d.,]*[ -]?([^\d\s][^\d]*)", clean(first))
+    return match[1] if match else ""
+
+
 def level(label: Any) -> float | None:
     """Return how high a word such as "low" puts the dose, if the label has one."""
     levels = [LEVELS[word] for word in LEVEL.findall(folded(label))]

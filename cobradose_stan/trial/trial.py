@@ -15,14 +15,15 @@ from ..arguments import Array, ordered_list, require, switch
 from ..errors import joined, listed, written_plainly
 from .doses import Doses, find_dose, means_no_control
 from .kinds import Kind, Positive, Real
-from .labels import as_number
+from .labels import as_number, unit_of
 from .status import ABOVE, BELOW, BOTH_CENSORED, MISSING, OBSERVED, is_censored
 
-MAX_ENDPOINTS = 6
+MAX_ENDPOINTS, MAX_COVARIATES = 6, 4
 # What can become of an input row.
 FATES = ("complete", "partly observed", "censored", "left out")
 NO_OUTCOME = "no outcome yet"
 STATUS_WORDS = {OBSERVED: "observed", BELOW: "below", ABOVE: "above", MISSING: "missing"}
+BY_PATIENT = ("dose_index", "values", "status", "covariate_values", "covariate_status")
 UNSETTLED = "The labels do not settle the order of the doses"
 
 
@@ -58,6 +59,10 @@ class Trial:
         How the input was interpreted, where that was not plain.
     dose_unit : str
         What is printed after a dose that is a bare number.
+    covariates : tuple of str
+        The names of the baseline variables that the general model adjusts for.
+    covariate_values, covariate_status : ndarray
+        As `values` and `status`, with a column for each of those.
     """
 
     endpoints: tuple[str, ...]
@@ -84,6 +89,12 @@ class Trial:
     control_assumed: bool = False
     # The readers' argument. None means that the user has not chosen.
     below_limit: str | None = None
+    # The doses' amounts, where the user gave them.
+    given_amounts: tuple[float, ...] | None = None
+    covariates: tuple[str, ...] = ()
+    covariate_kinds: tuple[Kind, ...] = ()
+    covariate_values: Array = field(default_factory=lambda: np.empty((0, 0)))
+    covariate_status: Array = field(default_factory=lambda: np.empty((0, 0), np.int8))
 
     def __post_init__(self) -> None:
         for name in ("simulated", "is_ratio", "order_known", "control_assumed"):
@@ -95,9 +106,18 @@ class Trial:
             object.__setattr__(self, "control", None)
         kinds = self.endpoint_kinds or (Positive(),) * len(self.endpoints)
         measured = np.where(self.status == OBSERVED, self.values, np.nan).T
-        kinds = tuple(_with_step(*both) for both in zip(kinds, measured, strict=True))
+        both = zip(kinds, measured, strict=True)
+        kinds = tuple(_with_step(kind, y) if isinstance(kind, Real) else kind for kind, y in both)
         object.__setattr__(self, "endpoint_kinds", kinds)
-        for array in (self.dose_index, self.values, self.status):
+        if self.covariates:
+            if self.covariate_values.shape != (len(self), len(self.covariates)):
+                raise ValueError("covariate_values needs a row per patient, and a column per name.")
+            # Subgroups are cut between whole numbers, such as years or lines of therapy.
+            measured = np.where(self.covariate_status == OBSERVED, self.covariate_values, np.nan).T
+            both = zip(self.covariate_kinds, measured, strict=True)
+            kinds = tuple(kind if kind.discrete else _with_step(kind, y) for kind, y in both)
+            object.__setattr__(self, "covariate_kinds", kinds)
+        for array in (getattr(self, name) for name in BY_PATIENT):
             array.flags.writeable = False
 
     def __len__(self) -> int:
@@ -116,19 +136,45 @@ class Trial:
 
     @property
     def amounts(self) -> tuple[float, ...] | None:
-        """Each dose's amount in the lowest one's unit, or None if the labels do not give them."""
+        """Each dose's amount in the lowest one's unit, or None if they are not known."""
         return self.dosing.amounts
 
     @cached_property
     def dosing(self) -> Doses:
         """The doses and their roles, as rules and contrasts use them."""
         control = None if self.control is None else find_dose(self.control, self.doses, "control")
-        return Doses(tuple(self.doses), control, self.control_assumed, self.order_known)
+        facts = self.control_assumed, self.order_known, self.given_amounts
+        return Doses(tuple(self.doses), control, *facts)
+
+    @cached_property
+    def joint(self) -> "Trial":
+        """The trial with its covariates as further endpoints, which is how they are modelled."""
+        if not self.covariates:
+            return self
+        return replace(
+            self,
+            endpoints=(*self.endpoints, *self.covariates),
+            endpoint_kinds=(*self.endpoint_kinds, *self.covariate_kinds),
+            values=np.hstack([self.values, self.covariate_values]),
+            status=np.hstack([self.status, self.covariate_status]),
+            covariates=(),
+            covariate_kinds=(),
+        )
 
     def label(self, dose: Any) -> str:
         """Return a dose as it is printed: as it was written, with any `dose_unit`."""
         text = dict(self.spellings).get(dose, written_plainly(dose))
-        return text if as_number(dose) is None else f"{text} {self.dose_unit}".rstrip()
+        is_a_code = self.given_amounts and self.given_amounts != tuple(map(as_number, self.doses))
+        return text if is_a_code or as_number(dose) is None else f"{text} {self.dose_unit}".rstrip()
+
+    def amount_label(self, amount: float) -> str:
+        """Return an amount as it is printed, with its unit if that is known."""
+        unit = self.dose_unit if self.given_amounts else unit_of(self.doses) or self.dose_unit
+        return f"{written_plainly(float(f'{amount:.3g}'))} {unit}".rstrip()
+
+    def amounts_tried(self) -> Array:
+        """Return the amounts of the doses that have patients, lowest first."""
+        return self.dosing.rising_amounts()[np.unique(self.dose_index)]
 
     @property
     def kinds(self) -> dict[str, str]:
@@ -160,16 +206,24 @@ class Trial:
         ]
         if set(self.kinds.values()) != {Positive.name}:
             parts.append(self.kinds)
+        if graded := [(kind.levels, kind.words) for kind in self.endpoint_kinds if kind.is_graded]:
+            parts.append(graded)
+        if self.covariates:
+            parts.append(self.joint.checksum)
+        if self.given_amounts:
+            parts.append(self.given_amounts)
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the analysed patients: ``dose`` and a column per endpoint.
+        """Return the analysed patients: ``dose`` and a column per endpoint and covariate.
 
         If any value is censored, the endpoint's column holds its limit, and a column
         ``ENDPOINT_status`` says "observed", "below", "above" or "missing".
         """
-        frame = pd.DataFrame({"dose": [self.doses[j] for j in self.dose_index]})
-        frame[list(self.endpoints)] = self.values
+        if self.covariates:
+            return self.joint.to_frame()
+        doses = [self.doses[j] for j in self.dose_index]
+        frame = pd.DataFrame({"dose": doses, **as_columns(self, self.values)})
         if is_censored(self.status).any():
             for name, status in zip(self.endpoints, self.status.T, strict=True):
                 frame[f"{name}_status"] = [STATUS_WORDS[code] for code in status]
@@ -199,6 +253,7 @@ class Trial:
         lines = [
             f"{label} ({self.source}): {patients_in_words(self)}; {control}.",
             f"Endpoints: {endpoints_in_words(self)}{scale}.",
+            *declarations(self),
             counts_by_dose(self).to_string(index=False),
             *incomplete_rows(self),
             *notes_of(self),
@@ -212,10 +267,43 @@ class Trial:
     __repr__ = __str__
 
 
+def with_last_as_covariates(joint: Trial, count: int) -> Trial:
+    """Return the trial whose `joint` this is."""
+    if not count:
+        return joint
+    return replace(
+        joint,
+        endpoints=joint.endpoints[:-count],
+        endpoint_kinds=joint.endpoint_kinds[:-count],
+        values=joint.values[:, :-count],
+        status=joint.status[:, :-count],
+        covariates=joint.endpoints[-count:],
+        covariate_kinds=joint.endpoint_kinds[-count:],
+        covariate_values=joint.values[:, -count:],
+        covariate_status=joint.status[:, -count:],
+    )
+
+
+def only_patients(trial: Trial, kept: Array) -> Trial:
+    """Return the trial of some of the analysed patients, for counting among them."""
+    names = BY_PATIENT if trial.covariates else BY_PATIENT[:3]
+    return replace(trial, ledger=(), **{name: getattr(trial, name)[kept] for name in names})
+
+
+def as_columns(trial: Trial, values: Array) -> dict[str, Any]:
+    """Return each endpoint's column of (patients, endpoints) values, in words if it has any."""
+    columns: dict[str, Any] = dict(zip(trial.endpoints, values.T, strict=True))
+    for name, kind in zip(trial.endpoints, trial.endpoint_kinds, strict=True):
+        if kind.words:
+            ranks = np.nan_to_num(columns[name], nan=-1).astype(int)
+            columns[name] = pd.Categorical.from_codes(ranks, pd.Index(kind.words), ordered=True)
+    return columns
+
+
 def _with_step(kind: Kind, values: Array) -> Kind:
-    """Give a real endpoint a resolution of 1, if it has none and all its values are whole."""
+    """Give a kind a resolution of 1, if it has none and all its values are whole."""
     seen = values[~np.isnan(values)]
-    if isinstance(kind, Real) and kind.resolution is None and len(seen) and not (seen % 1).any():
+    if kind.resolution is None and len(seen) and not (seen % 1).any():
         return replace(kind, resolution=1.0)
     return kind
 
@@ -233,6 +321,20 @@ def assumptions(trial: Trial, declared: Collection[str] = ()) -> list[str]:
 def notes_of(trial: Trial) -> list[str]:
     """Return the reader's notes, and what is assumed of a trial however it was made."""
     return list(dict.fromkeys([*trial.notes, *assumptions(trial)]))
+
+
+def declarations(trial: Trial) -> list[str]:
+    """Return a sentence on any covariates, on each list of levels, and on amounts as given."""
+    joint, lines = trial.joint, []
+    if trial.covariates:
+        lines.append(f"Covariates: {_with_kinds(trial.covariates, trial.covariate_kinds)}.")
+    for name, kind in zip(joint.endpoints, joint.endpoint_kinds, strict=True):
+        if kind.is_graded:
+            lines.append(f"Levels of {name}: {' < '.join(map(kind.shown, kind.levels))}.")
+    if trial.given_amounts:
+        amounts = f"{listed(trial.given_amounts, len(trial.doses))} {trial.dose_unit}"
+        lines.append(f"Amounts: {amounts.rstrip()}.")
+    return lines
 
 
 def _has_no_outcome(trial: Trial, dose: Any, fate: str, reason: str) -> bool:
@@ -258,8 +360,12 @@ def patients_in_words(trial: Trial) -> str:
 
 def endpoints_in_words(trial: Trial) -> str:
     """List the endpoints, with the kind of each that is not positive."""
-    kinds = trial.kinds.items()
-    return joined(name if kind == Positive.name else f"{name} ({kind})" for name, kind in kinds)
+    return _with_kinds(trial.endpoints, trial.endpoint_kinds)
+
+
+def _with_kinds(names: tuple[str, ...], kinds: tuple[Kind, ...]) -> str:
+    pairs = zip(names, kinds, strict=True)
+    return joined(name if kind == Positive() else f"{name} ({kind})" for name, kind in pairs)
 
 
 def counts_by_dose(trial: Trial) -> pd.DataFrame:

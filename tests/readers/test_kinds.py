@@ -108,7 +108,7 @@ def test_only_ratios_are_called_ratios():
         ("positive", [0, 3, 1, 7], 'kinds={"y": "count"}'),
         ("positive", [0.5, -3, 1, 7], 'kinds={"y": "real"}'),
         ("positive", ["1/10", "1/20", "1/20", "1/80"], 'kinds={"y": "titre"}'),
-        ("ordinal", [1, 2, 3, 4], 'no kind "ordinal"'),
+        ("nominal", [1, 2, 3, 4], 'no kind "nominal"'),
         ("titre:1", [1, 2, 3, 4], "step"),
     ],
 )

@@ -1,23 +1,30 @@
 """Whether the general model and its priors suit the data."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...cautions import Caution
 from ...errors import DataError, PriorWarning, joined, quoted
+from ...trial.labels import is_no_drug
+from ...trial.order import rank
 from ...trial.trial import Trial
 from ..residuals import measured, residuals
-from .hierarchy import endpoint_priors
+from .hierarchy import EndpointPriors
 from .priors import GeneralPriors
+from .shapes import lowest_arm
 
 # How many of the prior's standard deviations make a conflict.
 FAR = 4
 TIED = 1e-10
+# What `rank` gives a label such as "high", which places it among the doses.
+LEVEL_WORDS = 2
 
 
-def prior_cautions(trial: Trial, priors: GeneralPriors) -> list[Caution]:
+def prior_cautions(trial: Trial, priors: Sequence[EndpointPriors]) -> list[Caution]:
     """Say where an endpoint's values lie far outside the range given for its typical value."""
     cautions = []
-    each = zip(trial.endpoints, endpoint_priors(priors, trial), trial.values.T, strict=True)
+    each = zip(trial.endpoints, priors, trial.values.T, strict=True)
     for name, own, y in each:
         y = y[y > own.kind.floor]
         if own.kind.levels or not len(y):
@@ -41,8 +48,49 @@ def prior_cautions(trial: Trial, priors: GeneralPriors) -> list[Caution]:
     return cautions
 
 
+def _may_be_another_treatment(trial: Trial) -> bool:
+    is_a_dose = trial.control is None or trial.control_assumed or trial.amounts
+    return not (is_a_dose or is_no_drug(trial.control))
+
+
+def _require_first(trial: Trial) -> None:
+    if trial.dosing.control != lowest_arm(trial):
+        raise DataError(
+            f"A harm worsens along the doses, and nothing says that the control, "
+            f"{quoted(trial.control)}, belongs where it stands among them. If it has the least "
+            "harm, list it first in dose_order=. If it is a dose, give amounts=. If it is another "
+            "treatment, leave out harms=."
+        )
+
+
+def harm_cautions(trial: Trial, priors: GeneralPriors) -> list[Caution]:
+    """Say if a harm is taken to be least on a control that may be another treatment."""
+    is_least = trial.dosing.control == lowest_arm(trial)
+    if not (priors.harms and is_least and _may_be_another_treatment(trial)):
+        return []
+    plain = (
+        f"The analysis takes {joined(priors.directions)} to be no worse on the control, "
+        f"{trial.label(trial.control)}, than on any dose."
+    )
+    return [Caution(f"{plain} If it is another treatment, leave out harms=.", plain=plain)]
+
+
+def require_declarable(trial: Trial, priors: GeneralPriors) -> None:
+    """Refuse harms and curves on doses that cannot have them."""
+    if priors.dose_scale == "amount":
+        trial.dosing.rising_amounts()
+    if priors.harms and _may_be_another_treatment(trial) and rank(trial.control)[0] != LEVEL_WORDS:
+        _require_first(trial)
+    if priors.harms and not (trial.order_known or priors.dose_scale == "amount"):
+        raise DataError(
+            "A harm worsens with dose, and the labels do not settle the order of the doses. "
+            "Give it with dose_order=, lowest first."
+        )
+
+
 def require_variation(trial: Trial, dependent: bool) -> None:
     """Refuse an endpoint that varies within no dose, or that others determine exactly."""
+    count, trial = len(trial.endpoints), trial.joint
     x, exact = measured(trial)
     for k, name in enumerate(trial.endpoints):
         known = exact[:, k]
@@ -50,9 +98,10 @@ def require_variation(trial: Trial, dependent: bool) -> None:
             continue
         residual, freedom = residuals(x[known, k], trial.dose_index[known])
         if freedom and np.abs(residual).max() <= TIED * np.abs(x[known, k]).max():
+            remedy = "Use each patient's own unrounded value." if k < count else "Leave it out."
             raise DataError(
                 f"{quoted(name)} is the same for every patient on each dose, so the spread between "
-                "patients cannot be estimated. Use each patient's own unrounded value."
+                f"patients cannot be estimated. {remedy}"
             )
 
     columns = np.flatnonzero(exact.mean(axis=0) > 0.5)

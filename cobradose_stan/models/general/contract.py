@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,66 +12,42 @@ from scipy import special
 from ...arguments import Array
 from ...engines.dispatch import family_codes
 from ...engines.outputs import Required, kept_apart
+from ...engines.program import StanModel
 from ...families.candidates import Families
 from ...inference.summaries import flat
-from ...trial.trial import Trial
 from ..interface import Axes, Contract
 from ..residuals import is_strongly_dependent
 from .draws import GeneralDraws
-from .guides import guides
-from .hierarchy import Shapes, dose_shapes, endpoint_priors
+from .grades import cut_names, gap_counts
+from .hierarchy import EndpointPriors
+from .honouring import check_centres, takes_declarations, uses
 from .margins import LoggedMargin, Margin
 from .parameters import pair_names
 from .priors import GeneralPriors
+from .shapes import Shapes
+from .values import is_placed, summed_endpoint, value_data
 from .vine import tau_of
 
 # Working variables of the stock program, which say nothing that the kept ones do not.
 DROPPED = {"L", "place", "log_stage_2", "size_departure", "common_size"}
 
 
-def value_data(trial: Trial, tied: bool) -> dict[str, Any]:
-    """Return the trial's values on the link scale, and the guides to them."""
-    lower, upper = (
-        np.column_stack([kind.to_link(end[:, k]) for k, kind in enumerate(trial.endpoint_kinds)])
-        for end in trial.bounds
-    )
-    size, doses = len(trial.endpoints), len(trial.doses)
-    guide = guides(lower, upper, trial.dose_index, doses, trial.endpoint_kinds, tied)
-    # An infinite end is never used, but it is evaluated.
-    filler = guide["guide_centre"][trial.dose_index]
-    endpoint, patient = np.nonzero((lower != upper).T)
-    return {
-        "N": len(trial),
-        "J": doses,
-        "K": size,
-        "dose": trial.dose_index + 1,
-        "x": np.where(np.isfinite(lower), lower, filler),
-        "measured": (lower == upper).astype(float),
-        "has_spread": [float(kind.has_spread) for kind in trial.endpoint_kinds],
-        "W": len(patient),
-        "interval_start": np.searchsorted(endpoint, range(size + 1)) + 1,
-        "interval_patient": patient + 1,
-        "interval_upper": np.where(np.isfinite(upper), upper, filler)[patient, endpoint],
-        "interval_closed": np.isfinite([lower, upper])[:, patient, endpoint].ravel().astype(float),
-        **guide,
-    }
-
-
 def candidate_data(
-    margins: Sequence[Sequence[Margin]], families: Families, prior: Array
+    margins: Sequence[Sequence[Margin]], families: Families, prior: Array, summed: int | None
 ) -> dict[str, Any]:
     """Return the columns, the choices among them, and the copulas."""
     marginal_codes, copula_codes = family_codes(families)
-    endpoint = np.repeat(range(len(margins)), [len(own) for own in margins])
-    columns = [np.flatnonzero(endpoint == k) for k in range(len(margins))]
+    kept = [k for k in range(len(margins)) if k != summed]
+    endpoint = np.repeat(kept, [len(margins[k]) for k in kept])
+    columns = [np.flatnonzero(endpoint == k) for k in kept]
     choice = np.eye(len(endpoint))[np.array(list(itertools.product(*columns)))].sum(axis=1)
     return {
         "Q": len(endpoint),
         "column_endpoint": endpoint + 1,
         "column_family": [
             marginal_codes[margin.name] if isinstance(margin, LoggedMargin) else 0
-            for own in margins
-            for margin in own
+            for k in kept
+            for margin in margins[k]
         ],
         "M": len(choice),
         "choice": choice,
@@ -80,9 +57,10 @@ def candidate_data(
     }
 
 
-def prior_data(priors: GeneralPriors, trial: Trial, shapes: Shapes) -> dict[str, Any]:
+def prior_data(
+    priors: GeneralPriors, each: Sequence[EndpointPriors], shapes: Shapes
+) -> dict[str, Any]:
     """Return the shapes of the dose effects, and stage 3."""
-    each = endpoint_priors(priors, trial)
     return {
         "S": len(shapes.weights),
         "contrasts": shapes.contrasts,
@@ -97,24 +75,50 @@ def prior_data(priors: GeneralPriors, trial: Trial, shapes: Shapes) -> dict[str,
     }
 
 
+def role_data(each: Sequence[EndpointPriors], shapes: Shapes) -> dict[str, Any]:
+    """Return which columns are covariates and which are harms."""
+    direction = np.array([own.direction for own in each], float)
+    harms = np.flatnonzero(direction)
+    return {
+        "B": sum(own.is_covariate for own in each),
+        "H": len(harms),
+        "harm": harms + 1,
+        "harm_direction": direction[harms],
+        "harm_steps": shapes.steps,
+        "harm_step_prior": shapes.step_weights,
+    }
+
+
 @dataclass(frozen=True)
 class GeneralContract(Contract):
-    """The general contract. `lowest` is the arm that stands below the others."""
+    """The general contract. Its trial has any covariates as its last endpoints."""
 
     priors: GeneralPriors
+    each: Sequence[EndpointPriors]
     families: Families
     margins: tuple[tuple[Margin, ...], ...]
     candidate_prior: Array
-    shape_weights: dict[str, float]
-    lowest: int
+    shapes: Shapes
+    program: StanModel | None
+
+    @cached_property
+    def summed(self) -> int | None:
+        """The endpoint that is integrated out, if the program can do that and it would help."""
+        helps = self.families.has_dependence and uses(self.program, "summed_from")
+        return summed_endpoint(self.trial) if helps else None
 
     def data(self) -> dict[str, Any]:
-        shapes = dose_shapes(self.shape_weights, len(self.trial.doses), self.lowest)
-        return (
-            value_data(self.trial, self.families.has_dependence)
-            | candidate_data(self.margins, self.families, self.candidate_prior)
-            | prior_data(self.priors, self.trial, shapes)
+        values, declared = value_data(self.trial, self.families.has_dependence, self.summed)
+        data = (
+            values
+            | candidate_data(self.margins, self.families, self.candidate_prior, self.summed)
+            | prior_data(self.priors, self.each, self.shapes)
         )
+        if not takes_declarations(self.program):
+            # The user's own data may have any of these names.
+            return data
+        ranks = np.unique(data["column_endpoint"], return_inverse=True)[1]
+        return data | declared | role_data(self.each, self.shapes) | {"column_rank": ranks + 1}
 
     def required_outputs(self) -> dict[str, Required]:
         doses, size = len(self.trial.doses), len(self.trial.endpoints)
@@ -124,27 +128,30 @@ class GeneralContract(Contract):
             "correlation": Required("matrix[K, K]", (size, size)),
             "log_model_weight": Required("vector[M * C]", self.candidate_prior.shape),
         }
-        if intervals := int(np.not_equal(*self.trial.bounds).sum()):
+        if intervals := int(is_placed(self.trial, self.summed).sum()):
             required["place"] = Required("vector[W]", (intervals,))
+        if cuts := sum(gap_counts(self.trial.endpoint_kinds)):
+            required["cuts"] = Required("vector[G]", (cuts,), "positive")
         return required
 
     def log_likelihoods(self, variables: Mapping[str, Array]) -> Array:
         n, count = len(flat(variables["centre"])), len(self.candidate_prior)
-        rows = np.repeat(range(n), count)
+        rows, required = np.repeat(range(n), count), self.required_outputs()
         draws = GeneralDraws(
             centre=flat(variables["centre"])[rows],
             spread=flat(variables["spread"])[rows],
             correlation=flat(variables["correlation"])[rows],
+            cuts=flat(variables["cuts"])[rows, None] if "cuts" in required else None,
             candidate=np.tile(range(count), n),
             kinds=self.trial.endpoint_kinds,
             margins=self.margins,
             copulas=self.families.copulas,
         )
-        exact = np.equal(*self.trial.bounds).all()
-        place = np.empty((n, 0)) if exact else flat(variables["place"])
-        return draws.log_likelihood_at(self.trial, place[rows]).reshape(n, count)
+        place = flat(variables["place"]) if "place" in required else np.empty((n, 0))
+        return draws.log_likelihood_at(self.trial, place[rows], self.summed).reshape(n, count)
 
     def posterior(self, variables: Mapping[str, Array]) -> dict[str, Array]:
+        check_centres(variables["centre"], self.trial.endpoints, self.each, self.shapes.steps)
         # The correlations are kept as a tau for each pair.
         rest = dict(variables)
         posterior = {"centre": rest.pop("centre"), "spread": rest.pop("spread")}
@@ -165,14 +172,17 @@ class GeneralContract(Contract):
             "centre": dose | endpoint,
             "spread": dose | endpoint,
             "tau": {"pair": pair_names(self.trial.endpoints)},
-            "shape_share": {"shape": list(self.shape_weights)},
+            "shape_share": {"shape": list(self.shapes.weights)},
+            "cuts": {"cut": cut_names(self.trial.endpoints, self.trial.endpoint_kinds)},
         }
 
     def default_draws(self) -> int:
         if is_strongly_dependent(self.trial):
             return 14_000
-        # Each interval is one more parameter, and they slow the mixing of the taus.
-        if np.not_equal(*self.trial.bounds).mean() > 0.15:
+        # Each interval is one more parameter, and they slow the mixing of the taus. Grades pin
+        # their values more tightly, and a summed endpoint frees the chains.
+        slow = [not kind.is_graded for kind in self.trial.endpoint_kinds]
+        if self.summed is None and (is_placed(self.trial, None) & slow).mean() > 0.15:
             return 8000
         # With more dimensions a draw takes a longer path, and is worth more.
         return 5000 if len(self.trial.endpoints) < 4 else 4000

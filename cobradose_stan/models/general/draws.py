@@ -2,8 +2,8 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
@@ -17,10 +17,12 @@ from ...trial.kinds import Kind
 from ...trial.status import ABOVE, MISSING
 from ...trial.trial import Trial
 from . import parameters
+from .grades import slots
 from .likelihood import POINTS, log_vine_mass
 from .margins import Margin
 from .quadrature import shifted_points, vine_probability
-from .vine import Vine, normal_span, tau_of
+from .values import is_placed
+from .vine import Vine, normal_span, tau_of, truncated_moments
 
 # Quadrature may add this share to the variance of an event's probability between draws.
 NOISE_SHARE = 0.01
@@ -39,9 +41,11 @@ class GeneralDraws(Draws):
     """`centre` and `spread` are (draws, doses, endpoints), on the link scale.
 
     `margins` lists each endpoint's candidates, and `correlation` is (draws, endpoints, endpoints).
+    The last `covariates` of those are no endpoints to the rest of the package. `cuts` holds the
+    ordinal ones' cuts as (draws, doses or 1, cuts).
     """
 
-    per_draw = ("centre", "spread", "correlation", "effect")
+    per_draw = ("centre", "spread", "correlation", "effect", "cuts")
 
     centre: Array
     spread: Array
@@ -51,10 +55,25 @@ class GeneralDraws(Draws):
     copulas: tuple[Copula, ...]
     # Prior draws keep the centres less their level, which can be so vast as to round those away.
     effect: Array | None = None
+    cuts: Array | None = None
+    covariates: int = 0
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self.centre.shape
+        return *self.centre.shape[:2], len(self.kinds) - self.covariates
+
+    def with_covariates(self) -> Self:
+        return replace(self, covariates=0)
+
+    def _modelled(self, trial: Trial) -> Trial:
+        return trial.joint if self.covariates else trial
+
+    def _cuts(self, k: int, doses: Any = slice(None)) -> Array:
+        """Return all the cuts of an ordinal endpoint, as (draws, doses, cuts)."""
+        points = np.zeros((len(self), 1, 1))
+        if self.cuts is not None:
+            points = np.pad(self.cuts, [(0, 0), (0, 0), (1, 0)])[..., slots(self.kinds, k)]
+        return np.broadcast_to(points, (*self.shape[:2], points.shape[2]))[:, doses]
 
     @property
     def contrasted(self) -> Array:
@@ -86,12 +105,22 @@ class GeneralDraws(Draws):
     def _score(self, k: int, y: Array, doses: Any = slice(None)) -> Array:
         """Return the normal scores of latent values, which may be the ends of their range."""
         x = self.kinds[k].to_link(y)
-        return np.where(
-            np.isinf(x), x, self.marginal("score", k, np.where(np.isinf(x), 0, x), doses)
-        )
+        finite = np.where(np.isinf(x), 0, x)
+        if self.kinds[k].is_graded:
+            ranks = np.array(finite, int, ndmin=3)
+            finite = np.take_along_axis(self._cuts(k, doses), ranks, axis=2)
+        return np.where(np.isinf(x), x, self.marginal("score", k, finite, doses))
+
+    def _value(self, k: int, score: Any) -> Array:
+        """Return the latent values that have these normal scores."""
+        x = self.marginal("quantile", k, score)
+        if self.kinds[k].is_graded:
+            # Only the level matters, and its middle stands for it.
+            return (x[..., None] > self._cuts(k)[:, :, None]).sum(axis=-1) - 0.5
+        return self.kinds[k].from_link(x)
 
     def _probability(self, event: Event, points: int, rng: np.random.Generator) -> Array:
-        others = [k for k in range(1, len(self.kinds)) if len(event.cuts(k))]
+        others = [k for k in range(1, len(event.kinds)) if len(event.cuts(k))]
         table = event.truth_table()
         table = table.reshape([table.shape[k] for k in (0, *others)])
         result = np.empty(self.shape[:2])
@@ -111,7 +140,7 @@ class GeneralDraws(Draws):
 
     def _enough_points(self, event: Event, rng: np.random.Generator) -> int:
         """Return how many points keep quadrature from widening an interval or a contrast."""
-        if sum(len(event.cuts(k)) > 0 for k in range(1, len(self.kinds))) < 2:
+        if sum(len(event.cuts(k)) > 0 for k in range(1, len(event.kinds))) < 2:
             return 1
         if len(self) == 1:
             return POINTS_FOR_A_TRUTH
@@ -135,13 +164,16 @@ class GeneralDraws(Draws):
 
     def simulate(self, n: int, rng: np.random.Generator) -> list[Array]:
         scores = self._vine.sample((*self.shape[:2], n), rng)
-        return [
-            kind.from_link(self.marginal("quantile", k, scores[k]))
-            for k, kind in enumerate(self.kinds)
-        ]
+        return [self._value(k, scores[k]) for k in range(self.shape[2])]
 
     def _median(self, k: int) -> Array:
-        return self.kinds[k].from_link(self.marginal("quantile", k, 0.0))[..., 0]
+        return self._value(k, 0.0)[..., 0]
+
+    def mean_level(self, k: int) -> Array:
+        """Return the mean of an ordinal endpoint's levels, or a binary one's rate."""
+        levels = self.kinds[k].levels
+        at_least = special.ndtr(-self._score(k, np.arange(len(levels) - 1.0)))
+        return levels[0] + at_least @ np.diff(levels)
 
     def mean_count(self, k: int, most: float) -> Array:
         """Return the sum of P(count >= n) up to `most`: term by term, and then as an integral."""
@@ -165,10 +197,32 @@ class GeneralDraws(Draws):
         largest = np.nanmax(trial.values, axis=0, initial=1)
         most = np.ceil(np.where(is_cut, REACH_PAST_A_LIMIT, REACH) * largest)
         levels = np.empty(self.shape)
-        for k, kind in enumerate(self.kinds):
-            own = self.mean_count(k, most[k]) if kind.is_counted else self._median(k)
-            levels[..., k] = special.ndtr(own) if kind.is_event else own
+        for k, kind in enumerate(trial.endpoint_kinds):
+            if kind.levels:
+                levels[..., k] = self.mean_level(k)
+            else:
+                levels[..., k] = self.mean_count(k, most[k]) if kind.is_counted else self._median(k)
         return levels
+
+    def as_enrolled(self, trial: Trial) -> Self:
+        if not self.covariates:
+            return self
+        count, joint, scores = self.shape[2], trial.joint, []
+        for k in range(count, len(self.kinds)):
+            start, end = (self._score(k, ends[:, k], [0])[:, 0] for ends in joint.bounds)
+            scores.append(truncated_moments(start, end)[0])
+        # A normal regression on the covariates' scores is near enough, under any copula.
+        ties = self.correlation * self._is_dependent[:, None, None]
+        own = np.where(np.eye(self.covariates, dtype=bool), 1, ties[:, count:, count:])
+        slopes = np.linalg.solve(own, ties[:, count:, :count])
+        expected = np.stack(scores, axis=-1) @ slopes
+        left = 1 - (expected**2).mean(axis=1).clip(max=0.98)
+        centre, spread = self.centre.copy(), self.spread.copy()
+        for j in np.unique(trial.dose_index):
+            arm = expected[:, trial.dose_index == j]
+            centre[:, j, :count] += spread[:, j, :count] * arm.mean(axis=1)
+            spread[:, j, :count] *= np.sqrt(left + arm.var(axis=1))
+        return replace(self, centre=centre, spread=spread)
 
     def marginal_cdf(self, dose: int, k: int, y: Array) -> Array:
         return special.ndtr(self._score(k, y, [dose])).mean(axis=(0, 1))
@@ -213,6 +267,13 @@ class GeneralDraws(Draws):
         return np.array(start), np.array(end), log_f
 
     def log_likelihood(self, trial: Trial) -> Array:
+        if not self.covariates:
+            return self._log_likelihood(trial)
+        # Given the covariates, so that LOO can compare fits with them and without.
+        alone = replace(trial, status=np.full_like(trial.status, MISSING))
+        return self._log_likelihood(trial.joint) - self._log_likelihood(alone.joint)
+
+    def _log_likelihood(self, trial: Trial) -> Array:
         exact, missing = np.equal(*trial.bounds), trial.status == MISSING
         patterns, pattern = np.unique(np.hstack([exact, missing]), axis=0, return_inverse=True)
         result = np.empty((len(self), len(trial)))
@@ -229,24 +290,27 @@ class GeneralDraws(Draws):
         logged = exact & [kind.link == "log" for kind in self.kinds]
         return result - np.log(np.where(logged, trial.values, 1)).sum(axis=1)
 
-    def log_likelihood_at(self, trial: Trial, place: Array) -> Array:
+    def log_likelihood_at(self, trial: Trial, place: Array, summed: int | None = None) -> Array:
         """Return the Stan program's log likelihood of each draw, given each interval's `place`."""
-        exact, result = np.equal(*trial.bounds).T, np.empty(len(self))
-        every = np.ones(len(self.kinds), dtype=bool)
+        placed, result = is_placed(trial, summed).T, np.empty(len(self))
+        is_point = np.arange(len(self.kinds)) != summed
         for rows, part in self.groups(CHUNK // len(trial)):
             start, end, log_f = part._cells(trial, np.arange(len(trial)))
-            z, end = (x[..., 0].swapaxes(0, 1) for x in (start, end))
-            span = normal_span(z[:, ~exact], end[:, ~exact])
-            z[:, ~exact] = span.score_at(special.ndtr(place[rows]))
-            log_c = log_vine_mass(part._vine, start, start, every, ~every)
+            z, z_end = (x[..., 0].swapaxes(0, 1) for x in (start, end))
+            span = normal_span(z[:, placed], z_end[:, placed])
+            z[:, placed] = span.score_at(special.ndtr(place[rows]))
+            log_c = log_vine_mass(part._vine, start, end, is_point, np.zeros_like(is_point))
             result[rows] = (log_f + log_c).sum(axis=1) + np.log(span.mass + 1e-280).sum(axis=1)
         return result
 
+    @property
+    def _is_dependent(self) -> Array:
+        return np.array([copula.has_dependence for copula in self.copulas])[self.group_keys()]
+
     def taus(self) -> dict[tuple[int, int], Array]:
         """Return each pair's tau, which is 0 in a draw whose copula is independence."""
-        dependent = np.array([copula.has_dependence for copula in self.copulas])[self.group_keys()]
         pairs = itertools.combinations(range(len(self.kinds)), 2)
-        return {(k, m): tau_of(self.correlation[:, k, m]) * dependent for k, m in pairs}
+        return {(k, m): tau_of(self.correlation[:, k, m]) * self._is_dependent for k, m in pairs}
 
     def _summaries(self, trial: Trial) -> list[parameters.Summaries]:
         levels = self.levels(trial)
@@ -258,7 +322,7 @@ class GeneralDraws(Draws):
                 self.spread[..., k],
                 *np.moveaxis(self.marginal("mean_and_cv", k), -1, 0) if kind.link == "log" else (),
             )
-            for k, kind in enumerate(self.kinds)
+            for k, kind in enumerate(trial.endpoint_kinds)
         ]
 
     def parameters(self, trial: Trial) -> dict[tuple[Any, str], Array]:
@@ -266,4 +330,5 @@ class GeneralDraws(Draws):
             return parameters.table_rows(trial, self._summaries(trial), self.taus())
 
     def panels(self, trial: Trial) -> dict[str, Array]:
-        return parameters.panels(trial, self.contrasted, self.spread, self.correlation)
+        names = self._modelled(trial).endpoints
+        return parameters.panels(trial, names, self.contrasted, self.spread, self.correlation)

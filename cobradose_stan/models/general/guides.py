@@ -16,7 +16,7 @@ from .vine import truncated_moments
 ROUNDS = 25
 
 
-class _Guide(NamedTuple):
+class Guide(NamedTuple):
     """One endpoint's guesses for each arm, and each patient's standardised residual."""
 
     centre: Array
@@ -46,7 +46,7 @@ def _first_guess(
     return centre, 0.25 if kind.link == "log" else rough.var() or 1.0
 
 
-def _guide(lower: Array, upper: Array, dose: Array, doses: int, kind: Kind) -> _Guide:
+def guide_of(lower: Array, upper: Array, dose: Array, doses: int, kind: Kind) -> Guide:
     """Fit a normal to each arm by EM, held near the other arms by a fraction of a patient."""
 
     def by_arm(x: Array) -> Array:
@@ -80,7 +80,7 @@ def _guide(lower: Array, upper: Array, dose: Array, doses: int, kind: Kind) -> _
     one_sided = (by_arm(np.isfinite(lower)) == 0) | (by_arm(np.isfinite(upper)) == 0)
     n = np.where(one_sided, 0.3 * n, n)
     trust = np.sqrt((1 - hidden)[known].mean()) if known.any() else 0.0
-    return _Guide(centre, n, np.log(spread), freedom, z, trust)
+    return Guide(centre, n, np.log(spread), freedom, z, trust)
 
 
 def _dependence(residuals: Array, freedom: int) -> float:
@@ -113,7 +113,7 @@ def guides(
     lower: Array, upper: Array, dose: Array, doses: int, kinds: tuple[Kind, ...], tied: bool
 ) -> dict[str, Any]:
     """Return the `guide_` data, from link-scale bounds. `tied` is False under independence."""
-    each = [_guide(lower[:, k], upper[:, k], dose, doses, kind) for k, kind in enumerate(kinds)]
+    each = [guide_of(lower[:, k], upper[:, k], dose, doses, kind) for k, kind in enumerate(kinds)]
     centre, n, log_spread, freedom, residuals, trust = (
         np.array(x).T for x in zip(*each, strict=True)
     )

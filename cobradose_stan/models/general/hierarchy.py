@@ -1,25 +1,24 @@
 """Stages 2 and 3 in NumPy: the priors as they apply to given endpoints and doses."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from ...arguments import Array
 from ...errors import listed, quoted
 from ...families.candidates import Weights
-from ...inference.endpoints import HasEndpoints
+from ...inference.endpoints import NO_ENDPOINTS, Endpoints, HasEndpoints, followed_by
 from ...trial.kinds import Kind, Titre
-from ...trial.labels import is_no_drug
-from ...trial.order import rank
-from ...trial.trial import Trial
 from .kinds import TREATMENTS
 from .priors import GeneralPriors, Range, is_by_endpoint
+from .shapes import Shapes
 
 # This share of an endpoint's mean variance is added to each dose's.
 FLOOR = 1 / 144
 DEFAULTS = GeneralPriors()
+BY_COLUMN = ("typical_value", "spread", "spread_variation", "effect_size", "marginal_weights")
 
 
 class EndpointPriors(NamedTuple):
@@ -31,6 +30,9 @@ class EndpointPriors(NamedTuple):
     spread_variation: float
     effect_size: float
     marginal_weights: Weights
+    # 1 for a harm that rises with dose, -1 for one that falls, and otherwise 0.
+    direction: int
+    is_covariate: bool
 
     @property
     def level(self) -> Array:
@@ -39,7 +41,8 @@ class EndpointPriors(NamedTuple):
         if isinstance(self.kind, Titre):
             # A titre is reported as the lower end of its interval.
             ends = ends / self.kind.typical(np.ones(1))
-        return _normal(special.ndtri(ends) if self.kind.is_event else self.kind.to_link(ends))
+        to_link = special.ndtri if self.kind.link == "probit" else self.kind.to_link
+        return _normal(to_link(ends))
 
     @property
     def log_spread(self) -> Array:
@@ -51,27 +54,35 @@ def _normal(ends: Array) -> Array:
     return np.array([ends.mean(), np.ptp(ends) / (2 * special.ndtri(0.975))])
 
 
-def _by_endpoint(priors: GeneralPriors, name: str, endpoints: tuple[str, ...]) -> list[Any]:
-    given = getattr(priors, name)
+def _by_column(priors: GeneralPriors, name: str, names: tuple[str, ...], count: int) -> list[Any]:
+    """Return a setting for each column. One for all reaches only the first `count`."""
+    given, usual = getattr(priors, name), getattr(DEFAULTS, name)
     if not (is_by_endpoint(given) if name == "marginal_weights" else isinstance(given, Mapping)):
-        return [given] * len(endpoints)
-    if unknown := [key for key in given if key not in endpoints]:
+        return [given] * count + [usual] * (len(names) - count)
+    if unknown := [key for key in given if key not in names]:
         raise ValueError(
-            f"{name} names {quoted(unknown[0])}, but the endpoints are {listed(endpoints)}."
+            f"{name} names {quoted(unknown[0])}, but the endpoints are {listed(names[:count])}."
         )
-    return [given.get(endpoint, getattr(DEFAULTS, name)) for endpoint in endpoints]
+    return [given.get(column, usual) for column in names]
 
 
-def endpoint_priors(priors: GeneralPriors, source: HasEndpoints) -> list[EndpointPriors]:
-    """Return each endpoint's priors, or say which setting does not suit its endpoint."""
-    columns = [_by_endpoint(priors, name, source.endpoints) for name in EndpointPriors._fields[1:]]
+def column_priors(
+    priors: GeneralPriors, source: HasEndpoints, covariates: Endpoints = NO_ENDPOINTS
+) -> list[EndpointPriors]:
+    """Return each endpoint's priors and then each covariate's, or say which does not suit it."""
+    (names, kinds), count = followed_by(source, covariates), len(source.endpoints)
+    if unknown := [name for name in priors.directions if name not in source.endpoints]:
+        raise ValueError(
+            f"harms names {quoted(unknown[0])}, but the endpoints are {listed(source.endpoints)}."
+        )
+    settings = [_by_column(priors, name, names, count) for name in BY_COLUMN]
     result = []
-    for name, kind, value, spread, *rest in zip(
-        source.endpoints, source.endpoint_kinds, *columns, strict=True
+    for name, kind, value, spread, variation, size, weights in zip(
+        names, kinds, *settings, strict=True
     ):
         value = value or TREATMENTS[type(kind)].typical_value
         spread = spread or TREATMENTS[type(kind)].spread
-        low, high = (0, 1) if kind.is_event else (kind.floor, np.inf)
+        low, high = (0, 1) if kind.link == "probit" else (kind.floor, np.inf)
         if value[0] <= low or value[1] >= high:
             raise ValueError(
                 f"{quoted(name)} is {kind}, so its typical_value must lie strictly between "
@@ -79,47 +90,9 @@ def endpoint_priors(priors: GeneralPriors, source: HasEndpoints) -> list[Endpoin
             )
         if spread[0] <= 0:
             raise ValueError(f"The spread of {quoted(name)} must be above 0, not {spread}.")
-        result.append(EndpointPriors(kind, value, spread, *rest))
+        role = priors.directions.get(name, 0), name in covariates.endpoints
+        result.append(EndpointPriors(kind, value, spread, variation, size, weights, *role))
     return result
-
-
-class Shapes(NamedTuple):
-    """Covariances of dose effects as (shapes, doses - 1, doses - 1), on orthonormal contrasts."""
-
-    weights: dict[str, float]
-    contrasts: Array
-    covariances: Array
-
-
-def shape_weights(priors: GeneralPriors, ordered: bool) -> dict[str, float]:
-    """Return the weights of the shapes in use. Two of them need the order of the doses."""
-    weights = priors.shape_weights.items()
-    return {name: w for name, w in weights if w and (ordered or name in ("step", "scatter"))}
-
-
-def lowest_arm(trial: Trial) -> int:
-    """Return the arm that stands below the others: the control, unless it is one of the doses."""
-    if (control := trial.dosing.control) is None:
-        return 0
-    is_a_dose = len({rank(dose)[0] for dose in trial.doses if not is_no_drug(dose)}) == 1
-    return 0 if trial.order_known and is_a_dose and not is_no_drug(trial.control) else control
-
-
-def dose_shapes(weights: dict[str, float], doses: int, lowest: int) -> Shapes:
-    """Return the shapes, each with unit variance between doses."""
-    active = np.arange(doses) != lowest
-    height = np.cumsum(active) * active
-    kernels = {
-        "step": np.outer(active, active),
-        "walk": np.minimum.outer(height, height),
-        "trend": np.outer(height, height),
-        "scatter": np.eye(doses),
-    }
-    contrasts = linalg.helmert(doses).T
-    covariances = np.array([contrasts.T @ kernels[name] @ contrasts for name in weights])
-    covariances /= np.trace(covariances, axis1=1, axis2=2)[:, None, None] / (doses - 1)
-    # Stan needs each to be exactly symmetric.
-    return Shapes(weights, contrasts, (covariances + covariances.swapaxes(1, 2)) / 2)
 
 
 def _lkj_factor(eta: float, size: int, n: int, rng: np.random.Generator) -> Array:
@@ -137,19 +110,22 @@ def _lkj_factor(eta: float, size: int, n: int, rng: np.random.Generator) -> Arra
 
 
 def sample_prior(
-    priors: GeneralPriors, source: HasEndpoints, shapes: Shapes, n: int, rng: np.random.Generator
+    priors: GeneralPriors,
+    each: Sequence[EndpointPriors],
+    shapes: Shapes,
+    n: int,
+    rng: np.random.Generator,
 ) -> tuple[Array, Array, Array, Array]:
-    """Draw levels, effects and spreads, as (n, doses, endpoints), and correlation matrices."""
-    each = endpoint_priors(priors, source)
+    """Draw levels, effects and spreads, as (n, doses, columns), and correlation matrices."""
     doses, size = len(shapes.contrasts), len(each)
-    has_spread = np.array([e.kind.has_spread for e in each])
+    has_spread, varies = np.array([(e.kind.has_spread, not e.is_covariate) for e in each]).T
     level, spread_level = (
         rng.normal(prior[:, 0], prior[:, 1], (n, 1, size))
         for prior in np.array([[e.level for e in each], [e.log_spread for e in each]])
     )
     variation = np.abs(rng.standard_t(4, (n, 1, size))) * [e.spread_variation for e in each]
     departure = variation * (shapes.contrasts @ rng.standard_normal((n, doses - 1, size)))
-    variance = np.exp(2 * (spread_level + departure))
+    variance = np.exp(2 * (spread_level + departure * varies))
     spread = np.sqrt(variance + FLOOR * variance.mean(axis=1, keepdims=True))
 
     factor = _lkj_factor(priors.correlation, size, n, rng)
@@ -158,6 +134,17 @@ def sample_prior(
     share = rng.dirichlet(list(shapes.weights.values()), n)
     covariance = np.tensordot(share, shapes.covariances, 1) + 1e-12 * np.eye(doses - 1)
     unit = np.linalg.cholesky(covariance) @ rng.standard_normal((n, doses - 1, size))
-    effects = shapes.contrasts @ unit @ factor.swapaxes(1, 2)
-    effects = effects * effect_size * np.exp(spread_level * has_spread)
+    effects = shapes.contrasts @ unit @ factor.swapaxes(1, 2) * effect_size * varies
+    for k, own in enumerate(each):
+        if own.direction:
+            rise = rng.dirichlet(shapes.step_weights, n) @ shapes.steps.T
+            own_size = own.direction * own.effect_size * np.abs(rng.standard_cauchy((n, 1)))
+            effects[..., k] = own_size * rise / rise.std(axis=1, ddof=1, keepdims=True)
+    effects = effects * np.exp(spread_level * has_spread)
     return level, effects, np.where(has_spread, spread, 1), factor @ factor.swapaxes(1, 2)
+
+
+def spread_levels(spread: Array) -> Array:
+    """Return the geometric mean over doses of (draws, doses, columns) spreads, less their floor."""
+    variance = spread**2 - FLOOR / (1 + FLOOR) * (spread**2).mean(axis=1, keepdims=True)
+    return np.exp(np.log(np.maximum(variance, 1e-12 * spread**2)).mean(axis=1) / 2)

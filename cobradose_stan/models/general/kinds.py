@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ...trial.kinds import Binary, Count, Kind, Positive, Real, Titre
+from ...trial.kinds import Binary, Count, Kind, Ordinal, Positive, Real, Titre
 from .priors import Range
 
 
@@ -25,6 +25,8 @@ TREATMENTS: dict[type[Kind], Treatment] = {
     ),
     Real: Treatment((-1e30, 1e30), (1e-15, 1e15), {"mean": "median", "sd": "spread"}),
     Binary: Treatment((0.002, 0.998), ANY_LOG_SPREAD, {"rate": "level"}),
+    # As for an event, the typical value is the chance of being above the lowest level.
+    Ordinal: Treatment((0.002, 0.998), ANY_LOG_SPREAD, {"mean": "level"}),
     Count: Treatment(
         (0.01, 1e6), COARSE_SPREAD, {"median": "typical", "mean": "level", "spread": "spread"}
     ),

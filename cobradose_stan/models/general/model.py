@@ -10,29 +10,33 @@ import numpy as np
 from ...arguments import Array
 from ...cautions import Caution
 from ...errors import listed
-from ...families.candidates import Names, Weights
-from ...inference.endpoints import Endpoints
+from ...families.candidates import Families, Names, Weights
+from ...inference.checks import extrapolation_cautions
+from ...inference.endpoints import NO_ENDPOINTS, Endpoints, covariates_of, followed_by
 from ...inference.events import usual_events
 from ...inference.summaries import flat
 from ...trial.trial import Trial
-from ..interface import Model, Storage, Version, Wording
-from .cautions import prior_cautions, require_variation
+from ..interface import NO_CURVES, Model, Storage, Version, Wording
+from .cautions import harm_cautions, prior_cautions, require_declarable, require_variation
 from .contract import GeneralContract, correlations
+from .curves import at_amounts
 from .draws import GeneralDraws
-from .hierarchy import dose_shapes, endpoint_priors, lowest_arm, sample_prior, shape_weights
+from .grades import gap_counts, sample_cuts
+from .hierarchy import EndpointPriors, column_priors, sample_prior
+from .honouring import AMOUNTS, COVARIATES, GRADES, HARMS, require_honoured
 from .margins import Margin, margins_for
 from .parameters import prior_quantities
 from .priors import GeneralPriors
+from .shapes import AmountScale, Shapes, dose_shapes, lowest_arm, shape_weights
 from .wording import wording_of
 
 # A gamma with this spread of log y has a cv of 3, up to which its Stan score has been checked.
 MAX_CHECKED_SPREAD = 9
-NO_ENDPOINTS = Endpoints((), ())
 
 
 @dataclass(frozen=True, kw_only=True)
 class GeneralModel(Model):
-    """Our extension of the paper's method. `settled` takes the last three fields from a trial."""
+    """Our extension of the paper's method. `settled` takes what it needs from a trial."""
 
     name = "general"
     title = "the general model (our extension of COBRA-DOSE)"
@@ -41,29 +45,70 @@ class GeneralModel(Model):
     priors_class = GeneralPriors
     storage = Storage(2, (), {"model": "name"})
     warmup = 250
-    dose_parameters = ("centre", "spread", "tau")
+    dose_parameters = ("centre", "spread", "tau", "cuts")
 
     priors: GeneralPriors
     source: Endpoints = NO_ENDPOINTS
+    covariates: Endpoints = NO_ENDPOINTS
+    # Whether a trial's covariates are used. A sensitivity analysis tries without.
+    adjusts: bool = True
     lowest: int = 0
     ordered: bool = True
+    amounts: tuple[float, ...] | None = None
 
     def restored(self, trial: Trial, settings: Mapping[str, Any]) -> Self:
         return replace(
             self,
             source=Endpoints(trial.endpoints, trial.endpoint_kinds),
+            covariates=covariates_of(trial),
             lowest=lowest_arm(trial),
             ordered=trial.order_known,
+            amounts=trial.amounts,
         )
 
     def settled(self, trial: Trial) -> Self:
         require_variation(trial, self.families.has_dependence)
+        require_declarable(trial, self.priors)
         return self.restored(trial, {})
+
+    def checked(self) -> Self:
+        require_honoured(self.program, self.declared)
+        return super().checked()
+
+    @property
+    def declared(self) -> list[str]:
+        facts = {
+            HARMS: self.priors.harms,
+            AMOUNTS: self.has_curves,
+            GRADES: any(kind.is_graded for kind in self.columns.endpoint_kinds),
+            COVARIATES: self.covariates.endpoints,
+        }
+        return [what for what, holds in facts.items() if holds]
+
+    @property
+    def has_curves(self) -> bool:
+        return self.priors.dose_scale == "amount"
+
+    @property
+    def harms(self) -> dict[str, int]:
+        return self.priors.directions
+
+    @property
+    def columns(self) -> Endpoints:
+        """The endpoints, and then the covariates."""
+        return followed_by(self.source, self.covariates) if self.adjusts else self.source
+
+    @property
+    def each(self) -> list[EndpointPriors]:
+        """Each column's priors."""
+        each = column_priors(self.priors, self.source, self.covariates)
+        return each if self.adjusts else each[: len(self.source.endpoints)]
 
     @property
     def margins(self) -> tuple[tuple[Margin, ...], ...]:
-        """Each endpoint's candidate margins."""
-        return tuple(margins_for(kind, self.families) for kind in self.source.endpoint_kinds)
+        """Each column's candidate margins. A covariate is normal on its link scale."""
+        own = (margins_for(kind, self.families) for kind in self.source.endpoint_kinds)
+        return *own, *[(Margin("normal"),)] * (len(self.covariates.endpoints) * self.adjusts)
 
     @property
     def shape_weights(self) -> dict[str, float]:
@@ -71,13 +116,23 @@ class GeneralModel(Model):
         return shape_weights(self.priors, self.ordered)
 
     @property
+    def scale(self) -> AmountScale | None:
+        """The scale of the amounts, if the effects follow them."""
+        return AmountScale(np.array(self.amounts)) if self.has_curves else None
+
+    def shapes(self, doses: int) -> Shapes:
+        """Return the shapes that the effects of so many doses can take."""
+        return dose_shapes(self.shape_weights, doses, self.lowest, self.scale)
+
+    @property
     def candidates(self) -> list[Names]:
-        marginals = ([margin.name for margin in own] for own in self.margins)
+        margins = self.margins[: len(self.source.endpoints)]
+        marginals = ([margin.name for margin in own] for own in margins)
         return list(itertools.product(*marginals, self.families.names()["copulas"]))
 
     @property
     def weights(self) -> Sequence[Weights]:
-        each = endpoint_priors(self.priors, self.source)
+        each = self.each[: len(self.source.endpoints)]
         return *(own.marginal_weights for own in each), self.priors.copula_weights
 
     def weighted(self, weights: Sequence[Weights]) -> Self:
@@ -102,13 +157,17 @@ class GeneralModel(Model):
         return usual_events(trial, levels)
 
     def cautions(self, trial: Trial) -> list[Caution]:
-        return prior_cautions(trial, self.priors)
+        found = prior_cautions(self._modelled(trial), self.each) + harm_cautions(trial, self.priors)
+        return found + (extrapolation_cautions(trial, self.scale.amounts) if self.scale else [])
+
+    def _modelled(self, trial: Trial) -> Trial:
+        return trial.joint if self.adjusts else trial
 
     def range_cautions(self, draws: GeneralDraws) -> list[Caution]:
         largest = np.median(draws.spread, axis=0).max(axis=0)
         wild = [
             name
-            for name, kind, spread in zip(*self.source, largest, strict=True)
+            for name, kind, spread in zip(*self.columns, largest, strict=True)
             if kind.link == "log" and spread > MAX_CHECKED_SPREAD
         ]
         caution = Caution(
@@ -117,36 +176,60 @@ class GeneralModel(Model):
         )
         return [caution] if wild else []
 
-    def _draws(self, *arrays: Array, candidate: Array) -> GeneralDraws:
+    def _draws(self, *arrays: Array, cuts: Array | None, candidate: Array) -> GeneralDraws:
         centre, spread, correlation = arrays
         return GeneralDraws(
             centre=centre,
             spread=spread,
             correlation=correlation,
             candidate=candidate,
-            kinds=self.source.endpoint_kinds,
+            cuts=None if cuts is None else cuts[:, None],
+            covariates=len(self.columns.endpoints) - len(self.source.endpoints),
+            kinds=self.columns.endpoint_kinds,
             margins=self.margins,
             copulas=self.families.copulas,
         )
 
     def draws(self, posterior: Mapping[str, Array], candidate: Array) -> GeneralDraws:
         arrays = posterior["centre"], posterior["spread"], correlations(posterior)
-        return self._draws(*map(flat, arrays), candidate=candidate)
+        cuts = flat(posterior["cuts"]) if any(gap_counts(self.columns.endpoint_kinds)) else None
+        return self._draws(*map(flat, arrays), cuts=cuts, candidate=candidate)
+
+    def draws_at(
+        self,
+        posterior: Mapping[str, Array],
+        candidate: Array,
+        amounts: Array,
+        rng: np.random.Generator,
+    ) -> GeneralDraws:
+        if (scale := self.scale) is None:
+            raise ValueError(NO_CURVES)
+        if not {"shape_share", "effect_size"} <= posterior.keys():
+            raise ValueError(
+                "Curves between the doses need the stock program's shape_share and effect_size, "
+                "which yours does not output. List the amounts in dose_order= and refit."
+            )
+        facts = scale, self.shapes(len(scale.amounts)), self.each
+        sizes = flat(posterior["shape_share"]), flat(posterior["effect_size"])
+        return at_amounts(self.draws(posterior, candidate), amounts, *facts, *sizes, rng)
 
     def prior_draws(self, n: int, doses: int, rng: np.random.Generator) -> GeneralDraws:
-        shapes, prior = dose_shapes(self.shape_weights, doses, self.lowest), self.candidate_prior()
-        level, effect, *rest = sample_prior(self.priors, self.source, shapes, n, rng)
-        draws = self._draws(level + effect, *rest, candidate=rng.choice(len(prior), n, p=prior))
+        prior = self.candidate_prior()
+        level, effect, *rest = sample_prior(self.priors, self.each, self.shapes(doses), n, rng)
+        cuts = sample_cuts(self.columns.endpoint_kinds, n, rng)
+        candidate = rng.choice(len(prior), n, p=prior)
+        draws = self._draws(level + effect, *rest, cuts=cuts, candidate=candidate)
         return replace(draws, effect=effect)
 
     def prior_quantities(self, draws: GeneralDraws) -> list[tuple[str, str, Array]]:
-        arrays = draws.centre, draws.contrasted, draws.spread
-        return prior_quantities(self.source, *arrays, draws.taus())
+        levels = np.zeros(draws.shape)
+        for k in (k for k, kind in enumerate(self.source.endpoint_kinds) if kind.levels):
+            levels[..., k] = draws.mean_level(k)
+        arrays = levels, draws.contrasted, draws.spread
+        return prior_quantities(self.source, self.columns.endpoints, *arrays, draws.taus())
 
     def other_priors(self) -> dict[str, GeneralPriors]:
-        each = dict(
-            zip(self.source.endpoints, endpoint_priors(self.priors, self.source), strict=True)
-        )
+        each = dict(zip(self.source.endpoints, self.each, strict=False))
 
         def scaled(name: str, factor: float) -> GeneralPriors:
             values = {endpoint: factor * getattr(own, name) for endpoint, own in each.items()}
@@ -159,16 +242,35 @@ class GeneralModel(Model):
         }
         if self.shape_weights.keys() & {"walk", "trend"}:
             unordered = {**self.priors.shape_weights, "walk": 0, "trend": 0}
-            others["dose order ignored"] = replace(self.priors, shape_weights=unordered)
+            others["dose order ignored"] = replace(
+                self.priors, shape_weights=unordered, dose_scale="rank"
+            )
+        return others
+
+    def undeclared(self) -> dict[str, tuple[Self, str]]:
+        others = {}
+        if self.priors.harms:
+            model = replace(self, priors=replace(self.priors, harms=()))
+            others["harms not declared"] = model, "harms that need not worsen with dose"
+        if self.has_curves:
+            model = replace(self, priors=replace(self.priors, dose_scale="rank"))
+            others["amounts ignored"] = model, "the doses' order in place of their amounts"
+        if self.covariates.endpoints:
+            alone = Families.of(self.families.marginals, ["independence"])
+            model = replace(self, adjusts=False)
+            if len(self.source.endpoints) == 1:
+                model = replace(model, families=alone)
+            others["covariates ignored"] = model, "no adjustment for the baseline"
         return others
 
     def single_marginals(self) -> dict[str, Names]:
-        size, has_choice = len(self.margins), any(len(own) > 1 for own in self.margins)
+        size, has_choice = len(self.source.endpoints), any(len(own) > 1 for own in self.margins)
         return {name: (name,) * size for name in self.families.names()["marginals"] if has_choice}
 
     def contract(self, trial: Trial) -> GeneralContract:
         candidates = self.families, self.margins, self.candidate_prior()
-        return GeneralContract(trial, self.priors, *candidates, self.shape_weights, self.lowest)
+        rest = self.shapes(len(trial.doses)), self.program
+        return GeneralContract(self._modelled(trial), self.priors, self.each, *candidates, *rest)
 
     def wording(self, trial: Trial) -> Wording:
-        return wording_of(trial, self.priors, self.families, self.shape_weights)
+        return wording_of(trial, self.priors, self.each, self.families, self.shape_weights)

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ...arguments import Array
 from ...inference.endpoints import Endpoints
@@ -68,23 +67,29 @@ def pair_names(endpoints: Sequence[str]) -> list[str]:
 
 def prior_quantities(
     source: Endpoints,
-    centre: Array,
+    columns: Sequence[str],
+    levels: Array,
     effect: Array,
     spread: Array,
     taus: Mapping[tuple[int, int], Array],
 ) -> list[tuple[str, str, Array]]:
-    """Return the top dose against the control, the control's spread, and the taus."""
+    """Return the top dose against the control, the control's spread, and the taus.
+
+    `levels` holds the mean of each endpoint that has levels.
+    """
     rows = []
     for k, (name, kind) in enumerate(zip(*source, strict=True)):
-        each = special.ndtr(centre[..., k]) if kind.is_event else effect[..., k]
+        each = levels[..., k] if kind.levels else effect[..., k]
         rows.append((kind.measure, name, kind.from_link(each[:, -1] - each[:, 0])))
         if kind.has_spread:
             rows.append(("spread", name, spread[:, 0, k]))
-    pairs = zip(pair_names(source.endpoints), taus.values(), strict=True)
+    pairs = zip(pair_names(columns), taus.values(), strict=True)
     return rows + [("tau", pair, tau) for pair, tau in pairs]
 
 
-def panels(trial: Trial, centre: Array, spread: Array, correlation: Array) -> dict[str, Array]:
+def panels(
+    trial: Trial, columns: Sequence[str], centre: Array, spread: Array, correlation: Array
+) -> dict[str, Array]:
     """Return what the priors say something about: effects in spreads, log spreads and taus."""
     named = {}
     for k, (name, kind) in enumerate(zip(trial.endpoints, trial.endpoint_kinds, strict=True)):
@@ -93,7 +98,7 @@ def panels(trial: Trial, centre: Array, spread: Array, correlation: Array) -> di
         named[f"{name}: effect, in spreads"] = effect / np.exp(log_spread.mean(axis=1))[:, None]
         if kind.has_spread:
             named[f"{name}: log spread"] = log_spread
-    upper = correlation[:, *np.triu_indices(len(trial.endpoints), 1)]
-    for pair, rho in zip(pair_names(trial.endpoints), upper.T, strict=True):
+    upper = correlation[:, *np.triu_indices(len(columns), 1)]
+    for pair, rho in zip(pair_names(columns), upper.T, strict=True):
         named[f"tau of {pair}"] = tau_of(rho)[:, None]
     return named

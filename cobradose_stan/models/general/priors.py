@@ -1,6 +1,6 @@
 """The general model's priors, as a user states them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -9,11 +9,14 @@ from ...families.candidates import Weights, positive_weights
 
 Range = tuple[float, float]
 SHAPE_WEIGHTS = {"step": 1.0, "walk": 2.0, "trend": 2.0, "scatter": 1.0}
+DIRECTIONS = {"rises": 1, "falls": -1}
 # What the file formats hold, in their order. A new prior needs a new format to be stored.
 STORED = (
     "typical_value", "spread", "spread_variation", "effect_size", "effect_scatter",
     "shape_weights", "correlation", "marginal_weights", "copula_weights",
 )  # fmt: skip
+# These are stored only where they are not these defaults.
+DECLARED: dict[str, Any] = {"harms": {}, "dose_scale": "rank"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,18 +24,20 @@ class GeneralPriors:
     """The priors of the general model. The defaults depend on neither the data nor their units.
 
     The first four, and `marginal_weights`, take one setting for all the endpoints, or a mapping
-    of endpoint names to settings. An endpoint that a mapping leaves out keeps the default.
+    of endpoint names to settings. An endpoint that a mapping leaves out keeps the default, and
+    so does a covariate unless a mapping names it.
 
     Parameters
     ----------
     typical_value : (low, high), optional
         Where the patients' median lies on an average dose, with 95% probability, in your units.
-        For a binary endpoint it is the rate. By default it is so wide that units do not matter.
+        For a binary endpoint it is the rate, and for an ordinal one the share above the lowest
+        level. By default it is so wide that units do not matter.
     spread : (low, high), optional
         Where the standard deviation between patients on one dose lies, with 95% probability. It
         is that of the natural log, which is near the cv when below 0.7, or for a real endpoint
         that of the value. By default 0.025 to 10; 0.1 to 4 for a count or a titre; or anywhere for
-        a real endpoint. A binary endpoint has none.
+        a real endpoint. A binary or ordinal endpoint has none.
     spread_variation : float
         The scale of a half-t prior on how much the log of that spread differs between doses. At
         0.25, a dose's spread typically differs from the average by a fifth.
@@ -49,10 +54,18 @@ class GeneralPriors:
         The LKJ parameter of the endpoints' correlation matrix. Larger values favour weaker ties.
     marginal_weights, copula_weights : mapping
         The prior weight of each family, by default 1.
+    harms : sequence of str, or mapping
+        Endpoints that can only worsen with dose. Each has an effect size of its own, so efficacy
+        says nothing of it. Those that are listed rise, and a mapping says of each whether it
+        "rises" or "falls".
+    dose_scale : {"rank", "amount"}
+        With "amount", the other endpoints follow curves in `Trial.amounts`, which are mostly Emax
+        curves. A fit can then predict at any amount, and find a target dose.
 
     Examples
     --------
     >>> priors = cd.GeneralPriors(effect_size=0.5, typical_value={"ifng": (0.5, 20)})
+    >>> priors = cd.GeneralPriors(harms={"fever": "rises", "platelets": "falls"})
     """
 
     typical_value: Range | Mapping[str, Range] | None = field(default=None, hash=False)
@@ -64,6 +77,8 @@ class GeneralPriors:
     correlation: float = 1.5
     marginal_weights: Weights | Mapping[str, Weights] = field(default_factory=dict, hash=False)
     copula_weights: Weights = field(default_factory=dict, hash=False)
+    harms: Sequence[str] | Mapping[str, str] = field(default=(), hash=False)
+    dose_scale: str = "rank"
 
     def __post_init__(self) -> None:
         checks: dict[str, Callable[[str, Any], Any]] = {
@@ -76,20 +91,35 @@ class GeneralPriors:
             "correlation": positive_number,
             "marginal_weights": _marginal_weights,
             "copula_weights": positive_weights,
+            "harms": _harms,
         }
         for name, check in checks.items():
             object.__setattr__(self, name, check(name, getattr(self, name)))
+        if self.dose_scale not in ("rank", "amount"):
+            raise ValueError(f'dose_scale must be "rank" or "amount", not {self.dose_scale!r}.')
+        if self.dose_scale == "amount" and self.shape_weights != SHAPE_WEIGHTS:
+            raise ValueError(
+                'shape_weights are for shapes in dose rank. With dose_scale="amount", drop them.'
+            )
+
+    @property
+    def directions(self) -> dict[str, int]:
+        """Each harm's direction: 1 if it rises with dose, and -1 if it falls."""
+        assert isinstance(self.harms, Mapping)
+        return {name: DIRECTIONS[way] for name, way in self.harms.items()}
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Self:
         """Make priors from plain values, as a plan holds them."""
-        if unknown := [name for name in values if name not in STORED]:
-            raise ValueError(f"Unknown prior {unknown[0]!r}. The priors are: {', '.join(STORED)}.")
+        names = (*STORED, *DECLARED)
+        if unknown := [name for name in values if name not in names]:
+            raise ValueError(f"Unknown prior {unknown[0]!r}. The priors are: {', '.join(names)}.")
         return cls(**values)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the plain values that `from_dict` takes."""
-        return {name: getattr(self, name) for name in STORED}
+        declared = [name for name, usual in DECLARED.items() if getattr(self, name) != usual]
+        return {name: getattr(self, name) for name in (*STORED, *declared)}
 
 
 def _each(check: Callable[[str, Any], Any]) -> Callable[[str, Any], Any]:
@@ -119,6 +149,17 @@ def _shape_weights(name: str, value: Any) -> dict[str, float]:
         shape: 0.0 if w == 0 and shape != "scatter" else positive_number(f"{name}[{shape!r}]", w)
         for shape, w in (SHAPE_WEIGHTS | dict(value)).items()
     }
+
+
+def _harms(name: str, value: Any) -> dict[str, str]:
+    listed = [] if value is None or isinstance(value, Mapping) else as_list(value)
+    pairs = list(value.items()) if isinstance(value, Mapping) else [(x, "rises") for x in listed]
+    if not all(isinstance(harm, str) and way in tuple(DIRECTIONS) for harm, way in pairs):
+        raise ValueError(
+            f'{name} must list endpoints that rise with dose, as in ["fever"], or map each to '
+            f'"rises" or "falls", not {value!r}.'
+        )
+    return dict(sorted(pairs))
 
 
 def is_by_endpoint(weights: Any) -> bool:

@@ -1,11 +1,15 @@
 """The general model and its priors, in words."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
+from ...errors import joined
 from ...families.candidates import Families
 from ...trial.trial import Trial
 from ..interface import Wording, weights_in_words
-from .hierarchy import endpoint_priors
+from .grades import WIDTH
+from .hierarchy import EndpointPriors
 from .priors import GeneralPriors
 
 PRIOR_NOTE = (
@@ -15,14 +19,30 @@ PRIOR_NOTE = (
 
 
 def wording_of(
-    trial: Trial, priors: GeneralPriors, families: Families, shapes: dict[str, float]
+    trial: Trial,
+    priors: GeneralPriors,
+    each: Sequence[EndpointPriors],
+    families: Families,
+    shapes: dict[str, float],
 ) -> Wording:
     """Return what is said of the model, given the weights of the shapes in use."""
     order = "Doses borrow from their neighbours in dose order."
     if not shapes.keys() & {"walk", "trend"}:
         why = "as specified" if trial.order_known else "as the labels do not settle it"
         order = f"The order of the active doses was not used, {why}."
-    numbered = ", ".join(f"{k} is {name}" for k, name in enumerate(trial.endpoints, start=1))
+    if priors.dose_scale == "amount":
+        order = "Doses borrow along curves in their amounts."
+    order += "".join(
+        f" By assumption, {name} only {'rises' if way > 0 else 'falls'} with dose."
+        for name, way in priors.directions.items()
+    )
+    if trial.covariates:
+        order += (
+            f" The estimates are adjusted for {joined(trial.covariates)}, and are for patients "
+            "like those of the whole trial."
+        )
+    columns = dict(zip(trial.joint.endpoints, each, strict=False))
+    numbered = ", ".join(f"{k} is {name}" for k, name in enumerate(columns, start=1))
     scale = f"On your scale: endpoint {numbered}."
     if trial.control is not None:
         scale += (
@@ -30,38 +50,46 @@ def wording_of(
             "against the control."
         )
     scale += " The estimate is the posterior median."
-    rows = _prior_rows(priors, families, trial, shapes)
+    rows = _prior_rows(priors, families, columns, shapes)
     return Wording(list(trial.endpoints), order, scale, PRIOR_NOTE, rows)
 
 
 def _prior_rows(
-    priors: GeneralPriors, families: Families, trial: Trial, shapes: dict[str, float]
+    priors: GeneralPriors,
+    families: Families,
+    columns: dict[str, EndpointPriors],
+    shapes: dict[str, float],
 ) -> pd.DataFrame:
     """Return the priors, a row each, and a row for each endpoint where they differ."""
     names, rows = families.names(), []
     settings: dict[str, dict[str, str]] = {}
-    for endpoint, own in zip(trial.endpoints, endpoint_priors(priors, trial), strict=True):
-        cells = {
-            "Typical value, 95% range": "{:g} to {:g}".format(*own.typical_value),
-            "Effect size, prior median": f"{own.effect_size:g} spread",
-        }
+    for endpoint, own in columns.items():
+        cells = {"Typical value, 95% range": "{:g} to {:g}".format(*own.typical_value)}
+        if not own.is_covariate:
+            cells["Effect size, prior median"] = f"{own.effect_size:g} spread"
+        if own.direction:
+            cells["Harm"] = f"only {'rises' if own.direction > 0 else 'falls'} with dose"
+        if len(own.kind.levels) > 2:
+            mean = WIDTH / (len(own.kind.levels) - 1)
+            cells["Gaps between cuts"] = f"exponential, with mean {mean:.2g}"
         if own.kind.has_spread:
             cells["Spread between patients, 95% range"] = "{:g} to {:g}".format(*own.spread)
+        if own.kind.has_spread and not own.is_covariate:
             cells["Variation of the log spread between doses"] = (
                 f"half-t(4, {own.spread_variation:g})"
             )
-        if own.kind.link == "log":
+        if own.kind.link == "log" and not own.is_covariate:
             cells["Marginal weights"] = weights_in_words(own.marginal_weights, names["marginals"])
         for label, text in cells.items():
             settings.setdefault(label, {})[endpoint] = text
     for label, by_endpoint in settings.items():
         for text in dict.fromkeys(by_endpoint.values()):
             sharing = [endpoint for endpoint, own in by_endpoint.items() if own == text]
-            whose = "all" if len(sharing) == len(trial.endpoints) else ", ".join(sharing)
+            whose = "all" if len(sharing) == len(columns) else ", ".join(sharing)
             rows.append((label, whose, text))
     rows.append(("Shape weights", "all", weights_in_words(shapes, list(shapes))))
     rows.append(("Scatter of the log effect size", "all", f"sd {priors.effect_scatter:g}"))
-    if len(trial.endpoints) > 1:
+    if len(columns) > 1:
         rows.append(("Correlation", "all", f"LKJ({priors.correlation:g})"))
         copulas = weights_in_words(priors.copula_weights, names["copulas"])
         rows.append(("Copula weights", "all", copulas))

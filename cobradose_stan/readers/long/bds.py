@@ -151,6 +151,9 @@ class Parameter:
 
     def _baseline(self, i: int, records: Sequence[int]) -> Any:
         base, text = self.cells["BASE"][i], self.cells["BASEC"][i]
+        if self.endpoint.kind.is_graded:
+            is_bare = key(text) in MISSING_WORDS and len(records) == 1
+            return self.results.result(records[0]) if is_bare else self.results.level(base, text)
         found = [self.results.result(b) for b in records]
         # A record matters only where it says something other than its number.
         special = [

@@ -15,7 +15,16 @@ from ..values.cells import Column, missing_codes
 from ..values.declared import Endpoint, read_limits
 from ..values.words import names_a_log
 from .evidence import Evidence
-from .records import UNIT, Pick, by_subject, mixed_records, one_each, per_endpoint, widen
+from .records import (
+    UNIT,
+    Pick,
+    by_subject,
+    mixed_records,
+    one_each,
+    per_endpoint,
+    subject_level,
+    widen,
+)
 from .results import Results
 
 
@@ -47,7 +56,8 @@ class Layout(NamedTuple):
 
     def columns(self, endpoints: Sequence[Endpoint]) -> list[str]:
         """Return the columns that the table must have, besides the dose and the patient."""
-        values = [e.column for e in endpoints] if self.value_column is None else [self.value_column]
+        values = [e.column for e in endpoints if e.is_covariate or self.value_column is None]
+        values += [self.value_column] if self.value_column else []
         return [c for c in (self.visit_column, self.analyte_column, *values) if c is not None]
 
 
@@ -60,6 +70,8 @@ def widen_export(
     options: Options,
 ) -> tuple[Table, list[Endpoint]]:
     """Return one row per patient, and the endpoints with their new baseline columns."""
+    covariates = [e for e in endpoints if e.is_covariate]
+    endpoints = [e for e in endpoints if not e.is_covariate]
     visits = per_endpoint("visit", layout.visit, len(endpoints))
     earlier = per_endpoint("baseline_visit", layout.baseline_visit, len(endpoints))
     endpoints = [
@@ -68,7 +80,7 @@ def widen_export(
         else e
         for e, at in zip(endpoints, earlier, strict=True)
     ]
-    limits = read_limits(options.limits, endpoints)
+    limits = read_limits(options.limits, [*endpoints, *covariates])
     absent = missing_codes(as_list(options.missing, "missing"))
     evidence = layout.value_column and Evidence(long, layout.value_column, options.decimal)
     values = [layout.value_column] if layout.value_column else [e.column for e in endpoints]
@@ -104,9 +116,11 @@ def widen_export(
         notes += mixed_records(long, used, name, timed=False) + (
             results.notes() if evidence else []
         )
-    wide = widen(long, patient, dose, by_subject(long, patient, relevant), follow_ups, baselines)
+    subjects = by_subject(long, patient, relevant)
+    baselines |= {e.column: subject_level(long, e.column, subjects) for e in covariates}
+    wide = widen(long, patient, dose, subjects, follow_ups, baselines)
     wide.notes += notes
-    return wide, endpoints
+    return wide, [*endpoints, *covariates]
 
 
 def _divided_logs(used: Table, endpoint: Endpoint) -> list[str]:

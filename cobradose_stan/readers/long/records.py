@@ -12,6 +12,7 @@ from ..dose_column import NO_DOSE
 from ..rows import hidden_rows
 from ..selection import in_words
 from ..table import MAX_PATIENTS, Table, too_many_rows
+from ..values.words import MISSING_WORDS
 
 # Columns that most often tell two records apart, so a message names them first.
 USUAL_SUSPECTS = re.compile(r"basetype|atpt|dtype|aperiod|aphase|anl\d\dfl|..spec|..tpt")
@@ -113,6 +114,22 @@ def mixed_records(long: Table, rows: Sequence[int], name: str, timed: bool = Tru
     return notes
 
 
+def subject_level(long: Table, column: str, subjects: Mapping[str, list[int]]) -> dict[str, Pick]:
+    """Return each subject's one value of a column, which may stand on any of their rows."""
+    cells, picks = long.column(column), {}
+    for who, rows in subjects.items():
+        filled = {identity(cells[i]): i for i in rows if key(cells[i]) not in MISSING_WORDS}
+        if len(filled) > 1:
+            raise DataError(
+                f"{long.where(sorted(filled.values()), column)}: one subject has several values, "
+                "and a covariate is a single one from before treatment. Correct the records, or "
+                "name another column in covariates=."
+            )
+        for i in filled.values():
+            picks[who] = Pick(cells[i], i)
+    return picks
+
+
 def widen(
     long: Table,
     subject: str,
@@ -128,8 +145,10 @@ def widen(
     columns = {**follow_ups, **baselines}
     wide = Table(long.source, [subject, dose, *columns], notes=list(long.notes))
     wide.delimiter, wide.guessed_encoding = long.delimiter, long.guessed_encoding
-    if (order := long.orders.get(long.position(dose))) is not None:
-        wide.orders[1] = order
+    for k, name in enumerate(wide.header):
+        is_own = [clean(cell) for cell in long.header].count(clean(name)) == 1 or name == dose
+        if is_own and (order := long.orders.get(long.position(name))) is not None:
+            wide.orders[k] = order
     names, doses, everything = long.column(subject), long.column(dose), set()
     for who, rows in subjects.items():
         later = [picks[who].row for picks in follow_ups.values() if who in picks]

@@ -14,7 +14,7 @@ from ...errors import DataError, listed, quoted
 from ...trial.kinds import Real
 from ...trial.status import ABOVE, BELOW
 from ...trial.text import clean, key
-from ..marks import Beyond
+from ..marks import Beyond, Shown
 from ..table import Table
 from ..values.cells import Column, Limits
 from ..values.notation import take_apart
@@ -73,6 +73,8 @@ class Results:
         number, own = self.evidence.cell("value", i), self.evidence.cell("text", i)
         if self.column.kind.is_event:
             return self._answer(i, number, own)
+        if self.column.kind.is_graded:
+            return self.level(number, own)
         texts = [number, own, *self.evidence.lab_texts(i)]
         for text in texts:
             if self._declared_missing(text):
@@ -80,6 +82,13 @@ class Results:
         if (beyond := self._stated(i, texts) or self._implied(i)) is not None:
             return beyond
         return self._other_text(i, number, texts[1:])
+
+    def level(self, number: Any, text: Any) -> Any:
+        """Return an ordinal result, which may be a code beside its words."""
+        code = self.evidence.number(number)
+        if key(text) in MISSING_WORDS:
+            return number
+        return text if code is None else Shown(code, clean(text))
 
     def baseline(self, i: int, number: Any, text: Any, alone: bool) -> Any:
         """Return the baseline that record `i` carries. It is `alone` with no record of its own."""

@@ -8,11 +8,22 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
-from ...errors import DataError, quoted
-from ...trial.kinds import Binary, Count, Kind, Positive, Real, Titre
+from ...errors import DataError, listed, quoted
+from ...trial.kinds import (
+    MAX_LEVELS,
+    Binary,
+    Count,
+    Kind,
+    Ordinal,
+    Positive,
+    Real,
+    Titre,
+    find_level,
+)
+from ...trial.labels import as_number
 from ...trial.status import ABOVE, BELOW, MISSING, OBSERVED
 from ...trial.text import clean, key
-from ..marks import Shown
+from ..marks import Shown, as_shown
 from .notation import Notation, Written, settle, take_apart
 from .words import (
     AMBIGUOUS_WORDS,
@@ -88,6 +99,8 @@ def _label_matters(label: str, column: Column) -> bool:
         return True
     if column.kind.is_event:
         return word in YES_OR_NO
+    if column.kind.is_graded:
+        return bool(column.kind.words) or as_number(label) is not None
     return isinstance(column.kind, Titre) and bool(take_apart(label).readings)
 
 
@@ -103,7 +116,28 @@ def _binary(cell: Any, column: Column) -> Cell:
         return Cell(abs(numbers.pop()), OBSERVED)
     raise DataError(
         f"{quoted(cell)} is not binary. Write 1 or 0, yes or no, Y or N, or true or false, and "
-        "leave the cell empty if it is not known."
+        "leave the cell empty if it is not known. For other words or for grades, list them with "
+        "levels=, in place of the kind."
+    )
+
+
+def is_absent(cell: Any, column: Column) -> bool:
+    """Return whether a cell, or the label of its code, says that there is no value."""
+    if {key(cell), key(as_shown(cell))} & {*MISSING_WORDS, *column.missing}:
+        return True
+    return (number := as_number(cell)) is not None and number in column.missing
+
+
+def _level(cell: Any, column: Column) -> Cell:
+    kind = column.kind
+    if (value := find_level(kind, cell)) is not None:
+        return Cell(value, OBSERVED)
+    if is_absent(cell, column):
+        return ABSENT
+    raise DataError(
+        f"{quoted(as_shown(cell))} is not among the levels, which are "
+        f"{listed(map(kind.shown, kind.levels), MAX_LEVELS)}. Correct it, or add it to levels=. "
+        f"If it means that the level is not known, pass missing=[{quoted(as_shown(cell))}]."
     )
 
 
@@ -193,6 +227,7 @@ READERS: dict[type[Kind], Callable[[Any, Column], Cell]] = {
     Count: partial(_number, _count),
     Titre: _titre,
     Binary: _binary,
+    Ordinal: _level,
 }
 
 

@@ -5,20 +5,23 @@ from typing import Any, NamedTuple
 
 from ...arguments import finite_number, in_order, ordered_list, positive_number
 from ...errors import DataError, listed, quoted
-from ...trial.kinds import Kind, Positive, parse_kind
+from ...trial.kinds import Kind, Positive, ordinal_of, parse_kind
 from ...trial.text import clean, key
+from ...trial.trial import MAX_COVARIATES
 from .cells import Limits
 
 LimitsByColumn = Mapping[str, float | Sequence[float | None]]
+LevelsByColumn = Mapping[str, Sequence[Any]]
 
 
 class Endpoint(NamedTuple):
-    """An endpoint's name, its columns and its kind."""
+    """An endpoint's name, its columns and its kind, or a covariate's."""
 
     name: str
     column: str
     baseline: str | None
     kind: Kind
+    is_covariate: bool = False
 
     @property
     def columns(self) -> list[str]:
@@ -41,10 +44,33 @@ def _place(name: Any, columns: Sequence[str], names: Sequence[str], argument: st
     return places.pop()
 
 
+def _covariates(given: Any, taken: Sequence[str]) -> list[str]:
+    """Return the covariates' columns, none of which may be among the endpoints' or their names."""
+    columns = [] if given is None else ordered_list("covariates", given)
+    if len(columns) > MAX_COVARIATES or not all(isinstance(c, str) and clean(c) for c in columns):
+        raise DataError(f"covariates must list up to {MAX_COVARIATES} columns, not {given!r}.")
+    for i, column in enumerate(columns):
+        if _matches(column, taken):
+            raise DataError(
+                f"{quoted(column)} is both an endpoint and a covariate. A covariate is measured "
+                "before treatment, in a column of its own: drop it from one of the two."
+            )
+        if _matches(column, ["dose", *columns[:i]]):
+            raise DataError(f"covariates= lists {quoted(column)} twice, or the dose. Drop it.")
+    return columns
+
+
 def declare(
-    columns: Sequence[str], names: Sequence[str] | None, kinds: Mapping[str, str] | None
+    columns: Sequence[str],
+    names: Sequence[str] | None,
+    kinds: Mapping[str, str] | None,
+    levels: LevelsByColumn | None = None,
+    covariates: Sequence[str] | None = None,
 ) -> list[Endpoint]:
-    """Return the endpoints, as yet without baselines. `kinds` is keyed by column or by name."""
+    """Return the endpoints, as yet without baselines, and then the covariates.
+
+    `kinds` and `levels` are keyed by column or by name.
+    """
     size = len(columns)
     names = [clean(name) for name in in_order("names", names or columns, size, size)]
     if len({*names, "dose", ""}) < size + 2:
@@ -55,25 +81,58 @@ def declare(
         raise DataError(
             f'kinds must map endpoints to kinds, as in kinds={{{quoted(names[0])}: "binary"}}.'
         )
+    if not isinstance(levels, Mapping | None):
+        raise DataError(
+            f"levels must map endpoints to lists, as in levels={{{quoted(names[0])}: [0, 1, 2]}}."
+        )
+    more = _covariates(covariates, [*columns, *names])
+    columns, names = [*columns, *more], [*names, *map(clean, more)]
     found: dict[int, Kind] = {}
     for name, text in (kinds or {}).items():
         k, kind = _place(name, columns, names, "kinds"), parse_kind(text)
         if found.setdefault(k, kind) != kind:
             raise DataError(f"kinds= gives {quoted(names[k])} two different kinds. Keep one.")
-    return [Endpoint(names[k], columns[k], None, found.get(k, Positive())) for k in range(size)]
+    for name, given in (levels or {}).items():
+        k = _place(name, columns, names, "levels")
+        if k in found and not found[k].is_graded:
+            raise DataError(
+                f"{quoted(names[k])} is {found[k]} in kinds=, and only an ordinal endpoint has "
+                "levels=. Drop it from one of the two."
+            )
+        found[k] = ordinal_of(names[k], given)
+    return [
+        Endpoint(name, column, None, found.get(k, Positive()), is_covariate=k >= size)
+        for k, (name, column) in enumerate(zip(names, columns, strict=True))
+    ]
+
+
+def like_its_endpoint(
+    covariate: Endpoint, column: str | None, endpoints: Sequence[Endpoint]
+) -> Endpoint:
+    """Give a covariate that is the baseline of some endpoint's `column` that kind, by default."""
+    kinds = [own.kind for own in endpoints if own.column == column and not own.kind.rise]
+    return (
+        covariate._replace(kind=kinds[0]) if kinds and covariate.kind == Positive() else covariate
+    )
 
 
 def with_baselines(
     endpoints: Sequence[Endpoint], baselines: Sequence[str | None]
 ) -> list[Endpoint]:
-    """Give each endpoint its baseline column, if its kind can have one."""
+    """Give each endpoint its baseline column, if its kind can have one. Covariates have none."""
+    baselines = [*baselines, *(None for endpoint in endpoints if endpoint.is_covariate)]
     for endpoint, baseline in zip(endpoints, baselines, strict=True):
         if baseline is not None and not endpoint.kind.takes_baseline:
             raise DataError(
-                f"{quoted(endpoint.name)} is a {endpoint.kind} endpoint, which has no baseline. "
+                f"{quoted(endpoint.name)} is {endpoint.kind}, so it has no baseline. "
                 "Put None in its place in baselines=."
             )
-    return [e._replace(baseline=b) for e, b in zip(endpoints, baselines, strict=True)]
+    based = [e._replace(baseline=b) for e, b in zip(endpoints, baselines, strict=True)]
+    follows = {key(e.baseline): e.column for e in based if e.baseline is not None}
+    return [
+        like_its_endpoint(e, follows.get(key(e.column)), based) if e.is_covariate else e
+        for e in based
+    ]
 
 
 def read_resolution(given: Any, endpoints: Sequence[Endpoint]) -> dict[str, float]:
@@ -115,7 +174,7 @@ def read_limits(limits: LimitsByColumn | None, endpoints: Sequence[Endpoint]) ->
             )
         argument, kind = f"limits[{quoted(name)}]", kinds[matches[0]]
         ends = ordered_list(argument, value)
-        if kind.levels:
+        if kind.link == "probit":
             raise DataError(f"{quoted(name)} is {kind}, so it has no limits. Drop it from limits=.")
         number = positive_number if kind.link == "log" else finite_number
         checked = [None if end is None else number(argument, end) for end in ends]

@@ -4,17 +4,21 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from ...errors import DataError, quoted
-from ...trial.kinds import ROUNDING, Kind, Positive, Titre
+from ...errors import DataError, listed, quoted
+from ...trial.kinds import ROUNDING, Kind, Positive, Titre, ordinal_of
+from ...trial.labels import as_number
 from ...trial.status import ABOVE, BELOW, MISSING, OBSERVED
+from ..marks import Shown, as_shown
 from ..table import Table
-from .cells import Cell, Column, parse_cell
+from .cells import Cell, Column, is_absent, parse_cell
 from .change import change, why_incomplete
 from .declared import Endpoint
 from .lookalikes import other_kind
 from .remarks import coded_titres, holds_fractions, remarks, scale_remarks
 from .series import anchored, step_that_fits, steps_off
 from .status_column import apply_status
+
+LIKELY_CODES = (9, 88, 98, 99, 888, 999, 9999, -9, -99, -999)
 
 
 class Values(NamedTuple):
@@ -36,9 +40,11 @@ def read_endpoint(
     below_limit: str | None,
 ) -> Values:
     """Read an endpoint's follow-up, and set it against its baseline if it has one."""
-    kind, notes = endpoint.kind, []
+    kind, notes = endpoint.kind, list[str]()
     if isinstance(kind, Titre) and endpoint.baseline is not None:
         kind = replace(kind, rise=False)
+    if kind.is_graded and not kind.levels:
+        kind, notes = _levels_seen(table, columns[endpoint.column], endpoint.name)
     read, fractions = {}, holds_fractions(table, endpoint)
     for name in endpoint.columns:
         column = replace(columns[name], kind=kind, fractions=fractions)
@@ -72,6 +78,35 @@ def read_endpoint(
             f"limit. {effect}"
         )
     return Values(kind, [c for c, _ in changes], [why for _, why in changes], notes, lookalike)
+
+
+def _levels_seen(table: Table, column: Column, name: str) -> tuple[Kind, list[str]]:
+    """Return the levels that a column gives itself: its order if it has one, or its numbers."""
+    cells = [cell for cell in table.column(column.name) if not is_absent(cell, column)]
+    order = table.orders.get(table.position(column.name))
+    if order is not None and not any(isinstance(cell, Shown) for cell in cells):
+        return ordinal_of(name, [level for level in order if not is_absent(level, column)]), []
+    cells = [cell if as_number(as_shown(cell)) is None else as_shown(cell) for cell in cells]
+    numbers = sorted({x for x in map(as_number, cells) if x is not None})
+    if words := [cell for cell in cells if as_number(cell) is None]:
+        raise DataError(
+            f"{table.source}, column {quoted(column.name)}: nothing says in what order "
+            f"{listed(map(quoted, dict.fromkeys(words)))} come. List every level, lowest first, "
+            f"with levels={{{quoted(name)}: [...]}}."
+        )
+    kind = ordinal_of(name, numbers)
+    apart = [x for x in numbers if x in LIKELY_CODES and not {x - 1, x + 1} & set(numbers)]
+    if apart and all(0 <= x <= 10 for x in numbers if x not in apart):
+        return kind, [
+            f"{name} has the level {listed(apart)}, which may mark a missing value. If so, "
+            f"pass missing=[{listed(apart)}]. If not, list the levels with levels=."
+        ]
+    is_a_grade = all(x.is_integer() and 0 <= x <= 5 for x in numbers)
+    note = (
+        f"{name} was taken to have only the levels {listed(numbers)}. If there are others that "
+        "nobody reached, list them all with levels=."
+    )
+    return kind, [note] if is_a_grade and numbers[-1] - numbers[0] >= len(numbers) else []
 
 
 def _lookalike(table: Table, column: Column, refused: bool) -> str:

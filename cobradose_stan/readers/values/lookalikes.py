@@ -9,10 +9,11 @@ from ...trial.text import key
 from .cells import Column
 from .notation import take_apart
 from .series import EXACT, step_that_fits
-from .words import MISSING_WORDS, YES_OR_NO
+from .words import MISSING_WORDS, YES_OR_NO, side_in_words
 
 # Fewer values than this can fall into a pattern by chance.
 ENOUGH = 6
+FEW_WORDS = 10
 
 
 def other_kind(cells: Sequence[Any], column: Column, refused: bool) -> str:
@@ -34,13 +35,25 @@ def other_kind(cells: Sequence[Any], column: Column, refused: bool) -> str:
         return advice("titres, each of which stands for an interval", "titre")
     if answers or (measured and set(numbers) <= {0, 1}):
         return advice("an event that happened or did not", "binary")
+    words = list(dict.fromkeys(map(key, cells)))
+    if (
+        refused
+        and not numbers
+        and 2 <= len(words) <= FEW_WORDS
+        and not any(map(side_in_words, words))
+    ):
+        return (
+            "If the column holds ordered levels, or two groups, list them from the lowest with "
+            f"levels={{{quoted(column.name)}: [...]}}."
+        )
     if not numbers or not max(map(abs, numbers)) < 1e30:
         return ""
     if min(numbers) < 0:
         return advice("values of either sign, such as differences or logs", "real")
     if min(numbers) == 0 and refused:
         if all(x.is_integer() for x in numbers):
-            return advice("counts", "count")
+            grades = ' If it holds grades, pass "ordinal".' if max(numbers) <= 5 else ""
+            return advice("counts", "count") + grades
         return advice("values for which 0 is a real result", "real")
     if set(numbers) == measured == {1, 2} and len(numbers) >= ENOUGH:
         return advice("codes for an event, rewritten as 1 for yes and 0 for no", "binary")

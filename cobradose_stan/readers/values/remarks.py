@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from ...errors import DataError, listed, quoted
 from ...trial.kinds import Positive
+from ...trial.labels import as_number
 from ...trial.status import BELOW, CODED_TITRE, MISSING, OBSERVED
 from ..marks import Percent, Shown
 from ..table import Table
@@ -46,7 +47,25 @@ def remarks(table: Table, column: Column, cells: list[Cell]) -> list[str]:
         (labelled, f"the file shows these numbers as {shown}, and the numbers alone were read. "
          "Check that they are measurements, in one unit."),
     ]  # fmt: skip
-    return [f"{table.where(rows, column.name)}: {note}" for rows, note in findings if rows]
+    notes = [f"{table.where(rows, column.name)}: {note}" for rows, note in findings if rows]
+    return notes + _coded_levels(table, column, cells)
+
+
+def _coded_levels(table: Table, column: Column, cells: list[Cell]) -> list[str]:
+    """Say what words an ordinal column's numbers stand for, since they may be in no order."""
+    named = {
+        cell.value: raw.text
+        for raw, cell in zip(table.column(column.name), cells, strict=True)
+        if isinstance(raw, Shown) and cell.status == OBSERVED and as_number(raw.text) is None
+    }
+    if not named or not column.kind.is_graded or column.kind.words:
+        return []
+    codes = listed(f"{code:g} is {quoted(word)}" for code, word in sorted(named.items()))
+    return [
+        f"{table.source}, column {quoted(column.name)}: the numbers were read as the levels, and "
+        f"{codes}. If those do not run from lowest to highest, list the words with levels=, and "
+        "any that is no level with missing=."
+    ]
 
 
 def coded_titres(

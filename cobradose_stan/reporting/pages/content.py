@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...errors import joined
 from ...fitting import text
 from ...fitting.margins import by_margins
 from ...fitting.result import Fit
@@ -25,9 +26,22 @@ def effects(fit: Fit, reference: Any, level: float) -> pd.DataFrame:
         measure, write = (
             ("difference in points", points) if kind.is_event else (kind.measure, number)
         )
+        measure += " in mean level" if kind.is_graded else ""
         columns = ["estimate", "lower", "upper"]
         shown[f"{name}, {measure}"] = with_interval(rows, columns, write)
     return shown
+
+
+def assumed(fit: Fit) -> str:
+    """Say, for the first page, what the model was told beyond the data."""
+    model, trial = fit.specification, fit.trial
+    parts = [f"{n} only {'rises' if w > 0 else 'falls'} with dose" for n, w in model.harms.items()]
+    sentences = [f"It assumes that {joined(parts)}."] if parts else []
+    if model.has_curves:
+        sentences.append("It follows curves in the doses' amounts.")
+    if trial.covariates:
+        sentences.append(f"It adjusts for {joined(trial.covariates)}.")
+    return " ".join(sentences)
 
 
 def models(fit: Fit) -> pd.DataFrame:

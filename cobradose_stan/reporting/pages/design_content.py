@@ -9,7 +9,7 @@ from ...studies.design.result import Design
 from ...studies.design.text import SUCCESS
 from ...studies.running.tallies import arms_text, digits, share_in_words
 from ...studies.scenarios.outcome import NUMBERS
-from ...studies.scenarios.scenario import SLOTS, Scenario, describe
+from ...studies.scenarios.scenario import SLOTS, Scenario, columns_of, describe
 from ..tables import number
 
 HEADINGS = {
@@ -138,8 +138,15 @@ def _terms(scenario: Scenario) -> list[str]:
         inverted = ["endpoint 1 is inverted"] if scenario.inverted else []
         return [*listed(scenario, (*SLOTS, "tau")), families, *inverted]
     lines = []
-    for name, outcome in scenario.outcomes.items():
+    for name, outcome in columns_of(scenario).items():
         parts = listed(outcome, NUMBERS)
+        if outcome.levels and outcome.probabilities:
+            by_level = zip(outcome.levels, zip(*outcome.probabilities, strict=True), strict=True)
+            parts += [
+                f"chance of {written_plainly(x)} {', '.join(map(number, p))}" for x, p in by_level
+            ]
+        if name not in scenario.outcomes:
+            parts.append("a covariate")
         if outcome.endpoint_kind.link == "log":
             parts.append(outcome.to_dict()["family"])
         ends = zip(("lower", "upper"), outcome.limits, strict=True)
@@ -149,7 +156,7 @@ def _terms(scenario: Scenario) -> list[str]:
         if outcome.resolution:
             parts.append(f"in steps of {outcome.resolution:g}")
         lines.append(f"{name}: {'; '.join(parts)}")
-    names, matrix = scenario.endpoints, described["correlation"]
+    names, matrix = list(columns_of(scenario)), described["correlation"]
     ties = [
         f"{names[m]} with {names[k]} {rho:g}"
         for k, row in enumerate(matrix)
@@ -158,6 +165,8 @@ def _terms(scenario: Scenario) -> list[str]:
     ]
     if ties:
         lines.append(f"correlation: {', '.join(ties)}; {described['copula']} copula")
+    if scenario.amounts:
+        lines.append(f"amounts: {', '.join(map(written_plainly, scenario.amounts))}")
     return lines
 
 

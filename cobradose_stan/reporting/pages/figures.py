@@ -2,9 +2,10 @@
 
 from typing import Any
 
+from ...decisions.rules import main_events
 from ..plots.axes import events_to_mark
 from ..plots.benefit_harm import benefit_harm_plot
-from ..plots.by_dose import plot_dose_response
+from ..plots.by_dose import curve_plot, plot_dose_response
 from ..plots.density import continuous_pairs, plot_contours
 from ..plots.models import plot_models
 from ..plots.parameters import plot_prior_posterior, plot_traces
@@ -29,6 +30,9 @@ def draw(findings: Findings) -> dict[str, Any]:
     }
     if chosen is not None and chosen.rule.caps and chosen.rule.event and chosen.reliable:
         plots["benefit_harm"] = benefit_harm_plot(chosen, trial, level)
+    if fit.specification.has_curves and len(trial.amounts_tried()) > 1:
+        events = main_events(rule) if rule else findings.events
+        plots["curves"] = curve_plot(fit, events, level, rule, findings.target)
     pairs = continuous_pairs(trial, events_to_mark(marked, trial))[:MOST_CONTOURS]
     names = [(trial.endpoints[k], trial.endpoints[m]) for k, m in pairs]
     return {

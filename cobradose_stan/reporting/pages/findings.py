@@ -1,5 +1,6 @@
 """What a report shows of a fit, worked out once for its words and its figures."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -7,6 +8,7 @@ import pandas as pd
 from ...cautions import Caution, as_cautions
 from ...decisions.recommendation import Recommendation
 from ...decisions.rules import Rule, main_events
+from ...fitting.curves import Target, report_target
 from ...fitting.result import Fit, doubts, predicted
 from ...inference.events import EventLike, label_events
 
@@ -23,10 +25,12 @@ class Findings(NamedTuple):
     first: pd.DataFrame
     others: pd.DataFrame
     cautions: list[Caution]
+    subgroups: dict[str, pd.DataFrame]
+    target: Target | None
 
 
 def findings_of(
-    fit: Fit, events: dict[str, EventLike], rule: Rule | None, level: float
+    fit: Fit, events: dict[str, EventLike], rule: Rule | None, level: float, given: Sequence[str]
 ) -> Findings:
     """Return the findings for events, given by label. The first page has the rule's events."""
     table, found = predicted(fit, events, level)
@@ -40,4 +44,10 @@ def findings_of(
         mild = [Caution(c, plain=c.plain, action=c.action) for c in found]
         chosen = fit.recommend(rule, level=level)
         cautions = as_cautions([*chosen.cautions, *mild])
-    return Findings(fit, events, rule, level, chosen, table, first, others, cautions)
+    subgroups = {}
+    for group in given:
+        subgroups[group], more = predicted(fit, events, level, given=group)
+        cautions += [Caution(c, plain=c.plain, action=c.action) for c in more if c not in found]
+    target = None if chosen is None else report_target(fit, chosen, level)
+    tables = table, first, others
+    return Findings(fit, events, rule, level, chosen, *tables, cautions, subgroups, target)

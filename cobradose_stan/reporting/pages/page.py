@@ -9,6 +9,7 @@ from ...decisions.recommendation import WITHHELD, headline, safety_note
 from ...fitting.margins import by_margins
 from ...trial.trial import (
     counts_by_dose,
+    declarations,
     endpoints_in_words,
     incomplete_rows,
     notes_of,
@@ -55,6 +56,7 @@ def render(findings: Findings, sensitivity: pd.DataFrame | None, **given: Any) -
     trial = fit.trial
     remarks, grids = ([], []) if sensitivity is None else content.sensitivity(sensitivity, trial)
     wording = fit.specification.wording(trial)
+    hints = () if findings.chosen is None else findings.chosen.hints
     reference = trial.doses[trial.dosing.control or 0]
     return markup.filled(
         "report.html.j2",
@@ -66,6 +68,10 @@ def render(findings: Findings, sensitivity: pd.DataFrame | None, **given: Any) -
         ),
         level=f"{100 * level:g}%",
         others=None if others.empty else summary.chances(others, trial),
+        subgroups={g: summary.chances(own, trial) for g, own in findings.subgroups.items()},
+        target="" if findings.target is None else findings.target.table.attrs["note"],
+        assumed=content.assumed(fit),
+        declarations=declarations(trial),
         counts=counts_by_dose(trial).rename(columns=str.capitalize),
         incomplete=incomplete_rows(trial),
         endpoints=endpoints_in_words(trial),
@@ -74,7 +80,7 @@ def render(findings: Findings, sensitivity: pd.DataFrame | None, **given: Any) -
         reference=trial.label(reference),
         against="the lowest dose" if trial.dosing.active.all() else "the control",
         effects=content.effects(fit, reference, level),
-        remedies=[remedy_for(fit, text) for text in (*findings.cautions, *notes_of(trial))],
+        remedies=[remedy_for(fit, text) for text in (*findings.cautions, *hints, *notes_of(trial))],
         remarks=remarks,
         sensitivity=grids,
         models=content.models(fit),

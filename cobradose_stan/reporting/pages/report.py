@@ -1,11 +1,12 @@
 """The report: one self-contained page, and the result files beside it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
-from ...arguments import require, switch
+from ...arguments import as_list, require, switch
 from ...decisions.rules import Rule, main_events
 from ...decisions.sense import require_rule
 from ...engines.choice import choose_engine
@@ -63,6 +64,7 @@ def report(
     files: bool = True,
     overwrite: bool = False,
     progress: bool = True,
+    given: str | Sequence[str] | None = None,
 ) -> Path:
     """Write one self-contained HTML page, with probabilities.csv, models.csv and fit.nc beside it.
 
@@ -89,6 +91,8 @@ def report(
     overwrite : bool
         Whether existing results may be replaced. If not, and any would be, nothing is written.
     progress : bool
+    given : str or sequence of str, optional
+        Subgroups, as for `Fit.predict`. Each gets a table of its own.
 
     Returns
     -------
@@ -111,7 +115,8 @@ def report(
         require_rule(rule, fit.trial)
         events = main_events(rule) if events is None else events
     events = label_events(or_usual(fit, events), fit.trial)
-    findings = findings_of(fit, events, rule, level)
+    groups = [] if given is None else as_list(given, "given")
+    findings = findings_of(fit, events, rule, level, groups)
 
     # A file that already holds exactly these results is left alone, and is no conflict.
     tables = zip(TABLES, (findings.table, fit.model_probabilities()), strict=True)
@@ -122,7 +127,8 @@ def report(
     settings = stored.revised(
         stored.stored_settings(
             fit.trial, events, rule, level=level, title=str(title), details=words
-        ),
+        )
+        | ({"given": groups} if groups else {}),
         stored.reports_of(checksum, page.parent, held),
     )
     may_save = files and not same_file(saved, fit.history.get("reporter", {}).get("input"))
@@ -157,7 +163,7 @@ def report(
         title=title,
         mark=stored.page_mark(settings, checksum),
         provenance=content.provenance(fit) | details,
-        listings=repeat.listings(fit, events=named, rule=rule, level=level),
+        listings=repeat.listings(fit, events=named, rule=rule, level=level, given=given),
     )
     write_all({**outputs, page: html.encode()}, overwrite)
     if may_save and not save and rule and held is not None and held.get("report") != settings:

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from ...arguments import Array
 from ...decisions.rules import Rule, all_events
 from ...inference.events import Event, EventsLike, parse_events
-from ...trial.kinds import Binary, Count, Kind, Positive, Real, Titre
+from ...trial.kinds import Binary, Count, Kind, Ordinal, Positive, Real, Titre
 from ...trial.trial import Trial
 from . import style
 
@@ -48,6 +48,7 @@ SCALES: dict[type[Kind], Scale] = {
     Real: Scale(),
     Titre: Scale(np.log, _dilutions),
     Count: Scale(np.sqrt, _round_squares, is_cut=False),
+    Ordinal: Scale(ticks=lambda kind, *_: np.array(kind.levels), is_cut=False),
     Binary: Scale(ticks=lambda *_: np.linspace(0, 1, 5), form=".0%", is_cut=False),
 }
 # What log=False changes.
@@ -73,7 +74,10 @@ class Axis:
         return cls(kind, scale, low, high if high > low else low + max(abs(low), 1), offset)
 
     def position(self, y: Array) -> Array:
-        """Return where values go."""
+        """Return where values go. Levels are evenly spaced, with room for a bar around each."""
+        if self.kind.is_graded:
+            rank = np.searchsorted(self.kind.levels, y)
+            return 2 * self.offset + (rank + 0.5) / len(self.kind.levels)
         low, high = self.scale.straighten(np.array([self.low, self.high]))
         return 2 * self.offset + (self.scale.straighten(np.asarray(y, float)) - low) / (high - low)
 
@@ -82,7 +86,9 @@ class Axis:
         values = self.scale.ticks(self.kind, self.low, self.high)
         places = zip(self.position(values).tolist(), values, strict=True)
         return {
-            place: format(y, self.scale.form)
+            place: style.text(self.kind.shown(y), 14)
+            if self.kind.is_graded
+            else format(y, self.scale.form)
             for place, y in places
             if -0.04 < place - 2 * self.offset < 1.04
         }

@@ -1,24 +1,34 @@
-"""Each endpoint against dose, on a scale that suits its kind."""
+"""A panel for each endpoint against dose, on a scale that suits its kind."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import plotnine as p9
 
-from ...arguments import Array, fraction, switch
-from ...decisions.rules import Rule
-from ...fitting.record import draws_of
-from ...fitting.result import Fit, require_fit
-from ...inference.endpoints import written
-from ...inference.events import Event, EventsLike, parse_event
-from ...inference.predictive import one_patient_each, reported
+from ...arguments import Array
+from ...inference.events import Event
 from ...trial.status import ABOVE, BELOW, MISSING, OBSERVED
 from ...trial.trial import Trial
 from . import style
-from .axes import SCALES, Axis, events_to_mark, reach, thresholds
+from .axes import SCALES, Axis, reach, thresholds
 
 MARKS = {OBSERVED: ("measured", "o"), BELOW: ("below this", "v"), ABOVE: ("above this", "^")}
-PATIENTS = 20_000
-INNER_BAND = 0.5
+BANDS = (("low", "high", "#D6E8F4"), ("q1", "q3", "#9CC6E3"))
+HALF_WIDTH = 0.36
+
+
+class Expected(NamedTuple):
+    """What a model expects. `bands` is (5, places, endpoints) quantiles, from the lowest upward.
+
+    The places are the doses, or `amounts` along curves. `levels` holds each ordinal endpoint's
+    (doses, levels) chances.
+    """
+
+    bands: Array
+    levels: Mapping[int, Array]
+    amounts: Array | None = None
 
 
 def _title(trial: Trial, k: int) -> str:
@@ -31,13 +41,15 @@ def _title(trial: Trial, k: int) -> str:
 
 
 def _patients(trial: Trial, k: int) -> pd.DataFrame:
-    """Return a mark per patient, or for a binary endpoint each arm's share and its count."""
+    """Return a mark per patient, or a binary endpoint's shares. `x` is from the arm's middle."""
     known = trial.status[:, k] != MISSING
     table = pd.DataFrame({"arm": trial.dose_index[known], "value": trial.values[known, k]})
+    if trial.endpoint_kinds[k].is_graded:
+        return table[:0].assign(x=0.0, mark="measured", label="")
     if trial.endpoint_kinds[k].is_event:
         arms = table.groupby("arm")["value"].agg(value="mean", x="sum", n="size").reset_index()
         label = [f"{x:g}/{n}" for x, n in zip(arms["x"], arms["n"], strict=True)]
-        return arms[["arm", "value"]].assign(x=arms["arm"], mark="measured", label=label)
+        return arms[["arm", "value"]].assign(x=0.0, mark="measured", label=label)
     table["mark"] = [MARKS[code][0] for code in trial.status[known, k]]
     # Equal values go side by side, and others are scattered a little.
     ties = table.groupby(["arm", "value"])["value"]
@@ -45,19 +57,79 @@ def _patients(trial: Trial, k: int) -> pd.DataFrame:
     beside = (ties.cumcount() - (size - 1) / 2) * np.minimum(0.09, 0.6 / size)
     scatter = np.random.default_rng(0).uniform(-0.12, 0.12, len(table))
     tidy = (size > 1) | trial.endpoint_kinds[k].discrete
-    return table.assign(x=table["arm"] + np.where(tidy, beside, scatter), label="")
+    return table.assign(x=np.where(tidy, beside, scatter), label="")
+
+
+def _level_bars(trial: Trial, k: int, axis: Axis, expected: Expected | None) -> pd.DataFrame:
+    """Return each arm's count and share of each level, beside any chance that is expected."""
+    levels, rows = np.array(axis.kind.levels), list[tuple[Any, ...]]()
+    for j in range(len(trial.doses)):
+        counts = (trial.values[trial.dose_index == j, k, None] == levels).sum(axis=0)
+        chances = 0 * levels if expected is None else expected.levels[k][j]
+        shares = counts / max(counts.sum(), 1)
+        rows += zip([j] * len(levels), axis.position(levels), counts, shares, chances, strict=True)
+    bars = pd.DataFrame(rows, columns=["arm", "y", "count", "share", "chance"])
+    return bars.assign(height=0.38 / len(levels))
+
+
+def _bar_layers(bars: pd.DataFrame, width: float) -> list[Any]:
+    """Return bars that start at each arm's left, with the count at their end."""
+    bars = bars.assign(x=bars["x"] - HALF_WIDTH * width, unit=2 * HALF_WIDTH * width)
+    seen = bars[bars["count"] > 0]
+    ends = {"xmin": "x", "ymin": "y - height", "ymax": "y + height"}
+    seen = seen.assign(end=seen["x"] + seen["unit"] * seen[["share", "chance"]].max(axis=1))
+    after = p9.aes(x="end + 0.03", label="count")
+    return [
+        p9.geom_rect(p9.aes(xmax="x + unit * chance", **ends), bars, fill=BANDS[1][2]),
+        p9.geom_rect(p9.aes(xmax="x + unit * share", **ends), seen, fill=None, color=style.ORANGE),
+        p9.geom_text(after, seen, ha="left", size=7, color=style.ORANGE),
+    ]
+
+
+def _band_layers(box: pd.DataFrame, along_curves: bool) -> list[Any]:
+    if along_curves:
+        ribbons = (p9.geom_ribbon(p9.aes(ymin=a, ymax=b), box, fill=fill) for a, b, fill in BANDS)
+        return [*ribbons, p9.geom_line(data=box, color=style.BLUE, size=0.9)]
+    left, right = f"x - {HALF_WIDTH}", f"x + {HALF_WIDTH}"
+    return [
+        *(p9.geom_rect(p9.aes(xmin=left, xmax=right, ymin=a, ymax=b), box, fill=fill)
+          for a, b, fill in BANDS),
+        p9.geom_segment(p9.aes(x=left, xend=right, yend="y"), box, color=style.BLUE, size=0.9),
+    ]  # fmt: skip
+
+
+def amount_places(trial: Trial, amounts: Array) -> Array:
+    """Return where amounts go between the first arm's place and the last's, on a log scale."""
+    doses = trial.dosing.rising_amounts()
+    ends, x = (np.log(own + doses[doses > 0][0]) for own in (doses[[0, -1]], amounts))
+    return (len(doses) - 1) * (x - ends[0]) / np.ptp(ends)
+
+
+def dose_axis(trial: Trial, places: Array, columns: int) -> list[Any]:
+    """Return an x axis with the doses at these places, whose labels slant if they would touch."""
+    labels = [style.text(trial.label(dose), 12) for dose in trial.doses]
+    wide = sum(map(len, labels)) * columns > 66 * np.diff(places).min()
+    slant = p9.element_text(rotation=35 if wide else 0, ha="right" if wide else "center")
+    limits = (-0.5, len(labels) - 0.5)
+    scale = p9.scale_x_continuous(breaks=places.tolist(), labels=labels, limits=limits)
+    return [scale, p9.theme(axis_text_x=slant)]
 
 
 def dose_panels(
-    trial: Trial, bands: Array | None, log: bool, events: list[Event], *notes: str
+    trial: Trial, expected: Expected | None, log: bool, events: list[Event], *notes: str
 ) -> p9.ggplot:
-    """Plot the patients, over any (5, doses, endpoints) quantiles from the lowest upward."""
+    """Plot the patients, over what a model expects if there is one."""
+    arms = places = np.arange(len(trial.doses), dtype=float)
+    if expected is not None and expected.amounts is not None:
+        arms = amount_places(trial, trial.dosing.rising_amounts())
+        places = amount_places(trial, expected.amounts)
+    width, bars = max(np.diff(arms).min(), 0.4), []
     titles = [_title(trial, k) for k in range(len(trial.endpoints))]
     marks, boxes, dashes, breaks = [], [], [], dict[float, str]()
     is_cut = False
     for k, kind in enumerate(trial.endpoint_kinds):
         patients = _patients(trial, k)
-        own = np.empty((5, 0)) if bands is None else bands[..., k]
+        own = np.empty((5, 0)) if expected is None or kind.is_graded else expected.bands[..., k]
         if SCALES[type(kind)].is_cut:
             # A model that does not suit the data can have bands many powers of ten away.
             low, high = kind.from_link(np.array(reach(kind.to_link(trial.values[:, k]))))
@@ -69,21 +141,25 @@ def dose_panels(
         breaks |= axis.breaks()
         marks.append(patients.assign(y=axis.position(patients["value"]), endpoint=titles[k], k=k))
         box = pd.DataFrame(axis.position(own).T, columns=["low", "q1", "y", "q3", "high"])
-        boxes.append(box.assign(x=box.index, endpoint=titles[k]))
+        boxes.append(box.assign(x=places[box.index], endpoint=titles[k]))
+        if kind.is_graded:
+            bars.append(_level_bars(trial, k, axis, expected).assign(endpoint=titles[k]))
     points, box = pd.concat(marks, ignore_index=True), pd.concat(boxes, ignore_index=True)
+    points["x"] = arms[points["arm"]] + width * points["x"]
     ends = pd.DataFrame([(t, 0, 2 * k + e) for k, t in enumerate(titles) for e in (0, 1)])
     ends.columns = ["endpoint", "x", "y"]
     dashed = pd.DataFrame(dashes, columns=["endpoint", "y"])
-    for table in (points, box, ends, dashed):
+    for table in (points, box, ends, dashed, *bars):
         table["endpoint"] = style.ordered(table["endpoint"], titles, 34)
 
     plot = p9.ggplot(points, p9.aes("x", "y")) + p9.geom_blank(data=ends)
-    if bands is not None:
-        for low, high, fill in (("low", "high", "#D6E8F4"), ("q1", "q3", "#9CC6E3")):
-            sides = p9.aes(xmin="x - 0.36", xmax="x + 0.36", ymin=low, ymax=high)
-            plot += p9.geom_rect(sides, box, fill=fill)
-        middle = p9.aes(x="x - 0.36", xend="x + 0.36", yend="y")
-        plot += p9.geom_segment(middle, box, color=style.BLUE, size=0.9)
+    if expected is not None and len(box):
+        plot += _band_layers(box, expected.amounts is not None)
+    for own_bars in bars:
+        plot += _bar_layers(own_bars.assign(x=arms[own_bars["arm"]]), width)
+    if bars:
+        chances = "" if expected is None else " Filled bars are the model's chances."
+        notes = (*notes, f"Outlines are each level's observed share, with its count.{chances}")
     if is_cut:
         notes = (*notes, "Some bands run on beyond the axis, and are drawn at its end.")
     if dashes:
@@ -95,8 +171,7 @@ def dose_panels(
         plot += p9.geom_text(p9.aes(label="label"), counted.assign(y=counted["y"] + beside), size=8)
     crowded = len(trial) > 200
     columns = 3 if len(titles) in (3, 5, 6) and len(trial.doses) < 5 else 2
-    labels = [style.text(trial.label(dose), 12) for dose in trial.doses]
-    lines, wide = max(text.count("\n") for text in labels), sum(map(len, labels)) * columns > 66
+    lines = max(style.text(trial.label(dose), 12).count("\n") for dose in trial.doses)
     return (
         plot
         + p9.geom_point(
@@ -107,64 +182,10 @@ def dose_panels(
             show_legend=points["mark"].nunique() > 1,
         )
         + p9.scale_shape_manual(values=dict(MARKS.values()))
-        + p9.scale_x_continuous(
-            breaks=range(len(labels)), labels=labels, limits=(-0.5, len(labels) - 0.5)
-        )
         + p9.scale_y_continuous(breaks=list(breaks), labels=list(breaks.values()))
         + p9.facet_wrap("endpoint", scales="free_y", ncol=min(columns, len(titles)))
         + p9.labs(x="Dose", y="")
         + style.caption(trial.simulated, *notes)
         + style.theme(7.5, 1.5 + 0.15 * lines + 2.3 * -(-len(titles) // columns))
-        + p9.theme(
-            axis_text_x=p9.element_text(
-                rotation=35 if wide else 0, ha="right" if wide else "center"
-            )
-        )
-    )
-
-
-def plot_dose_response(
-    fit: Fit, events: EventsLike | Rule = None, *, level: float = 0.9, log: bool = True
-) -> p9.ggplot:
-    """Plot each endpoint against dose, with its predictive band and the trial's patients.
-
-    Parameters
-    ----------
-    fit : Fit
-    events : optional
-        As for `Fit.predict`, or a `Rule`. Their thresholds are drawn as dashed lines.
-    level : float
-        The share of future patients in the outer band; the inner one holds half. For a binary
-        endpoint the bands are credible intervals of its rate.
-    log : bool
-        Whether positive endpoints and titres have logarithmic axes. Counts have square-root ones.
-
-    Returns
-    -------
-    plotnine.ggplot
-
-    Examples
-    --------
-    >>> fit = cd.fit(cd.example_trial("vaccine"), seed=1)
-    >>> plot = cd.plot_dose_response(fit, "hai >= 4")
-    """
-    trial, draws = require_fit(fit).trial, draws_of(fit)
-    log, marked = switch("log", log), events_to_mark(events, trial)
-    inner = min(INNER_BAND, fraction("level", level))
-    shares = 0.5 + np.array([-level, -inner, 0, inner, level]) / 2
-    many = draws.take(np.arange(PATIENTS) % len(draws))
-    values = reported(one_patient_each(many, np.random.default_rng(0)), trial.endpoint_kinds)
-    notes = [
-        f"Bands hold {100 * inner:g}% and {100 * level:g}% of future patients, around their "
-        "median. Marks are the trial's patients."
-    ]
-    binary = [k for k, kind in enumerate(trial.endpoint_kinds) if kind.is_event]
-    if binary:
-        rates = [parse_event(written(trial.endpoints[k]), trial) for k in binary]
-        values[..., binary] = many.probabilities(rates)
-        notes.append(
-            "For a share, they are credible intervals, and the mark is the observed share."
-        )
-    return dose_panels(
-        trial, np.quantile(values, shares, axis=0, method="inverted_cdf"), log, marked, *notes
+        + dose_axis(trial, arms, columns)
     )

@@ -13,7 +13,7 @@ from ...trial.status import ABOVE, BELOW, MISSING, OBSERVED
 from ...trial.trial import Trial
 from . import style
 from .axes import events_to_mark, thresholds
-from .by_dose import dose_panels
+from .panels import dose_panels
 
 MARKS = {OBSERVED: ("measured", "o"), BELOW: ("below this", "<"), ABOVE: ("above this", ">")}
 
@@ -44,7 +44,9 @@ def plot_data(
     if trial.endpoint_kinds != (Positive(), Positive()):
         has_share = any(kind.is_event for kind in trial.endpoint_kinds)
         shares = ", or for a share one arm" if has_share else ""
-        return dose_panels(trial, None, log, marked, f"Each mark is one patient{shares}.")
+        has_marks = not all(kind.is_graded for kind in trial.endpoint_kinds)
+        note = f"Each mark is one patient{shares}." if has_marks else ""
+        return dose_panels(trial, None, log, marked, note)
     patient, k = np.nonzero(trial.status != MISSING)
     doses = [trial.doses[j] for j in trial.dose_index[patient]]
     points = pd.DataFrame({

@@ -62,6 +62,8 @@ class Design:
     # What was found before the run, and the call or the command and plan.
     foreseen: tuple[str, ...] = ()
     history: Mapping[str, Any] = field(default_factory=dict)
+    # What else the first analysis could be told.
+    hints: tuple[str, ...] = ()
 
     @property
     def doses(self) -> tuple[Any, ...]:
@@ -321,6 +323,7 @@ class Design:
         lines = [
             *self.answer,
             *(f"Caution: {caution}" for caution in self.cautions),
+            *(f"Hint: {hint}" for hint in self.hints),
             f"Rule: {self.rule}.",
             f"\nSimulated trials; seed {self.seed}. Each size, in its worst scenarios:",
             sizes.to_string(**as_text),

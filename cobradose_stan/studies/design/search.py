@@ -8,18 +8,20 @@ from typing import Any
 
 from ...arguments import as_list, fraction, switch, whole_number
 from ...decisions.counting import COUNTING
+from ...decisions.harms import require_same_way, undeclared_harms
 from ...decisions.rules import Rule
 from ...decisions.sense import require_rule
 from ...engines.choice import choose_engine
 from ...errors import listed, quoted, warn
 from ...files import PathLike
 from ...fitting.brief import ForDecisions
+from ...inference.endpoints import covariates_of
 from ...provenance import call_text
 from ..running.archive import upgraded
 from ..running.arguments import analyses_of, merged_options, sized_scenarios
 from ..running.cautions import warn_beforehand
 from ..running.runner import Running, open_study
-from ..scenarios.scenario import Scenario
+from ..scenarios.scenario import Scenario, columns_of
 from ..scenarios.simulation import simulate_trial
 from .confidence import Goal
 from .judging import Truth, truth_under
@@ -30,6 +32,10 @@ from .trials import Arms, Simulator
 DRAWS = 200
 
 
+def _levels(scenario: Scenario) -> list[Any]:
+    return [outcome.levels for outcome in columns_of(scenario).values() if outcome.levels]
+
+
 def _alike(sized: Mapping[tuple[str, Arms], Scenario]) -> dict[str, Scenario]:
     """Return the scenarios by name, if they are all of one trial."""
     named = {name: scenario for (name, _), scenario in sized.items()}
@@ -37,9 +43,12 @@ def _alike(sized: Mapping[tuple[str, Arms], Scenario]) -> dict[str, Scenario]:
     for name, scenario in others:
         same = {
             "doses": scenario.doses == model.doses,
+            "amounts": scenario.amounts == model.amounts,
             "control": scenario.dosing == model.dosing,
             "endpoints": scenario.endpoints == model.endpoints,
             "kinds": [*map(str, scenario.endpoint_kinds)] == [*map(str, model.endpoint_kinds)],
+            "levels": _levels(scenario) == _levels(model),
+            "covariates": covariates_of(scenario).endpoints == covariates_of(model).endpoints,
             "arm sizes": (name, model.arms) in sized,
         }
         if differing := [what for what, alike in same.items() if not alike]:
@@ -189,6 +198,8 @@ def design(
     plans = {name or f"{plan.model.name} model": plan for name, plan in plans.items()}
     if COUNTING in plans:
         raise ValueError(f'"{COUNTING}" is the comparator\'s name. Give your analysis another.')
+    for plan in plans.values():
+        require_same_way(rule, example, plan.model.harms)
     effort = ForDecisions(whole_number("draws", draws, least=8, most=10**6))
     simulator = Simulator(rule, fraction("level", level), plans, effort)
     shown = (*plans, COUNTING) if switch("counting", counting) else tuple(plans)
@@ -212,6 +223,7 @@ def design(
             truths=truths,
             trials=simulator.run(study, sized, counts),
             foreseen=tuple(early),
+            hints=tuple(undeclared_harms(rule, example, next(iter(plans.values())).model.harms)),
             history={"call": call(seed=study.settings["seed"])},
         )
         if confirm and goal.is_set:

@@ -23,7 +23,7 @@ from ...models.choice import MODELS, choose_model
 from ...readers.example import example_trial
 from ...trial.status import ABOVE, BELOW, MISSING, OBSERVED
 from ...trial.trial import Trial
-from ..scenarios.scenario import Scenario
+from ..scenarios.scenario import Scenario, columns_of
 from ..scenarios.simulation import simulate_trial
 from .store import Plain
 
@@ -101,7 +101,7 @@ def stamp(rule: Rule, scenario: Scenario) -> Plain:
     Unlike `fingerprint` it reaches far beyond the data, as a posterior's tails do.
     """
     functions = [event for event in all_events(rule) if callable(event)]
-    outcomes = (scenario.outcomes or {}).values()
+    outcomes = columns_of(scenario).values()
     families = [scenario.copula, *as_list(scenario.marginals), *(o.family for o in outcomes)]
     if not functions and not any(isinstance(family, Marginal | Copula) for family in families):
         return {}

@@ -1,6 +1,6 @@
 """How each kind of outcome is described, and the centre and spread that this comes to."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ from scipy import special
 
 from ...arguments import Array
 from ...models.general.margins import Margin
-from ...trial.kinds import Binary, Count, Kind, Positive, Real, Titre
+from ...trial.kinds import Binary, Count, Kind, Ordinal, Positive, Real, Titre
 
 # Counts up to this are summed one by one, and the rest integrated.
 SUMMED = 2000
@@ -17,7 +17,7 @@ LARGE_COUNT = 1e4
 # So many spreads from a threshold stand for never or always: the chance left is 1e-19.
 BEYOND_REACH = 9
 # One dose's numbers, by name.
-Numbers = Mapping[str, float]
+Numbers = Mapping[str, Any]
 
 
 def _solve(residuals: Any, start: list[float], failure: str) -> tuple[float, float]:
@@ -46,6 +46,16 @@ def _count_moments(margin: Margin, centre: Array, spread: Array) -> Array:
 
 def _binary(kind: Kind, margin: Margin, own: Numbers) -> tuple[float, float]:
     return np.clip(special.ndtri(own["rate"]), -BEYOND_REACH, BEYOND_REACH), 1.0
+
+
+def probit_cuts(probabilities: Sequence[float]) -> Array:
+    """Return the scores at which a standard normal passes from each level to the next."""
+    below = np.cumsum(probabilities)[:-1] / sum(probabilities)
+    return np.clip(special.ndtri(below.clip(0, 1)), -BEYOND_REACH, BEYOND_REACH)
+
+
+def _ordinal(kind: Kind, margin: Margin, own: Numbers) -> tuple[float, float]:
+    return -probit_cuts(own["probabilities"])[0], 1.0
 
 
 def _real(kind: Kind, margin: Margin, own: Numbers) -> tuple[float, float]:
@@ -97,5 +107,6 @@ DESCRIPTIONS: dict[type[Kind], Description] = {
     Titre: Description([("median", "cv")], _positive),
     Real: Description([("mean", "sd")], _real),
     Binary: Description([("rate",)], _binary),
+    Ordinal: Description([("probabilities",)], _ordinal),
     Count: Description([("mean", "sd"), ("mean",)], _count),
 }

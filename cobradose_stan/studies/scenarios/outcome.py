@@ -16,11 +16,14 @@ from ...families.marginals import Marginal
 from ...inference.endpoints import with_usual_series
 from ...models.general.draws import GeneralDraws
 from ...models.general.margins import margins_for
-from ...trial.kinds import Kind, Titre, parse_kind
-from .kinds import DESCRIPTIONS
+from ...trial.kinds import Kind, Titre, ordinal_of, parse_kind
+from .kinds import DESCRIPTIONS, probit_cuts
 
 PerDose = float | Sequence[float] | None
 NUMBERS = ("median", "mean", "cv", "sd", "rate")
+TERMS = (*NUMBERS, "probabilities")
+# Shares that were rounded may add up to this much more or less than 1.
+ROUNDED_SUM = 0.011
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,8 @@ class Outcome:
         As for `read_trial`. A positive endpoint takes `cv`, and `median` or `mean`. A real one
         takes `mean` and `sd`, and a binary one `rate`. A count takes `mean`, and `sd` unless it is
         a Poisson's. A "titre" or a "titre-rise" takes `median`, which under the lognormal is its
-        geometric mean, and the `cv` that it has before it is rounded to a dilution.
+        geometric mean, and the `cv` that it has before it is rounded to a dilution. An
+        "ordinal" one takes `levels` and `probabilities`.
     median, mean, cv, sd, rate : float or sequence, optional
     family : str or Marginal
         The distribution behind a positive endpoint, a count or a titre.
@@ -44,11 +48,18 @@ class Outcome:
         The chance that a value is missing, completely at random within each dose.
     resolution : float, optional
         The step to which a real or positive endpoint is rounded, as for `read_trial`.
+    levels : sequence, optional
+        As for `read_trial`.
+    probabilities : sequence, optional
+        The chance of each level: one list for all doses, or a list for each. They need not shift
+        alike, as the model takes them to.
 
     Examples
     --------
     >>> fever = cd.Outcome("binary", rate=[0.05, 0.1, 0.4])
     >>> hai = cd.Outcome("titre", median=[10, 60, 150], cv=1, limits=(10, 1280))
+    >>> chances = [[0.8, 0.15, 0.05], [0.6, 0.3, 0.1], [0.3, 0.4, 0.3]]
+    >>> rash = cd.Outcome("ordinal", levels=["none", "mild", "severe"], probabilities=chances)
     """
 
     kind: str = "positive"
@@ -62,17 +73,25 @@ class Outcome:
     limits: Sequence[float | None] = (None, None)
     missing: float | Sequence[float] = 0.0
     resolution: float | None = None
+    levels: Sequence[Any] | None = None
+    probabilities: Sequence[Any] | None = None
 
     def __post_init__(self) -> None:
         kind = parse_kind(self.kind)
-        given = [name for name in NUMBERS if getattr(self, name) is not None]
+        given = [name for name in TERMS if getattr(self, name) is not None]
         terms = DESCRIPTIONS[type(kind)].terms
         if set(given) not in map(set, terms):
             ways = ", or ".join(map(joined, terms))
             raise ValueError(
-                f"A {kind.name} outcome needs {ways}, not {joined(given or ['nothing'])}."
+                f"{_a(kind)} outcome needs {ways}, not {joined(given or ['nothing'])}."
             )
-        for name in given:
+        if kind.is_graded != (self.levels is not None):
+            raise ValueError("An ordinal outcome needs levels, and no other kind has them.")
+        if self.levels is not None:
+            kind = ordinal_of("the outcome", self.levels)
+            object.__setattr__(self, "levels", kind.words or kind.levels)
+            object.__setattr__(self, "probabilities", _chances(kind, self.probabilities))
+        for name in (name for name in given if name in NUMBERS):
             values = ordered_list(name, getattr(self, name))
             object.__setattr__(self, name, tuple(_number(kind, name, value) for value in values))
         missing = tuple(_share("missing", x) for x in ordered_list("missing", self.missing))
@@ -87,7 +106,9 @@ class Outcome:
 
     @property
     def endpoint_kind(self) -> Kind:
-        """The kind, with a titre's dilutions filled in."""
+        """The kind, with a titre's dilutions or any levels filled in."""
+        if self.levels is not None:
+            return ordinal_of("the outcome", self.levels)
         kind = with_usual_series(parse_kind(self.kind))
         if isinstance(kind, Titre) and not kind.rise:
             return replace(kind, anchor=self.limits[0] or self.limits[1] or kind.anchor)
@@ -97,10 +118,30 @@ class Outcome:
         """Return the outcome as plain values."""
         numbers = {name: getattr(self, name) for name in NUMBERS}
         family = Families.of([self.family]).marginals[0].name
-        rest = {"family": family, "limits": self.limits, "missing": self.missing}
+        rest: dict[str, Any] = {"family": family, "limits": self.limits, "missing": self.missing}
         if self.resolution:
             rest["resolution"] = self.resolution
+        if self.levels is not None:
+            rest |= {"levels": self.levels, "probabilities": self.probabilities}
         return {"kind": self.kind, **numbers, **rest}
+
+
+def _a(kind: Kind) -> str:
+    return f"{'An' if kind.name[0] in 'aeiou' else 'A'} {kind.name}"
+
+
+def _chances(kind: Kind, given: Any) -> tuple[tuple[float, ...], ...]:
+    """Return the chance of each level, for all doses or for each."""
+    items = ordered_list("probabilities", given)
+    rows = [as_list(row) for row in items] if any(map(np.iterable, items)) else [items]
+    chances = tuple(tuple(_share("Each of probabilities", x) for x in row) for row in rows)
+    for row in chances:
+        if len(row) != len(kind.levels) or abs(sum(row) - 1) > ROUNDED_SUM:
+            raise ValueError(
+                f"probabilities needs one for each of the {len(kind.levels)} levels, which add up "
+                f"to 1, and not {listed(row)}."
+            )
+    return chances
 
 
 def _share(name: str, value: Any) -> float:
@@ -128,7 +169,7 @@ def _limits(kind: Kind, given: Any) -> tuple[float | None, ...]:
     if len(ends) not in (1, 2) or known != sorted(set(known)):
         raise ValueError(f"limits must be a lower limit or (lower, upper), not {given!r}.")
     if known and kind.levels:
-        raise ValueError(f"A {kind} outcome has no limits.")
+        raise ValueError(f"{_a(kind)} outcome has no limits.")
     if kind.is_counted and any(end % 1 for end in known):
         raise ValueError(f"A count's limits must be whole numbers, not {given!r}.")
     if known and isinstance(kind, Titre):
@@ -166,26 +207,29 @@ def correlation_matrix(given: Any, names: tuple[str, ...]) -> Array:
 
 
 def truth_of(
-    outcomes: Mapping[str, Outcome], doses: int, correlation: Any, copula: Copula
+    outcomes: Mapping[str, Outcome], covariates: int, doses: int, correlation: Any, copula: Copula
 ) -> GeneralDraws:
-    """Return the outcomes as a single draw."""
+    """Return the outcomes as a single draw. So many of the last are covariates."""
     matrix = correlation_matrix(correlation, tuple(outcomes))
     if not copula.has_dependence and np.tril(matrix, -1).any():
         raise ValueError("Independent endpoints have no correlation. Drop it, or that copula.")
-    margins, columns = [], []
+    margins, columns, cuts = [], [], [np.empty((doses, 0))]
     for name, outcome in outcomes.items():
         kind = outcome.endpoint_kind
         margins.append(margins_for(kind, Families.of([outcome.family])))
-        numbers = {n: values for n in NUMBERS if (values := getattr(outcome, n)) is not None}
+        numbers = {n: values for n in TERMS if (values := getattr(outcome, n)) is not None}
         sized = numbers | {"missing": as_list(outcome.missing)}
         if wrong := [n for n, values in sized.items() if len(values) not in (1, doses)]:
             raise ValueError(
                 f"The {wrong[0]} of {quoted(name)} needs one value, or one for each of the "
                 f"{doses} doses."
             )
-        by_dose = (
+        by_dose = [
             {n: values[j % len(values)] for n, values in numbers.items()} for j in range(doses)
-        )
+        ]
+        if kind.is_graded:
+            scores = np.array([probit_cuts(own["probabilities"]) for own in by_dose])
+            cuts.append(scores[:, 1:] - scores[:, :1])
         solve = DESCRIPTIONS[type(kind)].centre_and_spread
         columns.append([solve(kind, margins[-1][0], own) for own in by_dose])
     centre, spread = np.array(columns).T[:, None]
@@ -193,6 +237,8 @@ def truth_of(
         centre=centre,
         spread=spread,
         correlation=matrix[None],
+        cuts=np.hstack(cuts)[None],
+        covariates=covariates,
         candidate=np.zeros(1, dtype=int),
         kinds=tuple(outcome.endpoint_kind for outcome in outcomes.values()),
         margins=tuple(margins),

@@ -1,6 +1,5 @@
 """True states of the world, to simulate trials from."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
@@ -33,11 +32,20 @@ from ...models.paper.candidates import Candidate
 from ...models.paper.draws import PaperDraws
 from ...models.paper.priors import Priors, require_priors, sample_prior
 from ...readers.table import MAX_PATIENTS
-from ...trial.doses import MAX_DOSES, Doses, find_dose, means_no_control
+from ...trial.doses import (
+    MAX_DOSES,
+    Doses,
+    find_dose,
+    is_by_label,
+    means_no_control,
+    stated_amounts,
+)
 from ...trial.kinds import Kind, Positive
 from ...trial.labels import identity, is_no_drug
 from ...trial.order import first_fall
-from .outcome import Outcome, PerDose, truth_of
+from ...trial.trial import MAX_COVARIATES
+from .outcome import TERMS, Outcome, PerDose, truth_of
+from .shapes import levels_along, usual_shapes
 
 S = TypeVar("S", bound="Scenario")
 PAPER_ARMS = (5, 4, 3, 4)
@@ -73,7 +81,7 @@ class Scenario:
     inverted : bool
         If True, the parameters describe 1 / y1, as in a fit with ``invert=True``.
     doses : sequence, optional
-        Dose labels, in that order. By default 0, 1, 2, ...
+        Dose labels, in that order. By default any `amounts`, or 0, 1, 2, ...
     endpoints : pair of str
         The names of the paper's two endpoints.
     outcomes : mapping of name to Outcome, optional
@@ -86,6 +94,10 @@ class Scenario:
         not named here, and is no placebo or 0, is still a dose.
     dose_order : sequence, optional
         The same as `doses`, to confirm an order that their labels contradict.
+    covariates : mapping of name to Outcome, optional
+        Baseline variables, which are alike on every dose. `correlation` may name them.
+    amounts : sequence or mapping, optional
+        As for `read_trial`.
 
     Examples
     --------
@@ -113,6 +125,8 @@ class Scenario:
     correlation: float | Mapping[tuple[str, str], float] = field(default=0.0, hash=False)
     control: Any = None
     dose_order: Sequence[Any] | None = field(default=None, compare=False)
+    covariates: Mapping[str, Outcome] | None = field(default=None, hash=False)
+    amounts: Any = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "inverted", switch("inverted", self.inverted))
@@ -122,11 +136,16 @@ class Scenario:
                 f"arms must give the sizes of 2 to {MAX_DOSES} arms, with at most "
                 f"{MAX_PATIENTS:,} patients in all, not {self.arms!r}."
             )
-        labels = range(len(arms)) if self.doses is None else ordered_list("doses", self.doses)
+        named = self.doses
+        if named is None and not is_by_label(self.amounts):
+            named = self.amounts
+        labels = range(len(arms)) if named is None else ordered_list("doses", named)
         doses = tuple(d.item() if isinstance(d, np.generic) else d for d in labels)
         if not len(doses) == len(set(doses)) == len(arms):
             raise ValueError(f"doses must hold {len(arms)} different labels, one per arm.")
         checked = self._paper_parameters(len(arms)) if self.outcomes is None else self._outcomes()
+        if self.amounts is not None:
+            checked["amounts"] = stated_amounts(self.amounts, doses)
         for name, value in (checked | {"arms": arms, "doses": doses}).items():
             object.__setattr__(self, name, value)
         _check_order(self.dosing, self.control, self.dose_order)
@@ -135,9 +154,12 @@ class Scenario:
     @property
     def dosing(self) -> Doses:
         """The doses and their roles, as rules use them."""
-        return dosing_of(self.doses or (), self.control)
+        doses = dosing_of(self.doses or (), self.control)
+        return doses.with_amounts(self.amounts, self.control is not None)
 
     def _paper_parameters(self, doses: int) -> dict[str, Any]:
+        if self.covariates:
+            raise ValueError("covariates go with outcomes. Describe each endpoint as an Outcome.")
         if self.correlation != 0:
             raise ValueError("correlation goes with outcomes. With mean_1 and the like, give tau.")
         marginals = ordered_list("marginals", self.marginals)
@@ -163,7 +185,8 @@ class Scenario:
                 "each Outcome and correlation say all."
             )
         names = named_endpoints(list(self.outcomes)).endpoints
-        return {"outcomes": dict(self.outcomes), "endpoints": names}
+        covariates = _covariates(self.covariates, names)
+        return {"outcomes": dict(self.outcomes), "endpoints": names, "covariates": covariates}
 
     @property
     def endpoint_kinds(self) -> tuple[Kind, ...]:
@@ -172,11 +195,17 @@ class Scenario:
             return Positive(), Positive()
         return tuple(outcome.endpoint_kind for outcome in self.outcomes.values())
 
+    @property
+    def covariate_kinds(self) -> tuple[Kind, ...]:
+        """Each covariate's kind."""
+        return tuple(outcome.endpoint_kind for outcome in (self.covariates or {}).values())
+
     @cached_property
     def _fixed_truth(self) -> GeneralDraws:
-        assert self.outcomes is not None
         copula = Families.of(copulas=[self.copula]).copulas[0]
-        return truth_of(self.outcomes, len(self.arms), self.correlation, copula)
+        return truth_of(
+            columns_of(self), len(self.covariate_kinds), len(self.arms), self.correlation, copula
+        )
 
     def probabilities(self, events: EventsLike = None) -> pd.DataFrame:
         """Return the true ``dose, event, probability`` of a scenario whose parameters are fixed.
@@ -195,19 +224,20 @@ class Scenario:
         rows = [(dose, event.label) for dose in self.doses or () for event in parsed]
         return pd.DataFrame(rows, columns=["dose", "event"]).assign(probability=values.ravel())
 
-    def shapes(self, largest: Mapping[str, float]) -> dict[str, Self]:
+    def shapes(self, largest: Mapping[str, Any]) -> dict[str, Self]:
         """Return the usual scenarios: "flat", "linear", "plateau" and "rise then fall".
 
         The plateau and the peak are reached at the middle active dose, or the lower of two, and
         the fall loses half of the effect. Shapes run over the doses' ranks, on the log scale unless
-        the endpoint is real or binary.
+        the endpoint is real, binary or ordinal.
 
         Parameters
         ----------
         largest : mapping of endpoint to number
-            The level where the effect is largest, in the terms of the control's: a median, mean or
-            rate. This scenario gives the control's level and the spread. Endpoints that are not
-            named stay as they are, so a side effect can rise under every shape.
+            The level where the effect is largest, in the terms of the control's: a median, mean,
+            rate or list of probabilities. This scenario gives the control's level and the spread.
+            Endpoints that are not named stay as they are, so a side effect can rise under every
+            shape.
 
         Examples
         --------
@@ -225,6 +255,29 @@ class Scenario:
             for name, level in largest.items():
                 made[shape] = _shaped(made[shape], name, level, share)
         return made
+
+
+def columns_of(scenario: Scenario) -> dict[str, Outcome]:
+    """Return a scenario's outcomes, and then its covariates."""
+    return {**(scenario.outcomes or {}), **(scenario.covariates or {})}
+
+
+def _covariates(given: Any, endpoints: Sequence[str]) -> dict[str, Outcome] | None:
+    if not isinstance(given, Mapping | None) or len(given or ()) > MAX_COVARIATES:
+        raise ValueError(
+            f"covariates must map up to {MAX_COVARIATES} names to outcomes, as in "
+            '{"age": Outcome("real", mean=60, sd=10)}.'
+        )
+    for name, outcome in (given or {}).items():
+        require("Each of covariates", outcome, Outcome)
+        if require("A covariate's name", name, str) in (*endpoints, "dose"):
+            raise ValueError(f"The covariate {quoted(name)} is also an endpoint, or the dose.")
+        if any(len(set(getattr(outcome, term) or ())) > 1 for term in TERMS):
+            raise ValueError(
+                f"The covariate {quoted(name)} is measured before treatment, so give it one value "
+                "for all the doses."
+            )
+    return dict(given) if given else None
 
 
 def dosing_of(doses: Sequence[Any], control: Any) -> Doses:
@@ -255,26 +308,6 @@ def _check_order(doses: Doses, control: Any, confirmed: Any) -> None:
         )
 
 
-def usual_shapes(doses: int) -> dict[str, Array]:
-    """Return each shape's share of the largest effect, by dose. One active dose has only two."""
-    rank, top = np.arange(doses), doses - 1
-    middle = math.ceil(top / 2)
-    shapes = {"flat": np.zeros(doses), "linear": rank / top}
-    if top > 1:
-        shapes["plateau"] = np.minimum(rank / middle, 1)
-        shapes["rise then fall"] = np.interp(rank, [0, middle, top], [0, 1, 0.5])
-    return shapes
-
-
-def levels_along(share: Array, control: float, largest: float, log: bool) -> list[float]:
-    """Return the levels that lie these shares of the way from the control's to the largest."""
-    levels = (
-        control * (largest / control) ** share if log else control + (largest - control) * share
-    )
-    # Rounded, so that a stored study knows its scenarios again on another machine.
-    return [float(f"{level:.10g}") for level in levels]
-
-
 def _shaped(scenario: S, name: str, largest: Any, share: Array) -> S:
     """Return a scenario in which one endpoint follows a shape."""
     if name not in scenario.endpoints:
@@ -284,18 +317,28 @@ def _shaped(scenario: S, name: str, largest: Any, share: Array) -> S:
     k = scenario.endpoints.index(name)
     outcome = (scenario.outcomes or {}).get(name)
     owner, terms = (
-        (outcome, ("median", "mean", "rate")) if outcome else (scenario, [f"mean_{k + 1}"])
+        (outcome, ("median", "mean", "rate", "probabilities"))
+        if outcome
+        else (scenario, [f"mean_{k + 1}"])
     )
     given = {term: levels for term in terms if (levels := getattr(owner, term)) is not None}
     if not given or len(set(*given.values())) > 1:
         raise ValueError(f"To follow a shape, {quoted(name)} needs one level: the control's.")
     ((term, (control, *_)),) = given.items()
     kind = scenario.endpoint_kinds[k]
-    check = positive_number if kind.link == "log" and term != "mean" else finite_number
-    end = check(f"The largest level of {name}", largest)
-    # A count whose mean is 0 has no log.
-    log = kind.link == "log" and min(control, end) > 0
-    change: dict[str, Any] = {term: levels_along(share, control, end, log)}
+    change: dict[str, Any]
+    if outcome is not None and kind.is_graded:
+        if not np.iterable(largest):
+            raise ValueError(f"largest must list the chance of each level of {quoted(name)}.")
+        (ends,) = replace(outcome, probabilities=[largest]).probabilities or ()
+        each = (levels_along(share, *both, log=False) for both in zip(control, ends, strict=True))
+        change = {term: list(zip(*each, strict=True))}
+    else:
+        check = positive_number if kind.link == "log" and term != "mean" else finite_number
+        end = check(f"The largest level of {name}", largest)
+        # A count whose mean is 0 has no log.
+        log = kind.link == "log" and min(control, end) > 0
+        change = {term: levels_along(share, control, end, log)}
     if outcome is not None:
         change = {"outcomes": {**(scenario.outcomes or {}), name: replace(outcome, **change)}}
     return replace(scenario, **change)
@@ -322,7 +365,12 @@ def true_candidate(scenario: Scenario) -> Candidate:
 
 
 def describe(scenario: Scenario) -> dict[str, Any]:
-    """Return a scenario as plain values."""
+    """Return a scenario as plain values. Stores name their cells by these."""
+    declared: dict[str, Any] = {"amounts": scenario.amounts} if scenario.amounts else {}
+    if scenario.covariates:
+        declared["covariates"] = [
+            {"name": n, **o.to_dict()} for n, o in scenario.covariates.items()
+        ]
     if scenario.outcomes is not None:
         truth = scenario._fixed_truth
         return {
@@ -331,6 +379,7 @@ def describe(scenario: Scenario) -> dict[str, Any]:
             "outcomes": [{"name": n, **o.to_dict()} for n, o in scenario.outcomes.items()],
             "correlation": truth.correlation[0].tolist(),
             "copula": truth.copulas[0].name,
+            **declared,
         }
     *marginals, copula = true_candidate(scenario).names
     return {
@@ -339,6 +388,7 @@ def describe(scenario: Scenario) -> dict[str, Any]:
         "copula": copula,
         "priors": scenario.priors.to_dict(),
         **{name: getattr(scenario, name) for name in ("inverted", "doses", "endpoints")},
+        **declared,
     }
 
 

@@ -1,17 +1,19 @@
 """Trials simulated from a scenario."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ...arguments import Array, require, resolve_seed
 from ...inference.draws import Draws
+from ...inference.endpoints import covariates_of, followed_by
 from ...inference.predictive import one_patient_each, reported
 from ...trial.kinds import Titre
 from ...trial.status import ABOVE, BELOW, MISSING, OBSERVED, is_censored
-from ...trial.trial import Trial
+from ...trial.trial import Trial, with_last_as_covariates
 from .outcome import Outcome
-from .scenario import Scenario, draw_truth
+from .scenario import Scenario, columns_of, draw_truth
 
 
 def _as_recorded(
@@ -37,15 +39,16 @@ def _as_recorded(
 
 def simulate(scenario: Scenario, truth: Draws, rng: np.random.Generator, source: str) -> Trial:
     """Return a trial of the scenario's design, with the given true parameters."""
+    columns, truth = followed_by(scenario, covariates_of(scenario)), truth.with_covariates()
     patients = one_patient_each(truth.take(np.zeros(max(scenario.arms), dtype=int)), rng)
     latent = np.concatenate([patients[:n, j] for j, n in enumerate(scenario.arms)])
-    values, status = reported(latent, scenario.endpoint_kinds), np.zeros(latent.shape, np.int8)
+    values, status = reported(latent, columns.endpoint_kinds), np.zeros(latent.shape, np.int8)
     doses, arm = scenario.dosing, np.repeat(range(len(scenario.arms)), scenario.arms)
-    for k, outcome in enumerate((scenario.outcomes or {}).values()):
+    for k, outcome in enumerate(columns_of(scenario).values()):
         values[:, k], status[:, k] = _as_recorded(values[:, k], arm, outcome, rng)
-    return Trial(
-        endpoints=scenario.endpoints,
-        endpoint_kinds=scenario.endpoint_kinds,
+    joint = Trial(
+        **columns._asdict(),
+        given_amounts=doses.given_amounts,
         doses=doses.labels,
         control=None if doses.control is None else doses.labels[doses.control],
         control_assumed=doses.assumed,
@@ -54,11 +57,12 @@ def simulate(scenario: Scenario, truth: Draws, rng: np.random.Generator, source:
         status=status,
         source=source,
         simulated=True,
-        ledger=_ledger(scenario, status),
+        ledger=_ledger(scenario, columns.endpoints, status),
     )
+    return with_last_as_covariates(joint, len(scenario.covariate_kinds))
 
 
-def _ledger(scenario: Scenario, status: Array) -> tuple[tuple[Any, ...], ...]:
+def _ledger(scenario: Scenario, names: Sequence[str], status: Array) -> tuple[tuple[Any, ...], ...]:
     """Account for each patient, if any is incomplete."""
     words = {BELOW: "below a limit", ABOVE: "above a limit", MISSING: "missing"}
     doses = [
@@ -69,7 +73,7 @@ def _ledger(scenario: Scenario, status: Array) -> tuple[tuple[Any, ...], ...]:
         fate = (
             "censored" if is_censored(own).any() else "partly observed" if own.any() else "complete"
         )
-        named = zip(scenario.endpoints, own, strict=True)
+        named = zip(names, own, strict=True)
         rows.append((i + 1, "", dose, fate, "; ".join(f"{n} is {words[s]}" for n, s in named if s)))
     return tuple(rows)
 

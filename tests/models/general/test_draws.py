@@ -12,7 +12,7 @@ from cobradose_stan.families.copulas import COPULAS
 from cobradose_stan.families.marginals import MARGINALS
 from cobradose_stan.inference.events import parse_events
 from cobradose_stan.inference.predictive import simulated_probabilities
-from cobradose_stan.models.general.hierarchy import lowest_arm
+from cobradose_stan.models.general.shapes import lowest_arm
 from tests.helpers import Z
 from tests.models.general import oracle
 from tests.models.general.trials import CENTRE, CORRELATION, SPREAD, fixed_draws, trial_of

@@ -146,7 +146,8 @@ def test_an_arm_wholly_below_the_limit_or_all_equal_converges(placebo):
     columns = {"dose": [0] * 5 + [1] * 4 + [2] * 4, "a": [*placebo, 3, 5, 9, 4, 20, 12, 31, 17]}
     trial = trial_of("a", columns=columns)
     with warnings.catch_warnings(action="error"):
-        fit = cd.fit(trial, engine="embedded", draws=2000, seed=1, progress=False)
+        # A censored arm's centre has a long tail, for which the run may have to lengthen itself.
+        fit = cd.fit(trial, engine="embedded", seed=1, progress=False)
     low, *high = fit.predict("a > 2")["probability"]
     assert low < 0.1 and min(high) > 0.8
 

@@ -37,7 +37,7 @@ def test_the_page_is_whole_and_labels_stay_text(page, awkward_fit):
 def test_another_process_draws_the_same_figures(page, awkward_fit, monkeypatch):
     monkeypatch.setattr(drawing, "_may_draw_apart", lambda: True)
     monkeypatch.setattr(markup, "image", lambda plot: "drawn here")
-    findings = findings_of(awkward_fit, {RULE.event: RULE.event}, RULE, 0.95)
+    findings = findings_of(awkward_fit, {RULE.event: RULE.event}, RULE, 0.95, [])
     with drawing.figures_of(findings, apart=True) as figures:
         drawn = [image for group in figures().values() for image in group.values()]
     assert sorted(drawn) == sorted(Page(page.read_text(encoding="utf-8")).links)

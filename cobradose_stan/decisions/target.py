@@ -1,0 +1,76 @@
+"""The amount that a rule would pick on each draw's curves, were they the truth."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arguments import Array
+from .evidence import merit_of
+from .rules import Rule, by_role
+from .verdicts import SLACK
+
+POINTS = 41
+
+
+def amount_grid(tried: Array) -> Array:
+    """Return amounts from the lowest tried to the highest, which lie closer where they are low."""
+    least = tried[tried > 0].min(initial=np.inf) / 3
+    even = np.geomspace(tried[0] + least, tried[-1] + least, POINTS)[1:-1] - least
+    return np.union1d(tried, even)
+
+
+def _margins(
+    rule: Rule, each: Sequence[Array], lowest: int, control: int | None
+) -> tuple[Array, Array]:
+    """Return by how much each amount meets the response's limits, and the caps."""
+    response, harms, _ = by_role(rule, each)
+    responds, within = np.ones((2, *each[0].shape))
+    if response is not None and rule.min_probability is not None:
+        responds = np.minimum(responds, response - rule.min_probability)
+    if response is not None and rule.min_gain is not None:
+        assert control is not None
+        responds = np.minimum(responds, response - response[:, [control]] - rule.min_gain - SLACK)
+    for cap, harm in zip(rule.caps, harms, strict=True):
+        within = np.minimum(within, cap.max_probability - harm)
+    # A trace of drug acts like none, which must neither qualify it nor rule out the real doses.
+    responds[:, :lowest] = np.minimum(responds[:, :lowest], responds[:, [lowest]])
+    within[:, lowest:] = np.minimum.accumulate(within[:, lowest:], axis=1)
+    return responds, within
+
+
+def targets(
+    rule: Rule, each: Sequence[Array], grid: Array, lowest: int, control: int | None
+) -> Array:
+    """Return each draw's amount. With none it is NaN, or infinite if more drug might do.
+
+    `each` holds the (draws, amounts) probabilities of `all_events`. `lowest` and `control` are the
+    places in the grid of the lowest dose of drug, and of any control.
+    """
+    (responds, within), rows = _margins(rule, each, lowest, control), np.arange(len(each[0]))
+    margin = np.minimum(responds, within)
+    meets = (margin >= 0) & (grid > 0)
+    ranking = {"lowest": -grid, "highest": grid, "best": merit_of(rule, each)}[str(rule.choose)]
+    inside = np.where(meets, ranking, -np.inf).argmax(axis=1)
+    # The limit is crossed somewhere on the way to the next amount, unless that qualifies too.
+    step = {"lowest": -1, "highest": 1}.get(str(rule.choose), 0)
+    outside = (inside + step).clip(0, len(grid) - 1)
+    here, there = margin[rows, inside], margin[rows, outside]
+    share = np.where(there < 0, here / np.maximum(here - there, SLACK), 1)
+    amount = grid[inside] + share * (grid[outside] - grid[inside])
+    return np.where(meets.any(axis=1), amount, np.where(within[:, -1] >= 0, np.inf, np.nan))
+
+
+def interval(rule: Rule, amounts: Array, level: float) -> tuple[float, float, float]:
+    """Return the median and an equal-tailed interval of `targets`.
+
+    Draws with no amount are left out, unless they put it above the doses for "lowest", or below
+    them for caps alone.
+    """
+    found, tail = np.isfinite(amounts), (1 - level) / 2
+    if rule.event is None:
+        amounts = np.where(found, amounts, 0)
+    kept = amounts[~np.isnan(amounts) if rule.choose == "lowest" else np.isfinite(amounts)]
+    if not len(kept):
+        return np.nan, np.nan, np.nan
+    median, lower, upper = np.quantile(kept, [0.5, tail, 1 - tail], method="inverted_cdf")
+    return median if found.mean() > 0.5 else np.nan, lower, upper

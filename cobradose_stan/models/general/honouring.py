@@ -1,0 +1,67 @@
+"""Whether a user's own program honours what was declared. One that cannot is never run."""
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from ...arguments import Array
+from ...engines.program import StanModel, assemble, code_of
+from ...errors import EngineError, joined, quoted
+from ...families.candidates import Families
+from .hierarchy import EndpointPriors
+
+HARMS, AMOUNTS = "harms=", 'dose_scale="amount"'
+GRADES, COVARIATES = "an ordinal endpoint's levels=", "covariates="
+# The data that a program has to use, to honour each.
+NEEDS = {HARMS: "harm_steps", AMOUNTS: "shapes", GRADES: "gap_sums", COVARIATES: "B"}
+AFTER_DATA = re.compile(r"\btransformed\s+data\s*\{|\bparameters\s*\{")
+
+
+@lru_cache(maxsize=16)
+def _names(program: StanModel) -> tuple[frozenset[str], ...]:
+    """Return the names up to the end of a program's data block, and those that it then uses."""
+    parts = AFTER_DATA.split(code_of(assemble(program, Families.of()).source), maxsplit=1)
+    return tuple(frozenset(re.findall(r"\w+", part)) for part in [*parts, ""][:2])
+
+
+def takes_declarations(program: StanModel | None) -> bool:
+    """Return whether a program has the data of general_declared.stan. None is the stock one."""
+    return program is None or {"harm_step_prior", "summed_from"} <= _names(program)[0]
+
+
+def uses(program: StanModel | None, name: str) -> bool:
+    """Return whether a program makes any use of some of the package's data."""
+    if program is None:
+        return True
+    return name in _names(program)[1] and (name == NEEDS[AMOUNTS] or takes_declarations(program))
+
+
+def require_honoured(program: StanModel | None, declared: Sequence[str]) -> None:
+    """Refuse a program that would run as if something had not been declared."""
+    if program and (ignored := [what for what in declared if not uses(program, NEEDS[what])]):
+        raise ValueError(
+            f"The program {Path(program.path).name} cannot honour {joined(ignored)}, and is never "
+            "run without. Make your edits in a copy from `cobradose new-model --general`, or "
+            "leave that out."
+        )
+
+
+def check_centres(
+    centre: Array, names: Sequence[str], each: Sequence[EndpointPriors], steps: Array
+) -> None:
+    """Refuse draws in which a harm eases with dose, or a covariate changes with it."""
+    if not any(own.is_covariate or own.direction for own in each):
+        return
+    upward = centre[..., np.argsort(steps.sum(axis=1)), :]
+    rise = np.diff(upward, axis=-2) / (np.abs(upward).max(axis=-2, keepdims=True) + 1e-300)
+    for k, (name, own) in enumerate(zip(names, each, strict=True)):
+        fault = np.abs(rise[..., k]) if own.is_covariate else -own.direction * rise[..., k]
+        if fault.max() > 1e-5:
+            raise EngineError(
+                f"The Stan program's `centre` does not honour "
+                f"{COVARIATES if own.is_covariate else HARMS} for {quoted(name)}. Restore the "
+                "lines that tie it, or leave that out."
+            )

@@ -1,0 +1,109 @@
+"""The shapes that effects can take across the doses: by rank, by amount, or only worsening."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from ...arguments import Array
+from ...trial.labels import is_no_drug
+from ...trial.order import rank
+from ...trial.trial import Trial
+from .priors import GeneralPriors
+
+CURVES = ("emax 1", "emax 2", "emax 3", "emax 4")
+# Weights under 1 let one shape dominate, as in model averaging.
+AMOUNT_WEIGHTS = dict.fromkeys(CURVES, 0.7) | {"walk": 0.5}
+# The share of scatter in every shape by amount. A curve alone would make a singular covariance.
+LEAST_SCATTER = 1e-3
+# The share of a harm's step weights that is spread evenly, so that close doses can still differ.
+EVEN_SHARE = 0.25
+
+
+class Shapes(NamedTuple):
+    """Covariances of dose effects as (shapes, doses - 1, doses - 1), on orthonormal contrasts.
+
+    A harm's shape is instead `steps`, which is (doses, doses - 1), times Dirichlet shares.
+    """
+
+    weights: dict[str, float]
+    contrasts: Array
+    covariances: Array
+    steps: Array
+    step_weights: Array
+
+
+@dataclass(frozen=True)
+class AmountScale:
+    """The scale that a trial's amounts set. They rise, from 0 or above."""
+
+    amounts: Array
+
+    @property
+    def least(self) -> float:
+        """The lowest amount of drug."""
+        return float(self.amounts[self.amounts > 0][0])
+
+    def position(self, amounts: Array) -> Array:
+        """Return amounts on a log scale that has room for 0."""
+        return np.log(amounts + self.least)
+
+    def curves(self, amounts: Array) -> Array:
+        """Return the Emax curves, as (amounts, curves)."""
+        half_way = np.geomspace(self.least / 3, self.amounts[-1], len(CURVES))
+        return amounts[:, None] / (amounts[:, None] + half_way)
+
+    def kernels(self) -> dict[str, Array]:
+        """Return each shape's covariance between the doses, at any size."""
+        height = self.position(self.amounts) - self.position(self.amounts[:1])
+        curves = zip(CURVES, self.curves(self.amounts).T, strict=True)
+        walk = np.minimum.outer(height, height)
+        return {name: np.outer(curve, curve) for name, curve in curves} | {"walk": walk}
+
+
+def shape_weights(priors: GeneralPriors, ordered: bool) -> dict[str, float]:
+    """Return the weights of the shapes in use. Two of those by rank need the doses' order."""
+    if priors.dose_scale == "amount":
+        return AMOUNT_WEIGHTS
+    weights = priors.shape_weights.items()
+    return {name: w for name, w in weights if w and (ordered or name in ("step", "scatter"))}
+
+
+def lowest_arm(trial: Trial) -> int:
+    """Return the arm that stands below the others: the control, unless it is one of the doses."""
+    if (control := trial.dosing.control) is None:
+        return 0
+    is_a_dose = len({rank(dose)[0] for dose in trial.doses if not is_no_drug(dose)}) == 1
+    return 0 if trial.order_known and is_a_dose and not is_no_drug(trial.control) else control
+
+
+def variance_between(kernel: Array) -> float:
+    """Return the variance between doses of effects that have this covariance."""
+    return float((np.trace(kernel) - kernel.sum() / len(kernel)) / (len(kernel) - 1))
+
+
+def dose_shapes(
+    weights: dict[str, float], doses: int, lowest: int, scale: AmountScale | None = None
+) -> Shapes:
+    """Return the shapes, each with unit variance between doses. With a `scale`, by amount."""
+    active = np.arange(doses) != (lowest if scale is None else 0)
+    height, step_weights = np.cumsum(active) * active, np.ones(doses - 1)
+    kernels = {
+        "step": np.outer(active, active),
+        "walk": np.minimum.outer(height, height),
+        "trend": np.outer(height, height),
+        "scatter": np.eye(doses),
+    }
+    if scale is not None:
+        kernels, gaps = scale.kernels(), np.diff(scale.position(scale.amounts))
+        step_weights = EVEN_SHARE + (1 - EVEN_SHARE) * gaps / gaps.mean()
+    contrasts = linalg.helmert(doses).T
+    covariances = np.array([contrasts.T @ kernels[name] @ contrasts for name in weights])
+    covariances /= np.trace(covariances, axis1=1, axis2=2)[:, None, None] / (doses - 1)
+    if scale is not None:
+        covariances = (1 - LEAST_SCATTER) * covariances + LEAST_SCATTER * np.eye(doses - 1)
+    # Stan needs each to be exactly symmetric.
+    covariances = (covariances + covariances.swapaxes(1, 2)) / 2
+    steps = (height[:, None] >= np.arange(1, doses)).astype(float)
+    return Shapes(weights, contrasts, covariances, steps - steps.mean(axis=0), step_weights)
