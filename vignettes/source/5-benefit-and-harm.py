@@ -3,7 +3,7 @@
 #
 # A **simulated** first-in-human trial has placebo and three doses. It records a T-cell response
 # (`ifng`), an antibody titre (`hai`) and fever. Which dose works and is tolerable? The general
-# model, and the caps used here, are this package's extensions of the paper's method.
+# model, and the harm and the caps used here, are this package's extensions of the paper's method.
 
 # %%
 import os
@@ -46,12 +46,13 @@ print(rule)
 # %% [markdown]
 # ## Fit
 #
-# These endpoints are not two positive ones, so the general model runs. Its default priors do not
-# depend on the units, and could have been written into the protocol.
+# The general model's default priors do not depend on the units, and could have been written into
+# the protocol. So could the fact that more vaccine does not make fever rarer, which we declare.
 
 # %%
 draws = 100 if os.environ.get("VIGNETTE_SMALL") else None  # CI runs a reduced size
-fit = cd.fit(trial, engine="embedded", draws=draws, seed=1, progress=False)
+priors = cd.GeneralPriors(harms=["fever"])
+fit = cd.fit(trial, priors=priors, engine="embedded", draws=draws, seed=1, progress=False)
 print(fit)
 
 # %%
