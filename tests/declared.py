@@ -43,4 +43,4 @@ def read(table=None, **options):
 
 @cache
 def fitted():
-    return quick_fit(read(), priors=PRIORS, warmup=150, draws=600, **FEW)
+    return quick_fit(read(), priors=PRIORS, warmup=200, draws=1500, **FEW)

@@ -14,7 +14,8 @@ from ..errors import DataError, DataWarning, listed, quoted, warn
 from ..trial.kinds import Kind
 from ..trial.status import ABOVE, BELOW, MISSING, OBSERVED
 from ..trial.text import key
-from ..trial.trial import FATES, Trial, assumptions, incomplete_rows, with_last_as_covariates
+from ..trial.trial import Trial, with_last_as_covariates
+from ..trial.words import FATES, assumptions, incomplete_rows
 from .dose_column import NO_DOSE, read_doses
 from .marks import as_shown
 from .rows import read_patients, unlabelled_summary

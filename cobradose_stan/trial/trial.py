@@ -3,7 +3,6 @@
 import hashlib
 import json
 from collections import Counter
-from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -12,16 +11,22 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import Array, ordered_list, require, switch
-from ..errors import joined, listed, written_plainly
+from ..errors import written_plainly
 from .doses import Doses, find_dose, means_no_control
 from .kinds import Kind, Positive, Real
 from .labels import as_number, unit_of
-from .status import ABOVE, BELOW, BOTH_CENSORED, MISSING, OBSERVED, is_censored
+from .status import ABOVE, BELOW, MISSING, OBSERVED, is_censored
+from .words import (
+    FATES,
+    counts_by_dose,
+    declarations,
+    endpoints_in_words,
+    incomplete_rows,
+    notes_of,
+    patients_in_words,
+)
 
 MAX_ENDPOINTS, MAX_COVARIATES = 6, 4
-# What can become of an input row.
-FATES = ("complete", "partly observed", "censored", "left out")
-NO_OUTCOME = "no outcome yet"
 STATUS_WORDS = {OBSERVED: "observed", BELOW: "below", ABOVE: "above", MISSING: "missing"}
 BY_PATIENT = ("dose_index", "values", "status", "covariate_values", "covariate_status")
 UNSETTLED = "The labels do not settle the order of the doses"
@@ -306,90 +311,3 @@ def _with_step(kind: Kind, values: Array) -> Kind:
     if kind.resolution is None and len(seen) and not (seen % 1).any():
         return replace(kind, resolution=1.0)
     return kind
-
-
-def assumptions(trial: Trial, declared: Collection[str] = ()) -> list[str]:
-    """Say which endpoints' thresholds are cut between steps, but for those that were declared."""
-    return [
-        f"{name} is reported in steps of {kind.resolution:g}, so its thresholds are cut half-way "
-        "between steps. For another step, or 0 for none, give resolution=."
-        for name, kind in zip(trial.endpoints, trial.endpoint_kinds, strict=True)
-        if kind.resolution and name not in declared
-    ]
-
-
-def notes_of(trial: Trial) -> list[str]:
-    """Return the reader's notes, and what is assumed of a trial however it was made."""
-    return list(dict.fromkeys([*trial.notes, *assumptions(trial)]))
-
-
-def declarations(trial: Trial) -> list[str]:
-    """Return a sentence on any covariates, on each list of levels, and on amounts as given."""
-    joint, lines = trial.joint, []
-    if trial.covariates:
-        lines.append(f"Covariates: {_with_kinds(trial.covariates, trial.covariate_kinds)}.")
-    for name, kind in zip(joint.endpoints, joint.endpoint_kinds, strict=True):
-        if kind.is_graded:
-            lines.append(f"Levels of {name}: {' < '.join(map(kind.shown, kind.levels))}.")
-    if trial.given_amounts:
-        amounts = f"{listed(trial.given_amounts, len(trial.doses))} {trial.dose_unit}"
-        lines.append(f"Amounts: {amounts.rstrip()}.")
-    return lines
-
-
-def _has_no_outcome(trial: Trial, dose: Any, fate: str, reason: str) -> bool:
-    # One whose two values lay beyond a limit has an outcome, though it is of no use.
-    return fate == "left out" and dose in trial.doses and BOTH_CENSORED not in reason
-
-
-def _without_outcome(trial: Trial) -> Counter[Any]:
-    """Count, by dose, the rows that were left out as they have no value at all."""
-    return Counter(row[2] for row in trial.ledger if _has_no_outcome(trial, *row[2:]))
-
-
-def patients_in_words(trial: Trial) -> str:
-    """Say how many patients were dosed, and how many of them give the analysis nothing."""
-    dosed, unread = sum(trial.dosed), _without_outcome(trial).total()
-    parts = [f"{dosed:,} patients on {len(trial.doses)} doses"]
-    if waiting := unread + int((trial.status == MISSING).all(axis=1).sum()):
-        parts.append(f"{waiting:,} of them with {NO_OUTCOME}")
-    if others := dosed - unread - len(trial):
-        parts.append(f"{others:,} of them left out")
-    return ", ".join(parts)
-
-
-def endpoints_in_words(trial: Trial) -> str:
-    """List the endpoints, with the kind of each that is not positive."""
-    return _with_kinds(trial.endpoints, trial.endpoint_kinds)
-
-
-def _with_kinds(names: tuple[str, ...], kinds: tuple[Kind, ...]) -> str:
-    pairs = zip(names, kinds, strict=True)
-    return joined(name if kind == Positive() else f"{name} ({kind})" for name, kind in pairs)
-
-
-def counts_by_dose(trial: Trial) -> pd.DataFrame:
-    """Count the input rows of each dose by what became of them."""
-    rows = trial.accounting()
-    doses = list(dict.fromkeys([*trial.doses, *rows["dose"]]))
-    counts = pd.crosstab(rows["dose"], rows["status"])
-    counts = counts.reindex(index=doses, columns=list(FATES), fill_value=0)
-    if waiting := _without_outcome(trial):
-        counts.insert(len(FATES) - 1, NO_OUTCOME, [waiting[dose] for dose in doses])
-        counts["left out"] -= counts[NO_OUTCOME]
-    counts.index = counts.index.map(trial.label)
-    return counts.rename_axis(index="dose", columns=None).reset_index()
-
-
-def incomplete_rows(trial: Trial) -> list[str]:
-    """Return one sentence for each reason why some rows are not complete."""
-    groups: dict[tuple[str, str], list[str]] = {}
-    for row, patient, dose, fate, reason in trial.ledger:
-        if _has_no_outcome(trial, dose, fate, reason):
-            reason = f"{NO_OUTCOME} ({reason})"
-        if reason:
-            groups.setdefault((fate, reason), []).append(f"{row} ({patient})" if patient else row)
-    return [
-        f"{len(rows)} {fate}: {reason}. {'Rows' if len(rows) > 1 else 'Row'} {listed(rows)}."
-        for (fate, reason), rows in sorted(groups.items(), key=lambda g: FATES.index(g[0][0]))
-    ]

@@ -5,7 +5,7 @@ import pytest
 
 import cobradose_stan as cd
 from cobradose_stan.trial.status import ABOVE, BELOW
-from cobradose_stan.trial.trial import counts_by_dose
+from cobradose_stan.trial.words import counts_by_dose
 from tests.readers.tables import SIX, A, cells_of, notes_of, read_six
 
 

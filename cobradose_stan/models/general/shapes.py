@@ -12,7 +12,7 @@ from ...trial.order import rank
 from ...trial.trial import Trial
 from .priors import GeneralPriors
 
-CURVES = ("emax 1", "emax 2", "emax 3", "emax 4")
+CURVES = ("emax_a", "emax_b", "emax_c", "emax_d")
 # Weights under 1 let one shape dominate, as in model averaging.
 AMOUNT_WEIGHTS = dict.fromkeys(CURVES, 0.7) | {"walk": 0.5}
 # The share of scatter in every shape by amount. A curve alone would make a singular covariance.

@@ -13,7 +13,7 @@ from ...provenance import today
 from ...studies.design.result import Design
 from ...studies.design.text import size_in_words
 from ...studies.scenarios.simulation import simulate_trial
-from ...trial.trial import endpoints_in_words
+from ...trial.words import endpoints_in_words
 from ..plots.design import selection_plot, size_plot, truth_plot
 from ..tables import DESIGN_PAGE, DESIGN_TABLES, csv_bytes, page_path
 from . import design_content as content

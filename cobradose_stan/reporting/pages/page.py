@@ -7,7 +7,7 @@ import pandas as pd
 from ...cautions import any_grave
 from ...decisions.recommendation import WITHHELD, headline, safety_note
 from ...fitting.margins import by_margins
-from ...trial.trial import (
+from ...trial.words import (
     counts_by_dose,
     declarations,
     endpoints_in_words,

@@ -14,7 +14,8 @@ from ...fitting.result import Fit, require_fit
 from ...inference.events import Event, EventsLike
 from ...trial.kinds import Kind
 from ...trial.status import MISSING, is_censored
-from ...trial.trial import Trial, endpoints_in_words
+from ...trial.trial import Trial
+from ...trial.words import endpoints_in_words
 from . import style
 from .axes import events_to_mark, reach, thresholds
 from .contour_lines import contour_paths

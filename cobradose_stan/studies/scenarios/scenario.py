@@ -1,15 +1,14 @@
 """True states of the world, to simulate trials from."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from ...arguments import (
-    Array,
     as_list,
     finite_number,
     ordered_list,
@@ -45,9 +44,8 @@ from ...trial.labels import identity, is_no_drug
 from ...trial.order import first_fall
 from ...trial.trial import MAX_COVARIATES
 from .outcome import TERMS, Outcome, PerDose, truth_of
-from .shapes import levels_along, usual_shapes
+from .shapes import shaped, usual_shapes
 
-S = TypeVar("S", bound="Scenario")
 PAPER_ARMS = (5, 4, 3, 4)
 # A scenario's control, if it has one, is its first arm.
 FIRST = 0
@@ -253,7 +251,7 @@ class Scenario:
         for shape, share in usual_shapes(len(self.arms)).items():
             made[shape] = self
             for name, level in largest.items():
-                made[shape] = _shaped(made[shape], name, level, share)
+                made[shape] = shaped(made[shape], name, level, share)
         return made
 
 
@@ -306,42 +304,6 @@ def _check_order(doses: Doses, control: Any, confirmed: Any) -> None:
             f"comes before {quoted(fall[1])}. Reorder them, with the arms and each level. If the "
             "order is right, give the same list as dose_order."
         )
-
-
-def _shaped(scenario: S, name: str, largest: Any, share: Array) -> S:
-    """Return a scenario in which one endpoint follows a shape."""
-    if name not in scenario.endpoints:
-        raise ValueError(
-            f"largest names {quoted(name)}, but the endpoints are {listed(scenario.endpoints)}."
-        )
-    k = scenario.endpoints.index(name)
-    outcome = (scenario.outcomes or {}).get(name)
-    owner, terms = (
-        (outcome, ("median", "mean", "rate", "probabilities"))
-        if outcome
-        else (scenario, [f"mean_{k + 1}"])
-    )
-    given = {term: levels for term in terms if (levels := getattr(owner, term)) is not None}
-    if not given or len(set(*given.values())) > 1:
-        raise ValueError(f"To follow a shape, {quoted(name)} needs one level: the control's.")
-    ((term, (control, *_)),) = given.items()
-    kind = scenario.endpoint_kinds[k]
-    change: dict[str, Any]
-    if outcome is not None and kind.is_graded:
-        if not np.iterable(largest):
-            raise ValueError(f"largest must list the chance of each level of {quoted(name)}.")
-        (ends,) = replace(outcome, probabilities=[largest]).probabilities or ()
-        each = (levels_along(share, *both, log=False) for both in zip(control, ends, strict=True))
-        change = {term: list(zip(*each, strict=True))}
-    else:
-        check = positive_number if kind.link == "log" and term != "mean" else finite_number
-        end = check(f"The largest level of {name}", largest)
-        # A count whose mean is 0 has no log.
-        log = kind.link == "log" and min(control, end) > 0
-        change = {term: levels_along(share, control, end, log)}
-    if outcome is not None:
-        change = {"outcomes": {**(scenario.outcomes or {}), name: replace(outcome, **change)}}
-    return replace(scenario, **change)
 
 
 def _per_dose(name: str, given: Any, doses: int) -> tuple[float, ...] | None:
