@@ -2,7 +2,7 @@
 
 import sys
 
-from . import compiling, sampler, tasks
+from . import compiling, declared, sampler, tasks
 
 BENCHMARKS = [
     sampler.efficiency,
@@ -13,6 +13,8 @@ BENCHMARKS = [
     tasks.predict,
     tasks.general,
     tasks.strong_dependence,
+    declared.rare_events,
+    declared.declarations,
     tasks.studies,
     tasks.design,
     compiling.compiling,

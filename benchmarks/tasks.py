@@ -8,6 +8,7 @@ import time
 import timeit
 import warnings
 from functools import partial
+from typing import Any
 from unittest import mock
 
 import cobradose_stan as cd
@@ -65,9 +66,10 @@ def predict() -> None:
     )
 
 
-def _fit(trial: cd.Trial, model: str, seed: int) -> tuple[float, cd.Fit]:
+def timed_fit(trial: cd.Trial, model: str, seed: int, **options: Any) -> tuple[float, cd.Fit]:
+    """Return a default fit, after the time that it took."""
     start = time.perf_counter()
-    fit = cd.fit(trial, model=model, engine="embedded", seed=seed, progress=False)
+    fit = cd.fit(trial, model=model, engine="embedded", seed=seed, progress=False, **options)
     return time.perf_counter() - start, fit
 
 
@@ -75,11 +77,11 @@ def general() -> None:
     """Print the general model's default fits, beside the paper's, and its predictions."""
     example, models = cd.example_trial(), ("paper", "general")
     # The first fit of each pays for imports and for translating its program.
-    runs = [[_fit(example, model, seed)[0] for model in models] for seed in (0, 1, 2, 3)]
+    runs = [[timed_fit(example, model, seed)[0] for model in models] for seed in (0, 1, 2, 3)]
     paper, ours = map(statistics.median, zip(*runs[1:], strict=True))
     print(f"16 patients, 2 endpoints: {ours:.1f} s against {paper:.1f} s, {ours / paper:.2f}x")
 
-    timed = [_fit(general_trial(40, 4, s), "general", s) for s in (1, 2, 3)]
+    timed = [timed_fit(general_trial(40, 4, s), "general", s) for s in (1, 2, 3)]
     print("40 patients, 4 endpoints:", ", ".join(f"{wall:.1f} s" for wall, _ in timed))
     events = [
         "a > 2 and b > 2 and c > 2 and d > 2",
@@ -112,9 +114,11 @@ def strong_dependence() -> None:
     }
     for model in ("paper", "general"):
         # The first fit pays for imports and for translating the program.
-        usual = statistics.median([_fit(cd.example_trial(), model, s)[0] for s in range(4)][1:])
+        usual = statistics.median(
+            [timed_fit(cd.example_trial(), model, s)[0] for s in range(4)][1:]
+        )
         for name, trials in cases.items():
-            runs = [_fit(trial, model, seed) for seed, trial in enumerate(trials, start=1)]
+            runs = [timed_fit(trial, model, seed) for seed, trial in enumerate(trials, start=1)]
             ratios = ", ".join(f"{wall / usual:.1f}x" for wall in sorted(wall for wall, _ in runs))
             print(
                 f"{model}, {name}: {ratios}; {sum(fit.diagnostics.ok for _, fit in runs)} converged"
