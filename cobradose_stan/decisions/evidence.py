@@ -1,6 +1,7 @@
 """What an analysis of a trial hands to a rule: certainties, and the trial's own counts."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,9 +42,20 @@ class Evidence(NamedTuple):
     tally: Tally | None = None
 
 
+@lru_cache(maxsize=16)
+def _count_text(event: str, trial: Trial) -> Counts:
+    """Count an event once, however many analysers see a simulated trial."""
+    return count_event(parse_event(event, trial), trial)
+
+
 def count_rule(rule: Rule, trial: Trial) -> list[Counts]:
     """Count each of a rule's events."""
-    return [count_event(parse_event(event, trial), trial) for event in all_events(rule)]
+    return [
+        _count_text(event, trial)
+        if isinstance(event, str)
+        else count_event(parse_event(event, trial), trial)
+        for event in all_events(rule)
+    ]
 
 
 def tally_of(rule: Rule, trial: Trial, counts: Sequence[Counts]) -> Tally:

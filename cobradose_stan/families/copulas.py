@@ -167,8 +167,8 @@ class Gaussian(Copula):
             for a, b in ((z1, z2), (z2, z1))
         )
         joint = np.asarray(sum(halves) - (np.sign(z1) != np.sign(z2)) / 2)
-        tail = joint < 1e-8
-        joint[tail] = self._lower_tail(z1[tail], z2[tail], tau[tail])
+        if (tail := joint < 1e-8).any():
+            joint[tail] = self._lower_tail(z1[tail], z2[tail], tau[tail])
         return np.log(joint + 1e-300)
 
     @staticmethod

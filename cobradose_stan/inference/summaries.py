@@ -29,9 +29,12 @@ def mean_and_error(values: Array, weight: Array | None = None) -> tuple[Array, A
     weight = np.ones(len(values)) if weight is None else weight
     share = (weight / weight.sum()).reshape(-1, *[1] * (values.ndim - 1))
     mean = (share * values).sum(axis=0)
-    batches = np.array_split(share * (values - mean), min(BATCHES, len(values)))
-    squares = sum(batch.sum(axis=0) ** 2 for batch in batches)
-    return mean, np.sqrt(squares * len(batches) / max(len(batches) - 1, 1))
+    count = min(BATCHES, len(values))
+    # The first batches take one more each, until nothing is left over.
+    size, over = divmod(len(values), count)
+    starts = size * np.arange(count) + np.minimum(np.arange(count), over)
+    squares = (np.add.reduceat(share * (values - mean), starts) ** 2).sum(axis=0)
+    return mean, np.sqrt(squares * count / max(count - 1, 1))
 
 
 def summarise(values: Array, level: float, weight: Array | None = None) -> Summary:
