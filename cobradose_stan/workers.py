@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -43,6 +44,8 @@ def local_pool(workers: int | None, **environment: str) -> Iterator[Executor]:
     # Unlike multiprocessing, loky needs no __main__ guard and can send a notebook's classes.
     import loky
 
+    # A worker that loads Stan late grows by enough for loky to replace it, which loses nothing.
+    warnings.filterwarnings("ignore", "A worker was restarted", module="loky")
     pool = loky.ProcessPoolExecutor(
         workers or loky.cpu_count(),
         initializer=_prepare,
