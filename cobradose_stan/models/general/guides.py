@@ -96,7 +96,7 @@ def _dependence(residuals: Array, freedom: int) -> float:
     return float(special.expit(evidence + 1))
 
 
-def _partial_correlations(residuals: Array, information: Array) -> tuple[Array, Array]:
+def partial_correlations(residuals: Array, information: Array) -> tuple[Array, Array]:
     """Return the atanh of each canonical partial correlation, and its standard deviation."""
     size = residuals.shape[1]
     unit = residuals / (np.linalg.norm(residuals, axis=0) + 1e-12)
@@ -118,7 +118,7 @@ def guides(
         np.array(x).T for x in zip(*each, strict=True)
     )
     shared = tied * _dependence(residuals, len(dose) - doses) * np.outer(trust, trust)
-    partial, partial_scale = _partial_correlations(residuals, shared**2 * (len(dose) - doses))
+    partial, partial_scale = partial_correlations(residuals, shared**2 * (len(dose) - doses))
     np.fill_diagonal(shared, 1)
     below = np.tri(len(kinds), k=-1, dtype=int).ravel(order="F")
     return {

@@ -157,10 +157,11 @@ class GeneralModel(Model):
         return usual_events(trial, levels)
 
     def cautions(self, trial: Trial) -> list[Caution]:
-        found = prior_cautions(self._modelled(trial), self.each) + harm_cautions(trial, self.priors)
+        found = prior_cautions(self.modelled(trial), self.each) + harm_cautions(trial, self.priors)
         return found + (extrapolation_cautions(trial, self.scale.amounts) if self.scale else [])
 
-    def _modelled(self, trial: Trial) -> Trial:
+    def modelled(self, trial: Trial) -> Trial:
+        """Return the trial with the covariates that are used as its last endpoints."""
         return trial.joint if self.adjusts else trial
 
     def range_cautions(self, draws: GeneralDraws) -> list[Caution]:
@@ -176,7 +177,8 @@ class GeneralModel(Model):
         )
         return [caution] if wild else []
 
-    def _draws(self, *arrays: Array, cuts: Array | None, candidate: Array) -> GeneralDraws:
+    def draws_from(self, *arrays: Array, cuts: Array | None, candidate: Array) -> GeneralDraws:
+        """Return the draws that have these centres, spreads and correlations."""
         centre, spread, correlation = arrays
         return GeneralDraws(
             centre=centre,
@@ -193,7 +195,7 @@ class GeneralModel(Model):
     def draws(self, posterior: Mapping[str, Array], candidate: Array) -> GeneralDraws:
         arrays = posterior["centre"], posterior["spread"], correlations(posterior)
         cuts = flat(posterior["cuts"]) if any(gap_counts(self.columns.endpoint_kinds)) else None
-        return self._draws(*map(flat, arrays), cuts=cuts, candidate=candidate)
+        return self.draws_from(*map(flat, arrays), cuts=cuts, candidate=candidate)
 
     def draws_at(
         self,
@@ -218,7 +220,7 @@ class GeneralModel(Model):
         level, effect, *rest = sample_prior(self.priors, self.each, self.shapes(doses), n, rng)
         cuts = sample_cuts(self.columns.endpoint_kinds, n, rng)
         candidate = rng.choice(len(prior), n, p=prior)
-        draws = self._draws(level + effect, *rest, cuts=cuts, candidate=candidate)
+        draws = self.draws_from(level + effect, *rest, cuts=cuts, candidate=candidate)
         return replace(draws, effect=effect)
 
     def prior_quantities(self, draws: GeneralDraws) -> list[tuple[str, str, Array]]:
@@ -270,7 +272,7 @@ class GeneralModel(Model):
     def contract(self, trial: Trial) -> GeneralContract:
         candidates = self.families, self.margins, self.candidate_prior()
         rest = self.shapes(len(trial.doses)), self.program
-        return GeneralContract(self._modelled(trial), self.priors, self.each, *candidates, *rest)
+        return GeneralContract(self.modelled(trial), self.priors, self.each, *candidates, *rest)
 
     def wording(self, trial: Trial) -> Wording:
         return wording_of(trial, self.priors, self.each, self.families, self.shape_weights)
