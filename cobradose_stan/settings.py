@@ -217,5 +217,8 @@ SAMPLING = (
     setting("draws", "--draws", "draws per chain", type=int),
     setting("engine", "--engine", "see doctor", choices=["auto", "cmdstan", "embedded"]),
 )
+# A plan holds this in its [design].
+SAMPLER = setting("sampler", "--sampler", "what fits the simulated trials",
+                  choices=["auto", "quick", "stan"])
 FIT = (*ANALYSIS, *SAMPLING)
 # fmt: on

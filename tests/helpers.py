@@ -112,6 +112,7 @@ def counted_design(scenarios, rule, power=1, **options):
         return found._replace(evidence=evidence)
 
     defaults = {"model": "general", "seed": 1, "executor": InThisProcess(), "progress": False}
+    defaults["sampler"] = "stan"
     with (
         mock.patch.multiple(StanAnalyser, assess=assess, piloted=lambda self, *_: self),
         warnings.catch_warnings(),

@@ -24,7 +24,7 @@ def design(arguments: Namespace) -> None:
     from .design_plan import design_arguments
 
     plan, out = arguments.plan, arguments.out
-    flags = only(vars(arguments), ["trials", "draws"])
+    flags = only(vars(arguments), ["trials", "draws", "sampler"])
     # --draws is for the simulated trials, so it cannot contradict the real trial's.
     settings = settings_of(Namespace(**vars(arguments) | {"draws": None}))
     if missing := [f"[{name}]" for name in ("rule", "design") if name not in settings]:

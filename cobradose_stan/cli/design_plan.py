@@ -25,7 +25,7 @@ from .plan import known, limits_of, priors_of
 from .reading import is_adam
 
 GOALS = ("false_pick_rate", "min_confidence", "min_success", "success", "null", "confirm")
-PASSED_ON = ("sample_sizes", *GOALS, "counting", "trials", "null_trials", "draws")
+PASSED_ON = ("sample_sizes", *GOALS, "counting", "trials", "null_trials", "draws", "sampler")
 SCENARIO_KEYS = ("outcomes", "correlation", "copula")
 TRUTH_KEYS = ("doses", "largest", "scenarios", *SCENARIO_KEYS)
 KEYS = ("title", "tuned_for", "analyses", *TRUTH_KEYS, *PASSED_ON)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .._version import __version__
-from ..settings import ANALYSIS, LONG, PRIORS, REPORT, RULE, SAMPLING, WIDE, Setting
+from ..settings import ANALYSIS, LONG, PRIORS, REPORT, RULE, SAMPLER, SAMPLING, WIDE, Setting
 
 
 def _add(parser: Any, settings: Iterable[Setting]) -> Any:
@@ -68,7 +68,7 @@ def make_parser() -> argparse.ArgumentParser:
         add("--out", type=Path, default=Path(folder), metavar="DIR",
             help="where results go, and a stopped study resumes from")  # fmt: skip
     design.add_argument("--model", metavar="paper|general|FILE", help="or a Stan program of yours")
-    _add(design, PRIORS)
+    _add(design, (*PRIORS, SAMPLER))
     new_model.add_argument("path", type=Path, help="the file to write, such as mine.stan")
     new_model.add_argument("--general", action="store_true", help="copy the general model")
     for sub in (demo, analyse, calibrate, design):

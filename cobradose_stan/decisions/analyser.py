@@ -1,4 +1,4 @@
-"""What turns a trial and a rule into evidence. Stan and counting each do."""
+"""What turns a trial and a rule into evidence. Stan, the quick sampler and counting each do."""
 
 from typing import Any, NamedTuple, Protocol, Self
 
@@ -10,6 +10,8 @@ from .evidence import Evidence
 from .rules import Rule
 
 CONVERGED, UNCONVERGED, FAILED = "converged", "unconverged", "failed"
+# The samplers. Each run of the quick one says under HANDED_OVER whether Stan took its place.
+QUICK, STAN, HANDED_OVER = "quick", "stan", "handed_over"
 
 
 class Estimate(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..arguments import MAX_SEED
+from ..arguments import MAX_SEED, Array
 from ..cautions import any_grave
 from ..decisions.analyser import CONVERGED, FAILED, UNCONVERGED, Assessment, Estimate
 from ..decisions.applying import rule_probabilities
@@ -15,6 +15,7 @@ from ..decisions.rules import Rule
 from ..engines.sampling import Sampling
 from ..errors import DataError, EngineError
 from ..inference.summaries import summarise
+from ..models.interface import Model
 from ..trial.trial import Trial
 from .analysis import Analysis
 from .diagnostics import Standard, diagnose
@@ -77,6 +78,16 @@ class ForDecisions(Brief):
     max_model_mcse: float = 1
 
 
+def assessment_of(
+    run: dict[str, Any], each: list[Array], model: Model, trial: Trial, rule: Rule, level: float
+) -> Assessment:
+    """Return what the (draws, doses) probabilities of a rule's events make of a trial."""
+    tally = tally_of(rule, trial, count_rule(rule, trial))
+    evidence, _ = weigh(rule, each, trial.dosing.control or 0, tally)
+    estimate = Estimate(*summarise(each[0], level)[:3])
+    return Assessment(run, evidence, estimate, any_grave(model.cautions(trial)))
+
+
 @dataclass(frozen=True)
 class StanAnalyser:
     """The `Analyser` that fits a model on Stan."""
@@ -94,7 +105,4 @@ class StanAnalyser:
         if fit is None:
             return Assessment(run)
         each = rule_probabilities(rule, draws_of(fit), trial, rng)
-        tally = tally_of(rule, trial, count_rule(rule, trial))
-        evidence, _ = weigh(rule, each, trial.dosing.control or 0, tally)
-        estimate = Estimate(*summarise(each[0], level)[:3])
-        return Assessment(run, evidence, estimate, any_grave(fit.specification.cautions(trial)))
+        return assessment_of(run, each, fit.specification, trial, rule, level)

@@ -23,6 +23,7 @@ from .running.tallies import (
     fits_of,
     keys_of,
     precision,
+    samplers_in_words,
     shares,
 )
 from .scenarios.scenario import dosing_of
@@ -96,7 +97,10 @@ class OperatingCharacteristics:
         return accuracy_of(self._groups())
 
     def fits(self) -> pd.DataFrame:
-        """Return how many fits converged, did not, failed or were retried."""
+        """Return how many fits converged, did not, failed or were retried.
+
+        ``sampler`` and ``handed_over`` are as in `Design.fits`.
+        """
         return fits_of(self._groups()).drop(columns="unsuited")
 
     @property
@@ -116,6 +120,7 @@ class OperatingCharacteristics:
             f"Simulated trials; seed {self.settings['seed']}. Rule: {self.settings['rule']}.",
             grid.to_string(float_format=f"{{:.{places}f}}".format, na_rep=""),
             precision(table),
+            samplers_in_words(self.fits()),
             trouble(fit for _, _, fits in self._groups() for fit in fits),
         ]
         return "\n".join(lines).rstrip()

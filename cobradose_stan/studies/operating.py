@@ -17,7 +17,7 @@ from ..decisions.verdicts import NONE, judge
 from ..engines.choice import choose_engine
 from ..errors import PriorWarning, warn
 from ..files import PathLike
-from ..fitting.brief import Brief, StanAnalyser
+from ..fitting.brief import Brief
 from ..inference.events import parse_event
 from ..inference.predictive import event_probabilities
 from .characteristics import KIND, OperatingCharacteristics, latest
@@ -26,6 +26,7 @@ from .running.arguments import analyses_of, merged_options, sized_scenarios
 from .running.cautions import assumed_control, warn_beforehand, warn_of_trouble
 from .running.identity import analysis_settings, fingerprint
 from .running.runner import Running, Study, Task, open_study, stream_of
+from .running.samplers import analyser_of, choose_samplers, prepare
 from .running.store import Plain
 from .running.trials import Cell, Simulated, simulated, tasks_of
 from .scenarios.scenario import TRUTH_PATIENTS, Scenario, describe
@@ -95,6 +96,7 @@ def operating_characteristics(
     analyses: Mapping[str, Mapping[str, Any]] | None = None,
     trials: int = 500,
     level: float = 0.95,
+    sampler: str = "auto",
     engine: str = "embedded",
     draws: int = 500,
     seed: int | None = None,
@@ -121,6 +123,8 @@ def operating_characteristics(
         Simulated trials for each scenario and sample size.
     level : float
         The credible level whose coverage is measured.
+    sampler : {"auto", "quick", "stan"}
+        As for `design`.
     engine, draws, seed, executor, workers, store, progress : optional
         As for `calibrate`.
     **options
@@ -153,18 +157,19 @@ def operating_characteristics(
     designs = {
         f"{name}/{s.arms}": (name, s) for name, s in sized_scenarios(scenarios, sample_sizes)
     }
-    for _, scenario in designs.values():
-        require_rule(rule, simulate_trial(scenario, seed=0))
+    examples = {cell: simulate_trial(s, seed=0) for cell, (_, s) in designs.items()}
+    for example in examples.values():
+        require_rule(rule, example)
     plans = {cell: analyses_of(merged, engine, s) for cell, (_, s) in designs.items()}
     if len({tuple(a.model.name for a in own.values()) for own in plans.values()}) > 1:
         raise ValueError(
             'These scenarios would be analysed by different models. Pass model="general".'
         )
-    for cell, (_, scenario) in designs.items():
+    for cell, example in examples.items():
         for plan in plans[cell].values():
-            require_same_way(rule, simulate_trial(scenario, seed=0), plan.model.harms)
-    first = next(iter(designs))
-    example = simulate_trial(designs[first][1], seed=0)
+            require_same_way(rule, example, plan.model.harms)
+    samplers = choose_samplers(sampler, [(plans[c], examples[c]) for c in designs], store)
+    first, example = next(iter(examples.items()))
     settings = {
         "kind": KIND,
         "scenarios": {cell: _described(*named) for cell, named in designs.items()},
@@ -174,13 +179,14 @@ def operating_characteristics(
         "exclude": [str(dose) for dose in rule.exclude],
         "level": level,
         "analyses": {
-            n: analysis_settings(a, effort.draws, example) for n, a in plans[first].items()
+            name: analysis_settings(own, effort.draws, example, samplers[name])
+            for name, own in plans[first].items()
         },
         "cells": list(designs),
     }
     cells = {}
     for cell, (_, scenario) in designs.items():
-        analysers = {name: StanAnalyser(own, effort) for name, own in plans[cell].items()}
+        analysers = {n: analyser_of(own, effort, samplers[n]) for n, own in plans[cell].items()}
         cells[cell] = Cell(scenario, rule, level, analysers, _line)
     warn_beforehand({name: (s, plans[cell]) for cell, (name, s) in designs.items()})
     assumed = [text for _, s in designs.values() for text in assumed_control(rule, s.dosing)]
@@ -189,6 +195,7 @@ def operating_characteristics(
     running = Running(trials, seed, executor, workers, store, progress)
     upgrade = partial(upgraded, plans[first].values(), example, rule=rule)
     with open_study(settings, running, upgrade) as study:
+        prepare(samplers, running)
         settings, records = study.settings, _run(study, cells, trials)
     warn_of_trouble(fit for record in records for fit in record["fits"].values())
     result = OperatingCharacteristics(settings, records)

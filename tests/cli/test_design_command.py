@@ -147,3 +147,17 @@ def test_a_faulty_plan_is_one_clear_message(old, new, message, capsys):
     assert main(["design", "plan.toml"]) == 2
     error = capsys.readouterr().err
     assert message in error and "plan.toml" in error and not Path("cobradose-design").exists()
+
+
+@pytest.mark.parametrize(
+    ("line", "flags", "said"),
+    [
+        ("", [], "the quick sampler"),
+        ("", ["--sampler", "stan"], "Stan."),
+        ('sampler = "stan"\n', [], "Stan."),
+    ],
+)
+def test_the_sampler_is_chosen_by_a_flag_or_the_plan(line, flags, said, capsys):
+    Path("plan.toml").write_text(PLAN.replace("[design]\n", f"[design]\n{line}"), encoding="utf-8")
+    assert main(["design", "plan.toml", "--quiet", "--draws", "40", *flags]) == 0
+    assert f"Fitted by {said}" in capsys.readouterr().out

@@ -100,7 +100,7 @@ def design_seeds():
     options = SHORT | {"analyses": analyses, "trials": 1, "executor": InThisProcess()}
     spy = mock.patch.object(stanli.Model, "sample", autospec=True, side_effect=stanli.Model.sample)
     with spy as sample, warnings.catch_warnings(action="ignore"):
-        cd.design(SMALL_TOP, CAPPED, progress=False, **options | {"draws": 400})
+        cd.design(SMALL_TOP, CAPPED, progress=False, sampler="stan", **options | {"draws": 400})
     return [call.kwargs["seed"] for call in sample.call_args_list if "seed" in call.kwargs]
 
 

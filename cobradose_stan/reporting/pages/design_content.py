@@ -179,4 +179,5 @@ def inputs(design: Design) -> pd.DataFrame:
 def fits(design: Design) -> pd.DataFrame:
     """Return each analysis's count of fits."""
     counts = design.fits().drop(columns=["scenario", "arms", "patients"])
+    counts = counts.drop(columns=["sampler", "handed_over"])
     return counts.groupby("analysis", sort=False).sum().reset_index().rename(columns=str.capitalize)

@@ -12,6 +12,7 @@ from ...files import PathLike, refuse_existing, write_all
 from ...provenance import today
 from ...studies.design.result import Design
 from ...studies.design.text import size_in_words
+from ...studies.running.tallies import samplers_in_words
 from ...studies.scenarios.simulation import simulate_trial
 from ...trial.words import endpoints_in_words
 from ..plots.design import selection_plot, size_plot, truth_plot
@@ -64,6 +65,7 @@ def _page(design: Design, title: str) -> str:
         accuracy=content.accuracy(design),
         inputs=content.inputs(design),
         fits=content.fits(design),
+        samplers=samplers_in_words(design.fits()),
         images={name: markup.image(plot) for name, plot in plots.items()},
         facts=facts,
         listings=command_listings(design.history, "Command") or {"Python": design.history["call"]},

@@ -27,6 +27,7 @@ from ..running.tallies import (
     fits_of,
     keys_of,
     precision,
+    samplers_in_words,
     share_and_error,
 )
 from ..scenarios.scenario import Scenario
@@ -195,7 +196,8 @@ class Design:
         """Return how many fits converged, did not, failed or were retried, fresh ones included.
 
         ``unsuited`` counts the trials that the priors suit so badly that `Fit.recommend` would call
-        its answer unreliable.
+        its answer unreliable. ``sampler`` is "quick" or "stan", and ``handed_over`` counts the
+        trials that the former left to Stan.
         """
         groups = [*self._groups(self.trials), *self._groups(self.fresh)]
         return fits_of(group for group in groups if group.keys["analysis"] != COUNTING)
@@ -330,5 +332,6 @@ class Design:
             f"\nHow often each kind of dose is picked{' in fresh trials' if self.fresh else ''}:",
             shown[columns].to_string(**as_text),
             precision(shown),
+            samplers_in_words(self.fits()),
         ]
         return "\n".join(lines)

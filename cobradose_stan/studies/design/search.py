@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from ...arguments import as_list, fraction, switch, whole_number
+from ...decisions.analyser import QUICK, STAN
 from ...decisions.counting import COUNTING
 from ...decisions.harms import require_same_way, undeclared_harms
 from ...decisions.rules import Rule
@@ -21,6 +22,7 @@ from ..running.archive import upgraded
 from ..running.arguments import analyses_of, merged_options, sized_scenarios
 from ..running.cautions import warn_beforehand
 from ..running.runner import Running, open_study
+from ..running.samplers import choose_samplers, prepare
 from ..scenarios.scenario import Scenario, columns_of
 from ..scenarios.simulation import simulate_trial
 from .confidence import Goal
@@ -111,6 +113,7 @@ def design(
     trials: int = 500,
     null_trials: int | None = None,
     level: float = 0.95,
+    sampler: str = "auto",
     engine: str = "embedded",
     draws: int = DRAWS,
     seed: int | None = None,
@@ -155,6 +158,10 @@ def design(
         scenario has twice as many, since the confidence rests on it.
     level : float
         The credible level whose coverage is measured.
+    sampler : {"auto", "quick", "stan"}
+        What fits the simulated trials. The quick sampler has the general model's posterior, and
+        hands a trial to Stan if it does not converge. "auto" takes it wherever it can, unless Stan
+        began the store.
     draws : int
         Draws in each of a fit's two chains.
     engine, seed, executor, workers, progress : optional
@@ -201,7 +208,8 @@ def design(
     for plan in plans.values():
         require_same_way(rule, example, plan.model.harms)
     effort = ForDecisions(whole_number("draws", draws, least=8, most=10**6))
-    simulator = Simulator(rule, fraction("level", level), plans, effort)
+    samplers = choose_samplers(sampler, [(plans, example)], store)
+    simulator = Simulator(rule, fraction("level", level), plans, effort, samplers)
     shown = (*plans, COUNTING) if switch("counting", counting) else tuple(plans)
     early = warn_beforehand({name: (scenario, plans) for name, scenario in named.items()})
 
@@ -209,10 +217,13 @@ def design(
     asked = {"sample_sizes": sample_sizes, **goal._asdict(), "confirm": confirm}
     asked |= {"analyses": analyses, **options}
     asked |= {"trials": trials, "null_trials": null_trials, "level": level, "counting": counting}
+    # Under "auto" a store may have been what chose Stan, and the call must repeat without it.
+    asked["sampler"] = STAN if QUICK not in samplers.values() else sampler
     call = partial(call_text, design, "scenarios", rule=rule, **asked, engine=engine, draws=draws)
     running = Running(trials, seed, executor, workers, store, progress)
     upgrade = partial(upgraded, plans.values(), example)
     with open_study(simulator.settings(example), running, upgrade) as study:
+        prepare(samplers, running)
         result = Design(
             scenarios=named,
             analyses=shown,

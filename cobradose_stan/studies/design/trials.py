@@ -12,10 +12,11 @@ from ...decisions.counting import COUNTING, Counting
 from ...decisions.evidence import Evidence, Tally
 from ...decisions.rules import Rule, all_events, event_name
 from ...fitting.analysis import Analysis
-from ...fitting.brief import Brief, StanAnalyser
+from ...fitting.brief import Brief
 from ...trial.trial import Trial
 from ..running.identity import analysis_settings, fingerprint
 from ..running.runner import Study, stream_of
+from ..running.samplers import analyser_of
 from ..running.store import Plain, plain
 from ..running.trials import Cell, Simulated, simulated, tasks_of
 from ..scenarios.scenario import FIRST, Scenario, describe
@@ -70,6 +71,7 @@ class Simulator:
     level: float
     analyses: Mapping[str, Analysis]
     effort: Brief
+    samplers: Mapping[str, str]
 
     def settings(self, example: Trial) -> Plain:
         """Return what the stored fits depend on. Confidences, scenarios and sizes are free."""
@@ -83,7 +85,8 @@ class Simulator:
             "utility": list((rule.utility or {}).values()),
             "level": self.level,
             "analyses": [
-                {"name": name, **analysis_settings(analysis, self.effort.draws, example)}
+                {"name": name}
+                | analysis_settings(analysis, self.effort.draws, example, self.samplers[name])
                 for name, analysis in self.analyses.items()
             ],
         }
@@ -98,7 +101,10 @@ class Simulator:
 
     def cell(self, scenario: Scenario) -> Cell:
         """Return what is done with a scenario's trials."""
-        fitted = {name: StanAnalyser(own, self.effort) for name, own in self.analyses.items()}
+        fitted = {
+            name: analyser_of(own, self.effort, self.samplers[name])
+            for name, own in self.analyses.items()
+        }
         # Counting is last, since each analyser's random numbers go by its place.
         analysers: dict[str, Analyser] = {**fitted, COUNTING: Counting()}
         return Cell(scenario, self.rule, self.level, analysers, _line, has_pilot=True)

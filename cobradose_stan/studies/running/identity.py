@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 
 from ...arguments import as_list
+from ...decisions.analyser import STAN
 from ...decisions.rules import Rule, all_events
 from ...engines import embedded
 from ...engines.program import assemble, code_of, own_code, stock_program
@@ -67,12 +68,12 @@ def program_of(analysis: Analysis, example: Trial) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def analysis_settings(analysis: Analysis, draws: int, example: Trial) -> Plain:
+def analysis_settings(analysis: Analysis, draws: int, example: Trial, sampler: str = STAN) -> Plain:
     """Return what a resumed study must share, after checking any program of the user's."""
     model = analysis.model.settled(example)
     settings: Plain = {"priors": model.priors.to_dict(), **model.families.names()}
     settings |= {name: getattr(model, field) for name, field in model.storage.in_studies.items()}
-    settings |= {"engine": analysis.engine, "draws": draws}
+    settings |= {"engine": analysis.engine, "draws": draws, "sampler": sampler}
     settings["posterior"] = posterior_of(model.name, model.program is not None)
     if model.is_extended:
         for caution in analysis.rehearse(example, 0):

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ...decisions.analyser import STAN
 from ...errors import DataError
 from ...files import PathLike, as_path, cannot_write, write_all
 from ...locks import locked
@@ -55,6 +56,8 @@ def read_store(path: PathLike, kind: str, upgrade: Upgrade = dict) -> tuple[Plai
     if header["settings"]["kind"] != kind:
         raise DataError(f"{path} is from {header['settings']['kind']}, not {kind}. Check the path.")
     settings = upgrade(header["settings"]) if version == 1 else header["settings"]
+    for analysis in analyses_in(settings):
+        analysis.setdefault("sampler", STAN)
     return settings, list(records.values())
 
 
@@ -64,8 +67,20 @@ def analyses_in(settings: Plain) -> list[Plain]:
     return list(analyses.values() if isinstance(analyses, dict) else analyses)
 
 
-def _posteriors(settings: Plain) -> str:
-    return ", ".join(sorted({own.get("posterior", "") for own in analyses_in(settings)}))
+def stored_samplers(path: PathLike | None) -> dict[str, str]:
+    """Return the sampler that began each analysis in a store. Opening it will tell of any fault."""
+    if path is None:
+        return {}
+    with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+        with as_path(path).open("rb") as file:
+            analyses = json.loads(file.readline())["settings"]["analyses"]
+        named = analyses if isinstance(analyses, dict) else {own["name"]: own for own in analyses}
+        return {name: own.get("sampler", STAN) for name, own in named.items()}
+    return {}
+
+
+def _each(what: str, settings: Plain) -> str:
+    return ", ".join(sorted({own.get(what, "") for own in analyses_in(settings)}))
 
 
 def _line(entry: Plain) -> bytes:
@@ -109,8 +124,9 @@ def open_store(
         stored, records = read_store(path, settings["kind"], upgrade)
         wanted = settings if seed_given else settings | {"seed": stored["seed"]}
         if changed := [n for n in wanted if n not in WORDING and stored.get(n) != wanted[n]]:
-            if (then := _posteriors(stored)) != (now := _posteriors(wanted)):
-                changed.append(f"the posterior ({then}, and now {now})")
+            for what in ("posterior", "sampler"):
+                if (then := _each(what, stored)) != (now := _each(what, wanted)):
+                    changed.append(f"the {what} ({then}, and now {now})")
             named = ", ".join(name.removesuffix("_fields") for name in changed)
             raise ValueError(
                 f"{path} holds a study with other settings: {named}. "

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...arguments import Array
-from ...decisions.analyser import CONVERGED, FAILED, UNCONVERGED, Estimate
+from ...decisions.analyser import CONVERGED, FAILED, HANDED_OVER, QUICK, STAN, UNCONVERGED, Estimate
+from ...errors import quoted
 from .store import Plain
 
 # What a trial "selects" when it has no fit.
@@ -59,11 +60,28 @@ def estimates_of(groups: Iterable[Group]) -> pd.DataFrame:
 
 
 def fits_of(groups: Iterable[Group]) -> pd.DataFrame:
-    """Count each group's fits by status, and those that were retried or unsuited."""
+    """Count each group's fits by status, and those that were retried, unsuited or handed over."""
     rows = [keys | fit for keys, _, fits in groups for fit in fits]
-    each = pd.DataFrame(rows, columns=[*KEYS, "status", "attempts", "unsuited"])
-    unsuited = each["unsuited"].eq(True).groupby([each[key] for key in KEYS], sort=False).sum()
-    return count_fits(each, KEYS).assign(unsuited=unsuited.to_numpy())
+    each = pd.DataFrame(rows, columns=[*KEYS, "status", "attempts", "unsuited", HANDED_OVER])
+    flags = each[["unsuited", HANDED_OVER]].eq(True).assign(quick=each[HANDED_OVER].notna())
+    counts = flags.groupby([each[key] for key in KEYS], sort=False).sum()
+    return count_fits(each, KEYS).assign(
+        unsuited=counts["unsuited"].to_numpy(),
+        sampler=np.where(counts["quick"], QUICK, STAN),
+        handed_over=counts[HANDED_OVER].to_numpy(),
+    )
+
+
+def samplers_in_words(fits: pd.DataFrame) -> str:
+    """Say which sampler fitted each analysis's trials, from `fits_of`."""
+    said = {}
+    for name, own in fits.groupby("analysis", sort=False):
+        handed, trials = own[[HANDED_OVER, "trials"]].sum()
+        quick = f"the quick sampler, which handed {handed:,} of {trials:,} trials to Stan"
+        said[name] = quick if (own["sampler"] == QUICK).any() else "Stan"
+    if len(said) == 1:
+        return f"Fitted by {said.popitem()[1]}."
+    return " ".join(f"{quoted(name)} was fitted by {how}." for name, how in said.items())
 
 
 def count_fits(fits: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

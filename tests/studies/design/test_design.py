@@ -178,7 +178,9 @@ def test_failed_fits_pick_no_dose_and_are_cautioned(monkeypatch):
 
     monkeypatch.setattr(Analysis, "_run", fail)
     with pytest.warns(UserWarning, match="failed on 3 of 3 trials"):
-        design = cd.design(SCENARIOS["better"], RULE, trials=3, executor=InThisProcess())
+        design = cd.design(
+            SCENARIOS["better"], RULE, trials=3, sampler="stan", executor=InThisProcess()
+        )
     assert design.outcomes()["none"][0] == 1 and design.accuracy()["trials"][0] == 0
 
 

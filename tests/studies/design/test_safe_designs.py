@@ -42,7 +42,7 @@ def test_a_fitted_design_holds_each_cap_to_its_own_terms_and_heeds_the_utility(m
     monkeypatch.setattr(Brief, "fit", lambda *given: fits.append(fit(*given)) or fits[-1])
     options = {"copulas": ["gaussian"], "model": "general", "executor": InThisProcess()}
     scenario = cd.Scenario((5, 8, 7, 6), outcomes=outcomes)
-    design = cd.design(scenario, rule, trials=3, seed=1, **options)
+    design = cd.design(scenario, rule, trials=3, seed=1, sampler="stan", **options)
     evidence = evidence_of(*design.trials.values(), "general model")
     picks, unshown = [], judge(rule, evidence, design.dosing).unshown
     for i, (result, _) in enumerate(fits):

@@ -1,0 +1,70 @@
+"""Which sampler analyses a study's trials."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ...decisions.analyser import QUICK, STAN, Analyser
+from ...errors import SetupError, quoted
+from ...files import PathLike
+from ...fitting.analysis import Analysis
+from ...fitting.brief import Brief, StanAnalyser
+from ...fitting.quick import QuickAnalyser
+from ...models.general.model import GeneralModel
+from ...models.general.quick.sampler import compiled, numba_fault, obstacle
+from ...trial.trial import Trial
+from .identity import posterior_of
+from .runner import Running
+from .store import stored_samplers
+
+SAMPLERS = ("auto", QUICK, STAN)
+
+
+def _obstacle(analysis: Analysis, example: Trial) -> str:
+    model = analysis.model
+    if not isinstance(model, GeneralModel):
+        return 'it is the paper\'s model, and not model="general"'
+    if found := obstacle(model.restored(example, {}), len(example.doses)):
+        return found
+    return (
+        "the stock Stan program has been edited"
+        if "edited" in posterior_of(model.name, False)
+        else ""
+    )
+
+
+def choose_samplers(
+    sampler: Any, plans: list[tuple[Mapping[str, Analysis], Trial]], store: PathLike | None
+) -> dict[str, str]:
+    """Return each analysis's sampler. `plans` has each scenario's analyses, and a trial of it."""
+    if not isinstance(sampler, str) or sampler not in SAMPLERS:
+        raise ValueError(f'sampler must be "auto", "quick" or "stan", not {sampler!r}.')
+    begun, chosen = stored_samplers(store), {}
+    for name in plans[0][0]:
+        wanted = begun.get(name, sampler) if sampler == "auto" else sampler
+        if wanted == STAN:
+            chosen[name] = STAN
+            continue
+        reason = max(_obstacle(analyses[name], example) for analyses, example in plans)
+        if reason and sampler == QUICK:
+            raise ValueError(
+                f"The quick sampler cannot run the analysis {quoted(name)}, since {reason}. "
+                'Pass sampler="auto", which uses Stan where it must.'
+            )
+        fault = "" if reason else numba_fault()
+        if fault and wanted == QUICK:
+            remedy = 'pass sampler="stan"' + (" and another store=" if begun else "")
+            raise SetupError(f"The quick sampler needs Numba. {fault}. Mend that, or {remedy}.")
+        chosen[name] = STAN if reason or fault else QUICK
+    return chosen
+
+
+def analyser_of(analysis: Analysis, effort: Brief, sampler: str) -> Analyser:
+    """Return what analyses each trial."""
+    stan = StanAnalyser(analysis, effort)
+    return QuickAnalyser(stan) if sampler == QUICK else stan
+
+
+def prepare(samplers: Mapping[str, str], running: Running) -> None:
+    """Compile before local workers start, where a notice of the wait can be seen."""
+    if QUICK in samplers.values() and running.executor is None:
+        compiled(running.progress)
