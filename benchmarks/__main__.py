@@ -2,7 +2,7 @@
 
 import sys
 
-from . import compiling, declared, sampler, tasks
+from . import compiling, declared, quick, sampler, tasks
 
 BENCHMARKS = [
     sampler.efficiency,
@@ -17,6 +17,8 @@ BENCHMARKS = [
     declared.declarations,
     tasks.studies,
     tasks.design,
+    quick.speed,
+    quick.growth,
     compiling.compiling,
 ]
 

@@ -141,7 +141,7 @@ def studies() -> None:
 
 
 def design() -> None:
-    """Print the CPU time of a design's trial of 16 patients, with its pilot and without."""
+    """Print the CPU time of a design's trial of 16 patients on Stan, with its pilot and without."""
     outcomes = {name: cd.Outcome(median=1, cv=0.5) for name in "ab"}
     shapes = cd.Scenario((4,) * 4, outcomes=outcomes, correlation=0.5).shapes({"a": 2, "b": 2})
     rule, trials = cd.Rule("a > 1 and b > 1", min_gain=0.2), 25
@@ -149,7 +149,7 @@ def design() -> None:
     def seconds(trials: int) -> float:
         options = {"trials": trials, "null_trials": trials, "seed": 1, "progress": False}
         start = cpu_seconds()
-        cd.design(shapes, rule, model="general", workers=1, **options)
+        cd.design(shapes, rule, model="general", sampler="stan", workers=1, **options)
         return (cpu_seconds() - start) / (len(shapes) * trials)
 
     seconds(1)
