@@ -25,11 +25,8 @@ def _obstacle(analysis: Analysis, example: Trial) -> str:
         return 'it is the paper\'s model, and not model="general"'
     if found := obstacle(model.restored(example, {}), len(example.doses)):
         return found
-    return (
-        "the stock Stan program has been edited"
-        if "edited" in posterior_of(model.name, False)
-        else ""
-    )
+    is_edited = "edited" in posterior_of(model.name, is_own=False)
+    return "the stock Stan program has been edited" if is_edited else ""
 
 
 def choose_samplers(

@@ -12,7 +12,7 @@ from ....arguments import Array
 from .compiling import inner
 from .layout import COMMON, INDEPENDENCE, OWN, RISES, SHAPES, SHARES, SIZES, STEPS, Chain
 from .likelihood import copula_of, log_likelihood, set_likelihood
-from .metropolis import passes, settle, stride, tune
+from .metropolis import decide, passes, settle, stride, tune
 from .numerics import cholesky, departures_of, invert, solve_back
 from .prior import log_root_of_effects, set_centres, set_effects, set_rises, set_shapes, set_sizes
 
@@ -207,3 +207,40 @@ def slice_centres(c: Chain, rng: Generator) -> None:
         low, high = (angle, high) if angle < 0 else (low, angle)
         angle = low + (high - low) * rng.random()
     settle(c, False)
+
+
+@inner
+def _stretch(c: Chain, entry: int, rng: Generator) -> None:
+    """Scale a size and the effects that it governs, about the arms that the data pin."""
+    model, now, step, jacobian = c.model, c.now, stride(rng), 0.0
+    for k in range(model.columns):
+        if entry == (OWN + k if model.direction[k] else COMMON):
+            pivot = 0.0
+            for j in range(model.doses):
+                pivot += c.tuning.pinned[k, j] * (now.centre[k, j] - now.coordinate[k])
+            now.coordinate[k] -= (exp(step) - 1) * pivot
+    for d in range(model.columns, model.coordinates if entry == COMMON else 0):
+        now.coordinate[d] *= exp(step)
+        jacobian += step
+    now.upper[entry] += step
+    set_sizes(c)
+    set_centres(c)
+    set_effects(c)
+    set_likelihood(c)
+    decide(c, jacobian, rng)
+
+
+@inner
+def stretch_effects(c: Chain, rng: Generator) -> None:
+    """Scale effects that the data hardly bound, as when nobody had an event below some dose.
+
+    Their sizes then keep the prior's long tail, which no normal stand-in would propose.
+    """
+    model, is_open = c.model, c.model.frees > 0
+    for k in range(model.columns):
+        if model.direction[k] and c.tuning.is_open[k]:
+            _stretch(c, OWN + k, rng)
+    for f in range(model.frees):
+        is_open = is_open and c.tuning.is_open[model.free[f]] > 0
+    if is_open:
+        _stretch(c, COMMON, rng)

@@ -6,7 +6,7 @@ from numpy.random import Generator
 
 from ....arguments import Array
 from . import moves, prior, spreads
-from .centres import move_effects, slice_centres
+from .centres import move_effects, slice_centres, stretch_effects
 from .compiling import inner
 from .layout import Chain
 from .likelihood import set_likelihood
@@ -69,6 +69,7 @@ def _sweep(c: Chain, sweep: int, is_forced: bool, is_held: bool, rng: Generator)
         if c.tuning.has_intervals[k] and model.columns > 1 and is_even:
             moves.move_places(c, k, rng)
     moves.move_cuts(c, rng)
+    stretch_effects(c, rng)
     if is_even:
         moves.move_correlations(c, rng)
     else:

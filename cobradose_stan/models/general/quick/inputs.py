@@ -168,14 +168,18 @@ def values_of(trial: Trial) -> Values:
     return Values(cells, *places, origin, rough, np.log(gaps), np.array(shares))
 
 
+def _by_arm(x: Array, values: Values) -> Array:
+    """Sum (columns, patients) over each arm."""
+    return x @ np.repeat(np.eye(len(values.first) - 1), np.diff(values.first), axis=0)
+
+
 def _summaries(model: Record, values: Values) -> tuple[Array, ...]:
     """Return rough centres, spreads and atanh partial correlations, and the known values by arm."""
     known, size = ~np.isnan(values.rough), model["columns"]
-    member = np.repeat(np.eye(model["doses"]), np.diff(values.first), axis=0)
-    rough, count = np.where(known, values.rough, 0), known @ member
+    rough, count = np.where(known, values.rough, 0), _by_arm(known, values)
     overall = rough.sum(axis=1, keepdims=True) / np.maximum(count.sum(axis=1, keepdims=True), 1)
-    centre = (rough @ member + 0.01 * overall) / (count + 0.01)
-    residual = known * (rough - centre @ member.T)
+    centre = (_by_arm(rough, values) + 0.01 * overall) / (count + 0.01)
+    residual = known * (rough - np.repeat(centre, np.diff(values.first), axis=1))
     squares = (residual**2).sum(axis=1)
     unit = residual.T / np.sqrt(squares + 1e-300)
     partial = partial_correlations(unit, np.array(len(unit)))[0][np.tril_indices(size, -1)]
@@ -185,6 +189,15 @@ def _summaries(model: Record, values: Values) -> tuple[Array, ...]:
     is_shown = squares > 1e-4 * centre.var(axis=1) + 1e-200
     spread = np.where(is_shown, np.sqrt(squares / np.maximum(freedom, 1)), otherwise)
     return centre, np.where(model["has_spread"][:size], spread, 1), partial, count
+
+
+def _pinned_arms(values: Values) -> Array:
+    """Return, as (columns, doses), where the data bound a centre from below and from above."""
+    below, above = (
+        _by_arm(values.cells[end] != none, values) > 0
+        for end, none in (("start", NO_START), ("end", NO_END))
+    )
+    return below & above
 
 
 def new_chain(models: Array, values: Values, number: int, rng: np.random.Generator) -> Chain:
@@ -221,9 +234,13 @@ def new_chain(models: Array, values: Values, number: int, rng: np.random.Generat
         log_variation=np.log(0.7 * model["variation"][:size]),
         spread=np.ones((size, doses)),
     )
+    is_pinned = _pinned_arms(values)
+    pinned = is_pinned.sum(axis=1)
     tuning = fill(
         np.zeros(1, layout.TUNING)[0],
         has_intervals=(values.cells["start"] != MEASURED).any(axis=1),
+        is_open=pinned <= min(doses / 2, 2),
+        pinned=is_pinned / np.maximum(pinned, 1)[:, None],
         centre_step=1,
         upper_step=0.6,
         spreads_step=1,

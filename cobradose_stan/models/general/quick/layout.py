@@ -71,13 +71,15 @@ STATE = _record(
     },
 )
 TUNING = _record(
-    {"has_intervals": K},
+    {"has_intervals": K, "is_open": K},
     {
         "gain": (), "centre_step": 1, "upper_step": BLOCKS, "spreads_step": K,
         "level_step": K, "departure_step": K,
         "partial_step": (2, PAIRS), "gap_step": G, "place_step": K,
         # The share of a column's patients above each gap, by which its level follows that gap.
         "gap_share": G, "known": K,
+        # Equal weights on the arms that have values bounded from below and from above.
+        "pinned": (K, J),
         "partial_guess": PAIRS, "partial_error": (),
         # An arm's sites under each family. Its centre's is that of so many values with this mean.
         # Its log spread's has this curvature, and these slopes at three centres.

@@ -18,12 +18,21 @@ from tests.helpers import Z, quick_fit
 
 pytest.importorskip("numba")
 
-KINDS = {"c": "count", "e": "binary", "g": "ordinal", "r": "real", "t": "titre-rise"}
+APART = (0, 0, 0, 5, 40, 40)
+KINDS = {
+    "apart": "binary",
+    "c": "count",
+    "e": "binary",
+    "g": "ordinal",
+    "r": "real",
+    "t": "titre-rise",
+}
 COLUMNS = {
     "a": [0.9, 1.5, 2.6, 1.1, 1.9, 2.4],
     "b": [1.3, 0.7, 0.4, 1.1, 0.9, 0.6],
     "cut": ["<0.7", 1.3, 2.9, None, 2.2, ">3"],
     "few": [1.2, None, None, None, 2.0, None],
+    "apart": [0, 0, 0, 1, 1, 1],
     "c": [0, 2, 3, 1, None, 7],
     "e": [0, 0, 1, 0, None, 1],
     "g": [0, 1, 0, 3, 2, None],
@@ -32,7 +41,7 @@ COLUMNS = {
 }
 # Narrow enough for draws from the prior to land near the data, and unlike between endpoints.
 TYPICAL = {"a": (0.8, 3), "b": (0.4, 1.5), "cut": (0.8, 3), "c": (1, 4), "t": (2, 6)}
-TYPICAL |= {"few": (0.8, 3), "e": (0.1, 0.7), "g": (0.3, 0.9), "r": (99, 104)}
+TYPICAL |= {"apart": (0.1, 0.9), "few": (0.8, 3), "e": (0.1, 0.7), "g": (0.3, 0.9), "r": (99, 104)}
 SPREAD = {"a": (0.25, 0.9), "b": (0.3, 1.2), "cut": (0.3, 1), "c": (0.4, 1), "t": (0.4, 1)}
 SPREAD |= {"few": (0.3, 1), "r": (0.8, 3)}
 
@@ -68,6 +77,8 @@ CASES = {
     "censored alone, with an empty arm": lambda: case(["cut"], order=[0, 5, 20, 40]),
     "a count and a real, on two doses": lambda: case(["r", "c"], doses=(0, 0, 5, 5, 5, 5)),
     "hardly any data": lambda: case(["few"], doses=(0, 1, 2, 3, 4, 5)),
+    "a harm that parts the doses": lambda: case(["apart"], harms=["apart"], doses=APART),
+    "an event that parts the doses": lambda: case(["apart"], doses=APART),
     "only a harm": lambda: case(["e"], harms=["e"]),
 }
 EVERY_KIND = {
@@ -124,7 +135,7 @@ def quick_draws(model, trial, draws=10_000):
 def test_the_draws_are_the_priors_weighted_by_the_likelihood(name):
     model, trial = CASES[name]()
     draws, rng = quick_draws(model, trial), np.random.default_rng(3)
-    limits = np.quantile(features(draws), [0.15, 0.5, 0.85], axis=1).T
+    limits = np.quantile(features(draws), [0.15, 0.5, 0.85, 0.95], axis=1).T
     share, error = shares_below(draws, limits, 4)
 
     prior = replace(model.prior_draws(200_000, len(trial.doses), rng), effect=None)
