@@ -14,7 +14,10 @@ def read(name):
     return pd.read_csv(page.RESULTS / f"{name}.csv")
 
 
-@pytest.mark.parametrize(("study", "wrong"), [("sbc", "misread"), ("general_sbc", "planted")])
+@pytest.mark.parametrize(
+    ("study", "wrong"),
+    [("sbc", "misread"), ("general_sbc", "planted"), ("declared_sbc", "planted")],
+)
 def test_calibration_holds_and_catches_the_wrong_model(study, wrong):
     ranks = read(f"{study}_ranks").set_index("analysis")
     assert (ranks.loc["right"].filter(like="bin_").sum(axis=1) >= 500).all()
@@ -22,6 +25,19 @@ def test_calibration_holds_and_catches_the_wrong_model(study, wrong):
     level = 0.05 / len(ranks.loc["right"])
     assert ranks.loc["right", "p_value"].min() > level > ranks.loc[wrong, "p_value"].min()
     assert read(f"{study}_models").query("analysis == 'right'")["z"].abs().max() < 3
+
+
+def test_the_quick_sampler_is_calibrated_and_agrees_with_stan():
+    ranks, gaps = read("quick_sbc_ranks"), read("quick_agreement")
+    assert ranks.query("quantity == 'event'").filter(like="bin_").to_numpy().sum() >= 10_000
+    assert ranks["p_value"].min() > 0.05 / len(ranks)
+    assert (gaps["trials"] >= 30).all() and gaps["largest_z"].max() < Z
+    assert gaps["estimate"].max() <= 0.01 and gaps["width"].max() <= 0.03
+
+
+def test_declaring_the_harm_picks_no_more_toxic_doses_than_counting():
+    toxic = read("uboin").groupby("analysis")["toxic"].sum()
+    assert toxic["harm declared"] <= toxic["counting"]
 
 
 def test_the_count_check_seldom_cries_wolf():

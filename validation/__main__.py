@@ -9,10 +9,13 @@ from . import (
     censoring,
     comparison,
     count_check,
+    declared_sbc,
     general_sbc,
     hard_cases,
     own_count,
     paper_tables,
+    quick_agreement,
+    quick_sbc,
     sbc,
     uboin,
 )
@@ -24,6 +27,9 @@ STUDIES = {
     for m in (
         sbc,
         general_sbc,
+        declared_sbc,
+        quick_sbc,
+        quick_agreement,
         paper_tables,
         censoring,
         count_check,

@@ -31,6 +31,25 @@ COHORTS = {
     "response": cd.Outcome("binary", rate=[0.1, 0.2, 0.4, 0.5, 0.5]),
     "dlt": cd.Outcome("binary", rate=[0.03, 0.08, 0.15, 0.3, 0.5]),
 }
+LEVEL_HARM = {
+    "y1": cd.Outcome(median=[1, 2, 3, 3], cv=0.7),
+    "fever": cd.Outcome("binary", rate=0.2),
+}
+GRADED = {
+    "y1": LEVEL_HARM["y1"],
+    "grade": cd.Outcome(
+        "ordinal",
+        levels=range(3),
+        probabilities=[[0.7, 0.2, 0.1], [0.6, 0.25, 0.15], [0.5, 0.28, 0.22], [0.35, 0.3, 0.35]],
+    ),
+}
+BASELINE = {"baseline": cd.Outcome(median=1, cv=0.5)}
+DECLARED = {
+    "a declared harm that does not rise, 40 patients": cd.GeneralPriors(harms=["fever"]),
+    "harm, amounts, grades and a baseline, 32 patients": cd.GeneralPriors(
+        harms=["grade"], dose_scale="amount"
+    ),
+}
 # The model, the truth, and the events of a report, of which the first is the rule's.
 DESIGNS = {
     "two ratios, 16 patients": ("paper", cd.Scenario(), QUADRANTS),
@@ -51,6 +70,22 @@ DESIGNS = {
         cd.Scenario((3, 3, 6, 6, 6), outcomes=COHORTS, correlation=0.2, control=False),
         ["response", "dlt", "response and not dlt", "response and dlt"],
     ),
+    "a declared harm that does not rise, 40 patients": (
+        "general",
+        cd.Scenario((10,) * 4, outcomes=LEVEL_HARM, correlation=0.2),
+        ["fever", "y1 > 2", "y1 > 2 and not fever", "y1 > 4"],
+    ),
+    "harm, amounts, grades and a baseline, 32 patients": (
+        "general",
+        cd.Scenario(
+            (8,) * 4,
+            doses=(0, 5, 15, 50),
+            outcomes=GRADED,
+            covariates=BASELINE,
+            correlation={("y1", "baseline"): 0.8, ("y1", "grade"): 0.2},
+        ),
+        ["y1 > 2", "grade >= 2", "y1 > 2 and grade < 2", "grade >= 1"],
+    ),
 }
 
 
@@ -59,7 +94,9 @@ def one_trial(design: str, rng: np.random.Generator) -> Plain:
     model, scenario, events = DESIGNS[design]
     trial = simulate(scenario, draw_truth(scenario, rng), rng, "count check")
     # One short run, with no retry: the check needs only rough probabilities.
-    analysis = Analysis(choose_model(scenario, model=model), "embedded")
+    analysis = Analysis(
+        choose_model(scenario, model=model, priors=DECLARED.get(design)), "embedded"
+    )
     run = Sampling(chains=2, warmup=75, draws=100, seed=int(rng.integers(MAX_SEED)))
     fit = analysis.sample(trial, run, parallel=False)
     rule, every = (any_grave(predicted(fit, own, 0.95)[1]) for own in (events[:1], events))

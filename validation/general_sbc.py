@@ -63,15 +63,19 @@ def model_for(kind: str, **options: object) -> GeneralModel:
     return choose_model(source, priors=PRIORS, **options)
 
 
+def planted(model: GeneralModel, right: str, wrong: str) -> GeneralModel:
+    """Return the model with a mistake in its program."""
+    source = model.assembled().source
+    assert right in source
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "planted.stan")).write_text(source.replace(right, wrong))
+        return replace(model, program=cd.StanModel(path, contract="general"))
+
+
 def without_interval_probabilities(model: GeneralModel) -> GeneralModel:
     """Return the model with a program that drops the first endpoint's interval probabilities."""
-    source, line = model.assembled().source, "by_column[q] += sum(inside[:, 1]);"
-    assert line in source
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "planted.stan")).write_text(
-            source.replace(line, f"if (k > 1) {line}")
-        )
-        return replace(model, program=cd.StanModel(path, contract="general"))
+    line = "by_column[q] += sum(inside[:, 1]);"
+    return planted(model, line, f"if (k > 1) {line}")
 
 
 def simulate(model: GeneralModel, rng: np.random.Generator) -> tuple[GeneralDraws, cd.Trial]:
@@ -99,11 +103,11 @@ def simulate(model: GeneralModel, rng: np.random.Generator) -> tuple[GeneralDraw
     )
 
 
-def quantities(draws: GeneralDraws, trial: cd.Trial, dose: int) -> np.ndarray:
+def quantities(draws: GeneralDraws, trial: cd.Trial, dose: int, event: str = EVENT) -> np.ndarray:
     """Return the ranked quantities on one dose, as (draws, quantities)."""
-    event = draws.probabilities([parse_event(EVENT, trial)])[:, dose]
+    chance = draws.probabilities([parse_event(event, trial)])[:, dose]
     correlations = draws.correlation[:, *np.triu_indices(3, 1)]
-    return np.hstack([draws.centre[:, dose], draws.spread[:, dose, ::2], correlations, event])
+    return np.hstack([draws.centre[:, dose], draws.spread[:, dose, ::2], correlations, chance])
 
 
 def one_trial(model: GeneralModel, rng: np.random.Generator) -> Plain:

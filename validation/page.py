@@ -51,6 +51,15 @@ def _calibration(prefix: str) -> dict[str, pd.DataFrame]:
     }
 
 
+def _quick() -> dict[str, pd.DataFrame]:
+    agreement = _read("quick_agreement").drop(columns="trials")
+    tables = {"quick_agreement": agreement.round({"rms_z": 2, "largest_z": 1}).round(3)}
+    for name, own in _read("quick_sbc_ranks").groupby("analysis"):
+        grid = _grid(own, ["analysis"], "quantity", own["p_value"].map("{:.2g}".format))
+        tables[f"quick_sbc_{name}"] = grid.drop(columns="analysis")
+    return tables
+
+
 def _comparison() -> dict[str, pd.DataFrame]:
     outcomes, accuracy = _read("comparison_outcomes"), _read("comparison_accuracy")
     is_null, keys = outcomes["scenario"].str.startswith("flat"), ["scenario", "patients"]
@@ -89,9 +98,12 @@ def _uboin() -> pd.DataFrame:
 
 def _fits() -> pd.DataFrame:
     paper, sbc, general = (_read(f"{name}_fits") for name in ("paper", "sbc", "general_sbc"))
-    comparison = _read("comparison_fits")
+    comparison, declared = _read("comparison_fits"), _read("declared_sbc_fits")
+    quick = _read("quick_sbc_fits")
     fits = pd.concat([
         general.assign(study="calibration, general model, " + general["analysis"]),
+        declared.assign(study="calibration, declarations, " + declared["analysis"]),
+        quick.assign(study="calibration, quick sampler, " + quick["analysis"]),
         comparison.assign(study="comparison, " + comparison["analysis"]),
         _read("uboin_fits").assign(study="U-BOIN's scenarios"),
         _read("averaging_fits").assign(study="averaging"),
@@ -112,6 +124,8 @@ def tables() -> dict[str, pd.DataFrame]:
         "tuned_weights": _read("tuned_weights").round(2),
         **_calibration("sbc"),
         **_calibration("general_sbc"),
+        **_calibration("declared_sbc"),
+        **_quick(),
         "censoring": _grid(
             censoring, ["method"], "quantity", _with_error(censoring, "bias", "mcse")
         ),
