@@ -2,8 +2,8 @@
 # # Designing a trial
 #
 # A protocol must say how many patients are needed, how often a useless drug gets through, and how
-# often the right dose is picked. Every trial here is **simulated**. The study runs at a **reduced
-# size** and with one copula, so that it takes minutes. Use 500 trials or more for a real design.
+# often the right dose is picked. Every trial here is **simulated**. There are 12,000 of them, which
+# the [quick sampler](../docs/quick-sampler.md) fits in a few minutes on two cores.
 # The design study is this package's extension of the paper's method.
 
 # %%
@@ -14,7 +14,7 @@ from pathlib import Path
 
 import cobradose_stan as cd
 
-trials = 3 if os.environ.get("VIGNETTE_SMALL") else 40  # CI runs fewer still
+trials = 3 if os.environ.get("VIGNETTE_SMALL") else 500  # CI runs only a few
 
 # %% [markdown]
 # ## The rule and the scenarios
@@ -55,7 +55,6 @@ study = cd.design(
     false_pick_rate=0.2,
     min_confidence=0.7,
     min_success=0.6,
-    copulas=["gaussian"],
     trials=trials,
     seed=1,
     store="results/design.jsonl",
@@ -98,7 +97,6 @@ print(study.outcomes(confidence=0.5).query("patients == 48 and analysis != 'coun
 # %%
 plan = f"""
 seed = 1
-copulas = ["gaussian"]
 
 [data]
 dose = "dose"
