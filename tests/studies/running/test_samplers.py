@@ -82,7 +82,7 @@ def test_what_the_quick_sampler_cannot_run_is_refused_or_left_to_stan(reason):
 
 
 def test_an_edited_stock_program_is_left_to_stan(monkeypatch):
-    monkeypatch.setattr(samplers, "posterior_of", lambda *_: "general 1 edited (-170.1)")
+    monkeypatch.setattr(samplers, "posterior_of", lambda *_, **__: "general 1 edited (-170.1)")
     with pytest.raises(ValueError, match="has been edited"):
         design(sampler="quick")
 
