@@ -5,11 +5,14 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 import cobradose_stan as cd
 from cobradose_stan.fitting.analysis import Analysis
@@ -22,7 +25,10 @@ from cobradose_stan.studies.running.trials import simulated
 
 from .sampler import cpu_seconds
 
-SEED = 1
+# A shared machine's speed drifts, so the samplers take turns. Each round has its own seed.
+ROUNDS, SHARED = 5, 24
+# Each sampler's trials in a round, and how often the first `SHARED` are fitted again.
+EFFORT = {"stan": (SHARED, 2), "quick": (400, 6)}
 
 
 class Case(NamedTuple):
@@ -55,31 +61,31 @@ CASES = {
 }
 
 
-def _design(case: Case, sampler: str, trials: int) -> tuple[float, cd.Design]:
+def _design(case: Case, sampler: str, trials: int, seed: int) -> tuple[float, cd.Design]:
     """Return a design with a store and one worker, after the CPU time that it took."""
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        options = {"store": Path(folder, "store"), "seed": SEED, "workers": 1, "progress": False}
+        options = {"store": Path(folder, "store"), "seed": seed, "workers": 1, "progress": False}
         options |= {"model": "general", "priors": case.priors, "sampler": sampler}
         start = cpu_seconds()
         design = cd.design(case.scenario, case.rule, null=[], trials=trials, **options)
         return cpu_seconds() - start, design
 
 
-def _each(case: Case, sampler: str, trials: int) -> tuple[float, cd.Design]:
+def _each(case: Case, sampler: str, trials: int, seed: int = 1) -> tuple[float, cd.Design]:
     """Return the CPU time of a trial, less that of starting a worker."""
-    _design(case, sampler, 1)
-    start, (whole, design) = _design(case, sampler, 1)[0], _design(case, sampler, trials + 1)
+    start = _design(case, sampler, 1, seed)[0]
+    whole, design = _design(case, sampler, trials + 1, seed)
     return (whole - start) / trials, design
 
 
-def _variance(case: Case, sampler: str, design: cd.Design, trials: int, repeats: int) -> float:
+def _variance(case: Case, sampler: str, design: cd.Design, repeats: int) -> float:
     """Return the mean Monte Carlo variance of a certainty, from fitting the same trials again."""
-    model = choose_model(case.scenario, model="general", priors=case.priors)
+    model, seed = choose_model(case.scenario, model="general", priors=case.priors), design.seed
     analyser = analyser_of(Analysis(model, "embedded"), ForDecisions(DRAWS), sampler)
-    analyser = analyser.piloted(cd.simulate_trial(case.scenario, seed=SEED), SEED)
-    rng, variances = np.random.default_rng(SEED), []
-    for record in next(iter(design.trials.values()))[:trials]:
-        trial = simulated(case.scenario, stream_of(SEED, record["cell"], record["trial"])).trial
+    analyser = analyser.piloted(cd.simulate_trial(case.scenario, seed=seed), seed)
+    rng, variances = np.random.default_rng(seed), []
+    for record in next(iter(design.trials.values()))[:SHARED]:
+        trial = simulated(case.scenario, stream_of(seed, record["cell"], record["trial"])).trial
         stored = record["fits"][design.analyses[0]]
         again = (analyser.assess(trial, case.rule, 0.95, rng).evidence for _ in range(repeats))
         runs = [[stored["certainty"], *stored["cap_certainty"]]]
@@ -88,20 +94,25 @@ def _variance(case: Case, sampler: str, design: cd.Design, trials: int, repeats:
     return float(np.mean(variances))
 
 
+def _rounds(case: Case) -> Iterator[dict[str, Any]]:
+    for sampler in EFFORT:
+        # The first design pays for imports and for compiling.
+        _design(case, sampler, 1, seed=1)
+    for seed, (sampler, (trials, repeats)) in product(range(1, ROUNDS + 1), EFFORT.items()):
+        seconds, design = _each(case, sampler, trials, seed)
+        fits = design.fits().iloc[0][["sampler", "trials", "retried", "handed_over"]]
+        yield {"ms": 1000 * seconds, "variance": _variance(case, sampler, design, repeats), **fits}
+
+
 def speed() -> None:
     """Print each sampler's CPU time for a trial, and their ratio at equal Monte Carlo error."""
     for name, case in CASES.items():
-        costs, times = {}, {}
-        for sampler, trials, repeats in (("stan", 60, 1), ("quick", 600, 4)):
-            times[sampler], design = _each(case, sampler, trials)
-            variance, fits = _variance(case, sampler, design, 60, repeats), design.fits().iloc[0]
-            costs[sampler] = times[sampler] * variance
-            print(
-                f"{name}, {sampler}: {1000 * times[sampler]:.0f} ms; error {variance**0.5:.4f}; "
-                f"{fits['retried']} of {fits['trials']} retried, {fits['handed_over']} handed over"
-            )
-        plain, equal = (own["stan"] / own["quick"] for own in (times, costs))
-        print(f"  {plain:.1f}x as run, and {equal:.1f}x at equal error")
+        rounds = pd.DataFrame(_rounds(case)).groupby("sampler")
+        mean = rounds[["ms", "variance"]].mean()
+        table = rounds[["trials", "retried", "handed_over"]].sum()
+        table = table.assign(ms=mean["ms"].round(), error=np.sqrt(mean["variance"]).round(4))
+        ratio = mean.loc["stan"] / mean.loc["quick"]
+        print(f"{name}\n{table}\n{ratio['ms']:.1f}x as run, and {ratio.prod():.1f}x at equal error")
 
 
 def _sized(patients: int, trials: int) -> None:
@@ -110,6 +121,7 @@ def _sized(patients: int, trials: int) -> None:
 
     case = next(iter(CASES.values()))
     case = case._replace(scenario=replace(case.scenario, arms=[patients // 4] * 4))
+    _design(case, "quick", 1, seed=1)
     seconds = _each(case, "quick", trials)[0]
     whose = resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN
     unit = 2**20 if sys.platform == "darwin" else 2**10
