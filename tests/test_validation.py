@@ -35,6 +35,19 @@ def test_the_quick_sampler_is_calibrated_and_agrees_with_stan():
     assert gaps["estimate"].max() <= 0.01 and gaps["width"].max() <= 0.03
 
 
+def test_the_comparisons_have_enough_trials():
+    outcomes = read("comparison_outcomes").query("analysis != 'paper'")
+    assert min(outcomes["trials"].min(), read("uboin")["trials"].min()) >= 1000
+
+
+def test_the_comparison_is_at_equal_error_rates_on_fresh_trials():
+    flat = read("comparison_outcomes").query("setting == 'equal' and scenario.str.contains('flat')")
+    none = flat.pivot(index=["scenario", "patients"], columns="analysis", values="none")
+    # Each rate has the error of 1,000 trials twice: in setting the confidence, and in trying it.
+    error = np.sqrt(4 * 0.1 * 0.9 / 1000)
+    assert len(none) == 4 and (abs(none["general"] - none["counting"]) < 2 * error).all()
+
+
 def test_declaring_the_harm_picks_no_more_toxic_doses_than_counting():
     toxic = read("uboin").groupby("analysis")["toxic"].sum()
     assert toxic["harm declared"] <= toxic["counting"]

@@ -60,19 +60,21 @@ def _quick() -> dict[str, pd.DataFrame]:
     return tables
 
 
+def _picked(setting: str) -> pd.DataFrame:
+    table = _read("comparison_outcomes").query("setting == @setting", local_dict=locals())
+    working = _share(table, "acceptable") + table["right"].map(" ({:.0%})".format)
+    null = (1 - table["none"]).map("{:.0%}".format) + table["confidence"].map(" at {:.2f}".format)
+    cells = working.mask(table["scenario"].str.startswith("flat"), null)
+    return _grid(table, ["scenario", "patients"], "analysis", cells)
+
+
 def _comparison() -> dict[str, pd.DataFrame]:
-    outcomes, accuracy = _read("comparison_outcomes"), _read("comparison_accuracy")
-    is_null, keys = outcomes["scenario"].str.startswith("flat"), ["scenario", "patients"]
-    working, nulls = outcomes[~is_null], outcomes[is_null]
-    cells = _share(working, "acceptable") + working["right"].map(" ({:.0%})".format)
-    settings = nulls["confidence"].map("{:.2f}".format) + (1 - nulls["none"]).map(
-        " ({:.0%})".format
-    )
+    accuracy, keys = _read("comparison_accuracy"), ["scenario", "patients"]
     worst = accuracy.loc[accuracy.groupby([*keys, "analysis"], sort=False)["coverage"].idxmin()]
     misses = (100 * worst["bias"]).map("{:+.0f}".format) + worst["coverage"].map(", {:.0%}".format)
     return {
-        "comparison": _grid(working, keys, "analysis", cells),
-        "confidences": _grid(nulls, keys, "analysis", settings),
+        "comparison": _picked("equal"),
+        "comparison_best": _picked("best"),
         "worst_doses": _grid(worst, keys, "analysis", misses)
         .query("patients == 16")
         .drop(columns="patients"),
@@ -110,8 +112,8 @@ def _fits() -> pd.DataFrame:
         sbc.assign(study="calibration, paper's model, " + sbc["analysis"]),
         paper.assign(study=paper["study"] + ", " + paper["patients"].astype(str) + " patients"),
     ])  # fmt: skip
-    counts = ["trials", "converged", "unconverged", "failed", "retried"]
-    return fits.groupby("study", sort=False)[counts].sum().reset_index()
+    counts = ["trials", "converged", "unconverged", "failed", "retried", "handed_over"]
+    return fits.groupby("study", sort=False)[counts].sum().astype(int).reset_index()
 
 
 def tables() -> dict[str, pd.DataFrame]:

@@ -44,7 +44,7 @@ def study(run: Run) -> dict[str, pd.DataFrame]:
     """Return how often the right dose, and a toxic one, is picked."""
     scenarios = {name: scenario(*given[:2]) for name, given in PUBLISHED.items()}
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        options = run.options("uboin", 100, small=1)
+        options = run.options("uboin", 1000, small=1)
         design = cd.design(scenarios, RULE, null=[], analyses=ANALYSES, **options)
     rows, outcomes = [], design.outcomes().set_index(["scenario", "analysis"])
     for name, (_, _, right, theirs) in PUBLISHED.items():
