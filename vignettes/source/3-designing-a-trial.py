@@ -71,6 +71,9 @@ cd.plot_design(study, "truth")
 # %% [markdown]
 # "Counting" applies the same rule to each arm's own counts. Read "flat" beside the other panels:
 # an analysis that picks a dose more readily also lets more useless drugs through.
+# Here counting succeeds more often at the two smaller sizes. Our floor of 70% holds the model to
+# about 1% false picks there, and counting has 5% to 11%.
+# [Validation](../docs/validation.md#the-two-models-and-counting) compares them at equal rates.
 
 # %%
 cd.plot_design(study, "size")
