@@ -72,7 +72,7 @@ def _equal(run: Run, name: str, model: str, rate: float) -> pd.DataFrame:
     for size, row in zip(SIZES, sizes.query("analysis == 'counting'").itertuples(), strict=False):
         # This is the share that `design` holds to the rate.
         share = (round(row.false_pick * row.false_pick_trials) + 1) / (row.false_pick_trials + 1)
-        goal = {"sample_sizes": [size], "false_pick_rate": min(share, rate)}
+        goal = {"sample_sizes": [size], "false_pick_rate": rate if run.small else share}
         tables.append(_design(run, name, model, flat, SEED, **goal).sizes())
     return pd.concat(tables)
 
