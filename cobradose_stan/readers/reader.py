@@ -112,7 +112,7 @@ def read_trial(
     resolution : mapping, optional
         The step in which a real or positive endpoint is reported, such as ``{"pain": 1}``, so that
         thresholds cut between steps. A real endpoint whose values are all whole numbers gets 1,
-        unless you give 0.
+        or a factor that they clearly share, unless you give 0.
     levels : mapping, optional
         An ordinal endpoint's levels, lowest first, as numbers or words. List those that nobody
         reached too. By default they are the numbers that the column holds.

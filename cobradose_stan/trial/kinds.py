@@ -69,8 +69,9 @@ class Kind:
         """Return what would be reported for these latent values."""
         if not self.resolution:
             return latent
+        steps = np.round(latent / self.resolution)
         # Dividing gives 0.3 for three steps of 0.1, where multiplying does not.
-        return np.round(latent / self.resolution) / (1 / self.resolution)
+        return steps / (1 / self.resolution) if self.resolution < 1 else steps * self.resolution
 
     def typical(self, median: Array) -> Array:
         """Return the typical report, given the latent variable's median."""

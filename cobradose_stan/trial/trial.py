@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -306,8 +307,11 @@ def as_columns(trial: Trial, values: Array) -> dict[str, Any]:
 
 
 def _with_step(kind: Kind, values: Array) -> Kind:
-    """Give a kind a resolution of 1, if it has none and all its values are whole."""
-    seen = values[~np.isnan(values)]
-    if kind.resolution is None and len(seen) and not (seen % 1).any():
-        return replace(kind, resolution=1.0)
-    return kind
+    """Give a kind the step of its values, if it has none and they are all whole."""
+    seen = np.unique(values[~np.isnan(values)])
+    if kind.resolution is not None or not len(seen) or (seen % 1).any():
+        return kind
+    # A score in tens has a step of 10. But a few values can share a factor by chance.
+    factor = math.gcd(*map(int, seen)) or 1
+    is_no_accident = (len(seen) - 1) * math.log10(factor) >= 3
+    return replace(kind, resolution=float(factor if is_no_accident else 1))

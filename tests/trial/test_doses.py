@@ -130,6 +130,26 @@ def test_whole_numbers_are_noted_and_leave_the_posterior_alone():
     np.testing.assert_equal(*sent)
 
 
+def scores(values):
+    frame = pd.DataFrame({"dose": [0, 5] * 6, "y": np.resize(values, 12)})
+    with pytest.warns(cd.DataWarning, match="reported in steps of"):
+        return cd.read_trial(frame, dose="dose", endpoints=["y"], kinds={"y": "real"})
+
+
+@pytest.mark.parametrize("unit", [1, 10, 49, 100_000])
+def test_a_whole_score_is_cut_in_the_same_place_in_any_units(unit):
+    trial = scores(unit * np.array([-3, 0, 1, 2, 4, 7]))
+    for event in (f"y > {2 * unit}", f"y >= {3 * unit}"):
+        assert parse_event(event, trial).cuts(0) == 2.5 * unit
+    steps = np.arange(-50, 50)
+    assert (trial.endpoint_kinds[0].reported(unit * (steps + 0.4)) == unit * steps).all()
+
+
+@pytest.mark.parametrize("values", [[-4, 0, 2, 6, 10], [10, 20, 50], [0, 100]])
+def test_a_factor_that_few_values_share_is_no_step(values):
+    assert scores(values).endpoint_kinds[0].resolution == 1
+
+
 @pytest.mark.parametrize(
     ("resolution", "message"),
     [
