@@ -5,15 +5,16 @@ import re
 import shlex
 from collections.abc import Sequence
 
-from .settings import DATA, FIT, PRIORS, keys
+from .settings import DATA, FIT, PRIORS, PROTOCOL, SO_FAR, keys
 
-FLAGS = {own.name: own.hint for own in (*DATA, *FIT, *PRIORS) if own.hint}
+FLAGS = {own.name: own.hint for own in (*DATA, *FIT, *PRIORS, *PROTOCOL, *SO_FAR) if own.hint}
 FLAGS |= {"given": "--given"}
 FLAGS |= {"study": "--study", "workers": "--workers", "store": "--out"}
 SETTING = re.compile(rf'\b({"|".join(FLAGS)})=("\w+"|\d+(?:\.\d+)?|True|False)?')
 HARMS = re.compile(r"GeneralPriors\(harms=(\[.*?\]|\{.*?\})\)")
 PLACES = dict.fromkeys(keys(DATA), "the plan's [data]")
 PLACES |= dict.fromkeys(keys(PRIORS), "the plan's [priors]")
+PLACES |= dict.fromkeys(keys((*PROTOCOL, *SO_FAR)), "the plan's [protocol]")
 # What has no flag, and what stands for it on the command line.
 ELSEWHERE = {"set Priors": "set a plan's [priors]", "plot_dose_response": "the report's plots"}
 

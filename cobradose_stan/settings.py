@@ -211,6 +211,25 @@ PRIORS = (
     setting("dose_scale", "--dose-scale", "whether doses borrow by their order or their amounts",
             choices=["rank", "amount"]),
 )
+# A plan holds these two in its [protocol].
+PROTOCOL = (
+    setting("allocation", "--allocation", "what gives each cohort its dose",
+            metavar="ascending|boin|boin12"),
+    setting("cohort", "--cohort", "a cohort's patients on its dose; 3 by default",
+            type=int, metavar="N"),
+    setting("patients", "--patients", "the most patients in all; 36 by default",
+            type=int, metavar="N"),
+    setting("controls", "--controls", "a cohort's further patients on the control; 0 by default",
+            type=int, metavar="N"),
+    setting("start", "--start", "the first cohort's dose; the lowest by default", metavar="DOSE"),
+)
+SO_FAR = (
+    setting("current", "--current", "the last cohort's dose", metavar="DOSE"),
+    setting("unevaluable", "--unevaluable", "patients whose harms will never be known",
+            nargs="+", action="extend", metavar="PATIENT"),
+    setting("dropped", "--dropped", "a dose that was dropped for good, with all above it",
+            metavar="DOSE"),
+)
 # Studies have these too.
 SAMPLING = (
     setting("seed", "--seed", "makes the result repeatable", type=int, hint=False),

@@ -18,7 +18,7 @@ from ..settings import CAP_KEYS, DATA, FIT, REPORT, RULE, keys
 
 FORMAT = 1
 GENERAL_PRIORS = (*STORED, *DECLARED)
-KEYS = ("format", *keys(REPORT), "rule", "data", "kinds", "design", *keys(FIT))
+KEYS = ("format", *keys(REPORT), "rule", "data", "kinds", "protocol", "design", *keys(FIT))
 
 
 class Plan(NamedTuple):
