@@ -1,3 +1,6 @@
+from .conduct.decision import NextCohort as NextCohort
+from .conduct.decision import next_cohort as next_cohort
+from .conduct.protocol import Protocol as Protocol
 from .decisions.recommendation import Recommendation as Recommendation
 from .decisions.rules import Cap as Cap
 from .decisions.rules import Rule as Rule
@@ -39,6 +42,7 @@ from .reporting.plots.probabilities import plot_probabilities as plot_probabilit
 from .studies.calibration import Calibration as Calibration
 from .studies.calibration import calibrate as calibrate
 from .studies.characteristics import OperatingCharacteristics as OperatingCharacteristics
+from .studies.design.cohort_result import CohortDesign as CohortDesign
 from .studies.design.result import Design as Design
 from .studies.design.search import design as design
 from .studies.operating import operating_characteristics as operating_characteristics

@@ -1,5 +1,6 @@
 """The plain comparator: each arm's own count of each event, with no model of the endpoints."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Self
 
@@ -7,9 +8,11 @@ import numpy as np
 from scipy import special
 
 from ..arguments import Array
+from ..inference.observed import Counts
+from ..trial.doses import Doses
 from ..trial.trial import Trial
 from .analyser import CONVERGED, Assessment, Estimate
-from .evidence import Evidence, count_rule, merit_of, tally_of
+from .evidence import Evidence, Tally, count_rule, merit_of, tally_of
 from .rules import Rule, by_role
 
 COUNTING = "counting"
@@ -36,6 +39,35 @@ def _behind(rule: Rule, merit: Array, variances: Array, control: int) -> Array:
     return special.ndtr((merit[control] - merit) / np.sqrt(variance[control] + variance + 1e-300))
 
 
+def assess_counts(
+    counts: Sequence[Counts], tally: Tally, doses: Doses, rule: Rule, level: float
+) -> Assessment:
+    """Return what `Counting` makes of the counts of a rule's events."""
+    control = doses.control or 0
+    yes = np.array([own.least for own in counts]) + 0.5
+    no = np.array([own.assessed - own.most for own in counts]) + 0.5
+    mean, tail = yes / (yes + no), (1 - level) / 2
+    merit, rows = merit_of(rule, list(mean)), by_role(rule, range(len(counts)))[1]
+    arms = list(zip(yes[0].tolist(), no[0].tolist(), strict=True))
+    sure = [_certainty(rule.min_probability, rule.min_gain, own, arms[control]) for own in arms]
+    within = [
+        special.betainc(yes[i], no[i], cap.max_probability)
+        for i, cap in zip(rows, rule.caps, strict=True)
+    ]
+    evidence = Evidence(
+        certainty=np.array(sure),
+        cap_certainty=np.reshape(within, (-1, len(arms))),
+        merit=merit,
+        behind=_behind(rule, merit, mean * (1 - mean) / (yes + no + 1), control),
+        tally=tally,
+    )
+    # By convention the interval reaches 0 if nobody responded, and 1 if everybody did.
+    lower = special.betaincinv(yes[0], no[0], tail) * (yes[0] > 1)
+    upper = 1 - special.betaincinv(no[0], yes[0], tail) * (no[0] > 1)
+    run = {"status": CONVERGED, "attempts": 1}
+    return Assessment(run, evidence, Estimate(mean[0], lower, upper))
+
+
 class Counting:
     """The `Analyser` that gives each arm's chance of each event its own Jeffreys prior.
 
@@ -47,26 +79,5 @@ class Counting:
         return self
 
     def assess(self, trial: Trial, rule: Rule, level: float, rng: object = None) -> Assessment:
-        counts, control = count_rule(rule, trial), trial.dosing.control or 0
-        yes = np.array([own.least for own in counts]) + 0.5
-        no = np.array([own.assessed - own.most for own in counts]) + 0.5
-        mean, tail = yes / (yes + no), (1 - level) / 2
-        merit, rows = merit_of(rule, list(mean)), by_role(rule, range(len(counts)))[1]
-        arms = list(zip(yes[0].tolist(), no[0].tolist(), strict=True))
-        sure = [_certainty(rule.min_probability, rule.min_gain, own, arms[control]) for own in arms]
-        within = [
-            special.betainc(yes[i], no[i], cap.max_probability)
-            for i, cap in zip(rows, rule.caps, strict=True)
-        ]
-        evidence = Evidence(
-            certainty=np.array(sure),
-            cap_certainty=np.reshape(within, (-1, len(arms))),
-            merit=merit,
-            behind=_behind(rule, merit, mean * (1 - mean) / (yes + no + 1), control),
-            tally=tally_of(rule, trial, counts),
-        )
-        # By convention the interval reaches 0 if nobody responded, and 1 if everybody did.
-        lower = special.betaincinv(yes[0], no[0], tail) * (yes[0] > 1)
-        upper = 1 - special.betaincinv(no[0], yes[0], tail) * (no[0] > 1)
-        run = {"status": CONVERGED, "attempts": 1}
-        return Assessment(run, evidence, Estimate(mean[0], lower, upper))
+        counts = count_rule(rule, trial)
+        return assess_counts(counts, tally_of(rule, trial, counts), trial.dosing, rule, level)

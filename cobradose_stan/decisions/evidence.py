@@ -32,7 +32,8 @@ class Evidence(NamedTuple):
     """All that a rule needs, whatever its confidences. Any leading axes are trials.
 
     Each ends in an axis of doses, and `cap_certainty` in (caps, doses). `behind` is the certainty
-    that the control has more `merit` than the dose. A known truth needs no `tally`.
+    that the control has more `merit` than the dose. A known truth needs no `tally`. `closed` marks
+    the doses that a protocol has ruled out.
     """
 
     certainty: Array
@@ -40,6 +41,7 @@ class Evidence(NamedTuple):
     merit: Array
     behind: Array
     tally: Tally | None = None
+    closed: Array | None = None
 
 
 @lru_cache(maxsize=16)

@@ -118,6 +118,8 @@ def judge(
     positions, tally = np.arange(len(doses)), evidence.tally
     candidate = candidates(rule, doses)
     excluded = np.isin(positions, [find_dose(d, doses.labels, "exclude") for d in rule.exclude])
+    if evidence.closed is not None:
+        excluded = excluded | evidence.closed
     needed = np.array([cap.confidence for cap in rule.caps])[:, None]
     unshown = evidence.cap_certainty < needed - SLACK
     over = too_few = np.zeros_like(unshown)

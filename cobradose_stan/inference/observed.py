@@ -102,12 +102,17 @@ def _settle_function(event: Event, trial: Trial) -> tuple[Array, Array]:
     return can, must
 
 
-def count_event(event: Event, trial: Trial) -> Counts:
-    """Count an event by dose."""
+def patients_counted(event: Event, trial: Trial) -> Counts:
+    """Return, for each patient, whether they are in each of an event's counts."""
     used = sorted({t.endpoint for t in event.thresholds} or range(len(trial.endpoints)))
     can, must = (_settle_function if event.condition is None else settle)(event, trial)
     assessed = (trial.status[:, used] != MISSING).all(axis=1)
-    groups = must, can == must, must & assessed, can & assessed, assessed
+    return Counts(must, can == must, must & assessed, can & assessed, assessed)
+
+
+def count_event(event: Event, trial: Trial) -> Counts:
+    """Count an event by dose."""
+    groups = patients_counted(event, trial)
     return Counts(*(np.bincount(trial.dose_index[g], minlength=len(trial.doses)) for g in groups))
 
 

@@ -1,6 +1,6 @@
 """The tables of a design study, all of which come from its stored fits."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -92,8 +92,19 @@ class Design:
             n for n, t in truths.items() if not (t.responds & ~t.acceptable & ~t.excluded).any()
         ]
 
+    @property
+    def _counted(self) -> list[str]:
+        """The analyses that fit nothing."""
+        return [COUNTING]
+
+    def _evidence(self, records: Sequence[Plain], analysis: str) -> Evidence:
+        return evidence_of(records, analysis)
+
+    def _fits(self, records: Sequence[Plain], analysis: str, truth: Array) -> list[Plain]:
+        return fits_in(records, analysis, truth)
+
     def _harmless(self, trials: Trials, arms: Arms, analysis: str) -> list[Evidence]:
-        each = (evidence_of(trials[name, arms], analysis) for name in self._useless)
+        each = (self._evidence(trials[name, arms], analysis) for name in self._useless)
         return [without_harm(self.given_rule, evidence) for evidence in each]
 
     @property
@@ -108,7 +119,7 @@ class Design:
     def _confidence(self, arms: Arms, analysis: str) -> float | None:
         if self.goal.false_pick_rate is None:
             return self.given_rule.confidence
-        found = {name: evidence_of(self.trials[name, arms], analysis) for name in self.truths}
+        found = {name: self._evidence(self.trials[name, arms], analysis) for name in self.truths}
         nulls = [found[name] for name in self.goal.null]
         nulls += self._harmless(self.trials, arms, analysis)
         working = [(found[name], self.truths[name]) for name in self._working]
@@ -117,7 +128,7 @@ class Design:
     def _groups(self, trials: Trials) -> Iterator[Group]:
         for (name, arms), records in trials.items():
             for analysis in self.analyses:
-                fits = fits_in(records, analysis, self.truths[name].response)
+                fits = self._fits(records, analysis, self.truths[name].response)
                 yield Group(keys_of(name, arms, analysis), self.doses, fits)
 
     def _picks(self, trials: Trials, confidence: float | None) -> Iterator[tuple[Plain, Array]]:
@@ -125,7 +136,8 @@ class Design:
             for analysis in self.analyses:
                 own = self._confidences[arms, analysis] or float(GRID[-1])
                 own = own if confidence is None else fraction("confidence", confidence)
-                verdicts = judge(self.given_rule, evidence_of(records, analysis), self.dosing, own)
+                evidence = self._evidence(records, analysis)
+                verdicts = judge(self.given_rule, evidence, self.dosing, own)
                 yield keys_of(name, arms, analysis) | {"confidence": own}, verdicts.pick
 
     def _outcomes(self, trials: Trials, confidence: float | None = None) -> pd.DataFrame:
@@ -200,7 +212,7 @@ class Design:
         trials that the former left to Stan.
         """
         groups = [*self._groups(self.trials), *self._groups(self.fresh)]
-        return fits_of(group for group in groups if group.keys["analysis"] != COUNTING)
+        return fits_of(group for group in groups if group.keys["analysis"] not in self._counted)
 
     def _summary(self, trials: Trials) -> pd.DataFrame:
         goal, rule, rows = self.goal, self.given_rule, []
@@ -303,7 +315,7 @@ class Design:
         accuracy = self.accuracy()
         found = [
             *self.foreseen,
-            *shown_by(accuracy[accuracy["analysis"] != COUNTING], self.level),
+            *shown_by(accuracy[~accuracy["analysis"].isin(self._counted)], self.level),
             *text.cautions(self._findings),
             *poor_fits(self.fits()),
             *few_trials(min(map(len, self.trials.values()))),
@@ -334,4 +346,4 @@ class Design:
             precision(shown),
             samplers_in_words(self.fits()),
         ]
-        return "\n".join(lines)
+        return "\n".join(filter(None, lines))

@@ -1,12 +1,14 @@
 """A design study: simulate each scenario at each size, then confirm the choice on fresh trials."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from ...arguments import as_list, fraction, switch, whole_number
+from ...conduct.protocol import Protocol
+from ...conduct.standing import terms_of
 from ...decisions.analyser import QUICK, STAN
 from ...decisions.counting import COUNTING
 from ...decisions.harms import require_same_way, undeclared_harms
@@ -25,8 +27,11 @@ from ..running.runner import Running, open_study
 from ..running.samplers import choose_samplers, prepare
 from ..scenarios.scenario import Scenario, columns_of
 from ..scenarios.simulation import simulate_trial
+from .cohort_result import CohortDesign, analyses_under
+from .cohorts import CohortSimulator
 from .confidence import Goal
 from .judging import Truth, truth_under
+from .protocols import doubts_beforehand, evenly_filled, protocols_of, require_workable, totals_of
 from .result import Design
 from .text import SUCCESS
 from .trials import Arms, Simulator
@@ -59,6 +64,31 @@ def _alike(sized: Mapping[tuple[str, Arms], Scenario]) -> dict[str, Scenario]:
                 f"{differing[0]}. A design's scenarios must all be of one trial."
             )
     return named
+
+
+def _sized(
+    scenarios: Any, sample_sizes: Any, protocols: Mapping[str, Protocol]
+) -> tuple[dict[str, Scenario], dict[tuple[str, Arms], Scenario]]:
+    """Return the scenarios by name, and by name and size."""
+    if not protocols:
+        sized = {(name, tuple(s.arms)): s for name, s in sized_scenarios(scenarios, sample_sizes)}
+        return _alike(sized), sized
+    totals = totals_of(protocols, sample_sizes)
+    filled = [(name, evenly_filled(s, totals)) for name, s in sized_scenarios(scenarios, None)]
+    named = _alike({(name, tuple(s.arms)): s for name, s in filled})
+    return named, {(name, size): s for name, s in named.items() for size in totals}
+
+
+def _is_counts_only(counting: Any, has_protocol: bool, has_analyses: bool) -> bool:
+    if not isinstance(counting, str):
+        return False
+    if counting != "only" or not has_protocol:
+        raise ValueError(
+            f'counting must be True or False, or with a protocol "only", not {counting!r}.'
+        )
+    if has_analyses:
+        raise ValueError('counting="only" fits no model. Leave out analyses, model and priors.')
+    return True
 
 
 def _checked(goal: Goal, rule: Rule, truths: Mapping[str, Truth], null_trials: int) -> Goal:
@@ -102,6 +132,7 @@ def design(
     rule: Rule,
     *,
     sample_sizes: Sequence[int | Sequence[int]] | None = None,
+    protocol: Protocol | Sequence[Protocol] | Mapping[str, Protocol] | None = None,
     false_pick_rate: float | None = None,
     min_confidence: float | None = None,
     min_success: float | None = None,
@@ -109,7 +140,7 @@ def design(
     null: Sequence[str] | None = None,
     confirm: bool = True,
     analyses: Mapping[str, Mapping[str, Any]] | None = None,
-    counting: bool = True,
+    counting: bool | str = True,
     trials: int = 500,
     null_trials: int | None = None,
     level: float = 0.95,
@@ -131,7 +162,11 @@ def design(
         Fixed truths, with the same doses and endpoints. `Scenario.shapes` makes the usual ones.
     rule : Rule
     sample_sizes : sequence, optional
-        Each is a number of patients per arm, or a sequence of arm sizes.
+        Each is a number of patients per arm, or a sequence of arm sizes. With a `protocol`, each is
+        the most patients in all.
+    protocol : Protocol, sequence, or mapping of name to Protocol, optional
+        Run the trials in cohorts, and ignore the scenarios' arm sizes. All protocols and analyses
+        see the same patients, and the design is chosen for the first.
     false_pick_rate : float, optional
         Set the rule's confidence, for each size and analysis, so that the chance of picking a dose
         is at most this in every null scenario, even if no cap were to stop it. Among those that
@@ -151,8 +186,9 @@ def design(
         Whether to try the confidence and the size that were found on fresh trials.
     analyses : mapping of name to options, optional
         As for `operating_characteristics`. The design is chosen for the first.
-    counting : bool
-        Whether to show the same rule applied to each arm's own counts, with no model.
+    counting : bool or "only"
+        Whether to show the same rule applied to each arm's own counts, with no model. BOIN and
+        BOIN12 use their published picks. With a `protocol`, "only" fits no model at all.
     trials, null_trials : int
         Simulated trials at each size, for each scenario and for each null one. By default a null
         scenario has twice as many, since the confidence rests on it.
@@ -175,6 +211,7 @@ def design(
     Returns
     -------
     Design
+        With a `protocol`, a `CohortDesign`.
 
     Examples
     --------
@@ -187,8 +224,8 @@ def design(
     confirm = switch("confirm", confirm)
     trials = whole_number("trials", trials, most=10**6)
     null_trials = whole_number("null_trials", 2 * trials if null_trials is None else null_trials)
-    sized = {(name, tuple(s.arms)): s for name, s in sized_scenarios(scenarios, sample_sizes)}
-    named = _alike(sized)
+    protocols = {} if protocol is None else protocols_of(protocol)
+    named, sized = _sized(scenarios, sample_sizes, protocols)
     first = next(iter(named.values()))
     require_rule(rule, example := simulate_trial(first, seed=0))
     stated = [] if null is None else as_list(null, "null")
@@ -201,40 +238,51 @@ def design(
     goal = Goal(false_pick_rate, min_confidence, min_success, success, tuple(nulls))
     goal = _checked(goal, rule, truths, null_trials)
 
-    plans = analyses_of(merged_options(analyses or {"": {}}, options), choose_engine(engine), first)
-    plans = {name or f"{plan.model.name} model": plan for name, plan in plans.items()}
+    plans = {}
+    if not _is_counts_only(counting, bool(protocols), bool(analyses or options)):
+        counting, chosen_engine = switch("counting", counting), choose_engine(engine)
+        plans = analyses_of(merged_options(analyses or {"": {}}, options), chosen_engine, first)
+        plans = {name or f"{plan.model.name} model": plan for name, plan in plans.items()}
     if COUNTING in plans:
         raise ValueError(f'"{COUNTING}" is the comparator\'s name. Give your analysis another.')
     for plan in plans.values():
         require_same_way(rule, example, plan.model.harms)
     effort = ForDecisions(whole_number("draws", draws, least=8, most=10**6))
     samplers = choose_samplers(sampler, [(plans, example)], store)
-    simulator = Simulator(rule, fraction("level", level), plans, effort, samplers)
-    shown = (*plans, COUNTING) if switch("counting", counting) else tuple(plans)
+    shared = rule, fraction("level", level), plans, effort, samplers
+    shown = (*plans, COUNTING) if counting else tuple(plans)
+    simulator, doubts = Simulator(*shared), []
+    make: Callable[..., Design] = partial(Design, analyses=shown)
+    if protocols:
+        terms = {name: terms_of(own, rule, example) for name, own in protocols.items()}
+        require_workable(terms, goal, bool(plans))
+        doubts = doubts_beforehand(terms, [size for _, size in sized], goal, truths)
+        simulator, pairs = CohortSimulator(*shared, terms), analyses_under(list(terms), shown)
+        make = partial(CohortDesign, analyses=tuple(pairs), terms=terms, pairs=pairs)
     early = warn_beforehand({name: (scenario, plans) for name, scenario in named.items()})
+    hints = [undeclared_harms(rule, example, plan.model.harms) for plan in plans.values()]
 
     counts = {name: null_trials if name in goal.null else trials for name in named}
-    asked = {"sample_sizes": sample_sizes, **goal._asdict(), "confirm": confirm}
-    asked |= {"analyses": analyses, **options}
+    asked = {"sample_sizes": sample_sizes, "protocol": protocol, **goal._asdict()}
+    asked |= {"confirm": confirm, "analyses": analyses, **options}
     asked |= {"trials": trials, "null_trials": null_trials, "level": level, "counting": counting}
     # Under "auto" a store may have been what chose Stan, and the call must repeat without it.
-    asked["sampler"] = STAN if QUICK not in samplers.values() else sampler
+    asked["sampler"] = STAN if plans and QUICK not in samplers.values() else sampler
     call = partial(call_text, design, "scenarios", rule=rule, **asked, engine=engine, draws=draws)
     running = Running(trials, seed, executor, workers, store, progress)
     upgrade = partial(upgraded, plans.values(), example)
     with open_study(simulator.settings(example), running, upgrade) as study:
         prepare(samplers, running)
-        result = Design(
+        result = make(
             scenarios=named,
-            analyses=shown,
             seed=study.settings["seed"],
             level=level,
             given_rule=rule,
             goal=goal,
             truths=truths,
             trials=simulator.run(study, sized, counts),
-            foreseen=tuple(early),
-            hints=tuple(undeclared_harms(rule, example, next(iter(plans.values())).model.harms)),
+            foreseen=(*early, *doubts),
+            hints=tuple(hints[0] if hints else ()),
             history={"call": call(seed=study.settings["seed"])},
         )
         if confirm and goal.is_set:

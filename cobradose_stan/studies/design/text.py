@@ -29,7 +29,9 @@ class Findings(NamedTuple):
 
 
 def size_in_words(arms: tuple[int, ...]) -> str:
-    """Write a sample size with its arms."""
+    """Write a sample size with its arms. A trial in cohorts has its most patients as one."""
+    if len(arms) == 1:
+        return f"up to {arms[0]} patients"
     each = f"{arms[0]} an arm" if len(set(arms)) == 1 else f"arms of {joined(map(str, arms))}"
     return f"{sum(arms)} patients ({each})"
 

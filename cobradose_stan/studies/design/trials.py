@@ -27,13 +27,14 @@ Arms = tuple[int, ...]
 Trials = Mapping[tuple[str, Arms], Sequence[Plain]]
 
 
-def _stored(name: str, found: Assessment) -> Plain:
+def stored_fit(name: str, found: Assessment) -> Plain:
+    """Return what a trial's line holds of one analysis."""
     fit = dict(found.run)
     if found.unsuited is not None:
         fit["unsuited"] = found.unsuited
     if found.evidence is not None and found.estimate is not None:
         fit |= found.estimate._asdict() | found.evidence._asdict()
-        tally = fit.pop("tally")
+        tally, _ = fit.pop("tally"), fit.pop("closed")
         # All the analyses have the same counts, so they are stored once.
         if name == COUNTING:
             fit["tally"] = tally._asdict()
@@ -41,12 +42,12 @@ def _stored(name: str, found: Assessment) -> Plain:
 
 
 def _line(cell: Cell, drawn: Simulated, found: dict[str, Assessment], rng: object) -> Plain:
-    return {"fits": {name: _stored(name, own) for name, own in found.items()}}
+    return {"fits": {name: stored_fit(name, own) for name, own in found.items()}}
 
 
 def evidence_of(records: Sequence[Plain], analysis: str) -> Evidence:
     """Return an analysis's evidence, with a row per trial. A failed fit is certain of nothing."""
-    fits = [record["fits"][analysis] for record in records]
+    fits = [record["fits"].get(analysis, {}) for record in records]
     # Counting never fails, so it always has the shapes and the counts.
     counted = [record["fits"][COUNTING] for record in records]
     certainty, caps, merit = (
@@ -61,6 +62,11 @@ def evidence_of(records: Sequence[Plain], analysis: str) -> Evidence:
     by_cap = len(fits), -1, certainty.shape[1]
     tally = Tally(patients, evaluable, harmed.reshape(by_cap), judged.reshape(by_cap))
     return Evidence(certainty, caps.reshape(by_cap), merit, np.array(behind, float), tally)
+
+
+def purpose_of(fresh: bool) -> str:
+    """Return what a progress bar calls a design's trials."""
+    return "Fresh trials, to confirm" if fresh else "Simulated trials"
 
 
 @dataclass(frozen=True)
@@ -114,7 +120,7 @@ class Simulator:
         if "tally" in record["fits"][COUNTING]:
             return record
         trial = simulated(scenario, stream_of(seed, record["cell"], record["trial"])).trial
-        counted = _stored(COUNTING, Counting().assess(trial, self.rule, self.level))
+        counted = stored_fit(COUNTING, Counting().assess(trial, self.rule, self.level))
         return record | {"fits": record["fits"] | {COUNTING: plain(counted)}}
 
     def run(
@@ -130,8 +136,7 @@ class Simulator:
         counts: dict[str, int] = {}
         for (scenario, _), name in names.items():
             counts[name] = max(trials[scenario], counts.get(name, 0))
-        purpose = "Fresh trials, to confirm" if fresh else "Simulated trials"
-        study.run(counts, tasks_of(study, cells), purpose)
+        study.run(counts, tasks_of(study, cells), purpose_of(fresh))
         seed = study.settings["seed"]
         return {
             key: [

@@ -18,6 +18,7 @@ from .store import Key, Plain, Upgrade, open_store, plain
 
 # Simulates and analyses one trial. It travels to the workers, and returns a few plain values.
 Task = Callable[[np.random.Generator], Plain]
+Job = Callable[[], list[Plain]]
 # A trial that always kills its worker must not go on for ever.
 RESTARTS = 5
 
@@ -39,8 +40,8 @@ def stream_of(seed: int, cell: str, *trial: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(name, *trial)))
 
 
-def _run_one(task: Task, seed: int, cell: str, trial: int) -> Plain:
-    return {"cell": cell, "trial": trial, **plain(task(stream_of(seed, cell, trial)))}
+def _run_some(task: Task, seed: int, cell: str, stream: str, trials: list[int]) -> list[Plain]:
+    return [{"cell": cell, "trial": i, **plain(task(stream_of(seed, stream, i)))} for i in trials]
 
 
 @dataclass(frozen=True)
@@ -50,12 +51,21 @@ class Study:
     settings: Plain
     running: Running
     done: dict[Key, Plain]
-    add: Callable[[Plain], None]
+    add: Callable[..., None]
 
     def run(
-        self, trials: Mapping[str, int], task_of: Callable[[str], Task], purpose: str
+        self,
+        trials: Mapping[str, int],
+        task_of: Callable[[str], Task],
+        purpose: str,
+        streams: Mapping[str, str] | None = None,
+        batch: int = 1,
     ) -> list[Plain]:
-        """Return so many trials of each cell, having run those that were not done."""
+        """Return so many trials of each cell, having run those that were not done.
+
+        Cells to which `streams` gives one name have the same random numbers. A job holds up to
+        `batch` trials.
+        """
         # Cells take turns, so that an interrupted study is balanced.
         turns = range(max(trials.values(), default=0))
         wanted = [(cell, i) for i in turns for cell, count in trials.items() if i < count]
@@ -64,7 +74,7 @@ class Study:
         with progress_bar(purpose, self.running.progress, **options) as bar:
             for restart in range(RESTARTS + 1):
                 try:
-                    self._finish(wanted, task_of, bar)
+                    self._finish(self._jobs(wanted, task_of, streams or {}, batch), bar)
                     break
                 except SetupError as error:
                     raise SetupError(f"{error}\n{self._so_far(wanted)}") from error.__cause__
@@ -74,16 +84,34 @@ class Study:
                     warn("A worker was killed. Its trials are being run again.", UserWarning)
         return [self.done[key] for key in wanted]
 
-    def _finish(self, wanted: Sequence[Key], task_of: Callable[[str], Task], bar: Any) -> None:
-        if not (todo := [key for key in wanted if key not in self.done]):
+    def _jobs(
+        self,
+        wanted: Sequence[Key],
+        task_of: Callable[[str], Task],
+        streams: Mapping[str, str],
+        batch: int,
+    ) -> Iterator[Job] | None:
+        """Return the jobs that are left to do, if there are any."""
+        todo: dict[Key, list[int]] = {}
+        for cell, trial in wanted:
+            if (cell, trial) not in self.done:
+                todo.setdefault((cell, trial // batch), []).append(trial)
+        jobs = (
+            partial(
+                _run_some, task_of(cell), self.settings["seed"], cell, streams.get(cell, cell), own
+            )
+            for (cell, _), own in todo.items()
+        )
+        return jobs if todo else None
+
+    def _finish(self, jobs: Iterator[Job] | None, bar: Any) -> None:
+        if jobs is None:
             return
-        seed = self.settings["seed"]
-        jobs = (partial(_run_one, task_of(cell), seed, cell, trial) for cell, trial in todo)
         with open_pool(self.running.executor, self.running.workers) as pool:
-            for record in results_of(pool, jobs):
-                self.add(record)
-                self.done[record["cell"], record["trial"]] = record
-                bar.update()
+            for records in results_of(pool, jobs):
+                self.add(*records)
+                self.done.update({(record["cell"], record["trial"]): record for record in records})
+                bar.update(len(records))
 
     def _stopped(self, wanted: Sequence[Key], error: WorkersLost) -> str:
         if self.running.executor is None:

@@ -87,10 +87,10 @@ def _line(entry: Plain) -> bytes:
     return json.dumps(entry | {WRITTEN_BY: this_release()}).encode() + b"\n"
 
 
-def _append(path: Path, record: Plain) -> None:
+def _append(path: Path, *records: Plain) -> None:
     try:
         with path.open("ab") as file:
-            file.write(_line(record))
+            file.write(b"".join(map(_line, records)))
             file.flush()
             os.fsync(file.fileno())
     except OSError as error:
@@ -100,10 +100,10 @@ def _append(path: Path, record: Plain) -> None:
 @contextmanager
 def open_store(
     path: PathLike | None, settings: Plain, seed_given: bool, upgrade: Upgrade = dict
-) -> Iterator[tuple[Plain, list[Plain], Callable[[Plain], None]]]:
-    """Yield the settings in force, the trials already done, and a function that stores one more."""
+) -> Iterator[tuple[Plain, list[Plain], Callable[..., None]]]:
+    """Yield the settings in force, the trials already done, and a function that stores more."""
     if path is None:
-        yield settings, [], lambda record: None
+        yield settings, [], lambda *records: None
         return
     path = as_path(path)
 

@@ -1,0 +1,1 @@
+"""Trials in cohorts: protocols, and the next cohort's dose."""

@@ -1,0 +1,121 @@
+"""Each allocation's move after a cohort, and the safeguards that hold for all of them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from .limits import ASCENDING, BOIN, BOIN12, boundaries
+from .standing import ABOVE_DROPPED, DROPPED, OPEN, Standing
+
+# How a trial ends: as planned, early with a pick still to make, or early with none.
+COMPLETE, CUT_SHORT, ABANDONED = "complete", "cut short", "abandoned"
+# From this many patients BOIN12 trusts a middling share of harms, and from this many it explores.
+SETTLED, EXPLORED = 6, 9
+AT_THE_TOP = "No higher dose is listed."
+LOW = "The share is low enough to escalate."
+HIGH = "The share is over the boundary to de-escalate."
+
+
+class Move(NamedTuple):
+    """The next cohort's dose, or else how the trial ends, and why."""
+
+    dose: int | None
+    why: str
+    ending: str = ""
+
+
+Allocation = Callable[[Standing], Move]
+
+
+def _zone(standing: Standing) -> tuple[bool, bool]:
+    """Return whether the dose's harms all allow a step up, and whether any asks for one down."""
+    count, is_low, is_high = standing.counts[standing.current], True, False
+    for cap, t, n in zip(standing.terms.rule.caps, count.harmed, count.evaluable, strict=True):
+        low, high = boundaries(cap.max_probability)
+        is_low, is_high = is_low and t / n <= low, is_high or t / n > high
+    return is_low, is_high
+
+
+def _is_dropped(standing: Standing) -> bool:
+    return standing.statuses[standing.current] in (DROPPED, ABOVE_DROPPED)
+
+
+def _ascending(standing: Standing) -> Move:
+    above = standing.current + 1
+    if above == len(standing.counts):
+        return Move(None, AT_THE_TOP, COMPLETE)
+    if _is_dropped(standing):
+        return Move(None, "A cap ends the ascent.", CUT_SHORT)
+    if not standing.is_open(above):
+        return Move(None, "The next dose is closed.", CUT_SHORT)
+    return Move(above, "No cap stops the ascent.")
+
+
+def _boin(standing: Standing) -> Move:
+    dose, (is_low, is_high) = standing.current, _zone(standing)
+    if _is_dropped(standing):
+        return Move(dose, "")
+    if is_high:
+        lower = standing.open_below(dose)
+        return Move(dose, f"{HIGH} No lower dose is open.") if lower is None else Move(lower, HIGH)
+    if not is_low:
+        return Move(dose, "The share lies between the boundaries.")
+    if standing.is_open(dose + 1):
+        return Move(dose + 1, LOW)
+    is_top = dose + 1 == len(standing.counts)
+    return Move(dose, f"{LOW} {AT_THE_TOP if is_top else 'But the next dose is closed.'}")
+
+
+def _boin12(standing: Standing) -> Move:
+    dose, (is_low, is_high) = standing.current, _zone(standing)
+    patients, above = min(standing.counts[dose].evaluable), dose + 1
+    if is_high or _is_dropped(standing):
+        why, lower = HIGH if is_high else "", standing.open_below(dose)
+        if lower is not None:
+            return Move(lower, why)
+        why = f"{why} No lower dose is open.".lstrip()
+        is_lowest = standing.terms.excluded.issuperset(range(dose))
+        return Move(dose, why) if is_lowest else Move(None, why, ABANDONED)
+    can_explore = standing.is_open(dose) and standing.is_open(above)
+    if patients >= EXPLORED and can_explore and not standing.counts[above].is_tried:
+        return Move(above, f"With {EXPLORED} or more evaluable, the untried next dose is explored.")
+    reach = above if is_low or patients < SETTLED else dose
+    near = [own for own in range(dose - 1, reach + 1) if standing.is_open(own)]
+    if not near:
+        return Move(None, "No dose within reach is open.", ABANDONED)
+    # The lowest of those that tie, so that the same data always give the same dose.
+    best = max(near, key=standing.desirability)
+    why = "It is the most desirable open dose within one step."
+    if reach == dose:
+        why = "The share is too high for a step up. It is the most desirable open dose left."
+    return Move(best, why)
+
+
+ALLOCATIONS: dict[str, Allocation] = {ASCENDING: _ascending, BOIN: _boin, BOIN12: _boin12}
+
+
+def _guarded(move: Move, standing: Standing) -> Move:
+    """Return the move, held back to an open dose that skips no untried one."""
+    if move.dose is None:
+        return move
+    between = range(standing.current + 1, move.dose)
+    if untried := [own for own in between if not standing.counts[own].is_tried]:
+        move = Move(untried[0], f"{move.why} No untried dose may be skipped on the way up.")
+    assert move.dose is not None
+    if standing.is_open(move.dose):
+        return move
+    lower = standing.open_below(move.dose)
+    if lower is None:
+        return Move(None, f"{move.why} No dose within reach is open.".lstrip(), ABANDONED)
+    return Move(lower, f"{move.why} It is the highest open dose below a closed one.".lstrip())
+
+
+def advance(standing: Standing, allocation: Allocation) -> Move:
+    """Return what follows a cohort whose harms are as well known as they will be."""
+    if standing.treated >= standing.terms.protocol.patients:
+        return Move(None, "The trial has all its patients.", COMPLETE)
+    if OPEN not in standing.statuses:
+        return Move(None, "No dose is open.", ABANDONED)
+    if not standing.counts[standing.current].is_tried:
+        move = Move(standing.current, "The dose cannot be judged until someone is evaluable.")
+        return _guarded(move, standing)
+    return _guarded(allocation(standing), standing)

@@ -1,0 +1,243 @@
+"""The next cohort's dose in a real trial."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from ..arguments import require
+from ..cautions import Caution
+from ..decisions.counting import Counting
+from ..decisions.rules import Rule, with_fields
+from ..decisions.sense import require_rule
+from ..decisions.verdicts import NONE, judge
+from ..inference.observed import x_of_n
+from ..provenance import call_text
+from ..trial.trial import Trial
+from .allocations import ABANDONED, Allocation, Move, advance
+from .history import History, Patient, current_rung, history_of, never_known
+from .own import allocation_of, counts_table
+from .picks import closed_arms, has_published_pick, published_pick
+from .protocol import Protocol, next_size, require_suited
+from .standing import Standing, terms_of
+from .wording import Account
+
+ESCALATE, STAY, DE_ESCALATE, WAIT, STOP = "escalate", "stay", "de-escalate", "wait", "stop"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class NextCohort:
+    """What a `Protocol` says to do next, with the counts behind it.
+
+    Attributes
+    ----------
+    action : {"escalate", "stay", "de-escalate", "wait", "stop"}
+    dose : object
+        The next cohort's dose. It is None to wait or to stop.
+    reason : str
+    table : DataFrame
+        Per dose of the drug: the patients ``dosed``; the first cap's ``cap_1_observed`` harms among
+        ``cap_1_evaluable`` patients, and so on; any ``observed`` responses among the ``evaluable``;
+        BOIN12's ``desirability``; and a ``status``, which is "open", "dropped", "above a dropped
+        dose", "futile" or "excluded".
+    cautions : tuple of str
+    current : object
+        The last cohort's dose.
+    patients, controls : int
+        The next cohort's patients on its dose, and on the control.
+    pick : object
+        At a stop, the dose that the counts pick, if any.
+    rule : Rule
+        The rule, with every dose that the protocol has closed among those that it excludes. At the
+        end, give it to `Fit.recommend` for the model's pick.
+    """
+
+    action: str
+    dose: Any
+    reason: str
+    table: pd.DataFrame
+    cautions: tuple[str, ...]
+    current: Any
+    patients: int
+    controls: int
+    pick: Any
+    rule: Rule
+    protocol: Protocol
+    trial: Trial
+    standing: Standing
+    # How the trial ends, if it does. Then the call, or the command and the plan.
+    ending: str = ""
+    history: Mapping[str, Any] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        lines = [headline(self), self.reason, *sequel(self)]
+        lines += [f"Caution: {caution}" for caution in self.cautions]
+        lines.append(printed_table(self).to_string(index=False, float_format="{:.3f}".format))
+        return "\n".join([*lines, f"Protocol: {self.protocol}."])
+
+    __repr__ = __str__
+
+
+def headline(decision: NextCohort) -> str:
+    """Return the answer in one sentence."""
+    if decision.action == WAIT:
+        return "Wait: treat no new cohort yet."
+    if decision.action == STOP:
+        return (
+            "Stop the trial, with no dose." if decision.ending == ABANDONED else "Stop the trial."
+        )
+    verb = {ESCALATE: "Escalate to", STAY: "Stay on", DE_ESCALATE: "De-escalate to"}
+    controls = f", with {decision.controls} more on the control" if decision.controls else ""
+    return (
+        f"{verb[decision.action]} dose {decision.trial.label(decision.dose)} for the next "
+        f"{decision.patients} patient{'s' if decision.patients > 1 else ''}{controls}."
+    )
+
+
+def sequel(decision: NextCohort) -> list[Caution]:
+    """Say what follows a wait or a stop."""
+    if decision.action == WAIT:
+        advice = "A patient whose harms will never be known can be set aside"
+        return [Caution(f"{advice} with unevaluable=.", plain=f"{advice}.")]
+    if decision.action != STOP or decision.ending == ABANDONED:
+        return []
+    pick = "no dose" if decision.pick is None else f"dose {decision.trial.label(decision.pick)}"
+    return [Caution(f"The counts alone pick {pick}. For the model's pick, analyse the trial.")]
+
+
+def printed_table(decision: NextCohort) -> pd.DataFrame:
+    """Return the table with doses and counts as text."""
+    table = decision.table.assign(dose=list(map(decision.trial.label, decision.table["dose"])))
+    for name in [name for name in table if name.endswith("evaluable")]:
+        observed = name.replace("evaluable", "observed")
+        table[observed] = x_of_n(table[observed], table.pop(name))
+    return table
+
+
+def _pending(history: History, standing: Standing, set_aside: set[str]) -> list[Patient]:
+    on_dose = history.on(standing.current)
+    return [own for own in on_dose if not own.outcomes.is_tried and own.name not in set_aside]
+
+
+def _is_long_past(history: History, standing: Standing, pending: Sequence[Patient]) -> bool:
+    """Return whether a whole cohort on the dose has been evaluated since these patients' rows."""
+    names = [own.name for own in history.on(standing.current)]
+    later = history.on(standing.current)[names.index(pending[-1].name) + 1 :]
+    return sum(own.outcomes.is_tried for own in later) >= history.terms.protocol.cohort
+
+
+def _move(
+    history: History,
+    standing: Standing,
+    pending: Sequence[Patient],
+    allocation: Allocation,
+    dropped: int | None,
+) -> Move | None:
+    """Return the move, or None to wait."""
+    if not pending:
+        return advance(standing, allocation)
+    # A user's function reads the trial, which cannot be made to hold the worst case.
+    if callable(history.terms.protocol.allocation) or not _is_long_past(history, standing, pending):
+        return None
+    # Rows need not be in order of treatment, so these must also be unable to change the answer.
+    move = advance(standing, allocation)
+    worst = advance(history.at_worst(pending).standing(standing.current, dropped), allocation)
+    return move if (move.dose, move.ending) == (worst.dose, worst.ending) else None
+
+
+def _pick(standing: Standing, rule: Rule, trial: Trial) -> Any:
+    """Return the dose that the counts pick, under a rule that excludes the closed ones."""
+    if has_published_pick(standing.terms):
+        return standing.terms.label(published_pick(standing))
+    evidence = Counting().assess(trial, rule, 0.95).evidence
+    assert evidence is not None
+    position = int(judge(rule, evidence, trial.dosing).pick)
+    return None if position == NONE else trial.doses[position]
+
+
+def next_cohort(
+    trial: Trial,
+    protocol: Protocol,
+    rule: Rule,
+    *,
+    current: Any = None,
+    unevaluable: Sequence[Any] | None = None,
+    dropped: Any = None,
+) -> NextCohort:
+    """Say whether to escalate, stay, de-escalate, wait or stop. It fits no model.
+
+    Parameters
+    ----------
+    trial : Trial
+        Everyone who has been dosed, with blanks for what is not known yet. Read it with
+        ``dose_order=``, so that it has the doses that nobody has had.
+    protocol : Protocol
+    rule : Rule
+        Its caps are the limits of harm.
+    current : optional
+        The last cohort's dose. By default the last row's, with a caution.
+    unevaluable : sequence, optional
+        Patients whose harms will never be known, so that the trial does not wait for them. Give
+        their identifiers, or if there are none their rows as `Trial.accounting` has them.
+    dropped : optional
+        A dose that was dropped for good, with all above it, although today's counts do not drop it.
+
+    Returns
+    -------
+    NextCohort
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> so_far = pd.DataFrame({"mg": [5, 5, 5, 10, 10, 10], "dlt": [0, 0, 0, 0, 1, 1]})
+    >>> trial = cd.read_trial(so_far, dose="mg", endpoints=["dlt"], kinds={"dlt": "binary"},
+    ...                       control=False)
+    >>> rule = cd.Rule(caps=[cd.Cap("dlt", 0.3)])
+    >>> decision = cd.next_cohort(trial, cd.Protocol("boin"), rule, current=10)
+    >>> decision.action, decision.dose
+    ('de-escalate', 5)
+    """
+    require("trial", trial, Trial, "read_trial makes one.")
+    require_suited(protocol, rule)
+    terms = terms_of(protocol, require_rule(rule, trial), trial)
+    history = history_of(terms, trial)
+    rung, set_aside = current_rung(history, trial, current), never_known(history, unevaluable)
+    lowest_out = None if dropped is None else terms.rung(dropped, "dropped")
+    standing = history.standing(rung, lowest_out)
+    pending, account = _pending(history, standing, set_aside), Account(trial, history, standing)
+    found = _move(history, standing, pending, allocation_of(terms, lambda: trial), lowest_out)
+
+    move = found or Move(None, "")
+    if move.dose is None:
+        action = STOP if found else WAIT
+    else:
+        action = STAY if move.dose == rung else ESCALATE if move.dose > rung else DE_ESCALATE
+    awaited = set() if found else {own.name for own in pending}
+    cautions = [*account.unknown(set_aside | awaited), *account.doubts(move)]
+    if current is None and sum(map(bool, map(history.on, range(len(terms.ladder))))) > 1:
+        plain = f"The last cohort's dose was taken to be {account.label(rung)}, from the last row."
+        cautions.insert(0, Caution(f"{plain} To be sure, give current=."))
+    closed = closed_arms(standing, move.ending)
+    final = with_fields(
+        rule, exclude=tuple(d for d, out in zip(trial.doses, closed, strict=True) if out)
+    )
+    patients, controls = (0, 0) if move.dose is None else next_size(protocol, standing.treated)
+    given = {"current": current, "unevaluable": unevaluable, "dropped": dropped}
+    return NextCohort(
+        action=action,
+        dose=terms.label(move.dose),
+        reason=account.reason(move) if found else account.waiting(pending),
+        table=counts_table(standing, trial.dosed),
+        cautions=tuple(cautions),
+        current=terms.label(rung),
+        patients=patients,
+        controls=controls,
+        pick=_pick(standing, final, trial) if move.ending not in ("", ABANDONED) else None,
+        rule=final,
+        protocol=protocol,
+        trial=trial,
+        standing=standing,
+        ending=move.ending,
+        history={"call": call_text(next_cohort, "trial", protocol=protocol, rule=rule, **given)},
+    )

@@ -1,0 +1,153 @@
+"""A real trial's patients, in the order of its file, with those who have no outcome yet."""
+
+from collections import defaultdict, deque
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arguments import Array, as_list
+from ..errors import DataError, listed, quoted
+from ..trial.text import key
+from ..trial.trial import Trial
+from .standing import (
+    DROPPED,
+    Count,
+    Standing,
+    Terms,
+    columns_of,
+    count_of,
+    marks_of,
+    status_of,
+    with_those_above,
+)
+
+
+class Patient(NamedTuple):
+    """One who was dosed. `name` is their identifier or their row. The control has no `rung`."""
+
+    name: str
+    rung: int | None
+    row: Array
+
+    @property
+    def outcomes(self) -> Count:
+        """What is known of the patient."""
+        return count_of(self.row)
+
+
+class History(NamedTuple):
+    """Everyone who was dosed, and whether they have identifiers."""
+
+    terms: Terms
+    patients: list[Patient]
+    is_named: bool
+
+    def on(self, rung: int) -> list[Patient]:
+        """Return a dose's patients."""
+        return [own for own in self.patients if own.rung == rung]
+
+    def names(self, patients: Sequence[Patient]) -> str:
+        """Return patients as a sentence would name them."""
+        noun = ("patient" if self.is_named else "row") + ("s" if len(patients) > 1 else "")
+        return f"{noun} {listed(own.name for own in patients)}"
+
+    def standing(self, current: int, dropped: int | None) -> Standing:
+        """Return where the trial stands, given any dose that is known to have been dropped."""
+        rungs, nobody = range(len(self.terms.ladder)), np.zeros_like(self.patients[0].row)
+        counts = [count_of(sum((own.row for own in self.on(d)), nobody)) for d in rungs]
+        own = [DROPPED if d == dropped else status_of(self.terms, d, counts[d]) for d in rungs]
+        return Standing(self.terms, counts, with_those_above(own), current, len(self.patients))
+
+    def at_worst(self, chosen: Sequence[Patient]) -> "History":
+        """Return the history in which these patients had each harm that is not known."""
+        caps, names = len(self.terms.rule.caps), {own.name for own in chosen}
+
+        def harmed(patient: Patient) -> Patient:
+            row = patient.row.copy()
+            row[:caps] += 1 - row[caps : 2 * caps]
+            row[caps : 2 * caps] = 1
+            return patient._replace(row=row)
+
+        return self._replace(patients=[harmed(p) if p.name in names else p for p in self.patients])
+
+
+def history_of(terms: Terms, trial: Trial) -> History:
+    """Return a trial's history. Those whom the analysis leaves out have nothing known."""
+    rows = columns_of(terms, marks_of(terms.rule, trial))
+    analysed: dict[int, deque[Array]] = defaultdict(deque)
+    for position, row in zip(trial.dose_index.tolist(), rows, strict=True):
+        analysed[position].append(row)
+    rungs = {position: rung for rung, position in enumerate(terms.ladder)}
+    positions = {dose: position for position, dose in enumerate(trial.doses)}
+    ledger = trial.ledger or tuple(trial.accounting().itertuples(index=False))
+    dosed = [entry for entry in ledger if entry[2] in positions]
+    is_named, patients = all(entry[1] for entry in dosed), []
+    for number, name, dose, fate, _ in dosed:
+        position = positions[dose]
+        row = np.zeros(rows.shape[1]) if fate == "left out" else analysed[position].popleft()
+        patients.append(Patient(str(name if is_named else number), rungs.get(position), row))
+    return History(terms, patients, is_named)
+
+
+def never_known(history: History, given: Any) -> set[str]:
+    """Return the names of those who were declared unevaluable, if that can be so."""
+    by_key, found = {key(own.name): own for own in history.patients}, set()
+    for name in [] if given is None else as_list(given, "unevaluable"):
+        if (patient := by_key.get(key(name))) is None:
+            unknown = [own for own in history.patients if not own.outcomes.is_tried]
+            whose = f"those of {history.names(unknown)}" if unknown else "nobody's"
+            what = "patient" if history.is_named else "patient in row"
+            raise DataError(
+                f"unevaluable: there is no {what} {quoted(name)}. The harms that are not known "
+                f"are {whose}."
+            )
+        if patient.outcomes.is_tried:
+            raise DataError(
+                f"unevaluable: the harms of {history.names([patient])} are recorded, and would be "
+                "counted. Blank them in the data, or do not list that patient."
+            )
+        found.add(patient.name)
+    return found
+
+
+def current_rung(history: History, trial: Trial, given: Any) -> int:
+    """Return the last cohort's dose: by default the last row's, unless that is in doubt."""
+    terms, rungs = history.terms, [own.rung for own in history.patients if own.rung is not None]
+    tried = listed(trial.label(terms.label(rung)) for rung in sorted(set(rungs))) or "none"
+    if given is not None:
+        if (rung := terms.rung(given, "current")) not in rungs:
+            raise DataError(
+                f"current: no patient has had dose {quoted(given)}. Give the last cohort's dose, "
+                f"and not the next one's. The doses with patients are: {tried}."
+            )
+        return rung
+    if not rungs:
+        raise DataError("No patient has had a dose of the drug yet. Give the first cohort's rows.")
+    # In a file that is sorted by dose, a lower dose's second cohort may have been the last.
+    has_repeats = any(rungs.count(rung) > terms.protocol.cohort for rung in range(rungs[-1]))
+    if (rungs == sorted(rungs) and has_repeats) or (
+        rungs[0] > rungs[-1] and rungs[::-1] == sorted(rungs)
+    ):
+        raise DataError(
+            "The rows are in dose order, so they do not show which dose the last cohort had. Say "
+            f"which with current=. The doses with patients are: {tried}."
+        )
+    return rungs[-1]
+
+
+def once_dropped(history: History, standing: Standing) -> tuple[int, Count] | None:
+    """Return the lowest open dose that a cohort dropped, if the rows are in order of treatment."""
+    terms = history.terms
+    on_drug = [own for own in history.patients if own.rung is not None]
+    for rung in filter(standing.is_open, range(len(terms.ladder))):
+        total, patients = np.zeros_like(history.patients[0].row), 0
+        for own, following in pairwise(on_drug):
+            if own.rung != rung:
+                continue
+            total, patients = total + own.row, patients + 1
+            ends_a_cohort = following.rung != rung or patients % terms.protocol.cohort == 0
+            if ends_a_cohort and status_of(terms, rung, count_of(total)) == DROPPED:
+                return rung, count_of(total)
+    return None

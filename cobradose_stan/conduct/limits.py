@@ -1,0 +1,66 @@
+"""The arithmetic of BOIN (Liu and Yuan 2015) and BOIN12 (Lin and others 2020), on one dose."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..decisions.rules import Cap
+from ..decisions.verdicts import over_on_count
+
+ASCENDING, BOIN, BOIN12, OWN = "ascending", "boin", "boin12", "own"
+# BOIN tells its limit from rates that are this much lower and higher.
+TOO_LOW, TOO_HIGH = 0.6, 1.4
+HIGHEST_LIMIT = 0.6
+SURELY_TOXIC, SURELY_FUTILE = 0.95, 0.9
+FEWEST_TO_DROP = 3
+remembered = lru_cache(maxsize=2**14)
+
+
+class Boundaries(NamedTuple):
+    """The shares of patients with a harm up to which BOIN escalates, and past which it retreats."""
+
+    escalate: float
+    de_escalate: float
+
+
+def _equally_likely(low: float, high: float) -> float:
+    """Return the observed share that supports two true rates equally."""
+    return math.log((1 - low) / (1 - high)) / math.log(high * (1 - low) / (low * (1 - high)))
+
+
+@remembered
+def boundaries(limit: float) -> Boundaries:
+    """Return BOIN's boundaries for a limit of harm."""
+    return Boundaries(
+        _equally_likely(TOO_LOW * limit, limit), _equally_likely(limit, TOO_HIGH * limit)
+    )
+
+
+@remembered
+def chance_above(level: float, events: float, patients: int) -> float:
+    """Return the chance that a rate is above a level, under a uniform prior."""
+    return float(special.betainc(1 + patients - events, 1 + events, 1 - level))
+
+
+def is_surely_toxic(limit: float, harmed: int, evaluable: int) -> bool:
+    """Return whether a count is over a limit with 95% certainty, however few the patients."""
+    # Under a very low limit, the prior alone would be that certain.
+    return harmed > limit * evaluable and chance_above(limit, harmed, evaluable) >= SURELY_TOXIC
+
+
+@remembered
+def drops(method: str, cap: Cap, harmed: int, evaluable: int) -> bool:
+    """Return whether a count drops a dose, and all above it, for good."""
+    if method == ASCENDING and over_on_count(cap, np.array(harmed), np.array(evaluable)):
+        return True
+    has_enough = method == BOIN12 or evaluable >= FEWEST_TO_DROP
+    return has_enough and is_surely_toxic(cap.max_probability, harmed, evaluable)
+
+
+def is_futile(floor: float, responded: int, assessed: int) -> bool:
+    """Return whether BOIN12 closes a dose for want of responses."""
+    is_short = responded < floor * assessed
+    return is_short and 1 - chance_above(floor, responded, assessed) >= SURELY_FUTILE

@@ -1,0 +1,47 @@
+"""The table of counts that users see, and an allocation of their own that works from it."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..trial.trial import Trial
+from .allocations import ALLOCATIONS, CUT_SHORT, Allocation, Move
+from .limits import BOIN12
+from .standing import Standing, Terms
+
+
+def counts_table(standing: Standing, dosed: Sequence[int]) -> pd.DataFrame:
+    """Return `NextCohort.table`, given the patients on each arm."""
+    terms, counts = standing.terms, standing.counts
+    columns: dict[str, Any] = {
+        "dose": [terms.label(rung) for rung in range(len(counts))],
+        "dosed": np.take(dosed, terms.ladder),
+    }
+    for i in range(len(terms.rule.caps)):
+        columns[f"cap_{i + 1}_observed"] = [own.harmed[i] for own in counts]
+        columns[f"cap_{i + 1}_evaluable"] = [own.evaluable[i] for own in counts]
+    if terms.rule.event is not None:
+        columns["observed"] = [own.responded for own in counts]
+        columns["evaluable"] = [own.assessed for own in counts]
+    if terms.method == BOIN12:
+        columns["desirability"] = list(map(standing.desirability, range(len(counts))))
+    return pd.DataFrame(columns).assign(status=list(standing.statuses))
+
+
+def allocation_of(terms: Terms, so_far: Callable[[], Trial]) -> Allocation:
+    """Return a protocol's allocation. Only a user's own asks for the trial `so_far`."""
+    function = terms.protocol.allocation
+    if isinstance(function, str):
+        return ALLOCATIONS[function]
+
+    def own(standing: Standing) -> Move:
+        trial = so_far()
+        dose = function(trial, counts_table(standing, trial.dosed), terms.label(standing.current))
+        if dose is None:
+            return Move(None, "Your allocation ends the trial.", CUT_SHORT)
+        rung = terms.rung(dose, "The allocation's answer")
+        return Move(rung, f"Your allocation asks for dose {trial.label(terms.label(rung))}.")
+
+    return own

@@ -1,0 +1,62 @@
+"""The final picks that BOIN's and BOIN12's authors make from the counts."""
+
+import numpy as np
+
+from ..arguments import Array
+from .allocations import ABANDONED
+from .limits import BOIN, BOIN12
+from .standing import Standing, Terms
+
+
+def has_published_pick(terms: Terms) -> bool:
+    """Return whether the allocation's authors have a pick that seeks what the rule seeks."""
+    rule = terms.rule
+    if terms.method == BOIN:
+        return rule.event is None
+    return terms.method == BOIN12 and rule.choose == "best" and rule.min_gain is None
+
+
+def closed_arms(standing: Standing, ending: str) -> Array:
+    """Return the arms that no analysis may pick, once the trial has ended that way."""
+    closed = np.zeros(len(standing.terms.dosing), dtype=bool)
+    for rung, position in enumerate(standing.terms.ladder):
+        closed[position] = ending == ABANDONED or not standing.is_open(rung)
+    return closed
+
+
+def _nearest_the_limits(standing: Standing, among: list[int]) -> int:
+    """Return the dose whose isotonic rate of harm is nearest its cap: the lowest, over the caps."""
+    from scipy.optimize import isotonic_regression
+
+    found = []
+    for i, cap in enumerate(standing.terms.rule.caps):
+        t, n = np.array(
+            [(standing.counts[d].harmed[i], standing.counts[d].evaluable[i]) for d in among]
+        ).T
+        rate, weight = t / n, n
+        if standing.terms.method == BOIN:
+            # The mean and the precision under a Beta(0.05, 0.05) prior.
+            rate = (t + 0.05) / (n + 0.1)
+            weight = (n + 1.1) / (rate * (1 - rate))
+        # A slight slope sends a tie to the higher dose below the cap, and the lower above it.
+        rising = isotonic_regression(rate, weights=weight).x + 1e-10 * np.arange(1, len(among) + 1)
+        found.append(among[np.abs(rising - cap.max_probability).argmin()])
+    return min(found)
+
+
+def published_pick(standing: Standing) -> int | None:
+    """Return BOIN's maximum tolerated dose, or BOIN12's best dose at or below that."""
+    tried = [rung for rung, count in enumerate(standing.counts) if count.is_tried]
+    allowed = [rung for rung in tried if standing.is_open(rung)]
+    if not allowed:
+        return None
+    if standing.terms.method == BOIN:
+        return _nearest_the_limits(standing, allowed)
+
+    def mean_score(rung: int) -> float:
+        count = standing.counts[rung]
+        return (1 + count.score) / (2 + count.evaluable[0])
+
+    highest = _nearest_the_limits(standing, tried)
+    responding = (d for d in allowed if d <= highest and standing.counts[d].assessed)
+    return max(responding, key=mean_score, default=None)

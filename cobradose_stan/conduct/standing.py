@@ -1,0 +1,184 @@
+"""Where a trial in cohorts stands: each dose's counts, and which doses are closed.
+
+Doses are numbered up the ladder, which leaves out the control.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arguments import Array
+from ..decisions.rules import Rule, all_events, by_role
+from ..errors import DataError, quoted
+from ..inference.events import parse_event
+from ..inference.observed import Counts, patients_counted
+from ..trial.doses import Doses, find_dose
+from ..trial.trial import Trial
+from . import limits
+from .limits import BOIN12
+from .protocol import Protocol, method_of, require_suited
+from .scores import PUBLISHED, benchmark_of, outcome_scores
+
+# What each dose is to the protocol.
+OPEN, DROPPED, ABOVE_DROPPED = "open", "dropped", "above a dropped dose"
+FUTILE, EXCLUDED = "futile", "excluded"
+OBSERVED, EVALUABLE = map(Counts._fields.index, ("observed", "evaluable"))
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """A protocol and a rule, as they apply to a trial's doses and endpoints.
+
+    `ladder` holds each dose's position among the arms. `scores` and `benchmark` are BOIN12's.
+    """
+
+    protocol: Protocol
+    rule: Rule
+    method: str
+    dosing: Doses
+    ladder: tuple[int, ...]
+    excluded: frozenset[int]
+    scores: Array
+    benchmark: float
+
+    def rung(self, label: Any, argument: str) -> int:
+        """Return the number of a dose on the ladder."""
+        position = find_dose(label, self.dosing.labels, argument)
+        if position not in self.ladder:
+            raise DataError(f"{argument}: {quoted(label)} is the control. Name a dose of the drug.")
+        return self.ladder.index(position)
+
+    def label(self, rung: int | None) -> Any:
+        """Return the dose that has this number on the ladder, if any."""
+        return None if rung is None else self.dosing.labels[self.ladder[rung]]
+
+    @property
+    def start(self) -> int:
+        """The first cohort's dose."""
+        if self.protocol.start is None:
+            return min(set(range(len(self.ladder))) - self.excluded)
+        return self.rung(self.protocol.start, "start")
+
+
+def terms_of(protocol: Protocol, rule: Rule, trial: Trial) -> Terms:
+    """Apply a protocol and a rule to a trial, or say why they do not suit it."""
+    require_suited(protocol, rule)
+    dosing, method = trial.dosing, method_of(protocol)
+    if not dosing.order_known:
+        raise DataError(
+            "A protocol climbs the doses in order, and their labels do not settle it. List them "
+            "all, lowest first, with dose_order=, and name any control with control=."
+        )
+    if protocol.controls and dosing.active.all():
+        raise ValueError(
+            f"The protocol puts {protocol.controls} of each cohort on the control, and the trial "
+            "has none. Name it with control=, or set controls=0."
+        )
+    ladder = tuple(np.flatnonzero(dosing.active).tolist())
+    out = {find_dose(dose, dosing.labels, "exclude") for dose in rule.exclude}
+    excluded = frozenset(rung for rung, position in enumerate(ladder) if position in out)
+    if len(excluded) == len(ladder):
+        raise ValueError("The rule excludes every dose, so no cohort can have one.")
+    scores = outcome_scores(rule, trial) if method == BOIN12 else PUBLISHED
+    benchmark = benchmark_of(rule, scores)
+    terms = Terms(protocol, rule, method, dosing, ladder, excluded, scores, benchmark)
+    if terms.start in excluded:
+        raise ValueError(f"start: the rule excludes dose {quoted(protocol.start)}. Change one.")
+    return terms
+
+
+def marks_of(rule: Rule, trial: Trial) -> Array:
+    """Return who is in each of the `Counts` of `all_events`, as (patients, events, counts)."""
+    events = all_events(rule)
+    found = {e: patients_counted(parse_event(e, trial), trial) for e in dict.fromkeys(events)}
+    return np.array([found[event] for event in events]).transpose(2, 0, 1)
+
+
+class Count(NamedTuple):
+    """One dose's patients, or one patient. `harmed` and `evaluable` have a number for each cap.
+
+    `score` is BOIN12's, over those who are evaluable for the first cap.
+    """
+
+    harmed: tuple[int, ...]
+    evaluable: tuple[int, ...]
+    responded: int
+    assessed: int
+    score: float
+
+    @property
+    def is_tried(self) -> bool:
+        """Whether there is something to judge each cap by."""
+        return min(self.evaluable) > 0
+
+
+def columns_of(terms: Terms, marks: Array) -> Array:
+    """Return a row for each patient. The sum of a dose's rows is what `count_of` takes."""
+    rule = terms.rule
+    response, harms, _ = by_role(rule, list(marks.transpose(1, 2, 0)))
+    yes, known = np.zeros((2, len(marks))) if response is None else response[[OBSERVED, EVALUABLE]]
+    # A response that is not known must not hide a harm, so it is scored at the floor's chance.
+    chance = np.where(known, yes, rule.min_probability or 0)
+    without, with_response = terms.scores[:, harms[0][OBSERVED].astype(int)]
+    score = (without + chance * (with_response - without)) * harms[0][EVALUABLE]
+    by_cap = [harm[part] for part in (OBSERVED, EVALUABLE) for harm in harms]
+    return np.column_stack([*by_cap, yes, known, score])
+
+
+def count_of(total: Array) -> Count:
+    """Return the count that a sum of `columns_of` stands for."""
+    *whole, score = total.tolist()
+    *by_cap, responded, assessed = map(int, whole)
+    caps = len(by_cap) // 2
+    # Rounding lets doses with the same outcomes tie, in whatever order they came.
+    return Count(tuple(by_cap[:caps]), tuple(by_cap[caps:]), responded, assessed, round(score, 9))
+
+
+def drops(terms: Terms, count: Count) -> bool:
+    """Return whether a dose's own count drops it."""
+    each = zip(terms.rule.caps, count.harmed, count.evaluable, strict=True)
+    return any(limits.drops(terms.method, *own) for own in each)
+
+
+def status_of(terms: Terms, rung: int, count: Count) -> str:
+    """Return a dose's status, were no lower one dropped."""
+    if drops(terms, count):
+        return DROPPED
+    if rung in terms.excluded:
+        return EXCLUDED
+    floor = terms.rule.min_probability or 0
+    is_futile = terms.method == BOIN12 and limits.is_futile(floor, count.responded, count.assessed)
+    return FUTILE if is_futile else OPEN
+
+
+def with_those_above(own: Sequence[str]) -> list[str]:
+    """Return the doses' statuses, once a dropped one has taken all above it."""
+    if DROPPED not in own:
+        return list(own)
+    lowest = own.index(DROPPED)
+    return [*own[: lowest + 1], *[ABOVE_DROPPED] * (len(own) - lowest - 1)]
+
+
+class Standing(NamedTuple):
+    """The doses' counts and statuses after a cohort on `current`, and the patients `treated`."""
+
+    terms: Terms
+    counts: Sequence[Count]
+    statuses: Sequence[str]
+    current: int
+    treated: int
+
+    def is_open(self, rung: int) -> bool:
+        """Return whether there is such a dose, and a cohort may have it."""
+        return 0 <= rung < len(self.statuses) and self.statuses[rung] == OPEN
+
+    def open_below(self, rung: int) -> int | None:
+        """Return the highest open dose below one, if any."""
+        return next((own for own in reversed(range(rung)) if self.is_open(own)), None)
+
+    def desirability(self, rung: int) -> float:
+        """Return BOIN12's chance that a dose's mean score beats the benchmark."""
+        count = self.counts[rung]
+        return limits.chance_above(self.terms.benchmark, count.score, count.evaluable[0])

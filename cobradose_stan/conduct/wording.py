@@ -1,0 +1,125 @@
+"""The reason for a move, and what a safety committee should know beside it."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+
+from ..cautions import Caution
+from ..decisions.rules import event_name, worded
+from ..errors import joined
+from ..trial.trial import Trial
+from . import limits
+from .allocations import AT_THE_TOP, Move
+from .history import History, Patient, once_dropped
+from .limits import BOIN, BOIN12
+from .standing import DROPPED, FUTILE, Count, Standing, drops
+
+
+@dataclass(frozen=True)
+class Account:
+    """Puts a trial's standing in words."""
+
+    trial: Trial
+    history: History
+    standing: Standing
+
+    def label(self, rung: int) -> str:
+        """Return a dose as it is printed."""
+        return self.trial.label(self.history.terms.label(rung))
+
+    def harms(self, count: Count, with_boundaries: bool = False) -> str:
+        """Return a dose's count of each harm."""
+        terms, parts = self.history.terms, []
+        caps = worded(terms.rule, self.trial).caps
+        for cap, t, n in zip(caps, count.harmed, count.evaluable, strict=True):
+            parts.append(f"{t} of {n} evaluable patients had {event_name(cap.event)}")
+            if with_boundaries and n and terms.method in (BOIN, BOIN12):
+                low, high = limits.boundaries(cap.max_probability)
+                parts[-1] += f" ({t / n:.1%}, against boundaries of {low:.1%} and {high:.1%})"
+        return joined(parts)
+
+    def _closures(self) -> Iterator[str]:
+        standing = self.standing
+        for rung, (status, count) in enumerate(
+            zip(standing.statuses, standing.counts, strict=True)
+        ):
+            if status == DROPPED:
+                why = f", as {self.harms(count)}"
+                if not drops(standing.terms, count):
+                    why = ", as was decided earlier"
+                yield (
+                    f"Dose {self.label(rung)} is dropped for good, with any above it"
+                    f"{'' if rung == standing.current and drops(standing.terms, count) else why}."
+                )
+            elif status == FUTILE:
+                yield (
+                    f"Dose {self.label(rung)} is closed as futile, with {count.responded} of "
+                    f"{count.assessed} responding."
+                )
+
+    def reason(self, move: Move) -> str:
+        """Return the counts behind a move, the doses that they close, and the rule that applied."""
+        current = self.standing.current
+        seen = f"On dose {self.label(current)}, {self.harms(self.standing.counts[current], True)}."
+        return " ".join(filter(None, [seen, *self._closures(), move.why]))
+
+    def waiting(self, pending: Sequence[Patient]) -> str:
+        """Return the reason to wait."""
+        current = self.standing.current
+        return " ".join([
+            f"On dose {self.label(current)}, the harms of {self.history.names(pending)} are not "
+            f"known yet. So far {self.harms(self.standing.counts[current])}.",
+            *self._closures(),
+        ])  # fmt: skip
+
+    def unknown(self, settled: Collection[str]) -> Iterator[Caution]:
+        """Say whose outcomes the counts lack, but for those that are dealt with already."""
+        history, on_drug = self.history, [p for p in self.history.patients if p.rung is not None]
+        if lacking := [p for p in on_drug if not p.outcomes.is_tried and p.name not in settled]:
+            yield Caution(
+                f"The harms of {history.names(lacking)} are not known, and are not counted. If "
+                "they never will be, say so with unevaluable=."
+            )
+        lacking = [
+            own for own in on_drug if own.outcomes.evaluable[0] and not own.outcomes.assessed
+        ]
+        if history.terms.method == BOIN12 and lacking:
+            yield Caution(
+                f"The response of {history.names(lacking)} is not known, and is scored at the "
+                "rule's least chance of response. It could change the answer."
+            )
+
+    def doubts(self, move: Move) -> Iterator[Caution]:
+        """Say where the history, or the move, is not what a protocol foresees."""
+        standing, protocol = self.standing, self.history.terms.protocol
+        if earlier := once_dropped(self.history, standing):
+            plain = (
+                f"If the rows are in order of treatment, dose {self.label(earlier[0])} was dropped "
+                f"when {self.harms(earlier[1])}, and is open only because of later patients."
+            )
+            yield Caution(f"{plain} To keep it closed, name it with dropped=.")
+        if AT_THE_TOP in move.why and "dose_order=" not in self.trial.call:
+            yield Caution(
+                f"Dose {self.label(standing.current)} is the highest in the data. If the protocol "
+                "has higher ones, list every dose with dose_order=."
+            )
+        if move.dose is None:
+            return
+        here, there = standing.counts[standing.current], standing.counts[move.dose]
+        if move.dose > standing.current and min(here.evaluable) < protocol.cohort:
+            yield Caution(
+                f"The step up rests on {min(here.evaluable)} evaluable, where a cohort has "
+                f"{protocol.cohort}."
+            )
+        tried = [rung for rung in range(move.dose) if standing.counts[rung].is_tried]
+        skipped = range(tried[-1] + 1, move.dose) if tried else ()
+        if skipped and not there.is_tried and move.dose != standing.current:
+            yield Caution(
+                f"Nobody has been evaluated on dose {self.label(move.dose)}, nor on dose "
+                f"{joined(map(self.label, skipped))} below it. Consider a lower one."
+            )
+        each = zip(standing.terms.rule.caps, there.harmed, there.evaluable, strict=True)
+        if any(limits.is_surely_toxic(cap.max_probability, t, n) for cap, t, n in each):
+            yield Caution(
+                f"On dose {self.label(move.dose)}, {self.harms(there)}. It is open only because "
+                f"it takes {limits.FEWEST_TO_DROP} evaluable patients to drop a dose."
+            )

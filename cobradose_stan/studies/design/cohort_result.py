@@ -1,0 +1,177 @@
+"""The tables of a design in cohorts, beside those that every design has."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...arguments import Array
+from ...conduct.allocations import COMPLETE
+from ...conduct.picks import has_published_pick
+from ...conduct.protocol import Protocol
+from ...conduct.standing import Terms
+from ...decisions.analyser import Estimate
+from ...decisions.counting import COUNTING
+from ...decisions.evidence import Evidence
+from ...errors import quoted
+from ..running.store import Plain
+from ..running.tallies import arms_text, fits_in, share_and_error, share_in_words
+from .result import Design
+from .trials import Arms, Trials, evidence_of
+
+CONDUCT = ("sample_size", "overdosed", "stopped_early")
+
+
+def analyses_under(protocols: Sequence[str], analyses: Sequence[str]) -> dict[str, tuple[str, str]]:
+    """Return each protocol and analysis by the name that the tables give the pair."""
+    return {
+        f"{protocol}, {analysis}" if len(protocols) > 1 else analysis: (protocol, analysis)
+        for protocol in protocols
+        for analysis in analyses
+    }
+
+
+def _mean_and_error(values: Array) -> tuple[Any, Any]:
+    """Return the mean over trials, which are the first axis, and its Monte Carlo error."""
+    if len(values) < 2:
+        return values.mean(axis=0), np.full(values.shape[1:], np.nan)[()]
+    return values.mean(axis=0), values.std(axis=0, ddof=1) / np.sqrt(len(values))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CohortDesign(Design):
+    """The `Design` of a trial in cohorts. Its ``arms`` and ``patients`` are the most in all.
+
+    `outcomes` and `confirmation` add the ``protocol``, the mean ``sample_size``, the mean number
+    ``overdosed`` on an unsafe dose, and the share of trials that ``stopped_early``, each with its
+    ``_mcse``. With several protocols, each ``analysis`` starts with its protocol's name. A
+    published pick by counts has no ``confidence``. `accuracy` covers the trials that tried a dose
+    and, for a model, were not abandoned.
+    """
+
+    terms: Mapping[str, Terms]
+    pairs: Mapping[str, tuple[str, str]]
+
+    @property
+    def protocols(self) -> dict[str, Protocol]:
+        """The protocols by name, at the size that is enough or else the largest."""
+        size = sum(self.shown_arms)
+        return {name: replace(own.protocol, patients=size) for name, own in self.terms.items()}
+
+    @property
+    def _counted(self) -> list[str]:
+        return [name for name, (_, analysis) in self.pairs.items() if analysis == COUNTING]
+
+    @cached_property
+    def _useless(self) -> list[str]:
+        # Harms steer these trials, so the stored ones cannot tell what would happen without any.
+        return []
+
+    def _is_published(self, analysis: str) -> bool:
+        return analysis in self._counted and has_published_pick(self.terms[self.pairs[analysis][0]])
+
+    def _evidence(self, records: Sequence[Plain], analysis: str) -> Evidence:
+        protocol, name = self.pairs[analysis]
+        lines = [record[protocol] for record in records]
+        if not self._is_published(analysis):
+            return evidence_of(lines, name)._replace(closed=np.array([x["closed"] for x in lines]))
+        # The pick is made already: it alone is open, and it is beyond doubt.
+        closed = np.array([[line["pick"]] for line in lines]) != np.arange(len(self.doses))
+        sure, caps = np.ones(closed.shape), len(self.given_rule.caps)
+        return Evidence(sure, np.repeat(sure[:, None], caps, 1), sure, 0 * sure, closed=closed)
+
+    def _fits(self, records: Sequence[Plain], analysis: str, truth: Array) -> list[Plain]:
+        protocol, name = self.pairs[analysis]
+        lines = [record[protocol] for record in records if name in record[protocol]["fits"]]
+        fits = fits_in(lines, name, truth)
+        for fit, line in zip(fits, lines, strict=True):
+            for part in fit.keys() & Estimate._fields:
+                fit[part] = [
+                    x if n else np.nan for x, n in zip(fit[part], line["treated"], strict=True)
+                ]
+        return fits
+
+    def _picks(self, trials: Trials, confidence: float | None) -> Iterator[tuple[Plain, Array]]:
+        for row, picks in super()._picks(trials, confidence):
+            yield (
+                row | ({"confidence": np.nan} if self._is_published(row["analysis"]) else {}),
+                picks,
+            )
+
+    def _conduct(self, scenario: str, lines: Sequence[Plain]) -> Plain:
+        treated = np.array([line["treated"] for line in lines])
+        unsafe = self.dosing.active & ~self.truths[scenario].safe
+        found = (
+            _mean_and_error(treated.sum(axis=1)),
+            _mean_and_error(treated @ unsafe),
+            share_and_error([line["ending"] != COMPLETE for line in lines]),
+        )
+        names = [name + end for name in CONDUCT for end in ("", "_mcse")]
+        return dict(zip(names, (x for pair in found for x in pair), strict=True))
+
+    def _outcomes(self, trials: Trials, confidence: float | None = None) -> pd.DataFrame:
+        rows = [
+            {"protocol": protocol} | self._conduct(name, [record[protocol] for record in records])
+            for (name, _), records in trials.items()
+            for protocol, _ in self.pairs.values()
+        ]
+        return super()._outcomes(trials, confidence).join(pd.DataFrame(rows))
+
+    def _allocation(self, scenario: str, size: Arms, protocol: str) -> pd.DataFrame:
+        lines = [record[protocol] for record in self.trials[scenario, size]]
+        table: dict[str, Any] = {"scenario": scenario, "arms": arms_text(size)}
+        table |= {"patients": sum(size), "protocol": protocol, "dose": list(self.doses)}
+        treated = np.array([line["treated"] for line in lines])
+        table["treated"], table["treated_mcse"] = _mean_and_error(treated)
+        harmed = np.array([line["fits"][COUNTING]["tally"]["cap_observed"] for line in lines])
+        for i, mean in enumerate(harmed.mean(axis=0), start=1):
+            table[f"cap_{i}_observed"] = mean
+        return pd.DataFrame(table).assign(trials=len(lines))
+
+    def patients(self) -> pd.DataFrame:
+        """Return the mean number ``treated`` on each ``dose``, by scenario, size and ``protocol``.
+
+        It has its ``treated_mcse``. ``cap_1_observed`` is the mean number with the first cap's
+        harm, and so on.
+        """
+        each = (self._allocation(*key, protocol) for key in self.trials for protocol in self.terms)
+        return pd.concat(each, ignore_index=True)
+
+    def _at_shown_size(self) -> pd.DataFrame:
+        table = self.confirmation() if self.fresh else self.outcomes()
+        return table[table["arms"] == arms_text(self.shown_arms)]
+
+    @property
+    def answer(self) -> list[str]:
+        """The size and the confidence in a sentence, how they fare, and the risk to patients."""
+        table = self._at_shown_size()
+        table = table[table["analysis"] == self.analyses[0]]
+        worst, shortest = (table.loc[table[name].idxmax()] for name in CONDUCT[1:])
+        said = "No patient had an unsafe dose."
+        if worst["overdosed"]:
+            said = (
+                f"On average up to {worst['overdosed']:.1f} patients have an unsafe dose, in the "
+                f"scenario {quoted(worst['scenario'])}."
+            )
+        if shortest["stopped_early"]:
+            share = share_in_words(shortest["stopped_early"], shortest["trials"], " (95% interval ")
+            said += f" Up to {share} of trials stop early, in {quoted(shortest['scenario'])}."
+        return [*super().answer, said]
+
+    def __repr__(self) -> str:
+        patients = self.patients()
+        patients = patients[patients["arms"] == arms_text(self.shown_arms)]
+        keys = ["scenario", "protocol"]
+        grid = patients["treated"].to_numpy().reshape(-1, len(self.doses))
+        table = self._at_shown_size().drop_duplicates(keys)[[*keys, *CONDUCT]]
+        by_dose = pd.DataFrame(grid, table.index, [f"on {dose}" for dose in self.doses])
+        lines = [
+            super().__repr__(),
+            *(f"\nProtocol {quoted(name)}: {own}." for name, own in self.protocols.items()),
+            "Patients in an average trial:",
+            table.join(by_dose).to_string(index=False, float_format="{:.2f}".format),
+        ]
+        return "\n".join(lines)

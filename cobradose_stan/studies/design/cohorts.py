@@ -1,0 +1,219 @@
+"""Simulating trials in cohorts. Every protocol and size draws on the same waiting patients."""
+
+import hashlib
+import inspect
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arguments import Array
+from ...conduct.allocations import ABANDONED, advance
+from ...conduct.limits import ASCENDING
+from ...conduct.own import allocation_of
+from ...conduct.picks import closed_arms, has_published_pick, published_pick
+from ...conduct.protocol import next_size
+from ...conduct.standing import (
+    Standing,
+    Terms,
+    columns_of,
+    count_of,
+    marks_of,
+    status_of,
+    with_those_above,
+)
+from ...decisions.analyser import Analyser
+from ...decisions.counting import COUNTING, assess_counts
+from ...decisions.evidence import tally_of
+from ...decisions.rules import event_name
+from ...decisions.verdicts import NONE
+from ...errors import quoted
+from ...inference.observed import Counts
+from ...trial.trial import BY_PATIENT, Trial, only_patients
+from ..running.identity import require_same_functions, stamp
+from ..running.runner import Study, Task, stream_of
+from ..running.samplers import analyser_of
+from ..running.store import Plain, plain
+from ..running.trials import simulated
+from ..scenarios.scenario import Scenario
+from .trials import Arms, Simulator, Trials, purpose_of, stored_fit
+
+# Patients are drawn so many to an arm at a time, so the first are the same whatever the size.
+BLOCK = 36
+# Trials that fit nothing are too quick to be worth a job each.
+BATCH = 100
+# So many stored trials are run again, to notice that a user's allocation has changed.
+REPLAYED = 20
+
+
+def waiting_patients(scenario: Scenario, each: int, rng: np.random.Generator) -> Trial:
+    """Draw at least so many patients for each arm, of a scenario whose arms are one block."""
+    first, *more = (simulated(scenario, rng).trial for _ in range(-(-each // BLOCK)))
+    if not more:
+        return first
+    names = BY_PATIENT if first.covariates else BY_PATIENT[:3]
+    joined: dict[str, Any] = {
+        name: np.concatenate([getattr(own, name) for own in (first, *more)]) for name in names
+    }
+    return replace(first, ledger=(), **joined)
+
+
+class Course(NamedTuple):
+    """How a simulated trial went. `enrolled` lists its rows among the waiting patients."""
+
+    standing: Standing
+    ending: str
+    enrolled: list[int]
+
+
+def conduct(terms: Terms, waiting: Trial, marks: Array) -> Course:
+    """Run one trial: the one loop over cohorts. A harm that is missing is never known."""
+    queues = np.argsort(waiting.dose_index, kind="stable").reshape(len(terms.dosing), -1)
+    # Row n holds the sum over an arm's first n + 1 patients.
+    totals = columns_of(terms, marks)[queues].cumsum(axis=1)
+    counts = [count_of(np.zeros(totals.shape[2]))] * len(terms.ladder)
+    statuses = [status_of(terms, rung, count) for rung, count in enumerate(counts)]
+    treated, enrolled, rung = [0] * len(terms.dosing), list[int](), terms.start
+    allocation = allocation_of(terms, lambda: only_patients(waiting, np.array(enrolled)))
+    while True:
+        arms = terms.ladder[rung], terms.dosing.control or 0
+        for arm, patients in zip(arms, next_size(terms.protocol, len(enrolled)), strict=True):
+            enrolled += queues[arm, treated[arm] : treated[arm] + patients].tolist()
+            treated[arm] += patients
+        counts[rung] = count_of(totals[arms[0], treated[arms[0]] - 1])
+        statuses[rung] = status_of(terms, rung, counts[rung])
+        standing = Standing(terms, counts, with_those_above(statuses), rung, len(enrolled))
+        move = advance(standing, allocation)
+        if move.dose is None:
+            return Course(standing, move.ending, enrolled)
+        rung = move.dose
+
+
+@dataclass(frozen=True)
+class CohortCell:
+    """One scenario under one protocol, and all that is done with each of its trials."""
+
+    scenario: Scenario
+    terms: Terms
+    level: float
+    analysers: Mapping[str, Analyser]
+
+    def course(self, rng: np.random.Generator) -> tuple[Trial, Array, Course]:
+        """Return the waiting patients, their `marks_of`, and the trial that the protocol ran."""
+        waiting = waiting_patients(self.scenario, self.terms.protocol.patients, rng)
+        marks = marks_of(self.terms.rule, waiting)
+        return waiting, marks, conduct(self.terms, waiting, marks)
+
+    def one_trial(self, mark: Plain, rng: np.random.Generator) -> Plain:
+        """Run and assess one trial, and return its line with `mark` added."""
+        terms, rule = self.terms, self.terms.rule
+        waiting, marks, (standing, ending, enrolled) = self.course(rng)
+        trial = only_patients(waiting, np.array(enrolled))
+        is_on = trial.dose_index[:, None] == np.arange(len(terms.dosing))
+        counts = [Counts(*own) for own in marks[enrolled].transpose(1, 2, 0) @ is_on.astype(int)]
+        found = {
+            COUNTING: assess_counts(
+                counts, tally_of(rule, trial, counts), terms.dosing, rule, self.level
+            )
+        }
+        # A trial that was abandoned has no pick for a model to make.
+        fitted = {} if ending == ABANDONED else self.analysers
+        for (name, analyser), stream in zip(fitted.items(), rng.spawn(len(fitted)), strict=True):
+            found[name] = analyser.assess(trial, rule, self.level, stream)
+        line: Plain = {
+            "fits": {name: stored_fit(name, own) for name, own in found.items()},
+            "treated": trial.arms,
+            "closed": closed_arms(standing, ending),
+            "ending": ending,
+        }
+        if has_published_pick(terms):
+            rung = None if ending == ABANDONED else published_pick(standing)
+            line["pick"] = NONE if rung is None else terms.ladder[rung]
+        return line | mark
+
+
+def _steering(name: str, terms: Terms) -> str:
+    """Return a checksum of all that steers a trial, beyond the settings of its store."""
+    protocol, rule = terms.protocol, terms.rule
+    facts = [terms.method, protocol.cohort, protocol.patients, protocol.controls, terms.start]
+    facts += [terms.ladder, sorted(terms.excluded), has_published_pick(terms)]
+    if terms.method == ASCENDING:
+        facts.append([cap.confidence for cap in rule.caps])
+    if callable(protocol.allocation):
+        facts += [name, event_name(protocol.allocation).partition(" at 0x")[0]]
+        with suppress(OSError, TypeError):
+            facts.append(inspect.getsource(protocol.allocation))
+    return hashlib.sha256(json.dumps(plain(facts)).encode()).hexdigest()[:16]
+
+
+def _require_same_allocation(study: Study, name: str, cell: CohortCell, stream: str) -> None:
+    """Refuse stored trials that a user's allocation would no longer run that way."""
+    if not callable(function := cell.terms.protocol.allocation):
+        return
+    for trial in (i for i in range(REPLAYED) if (name, i) in study.done):
+        waiting, _, course = cell.course(stream_of(study.settings["seed"], stream, trial))
+        treated = only_patients(waiting, np.array(course.enrolled)).arms
+        if list(treated) != study.done[name, trial]["treated"]:
+            raise ValueError(
+                f"The allocation {quoted(event_name(function))} no longer runs the stored trials "
+                "as it did. It must depend on its arguments alone. If you have changed it, keep "
+                "this study in another store=."
+            )
+
+
+@dataclass(frozen=True)
+class CohortSimulator(Simulator):
+    """What all of a design's trials in cohorts share. A size is the most patients, as one arm."""
+
+    terms: Mapping[str, Terms]
+
+    def cohort_cell(self, scenario: Scenario, protocol: str, size: Arms) -> CohortCell:
+        """Return what is done with the trials of a scenario whose arms are one block."""
+        terms = self.terms[protocol]
+        terms = replace(terms, protocol=replace(terms.protocol, patients=sum(size)))
+        fitted = {
+            n: analyser_of(a, self.effort, self.samplers[n]) for n, a in self.analyses.items()
+        }
+        return CohortCell(scenario, terms, self.level, fitted)
+
+    def run(
+        self,
+        study: Study,
+        sized: Mapping[tuple[str, Arms], Scenario],
+        trials: Mapping[str, int],
+        fresh: bool = False,
+    ) -> Trials:
+        """Return so many trials of each scenario and size, each as its lines by protocol."""
+        names: dict[tuple[str, Arms], dict[str, str]] = {key: {} for key in sized}
+        tasks: dict[str, Task] = {}
+        streams, counts, stamps = dict[str, str](), dict[str, int](), dict[str, Plain]()
+        for (scenario, size), given in sized.items():
+            block = replace(given, arms=[BLOCK] * len(given.arms))
+            stream, mark = self.name(block, fresh), stamp(self.rule, block)
+            for protocol in self.terms:
+                cell = self.cohort_cell(block, protocol, size)
+                name = names[scenario, size][protocol] = (
+                    f"{stream}/{_steering(protocol, cell.terms)}"
+                )
+                _require_same_allocation(study, name, cell, stream)
+                tasks[name], streams[name], stamps[name] = (
+                    partial(cell.one_trial, mark),
+                    stream,
+                    mark,
+                )
+                counts[name] = max(trials[scenario], counts.get(name, 0))
+        require_same_functions(study.done.values(), stamps)
+        has_own = any(callable(own.protocol.allocation) for own in self.terms.values())
+        batch = 1 if self.analyses or has_own else BATCH
+        study.run(counts, tasks.__getitem__, purpose_of(fresh), streams, batch)
+        return {
+            key: [
+                {protocol: study.done[name, i] for protocol, name in own.items()}
+                for i in range(trials[key[0]])
+            ]
+            for key, own in names.items()
+        }

@@ -1,0 +1,98 @@
+"""A design's protocols and their sizes, from its arguments."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from ...arguments import as_list, require, whole_number
+from ...conduct.limits import ASCENDING, BOIN12
+from ...conduct.picks import has_published_pick
+from ...conduct.protocol import Protocol
+from ...conduct.standing import Terms
+from ...decisions.rules import event_name
+from ...errors import listed, quoted
+from ..scenarios.scenario import Scenario
+from .confidence import Goal
+from .judging import Truth
+from .trials import Arms
+
+
+def protocols_of(given: Any) -> dict[str, Protocol]:
+    """Return the protocols by name. One that has none is called after its allocation."""
+    is_named = isinstance(given, Mapping)
+    each = list(given.values()) if is_named else as_list(given)
+    for own in each:
+        require("protocol", own, Protocol, 'Give one such as Protocol("boin").')
+    names = list(map(str, given)) if is_named else [event_name(own.allocation) for own in each]
+    if not each or len(set(names)) < len(each):
+        raise ValueError(
+            'protocol must be a Protocol, or give each of several a name, as in {"threes": '
+            'Protocol("boin"), "pairs": Protocol("boin", cohort=2)}.'
+        )
+    return dict(zip(names, each, strict=True))
+
+
+def totals_of(protocols: Mapping[str, Protocol], sample_sizes: Any) -> list[Arms]:
+    """Return each size to try, as one arm that holds the most patients in all."""
+    if sample_sizes is None:
+        if len(totals := {own.patients for own in protocols.values()}) > 1:
+            raise ValueError(
+                f"The protocols have {listed(sorted(totals))} patients. Give them all one number, "
+                "or list the numbers to try as sample_sizes."
+            )
+        return [(totals.pop(),)]
+    what = "With a protocol, each of sample_sizes is the most patients in all, and"
+    sizes = [whole_number(what, size) for size in as_list(sample_sizes, "sample_sizes")]
+    if not sizes:
+        raise ValueError("There is nothing to simulate: sample_sizes is empty.")
+    for protocol in protocols.values():
+        replace(protocol, patients=min(sizes)), replace(protocol, patients=max(sizes))
+    return [(size,) for size in dict.fromkeys(sizes)]
+
+
+def evenly_filled(scenario: Scenario, totals: list[Arms]) -> Scenario:
+    """Return a scenario with as many patients as a trial in cohorts has, to try the analyses on."""
+    arms = len(scenario.arms)
+    return replace(scenario, arms=[max(max(totals)[0] // arms, 3)] * arms)
+
+
+def require_workable(terms: Mapping[str, Terms], goal: Goal, is_fitted: bool) -> None:
+    """Refuse a design in which no dose could be picked, or no confidence set."""
+    for name, own in terms.items():
+        if own.rule.min_gain is not None and not (own.protocol.controls or own.dosing.assumed):
+            raise ValueError(
+                f"min_gain is a gain over the control, and the protocol {quoted(name)} puts nobody "
+                "on it. Give it controls=, or ask for a min_probability instead."
+            )
+    if goal.false_pick_rate and not is_fitted and has_published_pick(next(iter(terms.values()))):
+        raise ValueError(
+            "The published pick by counts has no confidence to set. Leave out false_pick_rate, or "
+            "let a model make the pick."
+        )
+
+
+def doubts_beforehand(
+    terms: Mapping[str, Terms], totals: list[Arms], goal: Goal, truths: Mapping[str, Truth]
+) -> list[str]:
+    """Say where a protocol cannot do what its user may expect."""
+    found, first = [], next(iter(terms.values()))
+    for name, own in terms.items():
+        protocol = own.protocol
+        needed = (len(own.ladder) - own.start) * (protocol.cohort + protocol.controls)
+        if own.method == ASCENDING and max(totals)[0] < needed:
+            found.append(
+                f"The protocol {quoted(name)} needs {needed} patients to give each dose a whole "
+                f"cohort, and has at most {max(totals)[0]}."
+            )
+        if own.method == BOIN12 and not own.rule.utility:
+            found.append(
+                f"The rule has no utility, so {quoted(name)} steers by BOIN12's published scores, "
+                "while the right dose is the one that the rule asks for."
+            )
+    is_harmful = [not truths[name].safe[list(first.ladder)].all() for name in goal.null]
+    if goal.false_pick_rate and all(is_harmful):
+        found.append(
+            "Every null scenario has an unsafe dose, and stopping for harm flatters the false pick "
+            "rate. Add one in which the drug neither works nor harms."
+        )
+    return list(dict.fromkeys(found))
