@@ -25,6 +25,7 @@ from .models.paper.priors import Priors as Priors
 from .readers.adam import read_adam as read_adam
 from .readers.example import example_trial as example_trial
 from .readers.reader import read_trial as read_trial
+from .reporting.pages.cohort_report import cohort_report as cohort_report
 from .reporting.pages.design_report import design_report as design_report
 from .reporting.pages.report import report as report
 from .reporting.plots.benefit_harm import plot_benefit_harm as plot_benefit_harm

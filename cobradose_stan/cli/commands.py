@@ -14,13 +14,14 @@ from ..files import write_all
 from ..models.choice import MODELS
 from ..reporting.tables import csv_bytes
 from .analysis import analyse, demo, report
+from .cohorts import next_dose
 from .design import design
 from .inputs import beside_inputs, refuse_inputs
 from .merging import settings_of
 from .plan import only
 from .tuned import TUNED_PLAN, with_weights
 
-__all__ = ["analyse", "calibrate", "demo", "design", "doctor", "new_model", "report"]
+__all__ = ["analyse", "calibrate", "demo", "design", "doctor", "new_model", "next_dose", "report"]
 
 CALIBRATION_FILES = ("selection.csv", "probabilities.csv", "boxplots.png")
 

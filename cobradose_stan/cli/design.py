@@ -7,8 +7,9 @@ from ..engines.program import StanModel
 from ..errors import DataError
 from ..files import refuse_existing, write_all
 from ..remedies import as_typed
-from ..reporting.tables import DESIGN_PAGE, DESIGN_TABLES
+from ..reporting.tables import COHORT_TABLES, DESIGN_PAGE, DESIGN_TABLES
 from ..settings import PRIORS, keys
+from .cohorts import protocol_table
 from .inputs import beside_inputs, refuse_inputs
 from .merging import settings_of
 from .plan import merged, only
@@ -29,8 +30,9 @@ def design(arguments: Namespace) -> None:
     settings = settings_of(Namespace(**vars(arguments) | {"draws": None}))
     if missing := [f"[{name}]" for name in ("rule", "design") if name not in settings]:
         raise DataError(f"{plan} has no {' or '.join(missing)}. Add it, as docs/formats.md shows.")
+    protocol = protocol_table(arguments, settings)
     try:
-        options = design_arguments(settings)
+        options = design_arguments(settings, protocol)
     except ValueError as error:
         raise DataError(f"{plan}, [design]: {error}") from None
     options = only(settings, ["rule", "level", "seed", "engine", "draws"]) | merged(
@@ -38,7 +40,8 @@ def design(arguments: Namespace) -> None:
     )
     # Fail now, and not after the simulations, if the results could not be written.
     tuned = beside_inputs(out / TUNED_PLAN, arguments, settings)
-    refuse_inputs([out / file for file in (DESIGN_PAGE, *DESIGN_TABLES)], arguments, settings)
+    files = DESIGN_PAGE, *DESIGN_TABLES, *(COHORT_TABLES if protocol else ())
+    refuse_inputs([out / file for file in files], arguments, settings)
     for path in (out / DESIGN_PAGE, tuned):
         refuse_existing(path, arguments.overwrite)
 
@@ -63,7 +66,7 @@ def design(arguments: Namespace) -> None:
     declared = {
         key: getattr(settings["priors"], key) for key in only(vars(arguments), keys(PRIORS))
     }
-    tuning = result.rule.confidence, result.shown_arms, name, declared
+    tuning = result.rule.confidence, result.shown_arms, name, declared, protocol
     text = with_confidence(text, *tuning, plan.parent, out)
     write_all({tuned: text.encode()}, arguments.overwrite)
     flag = f", with --model {arguments.model}" if is_own else ""

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..arguments import as_list, require
+from ..conduct.protocol import Protocol
 from ..errors import DataWarning, listed, quoted, warn
 from ..readers.dose_column import as_arranged
 from ..readers.long.records import per_endpoint
@@ -14,6 +15,7 @@ from ..readers.values.declared import (
     read_resolution,
     with_baselines,
 )
+from ..settings import PROTOCOL, keys
 from ..studies.running.arguments import OPTIONS
 from ..studies.scenarios.outcome import TERMS, Outcome
 from ..studies.scenarios.scenario import Scenario
@@ -21,6 +23,7 @@ from ..trial.doses import Doses
 from ..trial.kinds import Titre, parse_kind
 from ..trial.labels import identity
 from ..trial.text import clean
+from .cohorts import protocol_of
 from .plan import known, limits_of, priors_of
 from .reading import is_adam
 
@@ -28,7 +31,7 @@ GOALS = ("false_pick_rate", "min_confidence", "min_success", "success", "null", 
 PASSED_ON = ("sample_sizes", *GOALS, "counting", "trials", "null_trials", "draws", "sampler")
 SCENARIO_KEYS = ("outcomes", "correlation", "copula")
 TRUTH_KEYS = ("doses", "largest", "scenarios", *SCENARIO_KEYS)
-KEYS = ("title", "tuned_for", "analyses", *TRUTH_KEYS, *PASSED_ON)
+KEYS = ("title", "tuned_for", "analyses", "protocols", *TRUTH_KEYS, *PASSED_ON)
 OUTCOME_KEYS = ("kind", *TERMS, "levels", "family", "limits", "missing", "resolution")
 Table = Mapping[str, Any]
 
@@ -182,14 +185,33 @@ def _analyses(table: Table, own: Table) -> dict[str, Table]:
     return analyses
 
 
-def design_arguments(settings: Table) -> dict[str, Any]:
-    """Return `design`'s arguments, from a plan's settings."""
+def _protocols(table: Table, own: Table) -> dict[str, Protocol] | None:
+    """Return the plan's own protocol, if any, and then any that amend it for comparison."""
+    others = require("protocols", table.get("protocols", {}), dict)
+    if not own:
+        if others:
+            raise ValueError("protocols are compared with the plan's own. Give it a [protocol].")
+        return None
+    protocols = {str(own.get("allocation")): protocol_of(own)}
+    for name, other in others.items():
+        if name in protocols:
+            raise ValueError(f"{quoted(name)} is the name of the plan's own protocol. Rename it.")
+        amended = known(other, keys(PROTOCOL), f"the protocol {quoted(name)}")
+        protocols[name] = protocol_of({**own, **amended})
+    return protocols
+
+
+def design_arguments(settings: Table, protocol: Table) -> dict[str, Any]:
+    """Return `design`'s arguments, from a plan's settings and its [protocol] with any flags."""
     table = known(settings["design"], KEYS, "[design]")
-    if "sample_sizes" not in table:
+    if "sample_sizes" not in table and not protocol:
         raise ValueError("give sample_sizes, as patients per arm: sample_sizes = [4, 6, 8].")
     own = {name: settings[name] for name in OPTIONS if name in settings}
+    is_counted = table.get("counting") == "only" and "analyses" not in table
     return {
         "scenarios": _scenarios(table, settings.get("data", {})),
-        "analyses": _analyses(table, own),
+        "protocol": _protocols(table, protocol),
+        # The plan's model is for the real trial, whether or not the design fits any.
+        "analyses": None if is_counted else _analyses(table, own),
         **{name: table[name] for name in PASSED_ON if name in table},
     }

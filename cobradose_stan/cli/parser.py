@@ -6,7 +6,19 @@ from pathlib import Path
 from typing import Any
 
 from .._version import __version__
-from ..settings import ANALYSIS, LONG, PRIORS, REPORT, RULE, SAMPLER, SAMPLING, WIDE, Setting
+from ..settings import (
+    ANALYSIS,
+    LONG,
+    PRIORS,
+    PROTOCOL,
+    REPORT,
+    RULE,
+    SAMPLER,
+    SAMPLING,
+    SO_FAR,
+    WIDE,
+    Setting,
+)
 
 
 def _add(parser: Any, settings: Iterable[Setting]) -> Any:
@@ -44,14 +56,24 @@ def make_parser() -> argparse.ArgumentParser:
     report = command("report", "rebuild a report from a saved fit")
     calibrate = command("calibrate", "simulate trials of a design, and tune the model weights")
     design = command("design", "simulate a plan's scenarios: sample size, error rates, a report")
+    next_dose = command("next", "name the next cohort's dose, with a page for the safety committee")
+    next_dose.set_defaults(command="next_dose")
     command("doctor", "say which engine will run, and why")
     new_model = command("new-model", "copy a stock Stan program, as a starting point")
 
-    _add(analyse.add_argument_group("data"), WIDE)
-    _add(analyse.add_argument_group("long data"), LONG)
+    _add(next_dose.add_argument_group("the trial so far"), SO_FAR)
+    for sub in (next_dose, design):
+        _add(sub.add_argument_group("protocol"), PROTOCOL)
+    for sub in (analyse, next_dose):
+        _add(sub.add_argument_group("data"), WIDE)
+        _add(sub.add_argument_group("long data"), LONG)
+    _add(next_dose.add_argument_group("rule"), RULE)
+    next_dose.add_argument("--title", help="the page's title")
+    next_dose.add_argument("--out", type=Path, metavar="DIR", help="by default a new folder")
     for sub in (analyse, demo):
         _report_arguments(sub, "write the report, its tables and the fit here")
         _add(sub.add_argument_group("analysis"), (*ANALYSIS, *PRIORS))
+    _add(analyse.add_argument_group("the trial so far, under a plan's [protocol]"), SO_FAR)
     report.add_argument("fit", type=Path, help="a saved fit, such as results/fit.nc")
     report.add_argument("--model", metavar="FILE", help="the fit's own Stan program, for refits")
     _report_arguments(report, "where the report goes; by default beside the fit")
@@ -73,12 +95,12 @@ def make_parser() -> argparse.ArgumentParser:
     new_model.add_argument("--general", action="store_true", help="copy the general model")
     for sub in (demo, analyse, calibrate, design):
         _add(sub, SAMPLING)
-    for sub in (demo, analyse, report, calibrate):
+    for sub in (demo, analyse, report, calibrate, next_dose):
         sub.add_argument(
             "--plan", type=Path, metavar="FILE", help="pre-specified settings, in TOML"
         )
-    for sub in (demo, analyse, report, calibrate, design):
+    for sub in (demo, analyse, report, calibrate, design, next_dose):
         sub.add_argument("--quiet", "--no-progress", action="store_true", help="no progress bar")
-    for sub in (demo, analyse, report, calibrate, design, new_model):
+    for sub in (demo, analyse, report, calibrate, design, next_dose, new_model):
         sub.add_argument("--overwrite", action="store_true", help="replace existing results")
     return parser

@@ -46,12 +46,13 @@ def with_confidence(
     arms: Sequence[int],
     model: str | None,
     declared: Mapping[str, Any],
+    protocol: Mapping[str, Any],
     source: Path,
     target: Path,
 ) -> str:
     """Return a plan whose rule has the confidence that was set for these arms and this model.
 
-    `declared` holds the priors that flags gave.
+    `declared` holds the priors that flags gave, and `protocol` any protocol with its flags.
     """
     plan = _moved(text, source, target)
     plan["rule"]["confidence"] = confidence
@@ -60,6 +61,9 @@ def with_confidence(
         plan["model"] = model
     if declared:
         plan.setdefault("priors", {}).update(declared)
+    if protocol:
+        table = plan.setdefault("protocol", {})
+        table.update({k: v for k, v in protocol.items() if k not in table}, patients=sum(arms))
     return plan.as_string()
 
 
@@ -68,7 +72,12 @@ def check_tuned_size(design: Any, arms: Sequence[int]) -> None:
     if not isinstance(design, dict) or "tuned_for" not in design:
         return
     tuned = [whole_number("tuned_for", n) for n in as_list(design["tuned_for"], "tuned_for")]
-    if len(tuned) != len(arms) or abs(sum(arms) / sum(tuned) - 1) > SIZE_MARGIN:
+    excess = sum(arms) / sum(tuned) - 1
+    # A lone number is the most patients of a trial in cohorts, which may stop short of it.
+    differs = excess > SIZE_MARGIN or (
+        len(tuned) > 1 and (len(tuned) != len(arms) or -excess > SIZE_MARGIN)
+    )
+    if differs:
         warn(
             f"The plan's confidence was set for arms of {listed(tuned)}, but this trial has "
             f"{listed(arms)}. Its false pick rate may differ: run the design at this size.",

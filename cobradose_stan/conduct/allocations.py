@@ -10,6 +10,8 @@ from .standing import ABOVE_DROPPED, DROPPED, OPEN, Standing
 COMPLETE, CUT_SHORT, ABANDONED = "complete", "cut short", "abandoned"
 # From this many patients BOIN12 trusts a middling share of harms, and from this many it explores.
 SETTLED, EXPLORED = 6, 9
+# A reason holds this in place of the next cohort's dose, which is named only if it is shown.
+NEXT = "<next dose>"
 AT_THE_TOP = "No higher dose is listed."
 LOW = "The share is low enough to escalate."
 HIGH = "The share is over the boundary to de-escalate."
@@ -84,9 +86,9 @@ def _boin12(standing: Standing) -> Move:
         return Move(None, "No dose within reach is open.", ABANDONED)
     # The lowest of those that tie, so that the same data always give the same dose.
     best = max(near, key=standing.desirability)
-    why = "It is the most desirable open dose within one step."
+    why = f"{NEXT} is the most desirable open dose within one step."
     if reach == dose:
-        why = "The share is too high for a step up. It is the most desirable open dose left."
+        why = f"The share is too high for a step up. {NEXT} is the most desirable open one left."
     return Move(best, why)
 
 
@@ -106,7 +108,7 @@ def _guarded(move: Move, standing: Standing) -> Move:
     lower = standing.open_below(move.dose)
     if lower is None:
         return Move(None, f"{move.why} No dose within reach is open.".lstrip(), ABANDONED)
-    return Move(lower, f"{move.why} It is the highest open dose below a closed one.".lstrip())
+    return Move(lower, f"{move.why} {NEXT} is the highest open one below.".lstrip())
 
 
 def advance(standing: Standing, allocation: Allocation) -> Move:

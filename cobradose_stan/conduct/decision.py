@@ -1,5 +1,6 @@
 """The next cohort's dose in a real trial."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,7 +16,7 @@ from ..decisions.verdicts import NONE, judge
 from ..inference.observed import x_of_n
 from ..provenance import call_text
 from ..trial.trial import Trial
-from .allocations import ABANDONED, Allocation, Move, advance
+from .allocations import ABANDONED, COMPLETE, Allocation, Move, advance
 from .history import History, Patient, current_rung, history_of, never_known
 from .own import allocation_of, counts_table
 from .picks import closed_arms, has_published_pick, published_pick
@@ -146,6 +147,13 @@ def _move(
     return move if (move.dose, move.ending) == (worst.dose, worst.ending) else None
 
 
+def _without_closed(standing: Standing, ending: str) -> Rule:
+    """Return the rule, with the doses that the protocol has closed among its exclusions."""
+    terms = standing.terms
+    closed = itertools.compress(terms.dosing.labels, closed_arms(standing, ending))
+    return with_fields(terms.rule, exclude=tuple(closed))
+
+
 def _pick(standing: Standing, rule: Rule, trial: Trial) -> Any:
     """Return the dose that the counts pick, under a rule that excludes the closed ones."""
     if has_published_pick(standing.terms):
@@ -203,9 +211,12 @@ def next_cohort(
     terms = terms_of(protocol, require_rule(rule, trial), trial)
     history = history_of(terms, trial)
     rung, set_aside = current_rung(history, trial, current), never_known(history, unevaluable)
-    lowest_out = None if dropped is None else terms.rung(dropped, "dropped")
+    lowest_out = terms.dropped(dropped)
     standing = history.standing(rung, lowest_out)
-    pending, account = _pending(history, standing, set_aside), Account(trial, history, standing)
+    pending, account = (
+        _pending(history, standing, set_aside),
+        Account(trial, history, standing, set_aside),
+    )
     found = _move(history, standing, pending, allocation_of(terms, lambda: trial), lowest_out)
 
     move = found or Move(None, "")
@@ -218,10 +229,7 @@ def next_cohort(
     if current is None and sum(map(bool, map(history.on, range(len(terms.ladder))))) > 1:
         plain = f"The last cohort's dose was taken to be {account.label(rung)}, from the last row."
         cautions.insert(0, Caution(f"{plain} To be sure, give current=."))
-    closed = closed_arms(standing, move.ending)
-    final = with_fields(
-        rule, exclude=tuple(d for d, out in zip(trial.doses, closed, strict=True) if out)
-    )
+    final = _without_closed(standing, move.ending)
     patients, controls = (0, 0) if move.dose is None else next_size(protocol, standing.treated)
     given = {"current": current, "unevaluable": unevaluable, "dropped": dropped}
     return NextCohort(
@@ -241,3 +249,20 @@ def next_cohort(
         ending=move.ending,
         history={"call": call_text(next_cohort, "trial", protocol=protocol, rule=rule, **given)},
     )
+
+
+def final_rule(trial: Trial, protocol: Protocol, rule: Rule, **so_far: Any) -> tuple[Rule, str]:
+    """Return the rule for a trial's analysis, and anything that its reader must know of the end.
+
+    `so_far` holds `next_cohort`'s other arguments. Only a trial that is short of its patients can
+    have been abandoned, so only that one needs `current`.
+    """
+    if sum(trial.dosed) >= protocol.patients:
+        terms = terms_of(protocol, rule, trial)
+        standing = history_of(terms, trial).standing(0, terms.dropped(so_far.get("dropped")))
+        return _without_closed(standing, COMPLETE), ""
+    decision = next_cohort(trial, protocol, rule, **so_far)
+    said = [f"{headline(decision)} {decision.reason}"] if decision.ending == ABANDONED else []
+    if decision.action != STOP:
+        said = ["The protocol has not ended this trial, so any pick is an interim one."]
+    return decision.rule, " ".join([*said, *decision.cautions])

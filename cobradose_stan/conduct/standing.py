@@ -50,6 +50,10 @@ class Terms:
             raise DataError(f"{argument}: {quoted(label)} is the control. Name a dose of the drug.")
         return self.ladder.index(position)
 
+    def dropped(self, label: Any) -> int | None:
+        """Return the number of a dose that the user says was dropped, if they name one."""
+        return None if label is None else self.rung(label, "dropped")
+
     def label(self, rung: int | None) -> Any:
         """Return the dose that has this number on the ladder, if any."""
         return None if rung is None else self.dosing.labels[self.ladder[rung]]

@@ -8,7 +8,7 @@ from ..decisions.rules import event_name, worded
 from ..errors import joined
 from ..trial.trial import Trial
 from . import limits
-from .allocations import AT_THE_TOP, Move
+from .allocations import AT_THE_TOP, NEXT, Move
 from .history import History, Patient, once_dropped
 from .limits import BOIN, BOIN12
 from .standing import DROPPED, FUTILE, Count, Standing, drops
@@ -21,6 +21,7 @@ class Account:
     trial: Trial
     history: History
     standing: Standing
+    set_aside: Collection[str]
 
     def label(self, rung: int) -> str:
         """Return a dose as it is printed."""
@@ -36,6 +37,10 @@ class Account:
                 low, high = limits.boundaries(cap.max_probability)
                 parts[-1] += f" ({t / n:.1%}, against boundaries of {low:.1%} and {high:.1%})"
         return joined(parts)
+
+    def _aside(self) -> list[str]:
+        patients = [own for own in self.history.patients if own.name in self.set_aside]
+        return [f"Set aside as unevaluable: {self.history.names(patients)}."] if patients else []
 
     def _closures(self) -> Iterator[str]:
         standing = self.standing
@@ -60,7 +65,12 @@ class Account:
         """Return the counts behind a move, the doses that they close, and the rule that applied."""
         current = self.standing.current
         seen = f"On dose {self.label(current)}, {self.harms(self.standing.counts[current], True)}."
-        return " ".join(filter(None, [seen, *self._closures(), move.why]))
+        why = (
+            move.why
+            if move.dose is None
+            else move.why.replace(NEXT, f"Dose {self.label(move.dose)}")
+        )
+        return " ".join(filter(None, [seen, *self._aside(), *self._closures(), why]))
 
     def waiting(self, pending: Sequence[Patient]) -> str:
         """Return the reason to wait."""
@@ -68,6 +78,7 @@ class Account:
         return " ".join([
             f"On dose {self.label(current)}, the harms of {self.history.names(pending)} are not "
             f"known yet. So far {self.harms(self.standing.counts[current])}.",
+            *self._aside(),
             *self._closures(),
         ])  # fmt: skip
 
@@ -79,9 +90,10 @@ class Account:
                 f"The harms of {history.names(lacking)} are not known, and are not counted. If "
                 "they never will be, say so with unevaluable=."
             )
-        lacking = [
-            own for own in on_drug if own.outcomes.evaluable[0] and not own.outcomes.assessed
+        scored = [
+            p for p in on_drug if self.standing.is_open(p.rung or 0) and p.outcomes.evaluable[0]
         ]
+        lacking = [own for own in scored if not own.outcomes.assessed]
         if history.terms.method == BOIN12 and lacking:
             yield Caution(
                 f"The response of {history.names(lacking)} is not known, and is scored at the "

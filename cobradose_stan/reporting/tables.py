@@ -18,6 +18,8 @@ DESIGN_TABLES = {
     f"design_{name}.csv": name
     for name in ("sizes", "outcomes", "confirmation", "selection", "accuracy", "truth")
 }
+COHORT_TABLES = {f"design_{name}.csv": name for name in ("patients", "decisions")}
+COHORT_PAGE = "next.html"
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 

@@ -64,7 +64,7 @@ def here(tmp_path, monkeypatch):
 
 def scenarios_of(text):
     Path("plan.toml").write_text(text, encoding="utf-8")
-    return design_arguments(read_plan(Path("plan.toml")).settings)["scenarios"]
+    return design_arguments(read_plan(Path("plan.toml")).settings, {})["scenarios"]
 
 
 def test_scenarios_take_their_endpoints_from_the_analysis():

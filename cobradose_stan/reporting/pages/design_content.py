@@ -75,7 +75,7 @@ def sizes(design: Design) -> pd.DataFrame:
     shown = pd.DataFrame({
         "Patients": _sizes(table),
         "Analysis": table["analysis"],
-        "Certainty asked": [f"{100 * confidence:g}%" for confidence in table["confidence"]],
+        "Certainty asked": ["" if pd.isna(c) else f"{100 * c:g}%" for c in table["confidence"]],
         "False picks": _with_error(table, "false_pick"),
         f"Picks {SUCCESS[design.goal.success]}": _with_error(table, "success"),
         "Hardest scenario": table["hardest_scenario"],

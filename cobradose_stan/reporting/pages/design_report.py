@@ -1,25 +1,48 @@
 """The design report: one self-contained page, and its tables beside it."""
 
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ..._version import __version__
 from ...arguments import require, switch
 from ...cautions import Caution
+from ...decisions.counting import COUNTING
 from ...decisions.rules import event_name, rule_as_prose, worded
 from ...decisions.verdicts import candidates
 from ...errors import joined, quoted, written_plainly
 from ...files import PathLike, refuse_existing, write_all
 from ...provenance import today
+from ...studies.design.cohort_result import CohortDesign
 from ...studies.design.result import Design
 from ...studies.design.text import size_in_words
 from ...studies.running.tallies import samplers_in_words
 from ...studies.scenarios.simulation import simulate_trial
+from ...trial.trial import Trial
 from ...trial.words import endpoints_in_words
 from ..plots.design import selection_plot, size_plot, truth_plot
-from ..tables import DESIGN_PAGE, DESIGN_TABLES, csv_bytes, page_path
+from ..tables import COHORT_TABLES, DESIGN_PAGE, DESIGN_TABLES, csv_bytes, page_path
 from . import design_content as content
-from . import markup
+from . import markup, protocol_content
 from .repeat import command_listings
+
+
+def _protocols(design: Design, example: Trial) -> list[dict[str, Any]]:
+    """Return what the page says of each protocol, if the design has any."""
+    if not isinstance(design, CohortDesign):
+        return []
+    sized = {n: replace(design.terms[n], protocol=own) for n, own in design.protocols.items()}
+    return [
+        {
+            "name": name,
+            "words": str(terms.protocol),
+            "steps": protocol_content.steps(terms),
+            "grids": protocol_content.decision_grids(terms, example),
+            "desirability": protocol_content.desirability(terms),
+            "conduct": protocol_content.conduct(design, name),
+        }
+        for name, terms in sized.items()
+    ]
 
 
 def _page(design: Design, title: str) -> str:
@@ -49,6 +72,8 @@ def _page(design: Design, title: str) -> str:
         doses=joined(doses),
         endpoints=endpoints_in_words(example),
         analyses=design.analyses,
+        has_counting=any(name.rpartition(", ")[2] == COUNTING for name in design.analyses),
+        protocols=_protocols(design, example),
         answer=design.answer,
         cautions=[Caution(caution).plain for caution in design.cautions],
         rule=" ".join([f"Pick {rule_as_prose(rule, example)}.", *excluded]),
@@ -109,9 +134,10 @@ def design_report(
     require("design", design, Design, "design() makes one.")
     page = page_path(path, DESIGN_PAGE)
     refuse_existing(page, overwrite)
+    names = DESIGN_TABLES | (COHORT_TABLES if isinstance(design, CohortDesign) else {})
     tables = {
         page.with_name(file): csv_bytes(getattr(design, name)())
-        for file, name in (DESIGN_TABLES.items() if switch("files", files) else ())
+        for file, name in (names.items() if switch("files", files) else ())
     }
     write_all(tables | {page: _page(design, title).encode()}, overwrite)
     return page

@@ -140,6 +140,11 @@ class CohortDesign(Design):
         each = (self._allocation(*key, protocol) for key in self.trials for protocol in self.terms)
         return pd.concat(each, ignore_index=True)
 
+    def decisions(self) -> pd.DataFrame:
+        """Return each ``protocol``'s decision table, as `Protocol.table` gives it."""
+        tables = {name: own.table(self.given_rule) for name, own in self.protocols.items()}
+        return pd.concat(tables, names=["protocol"]).reset_index(level=0).reset_index(drop=True)
+
     def _at_shown_size(self) -> pd.DataFrame:
         table = self.confirmation() if self.fresh else self.outcomes()
         return table[table["arms"] == arms_text(self.shown_arms)]
@@ -169,8 +174,8 @@ class CohortDesign(Design):
         table = self._at_shown_size().drop_duplicates(keys)[[*keys, *CONDUCT]]
         by_dose = pd.DataFrame(grid, table.index, [f"on {dose}" for dose in self.doses])
         lines = [
-            super().__repr__(),
-            *(f"\nProtocol {quoted(name)}: {own}." for name, own in self.protocols.items()),
+            super().__repr__() + "\n",
+            *(f"Protocol {quoted(name)}: {own}." for name, own in self.protocols.items()),
             "Patients in an average trial:",
             table.join(by_dose).to_string(index=False, float_format="{:.2f}".format),
         ]

@@ -7,11 +7,10 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ...arguments import Array
 from ...conduct.allocations import ABANDONED, advance
 from ...conduct.limits import ASCENDING
 from ...conduct.own import allocation_of
@@ -22,7 +21,6 @@ from ...conduct.standing import (
     Terms,
     columns_of,
     count_of,
-    marks_of,
     status_of,
     with_those_above,
 )
@@ -33,33 +31,18 @@ from ...decisions.rules import event_name
 from ...decisions.verdicts import NONE
 from ...errors import quoted
 from ...inference.observed import Counts
-from ...trial.trial import BY_PATIENT, Trial, only_patients
 from ..running.identity import require_same_functions, stamp
 from ..running.runner import Study, Task, stream_of
 from ..running.samplers import analyser_of
 from ..running.store import Plain, plain
-from ..running.trials import simulated
 from ..scenarios.scenario import Scenario
 from .trials import Arms, Simulator, Trials, purpose_of, stored_fit
+from .waiting import Waiting, in_blocks, waiting_patients
 
-# Patients are drawn so many to an arm at a time, so the first are the same whatever the size.
-BLOCK = 36
 # Trials that fit nothing are too quick to be worth a job each.
 BATCH = 100
 # So many stored trials are run again, to notice that a user's allocation has changed.
 REPLAYED = 20
-
-
-def waiting_patients(scenario: Scenario, each: int, rng: np.random.Generator) -> Trial:
-    """Draw at least so many patients for each arm, of a scenario whose arms are one block."""
-    first, *more = (simulated(scenario, rng).trial for _ in range(-(-each // BLOCK)))
-    if not more:
-        return first
-    names = BY_PATIENT if first.covariates else BY_PATIENT[:3]
-    joined: dict[str, Any] = {
-        name: np.concatenate([getattr(own, name) for own in (first, *more)]) for name in names
-    }
-    return replace(first, ledger=(), **joined)
 
 
 class Course(NamedTuple):
@@ -70,15 +53,15 @@ class Course(NamedTuple):
     enrolled: list[int]
 
 
-def conduct(terms: Terms, waiting: Trial, marks: Array) -> Course:
+def conduct(terms: Terms, waiting: Waiting) -> Course:
     """Run one trial: the one loop over cohorts. A harm that is missing is never known."""
-    queues = np.argsort(waiting.dose_index, kind="stable").reshape(len(terms.dosing), -1)
+    queues = np.argsort(waiting.trial.dose_index, kind="stable").reshape(len(terms.dosing), -1)
     # Row n holds the sum over an arm's first n + 1 patients.
-    totals = columns_of(terms, marks)[queues].cumsum(axis=1)
+    totals = columns_of(terms, waiting.marks)[queues].cumsum(axis=1)
     counts = [count_of(np.zeros(totals.shape[2]))] * len(terms.ladder)
     statuses = [status_of(terms, rung, count) for rung, count in enumerate(counts)]
     treated, enrolled, rung = [0] * len(terms.dosing), list[int](), terms.start
-    allocation = allocation_of(terms, lambda: only_patients(waiting, np.array(enrolled)))
+    allocation = allocation_of(terms, lambda: waiting.enrolled(enrolled))
     while True:
         arms = terms.ladder[rung], terms.dosing.control or 0
         for arm, patients in zip(arms, next_size(terms.protocol, len(enrolled)), strict=True):
@@ -95,26 +78,27 @@ def conduct(terms: Terms, waiting: Trial, marks: Array) -> Course:
 
 @dataclass(frozen=True)
 class CohortCell:
-    """One scenario under one protocol, and all that is done with each of its trials."""
+    """A scenario `in_blocks` under one protocol, and all that is done with each of its trials."""
 
     scenario: Scenario
     terms: Terms
     level: float
     analysers: Mapping[str, Analyser]
 
-    def course(self, rng: np.random.Generator) -> tuple[Trial, Array, Course]:
-        """Return the waiting patients, their `marks_of`, and the trial that the protocol ran."""
-        waiting = waiting_patients(self.scenario, self.terms.protocol.patients, rng)
-        marks = marks_of(self.terms.rule, waiting)
-        return waiting, marks, conduct(self.terms, waiting, marks)
+    def course(self, rng: np.random.Generator) -> tuple[Waiting, Course]:
+        """Return the waiting patients, and the trial that the protocol ran on them."""
+        waiting = waiting_patients(
+            self.scenario, self.terms.rule, self.terms.protocol.patients, rng
+        )
+        return waiting, conduct(self.terms, waiting)
 
     def one_trial(self, mark: Plain, rng: np.random.Generator) -> Plain:
         """Run and assess one trial, and return its line with `mark` added."""
         terms, rule = self.terms, self.terms.rule
-        waiting, marks, (standing, ending, enrolled) = self.course(rng)
-        trial = only_patients(waiting, np.array(enrolled))
+        waiting, (standing, ending, enrolled) = self.course(rng)
+        trial, marks = waiting.enrolled(enrolled), waiting.marks[enrolled]
         is_on = trial.dose_index[:, None] == np.arange(len(terms.dosing))
-        counts = [Counts(*own) for own in marks[enrolled].transpose(1, 2, 0) @ is_on.astype(int)]
+        counts = [Counts(*own) for own in marks.transpose(1, 2, 0) @ is_on.astype(int)]
         found = {
             COUNTING: assess_counts(
                 counts, tally_of(rule, trial, counts), terms.dosing, rule, self.level
@@ -155,8 +139,8 @@ def _require_same_allocation(study: Study, name: str, cell: CohortCell, stream: 
     if not callable(function := cell.terms.protocol.allocation):
         return
     for trial in (i for i in range(REPLAYED) if (name, i) in study.done):
-        waiting, _, course = cell.course(stream_of(study.settings["seed"], stream, trial))
-        treated = only_patients(waiting, np.array(course.enrolled)).arms
+        waiting, course = cell.course(stream_of(study.settings["seed"], stream, trial))
+        treated = waiting.enrolled(course.enrolled).arms
         if list(treated) != study.done[name, trial]["treated"]:
             raise ValueError(
                 f"The allocation {quoted(event_name(function))} no longer runs the stored trials "
@@ -172,7 +156,7 @@ class CohortSimulator(Simulator):
     terms: Mapping[str, Terms]
 
     def cohort_cell(self, scenario: Scenario, protocol: str, size: Arms) -> CohortCell:
-        """Return what is done with the trials of a scenario whose arms are one block."""
+        """Return what is done with the trials of a scenario that is `in_blocks`."""
         terms = self.terms[protocol]
         terms = replace(terms, protocol=replace(terms.protocol, patients=sum(size)))
         fitted = {
@@ -192,7 +176,7 @@ class CohortSimulator(Simulator):
         tasks: dict[str, Task] = {}
         streams, counts, stamps = dict[str, str](), dict[str, int](), dict[str, Plain]()
         for (scenario, size), given in sized.items():
-            block = replace(given, arms=[BLOCK] * len(given.arms))
+            block = in_blocks(given)
             stream, mark = self.name(block, fresh), stamp(self.rule, block)
             for protocol in self.terms:
                 cell = self.cohort_cell(block, protocol, size)

@@ -37,11 +37,21 @@ def _as_recorded(
     )
 
 
+def latent_values(scenario: Scenario, truth: Draws, rng: np.random.Generator) -> Array:
+    """Draw the patients' latent values, arm after arm, with any covariates last."""
+    each = truth.with_covariates().take(np.zeros(max(scenario.arms), dtype=int))
+    patients = one_patient_each(each, rng)
+    return np.concatenate([patients[:n, j] for j, n in enumerate(scenario.arms)])
+
+
 def simulate(scenario: Scenario, truth: Draws, rng: np.random.Generator, source: str) -> Trial:
     """Return a trial of the scenario's design, with the given true parameters."""
-    columns, truth = followed_by(scenario, covariates_of(scenario)), truth.with_covariates()
-    patients = one_patient_each(truth.take(np.zeros(max(scenario.arms), dtype=int)), rng)
-    latent = np.concatenate([patients[:n, j] for j, n in enumerate(scenario.arms)])
+    return as_trial(scenario, latent_values(scenario, truth, rng), rng, source)
+
+
+def as_trial(scenario: Scenario, latent: Array, rng: np.random.Generator, source: str) -> Trial:
+    """Return the trial that records these latent values."""
+    columns = followed_by(scenario, covariates_of(scenario))
     values, status = reported(latent, columns.endpoint_kinds), np.zeros(latent.shape, np.int8)
     doses, arm = scenario.dosing, np.repeat(range(len(scenario.arms)), scenario.arms)
     for k, outcome in enumerate(columns_of(scenario).values()):

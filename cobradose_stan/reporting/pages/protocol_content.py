@@ -1,0 +1,160 @@
+"""A protocol as a trial's documents state it: its steps, and its decision tables."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from ...conduct import limits
+from ...conduct.allocations import EXPLORED, SETTLED
+from ...conduct.limits import ASCENDING, BOIN, BOIN12, OWN
+from ...conduct.picks import has_published_pick
+from ...conduct.standing import Terms
+from ...decisions.rules import Cap, event_name, worded
+from ...errors import written_plainly
+from ...studies.design.cohort_result import CohortDesign
+from ...studies.running.tallies import arms_text, share_in_words
+from ...trial.trial import Trial
+
+ROWS = {
+    "escalate": "Escalate if at most",
+    "de_escalate": "De-escalate if at least",
+    "drop": "Drop if at least",
+}
+# A page is so many columns wide. Beyond the most patients, the table is left to its CSV file.
+COLUMNS, MOST_PATIENTS, MOST_FOR_DESIRABILITY = 12, 60, 12
+SAFEGUARDS = (
+    "Wait until the harms of the last cohort are known. Never skip an untried dose going up. A "
+    "dropped dose takes all above it, and is never given again."
+)
+STEPS = {
+    ASCENDING: [
+        "Give each cohort the next dose.",
+        "Stop after the highest dose, or when the table drops one.",
+    ],
+    BOIN: [
+        "After each cohort, count the harms among all evaluable patients on its dose.",
+        "If the table drops the dose, go down. If no lower dose is open, stop with no dose.",
+        "Otherwise go up or down one as the table says, if that dose is open, or else stay.",
+    ],
+    BOIN12: [
+        "After each cohort, count the harms and responses on its dose. A dose is closed if the "
+        "table drops it or calls it futile. If no dose is open, stop with no dose.",
+        "If the table says to de-escalate, go to the highest open dose below. If there is none, "
+        "stay on an open lowest dose, or else stop with no dose.",
+        f"Otherwise, with {EXPLORED} or more evaluable on an open dose, go up if the next one is "
+        "open and untried.",
+        "Otherwise take the most desirable open dose within one step, and the lower of two that "
+        f"tie. With {SETTLED} or more evaluable, go up only if the table says to escalate. If no "
+        "such dose is open, stop with no dose.",
+    ],
+    OWN: ["After each cohort, a function of the user's own names the next dose."],
+}
+PICKS = {
+    BOIN: "By counts, the pick is the tried open dose whose isotonic rate of harm is nearest the "
+    "cap, on either side of it.",
+    BOIN12: "By counts, the pick is the open dose with the highest mean score, at or below the one "
+    "whose isotonic rate of harm is nearest the cap.",
+}
+
+
+class Grid(NamedTuple):
+    """A table, in parts that each fit a page's width."""
+
+    heading: str
+    parts: list[pd.DataFrame]
+
+
+def steps(terms: Terms) -> list[str]:
+    """Return what the trial's team does."""
+    several = ["With several caps, follow the most cautious."] if terms.rule.caps[1:] else []
+    end = "At the end, apply the rule to the doses that are open."
+    if has_published_pick(terms):
+        end += f" {PICKS[terms.method]}"
+    start = f"Start on dose {written_plainly(terms.label(terms.start))}. {SAFEGUARDS}"
+    return [start, *STEPS[terms.method], *several, end]
+
+
+def _grid(heading: str, table: pd.DataFrame, rows: dict[str, str]) -> Grid:
+    cells = table.set_index("evaluable")[[name for name in rows if name in table]]
+    cells = cells.astype("string").fillna("\N{EN DASH}").rename(columns=rows).T
+    parts = [cells.iloc[:, i : i + COLUMNS] for i in range(0, cells.shape[1], COLUMNS)]
+    return Grid(heading, [part.reset_index(names="Evaluable patients") for part in parts])
+
+
+def _limit(terms: Terms, cap: Cap) -> str:
+    text = f"Patients with {event_name(cap.event)}, for a cap of {100 * cap.max_probability:g}%"
+    if terms.method not in (BOIN, BOIN12):
+        return text
+    low, high = limits.boundaries(cap.max_probability)
+    return f"{text} (boundaries {low:.1%} and {high:.1%})"
+
+
+def decision_grids(terms: Terms, trial: Trial, patients: Sequence[int] = ()) -> list[Grid]:
+    """Return a table for each cap and one for futility, for so many patients or for any number."""
+    protocol, rule = terms.protocol, worded(terms.rule, trial)
+    if not patients:
+        most = protocol.cohort if terms.method == ASCENDING else protocol.patients
+        patients = range(1, min(most, MOST_PATIENTS) + 1)
+    table = protocol.table(terms.rule)
+    by_cap = [own for _, own in table.groupby(table.index // protocol.patients)]
+    by_cap = [own[own["evaluable"].isin(patients)] for own in by_cap]
+    grids = [_grid(_limit(terms, c), own, ROWS) for c, own in zip(rule.caps, by_cap, strict=True)]
+    if terms.method == BOIN12:
+        floor = f"{100 * (rule.min_probability or 0):g}%"
+        heading = f"Patients with {event_name(rule.event)}, for a floor of {floor}"
+        grids.append(_grid(heading, by_cap[0], {"futile": "Futile if at most"}))
+    return grids
+
+
+def _desirability(terms: Terms, n: int, harmed: int, responded: int) -> str:
+    """Write a count's desirability, as a range if it depends on how many patients had both."""
+    ends = []
+    for both in (max(harmed + responded - n, 0), min(harmed, responded)):
+        patients = [[n - harmed - responded + both, harmed - both], [responded - both, both]]
+        score = float((terms.scores * patients).sum())
+        ends.append(limits.chance_above(terms.benchmark, score, n))
+    return " to ".join(dict.fromkeys(f"{100 * end:.1f}" for end in sorted(ends)))
+
+
+def desirability(terms: Terms) -> tuple[str, list[Grid]] | None:
+    """Return how BOIN12 ranks doses, and a table for each of the first few numbers of cohorts."""
+    if terms.method != BOIN12:
+        return None
+    (neither, harm), (response, both) = terms.scores
+    words = (
+        f"A patient scores {response:.3g} for a response alone, {both:.3g} for a response and the "
+        f"harm, {neither:.3g} for neither, and {harm:.3g} for the harm alone. If a dose's n "
+        "patients score x in all, its desirability is the chance, in percent, that Beta(1 + x, "
+        f"1 + n \N{MINUS SIGN} x) is above {terms.benchmark:.3f}. An untried dose has "
+        f"{_desirability(terms, 0, 0, 0)}."
+    )
+    if not abs(response + harm - neither - both) < 1e-9:
+        words += " Within a range, it depends on how many patients had both."
+    grids, cohort = [], terms.protocol.cohort
+    for n in range(cohort, min(terms.protocol.patients, MOST_FOR_DESIRABILITY) + 1, cohort):
+        harms = [t for t in range(n + 1) if not limits.drops(BOIN12, terms.rule.caps[0], t, n)]
+        rows = [[t, *(_desirability(terms, n, t, e) for e in range(n + 1))] for t in harms]
+        table = pd.DataFrame(rows, columns=["Harms", *map(str, range(n + 1))])
+        grids.append(Grid(f"With {n} evaluable, by the number of responses", [table]))
+    return words, grids
+
+
+def conduct(design: CohortDesign, protocol: str) -> pd.DataFrame:
+    """Return what happens to patients in each scenario, at the chosen size."""
+    own = {"protocol": protocol, "arms": arms_text(design.shown_arms)}
+    outcomes, patients = (
+        table[(table[list(own)] == pd.Series(own)).all(axis=1)]
+        for table in (design.outcomes(), design.patients())
+    )
+    outcomes = outcomes.drop_duplicates("scenario")
+    stops = zip(outcomes["stopped_early"], outcomes["trials"], strict=True)
+    columns = [("Scenario", list(outcomes["scenario"]))]
+    treated = patients["treated"].to_numpy().reshape(len(outcomes), -1).T
+    for dose, mean in zip(design.doses, treated, strict=True):
+        name = dose if isinstance(dose, str) else f"Dose {written_plainly(dose)}"
+        columns.append((name, [f"{x:.1f}" for x in mean]))
+    for name, column in (("In all", "sample_size"), ("Overdosed", "overdosed")):
+        columns.append((name, [f"{x:.1f}" for x in outcomes[column]]))
+    columns.append(("Stopped early", [share_in_words(p, n, "\n(") for p, n in stops]))
+    return pd.concat([pd.Series(cells, name=name) for name, cells in columns], axis=1)

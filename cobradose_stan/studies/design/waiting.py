@@ -1,0 +1,67 @@
+"""Simulated patients who wait on every arm, of whom a protocol enrols some."""
+
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arguments import Array
+from ...conduct.standing import marks_of
+from ...decisions.rules import Rule, all_events
+from ...inference.endpoints import Endpoints
+from ...inference.events import parse_event
+from ...inference.observed import Counts
+from ...trial.status import OBSERVED
+from ...trial.trial import BY_PATIENT, Trial, only_patients
+from ..scenarios.scenario import Scenario, draw_truth
+from ..scenarios.simulation import as_trial, latent_values
+
+# Patients are drawn so many to an arm at a time, so the first are the same whatever the size.
+BLOCK = 36
+_parsed = lru_cache(maxsize=64)(parse_event)
+
+
+class Waiting(NamedTuple):
+    """The patients, as a trial with equal arms, and their `marks_of`."""
+
+    trial: Trial
+    marks: Array
+
+    def enrolled(self, rows: list[int]) -> Trial:
+        """Return the trial of some of them, in that order."""
+        return only_patients(self.trial, np.array(rows))
+
+
+def in_blocks(scenario: Scenario) -> Scenario:
+    """Return the scenario with one block of patients on each arm."""
+    return replace(scenario, arms=[BLOCK] * len(scenario.arms))
+
+
+def _block(scenario: Scenario, rule: Rule, rng: np.random.Generator) -> Waiting:
+    latent = latent_values(scenario, draw_truth(scenario, rng), rng)
+    trial = as_trial(scenario, latent, rng, "a simulation study")
+    # The latent values settle a complete patient's events, at a tenth of the cost of `marks_of`.
+    source, values = (
+        Endpoints(trial.endpoints, trial.endpoint_kinds),
+        latent.T[: len(trial.endpoints)],
+    )
+    everyone = np.ones(len(trial), dtype=bool)
+    had = (_parsed(event, source).holds(*values) for event in all_events(rule))
+    marks = np.array([Counts(own, everyone, own, own, everyone) for own in had]).transpose(2, 0, 1)
+    if (incomplete := (trial.status != OBSERVED).any(axis=1)).any():
+        marks[incomplete] = marks_of(rule, only_patients(trial, incomplete))
+    return Waiting(trial, marks)
+
+
+def waiting_patients(
+    scenario: Scenario, rule: Rule, each: int, rng: np.random.Generator
+) -> Waiting:
+    """Draw at least so many patients for each arm, of a scenario that is `in_blocks`."""
+    blocks = [_block(scenario, rule, rng) for _ in range(-(-each // BLOCK))]
+    if len(blocks) == 1:
+        return blocks[0]
+    trials, marks = zip(*blocks, strict=True)
+    names = BY_PATIENT if trials[0].covariates else BY_PATIENT[:3]
+    joined: dict[str, Any] = {n: np.concatenate([getattr(t, n) for t in trials]) for n in names}
+    return Waiting(replace(trials[0], ledger=(), **joined), np.concatenate(marks))
