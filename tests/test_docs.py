@@ -81,7 +81,9 @@ def test_commands_parse_and_plans_load(tmp_path):
         if line.startswith("cobradose ")
     ]
     shown = {make_parser().parse_args(command).command for command in commands}
-    assert shown == {"analyse", "calibrate", "demo", "design", "doctor", "new_model", "report"}
+    assert shown == set(
+        ["analyse", "calibrate", "demo", "design", "doctor", "new_model", "next_dose", "report"]
+    )
     for plan in (block for page in PAGES for block in blocks(page, "toml")):
         (tmp_path / "plan.toml").write_text(plan)
         assert read_plan(tmp_path / "plan.toml")[0]["rule"].min_gain == 0.1

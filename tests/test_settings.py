@@ -5,7 +5,7 @@ import inspect
 import pytest
 
 import cobradose_stan as cd
-from cobradose_stan.settings import CAP_KEYS, DATA, FIT, RULE, keys
+from cobradose_stan.settings import CAP_KEYS, DATA, FIT, PROTOCOL, RULE, SO_FAR, keys
 
 
 @pytest.mark.parametrize(
@@ -14,6 +14,8 @@ from cobradose_stan.settings import CAP_KEYS, DATA, FIT, RULE, keys
         (keys(DATA), [cd.read_trial, cd.read_adam]),
         (keys(FIT), [cd.fit]),
         (keys(RULE), [cd.Rule]),
+        (keys(PROTOCOL), [cd.Protocol]),
+        (["protocol", "rule", *keys(SO_FAR)], [cd.next_cohort]),
         (CAP_KEYS, [cd.Cap]),
     ],
 )

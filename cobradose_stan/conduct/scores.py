@@ -1,7 +1,5 @@
 """A rule's utility as BOIN12 takes it: a score from 0 to 1 for each of four outcomes."""
 
-import itertools
-
 import numpy as np
 
 from ..arguments import Array
@@ -22,13 +20,13 @@ def outcome_scores(rule: Rule, trial: Trial) -> Array:
     response, (harm, *_), scored = by_role(rule, holds)
     total, scores = np.tensordot(list(rule.utility.values()), scored, 1), np.empty((2, 2))
     names = f"the response ({event_name(rule.event)}) and {event_name(rule.caps[0].event)}"
-    for e, t in itertools.product((0, 1), repeat=2):
-        own = total[(response == e) & (harm == t)]
-        if not len(own):
-            raise ValueError(
-                f"BOIN12 scores all four combinations of {names}, and one of them cannot happen. "
-                "Leave the harm out of the response."
-            )
+    cells = {(e, t): total[(response == e) & (harm == t)] for e in (0, 1) for t in (0, 1)}
+    if not all(map(len, cells.values())):
+        raise ValueError(
+            f"BOIN12 scores all four combinations of {names}, and one of them cannot happen. "
+            "Leave the harm out of the response."
+        )
+    for (e, t), own in cells.items():
         if not np.allclose(own, own[0]):
             raise ValueError(
                 f"BOIN12 scores a patient by {names}, the first cap's harm. This utility depends "

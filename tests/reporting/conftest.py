@@ -1,6 +1,9 @@
+import warnings
+
 import pytest
 
 import cobradose_stan as cd
+from tests.conduct.histories import BALANCED, frame_of, trial_of
 from tests.helpers import counted_design
 
 
@@ -37,3 +40,26 @@ def design_page(tmp_path_factory):
     goals = {"false_pick_rate": 0.2, "min_confidence": 0.6, "min_success": 0.3}
     design = counted_design(shapes, rule, sample_sizes=[6, 12], trials=20, **goals)
     return cd.design_report(design, tmp_path_factory.mktemp("design"))
+
+
+@pytest.fixture(scope="session")
+def cohort_design_page(tmp_path_factory):
+    outcomes = {
+        "resp": cd.Outcome("binary", rate=0.1),
+        "dlt": cd.Outcome("binary", rate=[0.05, 0.2, 0.6]),
+    }
+    shapes = cd.Scenario((1,) * 3, control=False, outcomes=outcomes).shapes({"resp": 0.7})
+    with warnings.catch_warnings(action="ignore"):
+        design = counted_design(shapes, BALANCED, protocol=cd.Protocol("boin12"), trials=10)
+    return cd.design_report(design, tmp_path_factory.mktemp("cohorts"))
+
+
+@pytest.fixture(scope="session")
+def next_page(tmp_path_factory):
+    """A long history with cautions, and hostile labels."""
+    labels = ["$5 <b>", "15 µg", "a very long label of a dose", *(f"{k} g" for k in range(1, 6))]
+    frame = frame_of("1NN? 2NNN 3NEE 4TTT 3EEB 3ENE 3EEn 3NBE")
+    frame["dose"] = [labels[dose - 1] for dose in frame["dose"]]
+    trial = trial_of(frame, dose_order=labels)
+    decision = cd.next_cohort(trial, cd.Protocol("boin12"), BALANCED)
+    return cd.cohort_report(decision, tmp_path_factory.mktemp("next"))

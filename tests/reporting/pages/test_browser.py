@@ -10,10 +10,8 @@ import subprocess
 import pypdfium2
 import pytest
 
-pytestmark = [
-    pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium"),
-    pytest.mark.parametrize("name", ["page", "full_page", "design_page"]),
-]
+pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
+REPORTS = ["page", "full_page", "design_page", "cohort_design_page"]
 FLAGS = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
 FLAGS += " --disable-component-update --disable-sync"
 FLAGS += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
@@ -38,6 +36,7 @@ def chromium(folder, *arguments):
     return subprocess.run(command, capture_output=True, check=True, timeout=120).stdout.decode()
 
 
+@pytest.mark.parametrize("name", [*REPORTS, "next_page"])
 def test_nothing_is_clipped_on_a_phone(name, request, tmp_path):
     source = request.getfixturevalue(name).read_text(encoding="utf-8")
     (frame := tmp_path / "frame.html").write_text(MEASURE % html.escape(source), encoding="utf-8")
@@ -45,6 +44,15 @@ def test_nothing_is_clipped_on_a_phone(name, request, tmp_path):
     assert json.loads(found) == {"clipped": [], "drawn": True, "scripts": 0}
 
 
+def test_a_safety_committee_gets_one_sheet(next_page, tmp_path):
+    pdf = tmp_path / "page.pdf"
+    chromium(tmp_path, "--no-pdf-header-footer", f"--print-to-pdf={pdf}", next_page.as_uri())
+    (sheet,) = pypdfium2.PdfDocument(pdf)
+    text = sheet.get_textpage().get_text_range()
+    assert all(part in text for part in ("Stay on dose a very long", "Cautions", "checksum"))
+
+
+@pytest.mark.parametrize("name", REPORTS)
 def test_the_first_sheet_stands_alone_and_figures_keep_their_headings(name, request, tmp_path):
     page, pdf = request.getfixturevalue(name), tmp_path / "page.pdf"
     chromium(tmp_path, "--no-pdf-header-footer", f"--print-to-pdf={pdf}", page.as_uri())
@@ -57,7 +65,7 @@ def test_the_first_sheet_stands_alone_and_figures_keep_their_headings(name, requ
     ]
     (first, figures), *rest = sheets
     assert figures == 1 and "Therule." in first and "Appendix" not in first
-    assert ("MonteCarlo" if name == "design_page" else "safety") in first
+    assert ("MonteCarlo" if "design" in name else "safety") in first
     sections = re.findall(r"(?s)<section>.*?</section>", page.read_text(encoding="utf-8"))
     headings = [
         "".join(html.unescape(re.search(r"<h[23]>(.*?)</h", section)[1]).split())
@@ -65,6 +73,6 @@ def test_the_first_sheet_stands_alone_and_figures_keep_their_headings(name, requ
         if "<img" in section
     ]
     holders = [text for text, figures in rest for _ in range(figures)]
-    assert len(headings) >= (2 if name == "design_page" else 5)
+    assert len(headings) >= (2 if "design" in name else 5)
     for heading, text in zip(headings, holders, strict=True):
         assert heading in text
