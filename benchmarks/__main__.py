@@ -2,7 +2,7 @@
 
 import sys
 
-from . import compiling, declared, quick, sampler, tasks
+from . import cohorts, compiling, declared, quick, sampler, tasks
 
 BENCHMARKS = [
     sampler.efficiency,
@@ -19,6 +19,7 @@ BENCHMARKS = [
     tasks.design,
     quick.speed,
     quick.growth,
+    cohorts.cohorts,
     compiling.compiling,
 ]
 

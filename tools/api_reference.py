@@ -18,6 +18,7 @@ GROUPS = {
     "Studies": "Scenario Outcome simulate_trial calibrate Calibration operating_characteristics "
     "OperatingCharacteristics",
     "Design": "design Design design_report",
+    "Trials in cohorts": "Protocol next_cohort NextCohort cohort_report CohortDesign",
     "Extending": "StanModel Marginal Copula check_family",
     "Errors and warnings": "DataError EngineError ConvergenceWarning PriorWarning DataWarning",
 }

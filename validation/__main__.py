@@ -7,6 +7,7 @@ from pathlib import Path
 from . import (
     averaging,
     censoring,
+    cohorts,
     comparison,
     count_check,
     declared_sbc,
@@ -37,6 +38,7 @@ STUDIES = {
         comparison,
         averaging,
         uboin,
+        cohorts,
         hard_cases,
     )
 }

@@ -98,6 +98,31 @@ def _uboin() -> pd.DataFrame:
     return _grid(table, ["scenario", "dose", "U-BOIN"], "analysis", cells)
 
 
+def _cohorts() -> dict[str, pd.DataFrame]:
+    boin, boin12, picks = map(_read, ("boin", "boin12", "cohorts"))
+    treated = boin["treated"].map("{:.1f}".format) + boin["published"].map(" ({:.1f})".format)
+    gap = 100 * (picks["right_model"] - picks["right_boin12"])
+    cells = gap.map("{:+.1f}".format) + (100 * picks["right_gap_mcse"]).map(" ± {:.1f}".format)
+    cells += picks["unsafe_model"].map(" ({:.1%}".format) + picks["unsafe_boin12"].map(
+        ", {:.1%})".format
+    )
+    ours = boin12.set_index(boin12["scenario"].astype(str)).drop(columns="scenario")
+    ours.loc["1 to 14"] = ours.iloc[:14].mean()
+    published = pd.DataFrame(index=ours.index)
+    for heading, own, theirs, form in (
+        ("BOIN12 right", "right", "published", "{:.1%} ({:.1%})"),
+        ("overdosed", "overdosed", "published_overdosed", "{:.1f} ({:.1f})"),
+    ):
+        published[heading] = list(map(form.format, ours[own], ours[theirs]))
+    gains = _grid(picks, ["scenario"], "response", cells).set_index("scenario").add_prefix("gain, ")
+    return {
+        "boin": _grid(
+            boin.assign(dose="dose " + boin["dose"].astype(str)), ["scenario"], "dose", treated
+        ),
+        "cohorts": published.join(gains).reset_index(),
+    }
+
+
 def _fits() -> pd.DataFrame:
     paper, sbc, general = (_read(f"{name}_fits") for name in ("paper", "sbc", "general_sbc"))
     comparison, declared = _read("comparison_fits"), _read("declared_sbc_fits")
@@ -108,6 +133,7 @@ def _fits() -> pd.DataFrame:
         quick.assign(study="calibration, quick sampler, " + quick["analysis"]),
         comparison.assign(study="comparison, " + comparison["analysis"]),
         _read("uboin_fits").assign(study="U-BOIN's scenarios"),
+        _read("cohorts_fits").assign(study="BOIN12's scenarios"),
         _read("averaging_fits").assign(study="averaging"),
         sbc.assign(study="calibration, paper's model, " + sbc["analysis"]),
         paper.assign(study=paper["study"] + ", " + paper["patients"].astype(str) + " patients"),
@@ -138,6 +164,7 @@ def tables() -> dict[str, pd.DataFrame]:
         **_comparison(),
         "averaging": _averaging(),
         "uboin": _uboin(),
+        **_cohorts(),
         "hard_cases": _read("hard_cases").round(3),
         "fits": _fits(),
     }

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..arguments import as_list
 from ..conduct.decision import final_rule, next_cohort
 from ..conduct.protocol import Protocol
 from ..errors import DataError, DataWarning, warn
@@ -40,6 +41,9 @@ def protocol_table(arguments: Namespace, settings: Mapping[str, Any]) -> dict[st
             protocol_of({**flags, **planned})
     except ValueError as error:
         raise DataError(f"{arguments.plan}, [protocol]: {error}") from None
+    if "unevaluable" in flags:
+        # The list grows as the trial goes on.
+        flags["unevaluable"] += as_list(planned.pop("unevaluable", []), "unevaluable")
     return merged(planned, flags, arguments.plan)
 
 

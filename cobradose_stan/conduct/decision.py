@@ -16,10 +16,11 @@ from ..decisions.verdicts import NONE, judge
 from ..inference.observed import x_of_n
 from ..provenance import call_text
 from ..trial.trial import Trial
-from .allocations import ABANDONED, COMPLETE, Allocation, Move, advance
-from .history import History, Patient, current_rung, history_of, never_known
+from .allocations import ABANDONED, COMPLETE, Move
+from .history import current_rung, history_of, never_known
 from .own import allocation_of, counts_table
-from .picks import closed_arms, has_published_pick, published_pick
+from .pending import move_or_wait
+from .picks import PUBLISHED_PICK, closed_arms, has_published_pick, published_pick
 from .protocol import Protocol, next_size, require_suited
 from .standing import Standing, terms_of
 from .wording import Account
@@ -104,7 +105,8 @@ def sequel(decision: NextCohort) -> list[Caution]:
     if decision.action != STOP or decision.ending == ABANDONED:
         return []
     pick = "no dose" if decision.pick is None else f"dose {decision.trial.label(decision.pick)}"
-    return [Caution(f"The counts alone pick {pick}. For the model's pick, analyse the trial.")]
+    how = f" {PUBLISHED_PICK}" if has_published_pick(decision.standing.terms) else ""
+    return [Caution(f"The counts alone pick {pick}.{how} For the model's pick, analyse the trial.")]
 
 
 def printed_table(decision: NextCohort) -> pd.DataFrame:
@@ -116,37 +118,6 @@ def printed_table(decision: NextCohort) -> pd.DataFrame:
     return table
 
 
-def _pending(history: History, standing: Standing, set_aside: set[str]) -> list[Patient]:
-    on_dose = history.on(standing.current)
-    return [own for own in on_dose if not own.outcomes.is_tried and own.name not in set_aside]
-
-
-def _is_long_past(history: History, standing: Standing, pending: Sequence[Patient]) -> bool:
-    """Return whether a whole cohort on the dose has been evaluated since these patients' rows."""
-    names = [own.name for own in history.on(standing.current)]
-    later = history.on(standing.current)[names.index(pending[-1].name) + 1 :]
-    return sum(own.outcomes.is_tried for own in later) >= history.terms.protocol.cohort
-
-
-def _move(
-    history: History,
-    standing: Standing,
-    pending: Sequence[Patient],
-    allocation: Allocation,
-    dropped: int | None,
-) -> Move | None:
-    """Return the move, or None to wait."""
-    if not pending:
-        return advance(standing, allocation)
-    # A user's function reads the trial, which cannot be made to hold the worst case.
-    if callable(history.terms.protocol.allocation) or not _is_long_past(history, standing, pending):
-        return None
-    # Rows need not be in order of treatment, so these must also be unable to change the answer.
-    move = advance(standing, allocation)
-    worst = advance(history.at_worst(pending).standing(standing.current, dropped), allocation)
-    return move if (move.dose, move.ending) == (worst.dose, worst.ending) else None
-
-
 def _without_closed(standing: Standing, ending: str) -> Rule:
     """Return the rule, with the doses that the protocol has closed among its exclusions."""
     terms = standing.terms
@@ -154,14 +125,14 @@ def _without_closed(standing: Standing, ending: str) -> Rule:
     return with_fields(terms.rule, exclude=tuple(closed))
 
 
-def _pick(standing: Standing, rule: Rule, trial: Trial) -> Any:
+def _pick(standing: Standing, rule: Rule, trial: Trial) -> int | None:
     """Return the dose that the counts pick, under a rule that excludes the closed ones."""
     if has_published_pick(standing.terms):
-        return standing.terms.label(published_pick(standing))
+        return published_pick(standing)
     evidence = Counting().assess(trial, rule, 0.95).evidence
     assert evidence is not None
     position = int(judge(rule, evidence, trial.dosing).pick)
-    return None if position == NONE else trial.doses[position]
+    return None if position == NONE else standing.terms.ladder.index(position)
 
 
 def next_cohort(
@@ -209,27 +180,25 @@ def next_cohort(
     require("trial", trial, Trial, "read_trial makes one.")
     require_suited(protocol, rule)
     terms = terms_of(protocol, require_rule(rule, trial), trial)
-    history = history_of(terms, trial)
+    history = history_of(terms, trial, dropped)
     rung, set_aside = current_rung(history, trial, current), never_known(history, unevaluable)
-    lowest_out = terms.dropped(dropped)
-    standing = history.standing(rung, lowest_out)
-    pending, account = (
-        _pending(history, standing, set_aside),
-        Account(trial, history, standing, set_aside),
-    )
-    found = _move(history, standing, pending, allocation_of(terms, lambda: trial), lowest_out)
+    standing, allocation = history.standing(rung), allocation_of(terms, lambda: trial)
+    found, pending = move_or_wait(history, standing, allocation, set_aside)
 
     move = found or Move(None, "")
     if move.dose is None:
         action = STOP if found else WAIT
     else:
         action = STAY if move.dose == rung else ESCALATE if move.dose > rung else DE_ESCALATE
-    awaited = set() if found else {own.name for own in pending}
-    cautions = [*account.unknown(set_aside | awaited), *account.doubts(move)]
-    if current is None and sum(map(bool, map(history.on, range(len(terms.ladder))))) > 1:
-        plain = f"The last cohort's dose was taken to be {account.label(rung)}, from the last row."
-        cautions.insert(0, Caution(f"{plain} To be sure, give current=."))
     final = _without_closed(standing, move.ending)
+    pick = _pick(standing, final, trial) if move.ending not in ("", ABANDONED) else None
+    account = Account(trial, history, standing, set_aside)
+    cautions = (
+        *account.last_row(current is not None),
+        *account.unknown(pending),
+        *account.doubts(move),
+        *account.thin(move.dose if pick is None else pick),
+    )
     patients, controls = (0, 0) if move.dose is None else next_size(protocol, standing.treated)
     given = {"current": current, "unevaluable": unevaluable, "dropped": dropped}
     return NextCohort(
@@ -237,11 +206,11 @@ def next_cohort(
         dose=terms.label(move.dose),
         reason=account.reason(move) if found else account.waiting(pending),
         table=counts_table(standing, trial.dosed),
-        cautions=tuple(cautions),
+        cautions=cautions,
         current=terms.label(rung),
         patients=patients,
         controls=controls,
-        pick=_pick(standing, final, trial) if move.ending not in ("", ABANDONED) else None,
+        pick=terms.label(pick),
         rule=final,
         protocol=protocol,
         trial=trial,
@@ -259,7 +228,7 @@ def final_rule(trial: Trial, protocol: Protocol, rule: Rule, **so_far: Any) -> t
     """
     if sum(trial.dosed) >= protocol.patients:
         terms = terms_of(protocol, rule, trial)
-        standing = history_of(terms, trial).standing(0, terms.dropped(so_far.get("dropped")))
+        standing = history_of(terms, trial, so_far.get("dropped")).standing(0)
         return _without_closed(standing, COMPLETE), ""
     decision = next_cohort(trial, protocol, rule, **so_far)
     said = [f"{headline(decision)} {decision.reason}"] if decision.ending == ABANDONED else []

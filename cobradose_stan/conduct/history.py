@@ -25,8 +25,12 @@ from .standing import (
 
 
 class Patient(NamedTuple):
-    """One who was dosed. `name` is their identifier or their row. The control has no `rung`."""
+    """One who was dosed, at a `place` in the history. The control has no `rung`.
 
+    `name` is their identifier, or else their row, which a DataFrame may repeat.
+    """
+
+    place: int
     name: str
     rung: int | None
     row: Array
@@ -38,11 +42,12 @@ class Patient(NamedTuple):
 
 
 class History(NamedTuple):
-    """Everyone who was dosed, and whether they have identifiers."""
+    """Everyone who was dosed, whether they have identifiers, and any dose said to be dropped."""
 
     terms: Terms
     patients: list[Patient]
     is_named: bool
+    dropped: int | None
 
     def on(self, rung: int) -> list[Patient]:
         """Return a dose's patients."""
@@ -53,27 +58,27 @@ class History(NamedTuple):
         noun = ("patient" if self.is_named else "row") + ("s" if len(patients) > 1 else "")
         return f"{noun} {listed(own.name for own in patients)}"
 
-    def standing(self, current: int, dropped: int | None) -> Standing:
-        """Return where the trial stands, given any dose that is known to have been dropped."""
+    def standing(self, current: int) -> Standing:
+        """Return where the trial stands after a cohort on this dose."""
         rungs, nobody = range(len(self.terms.ladder)), np.zeros_like(self.patients[0].row)
         counts = [count_of(sum((own.row for own in self.on(d)), nobody)) for d in rungs]
-        own = [DROPPED if d == dropped else status_of(self.terms, d, counts[d]) for d in rungs]
+        own = [DROPPED if d == self.dropped else status_of(self.terms, d, counts[d]) for d in rungs]
         return Standing(self.terms, counts, with_those_above(own), current, len(self.patients))
 
-    def at_worst(self, chosen: Sequence[Patient]) -> "History":
-        """Return the history in which these patients had each harm that is not known."""
-        caps, names = len(self.terms.rule.caps), {own.name for own in chosen}
-
-        def harmed(patient: Patient) -> Patient:
+    def supposing(self, chosen: Sequence[Patient], harm: int) -> "History":
+        """Return the history in which these patients' unknown harms are all 0, or all 1."""
+        caps, patients = len(self.terms.rule.caps), list(self.patients)
+        for patient in chosen:
             row = patient.row.copy()
-            row[:caps] += 1 - row[caps : 2 * caps]
+            row[:caps] += harm * (1 - row[caps : 2 * caps])
             row[caps : 2 * caps] = 1
-            return patient._replace(row=row)
+            # BOIN12's score, with no response beside the harm, or the best without it.
+            row[-1] = row[-1] if patient.outcomes.evaluable[0] else 1 - harm
+            patients[patient.place] = patient._replace(row=row)
+        return self._replace(patients=patients)
 
-        return self._replace(patients=[harmed(p) if p.name in names else p for p in self.patients])
 
-
-def history_of(terms: Terms, trial: Trial) -> History:
+def history_of(terms: Terms, trial: Trial, dropped: Any = None) -> History:
     """Return a trial's history. Those whom the analysis leaves out have nothing known."""
     rows = columns_of(terms, marks_of(terms.rule, trial))
     analysed: dict[int, deque[Array]] = defaultdict(deque)
@@ -84,18 +89,25 @@ def history_of(terms: Terms, trial: Trial) -> History:
     ledger = trial.ledger or tuple(trial.accounting().itertuples(index=False))
     dosed = [entry for entry in ledger if entry[2] in positions]
     is_named, patients = all(entry[1] for entry in dosed), []
-    for number, name, dose, fate, _ in dosed:
+    for place, (number, name, dose, fate, _) in enumerate(dosed):
         position = positions[dose]
         row = np.zeros(rows.shape[1]) if fate == "left out" else analysed[position].popleft()
-        patients.append(Patient(str(name if is_named else number), rungs.get(position), row))
-    return History(terms, patients, is_named)
+        patients.append(Patient(place, str(name if is_named else number), rungs.get(position), row))
+    lowest_out = None if dropped is None else terms.rung(dropped, "dropped")
+    return History(terms, patients, is_named, lowest_out)
 
 
-def never_known(history: History, given: Any) -> set[str]:
-    """Return the names of those who were declared unevaluable, if that can be so."""
-    by_key, found = {key(own.name): own for own in history.patients}, set()
+def never_known(history: History, given: Any) -> set[int]:
+    """Return the places of those who were declared unevaluable, if that can be so."""
+    found = set()
     for name in [] if given is None else as_list(given, "unevaluable"):
-        if (patient := by_key.get(key(name))) is None:
+        patient, *others = [p for p in history.patients if key(p.name) == key(name)] or [None]
+        if others:
+            raise DataError(
+                f"unevaluable: {len(others) + 1} rows are labelled {quoted(name)}. Read the trial "
+                "with patient=, or reset the DataFrame's index."
+            )
+        if patient is None:
             unknown = [own for own in history.patients if not own.outcomes.is_tried]
             whose = f"those of {history.names(unknown)}" if unknown else "nobody's"
             what = "patient" if history.is_named else "patient in row"
@@ -108,7 +120,7 @@ def never_known(history: History, given: Any) -> set[str]:
                 f"unevaluable: the harms of {history.names([patient])} are recorded, and would be "
                 "counted. Blank them in the data, or do not list that patient."
             )
-        found.add(patient.name)
+        found.add(patient.place)
     return found
 
 

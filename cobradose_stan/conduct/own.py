@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..trial.trial import Trial
-from .allocations import ALLOCATIONS, CUT_SHORT, Allocation, Move
+from .allocations import ALLOCATIONS, COMPLETE, CUT_SHORT, Allocation, Move
 from .limits import BOIN12
 from .standing import Standing, Terms
 
@@ -40,7 +40,8 @@ def allocation_of(terms: Terms, so_far: Callable[[], Trial]) -> Allocation:
         trial = so_far()
         dose = function(trial, counts_table(standing, trial.dosed), terms.label(standing.current))
         if dose is None:
-            return Move(None, "Your allocation ends the trial.", CUT_SHORT)
+            is_top = standing.current + 1 == len(standing.counts)
+            return Move(None, "Your allocation ends the trial.", COMPLETE if is_top else CUT_SHORT)
         rung = terms.rung(dose, "The allocation's answer")
         return Move(rung, f"Your allocation asks for dose {trial.label(terms.label(rung))}.")
 

@@ -7,6 +7,11 @@ from .allocations import ABANDONED
 from .limits import BOIN, BOIN12
 from .standing import Standing, Terms
 
+PUBLISHED_PICK = (
+    "That pick is the allocation's published one, which ignores the rule's certainties and any "
+    "cap's fewest patients."
+)
+
 
 def has_published_pick(terms: Terms) -> bool:
     """Return whether the allocation's authors have a pick that seeks what the rule seeks."""

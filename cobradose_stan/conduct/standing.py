@@ -15,6 +15,7 @@ from ..errors import DataError, quoted
 from ..inference.events import parse_event
 from ..inference.observed import Counts, patients_counted
 from ..trial.doses import Doses, find_dose
+from ..trial.labels import as_number
 from ..trial.trial import Trial
 from . import limits
 from .limits import BOIN12
@@ -50,10 +51,6 @@ class Terms:
             raise DataError(f"{argument}: {quoted(label)} is the control. Name a dose of the drug.")
         return self.ladder.index(position)
 
-    def dropped(self, label: Any) -> int | None:
-        """Return the number of a dose that the user says was dropped, if they name one."""
-        return None if label is None else self.rung(label, "dropped")
-
     def label(self, rung: int | None) -> Any:
         """Return the dose that has this number on the ladder, if any."""
         return None if rung is None else self.dosing.labels[self.ladder[rung]]
@@ -66,6 +63,12 @@ class Terms:
         return self.rung(self.protocol.start, "start")
 
 
+def _lies_among_doses(dosing: Doses) -> bool:
+    """Return whether the control is a number above another, as dose level 0 is above -1."""
+    *lower, control = map(as_number, dosing.labels[: (dosing.control or 0) + 1])
+    return control is not None and any(x is not None and x < control for x in lower)
+
+
 def terms_of(protocol: Protocol, rule: Rule, trial: Trial) -> Terms:
     """Apply a protocol and a rule to a trial, or say why they do not suit it."""
     require_suited(protocol, rule)
@@ -74,6 +77,11 @@ def terms_of(protocol: Protocol, rule: Rule, trial: Trial) -> Terms:
         raise DataError(
             "A protocol climbs the doses in order, and their labels do not settle it. List them "
             "all, lowest first, with dose_order=, and name any control with control=."
+        )
+    if not dosing.active.all() and _lies_among_doses(dosing):
+        raise DataError(
+            f"The control, {quoted(trial.control)}, lies above a dose, and a protocol would skip "
+            "it. If it is a dose like the others, pass control=False."
         )
     if protocol.controls and dosing.active.all():
         raise ValueError(

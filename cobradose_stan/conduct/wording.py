@@ -8,10 +8,10 @@ from ..decisions.rules import event_name, worded
 from ..errors import joined
 from ..trial.trial import Trial
 from . import limits
-from .allocations import AT_THE_TOP, NEXT, Move
+from .allocations import NEXT, Move
 from .history import History, Patient, once_dropped
 from .limits import BOIN, BOIN12
-from .standing import DROPPED, FUTILE, Count, Standing, drops
+from .standing import DROPPED, FUTILE, OPEN, Count, Standing, drops
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Account:
     trial: Trial
     history: History
     standing: Standing
-    set_aside: Collection[str]
+    set_aside: Collection[int]
 
     def label(self, rung: int) -> str:
         """Return a dose as it is printed."""
@@ -39,7 +39,7 @@ class Account:
         return joined(parts)
 
     def _aside(self) -> list[str]:
-        patients = [own for own in self.history.patients if own.name in self.set_aside]
+        patients = [own for own in self.history.patients if own.place in self.set_aside]
         return [f"Set aside as unevaluable: {self.history.names(patients)}."] if patients else []
 
     def _closures(self) -> Iterator[str]:
@@ -74,30 +74,55 @@ class Account:
 
     def waiting(self, pending: Sequence[Patient]) -> str:
         """Return the reason to wait."""
-        current = self.standing.current
+        rung = pending[0].rung or 0
         return " ".join([
-            f"On dose {self.label(current)}, the harms of {self.history.names(pending)} are not "
-            f"known yet. So far {self.harms(self.standing.counts[current])}.",
+            f"On dose {self.label(rung)}, the harms of {self.history.names(pending)} are not "
+            f"known yet. So far {self.harms(self.standing.counts[rung])}.",
             *self._aside(),
             *self._closures(),
         ])  # fmt: skip
 
-    def unknown(self, settled: Collection[str]) -> Iterator[Caution]:
+    def unknown(self, awaited: Sequence[Patient]) -> Iterator[Caution]:
         """Say whose outcomes the counts lack, but for those that are dealt with already."""
         history, on_drug = self.history, [p for p in self.history.patients if p.rung is not None]
-        if lacking := [p for p in on_drug if not p.outcomes.is_tried and p.name not in settled]:
+        settled = {*self.set_aside, *(own.place for own in awaited)}
+        if lacking := [p for p in on_drug if not p.outcomes.is_tried and p.place not in settled]:
             yield Caution(
                 f"The harms of {history.names(lacking)} are not known, and are not counted. If "
                 "they never will be, say so with unevaluable=."
             )
-        scored = [
-            p for p in on_drug if self.standing.is_open(p.rung or 0) and p.outcomes.evaluable[0]
-        ]
-        lacking = [own for own in scored if not own.outcomes.assessed]
+        scored = [p for p in on_drug if self.standing.statuses[p.rung or 0] in (OPEN, FUTILE)]
+        lacking = [p for p in scored if p.outcomes.evaluable[0] and not p.outcomes.assessed]
         if history.terms.method == BOIN12 and lacking:
             yield Caution(
                 f"The response of {history.names(lacking)} is not known, and is scored at the "
                 "rule's least chance of response. It could change the answer."
+            )
+
+    def last_row(self, is_given: bool) -> Iterator[Caution]:
+        """Say if the current dose was taken from the last row, or is not that row's."""
+        rungs = [own.rung for own in self.history.patients if own.rung is not None]
+        last, current = self.label(rungs[-1]), self.label(self.standing.current)
+        if not is_given and len(set(rungs)) > 1:
+            plain = f"The last cohort's dose was taken to be {last}, from the last row."
+            yield Caution(f"{plain} To be sure, give current=.")
+        elif rungs[-1] != self.standing.current:
+            yield Caution(
+                f"The last cohort is said to have had dose {current}, but the last row has dose "
+                f"{last}. If the rows are in order of treatment, this answer is out of date. "
+                "Check current=."
+            )
+
+    def thin(self, rung: int | None) -> Iterator[Caution]:
+        """Say if the next dose, or the pick, would be dropped but for its few patients."""
+        if rung is None:
+            return
+        count = self.standing.counts[rung]
+        each = zip(self.history.terms.rule.caps, count.harmed, count.evaluable, strict=True)
+        if any(limits.is_surely_toxic(cap.max_probability, t, n) for cap, t, n in each):
+            yield Caution(
+                f"On dose {self.label(rung)}, {self.harms(count)}. It is open only because it "
+                f"takes {limits.FEWEST_TO_DROP} evaluable patients to drop a dose."
             )
 
     def doubts(self, move: Move) -> Iterator[Caution]:
@@ -109,7 +134,8 @@ class Account:
                 f"when {self.harms(earlier[1])}, and is open only because of later patients."
             )
             yield Caution(f"{plain} To keep it closed, name it with dropped=.")
-        if AT_THE_TOP in move.why and "dose_order=" not in self.trial.call:
+        is_top = standing.current + 1 == len(standing.counts) and standing.is_open(standing.current)
+        if is_top and standing.treated < protocol.patients and "dose_order=" not in self.trial.call:
             yield Caution(
                 f"Dose {self.label(standing.current)} is the highest in the data. If the protocol "
                 "has higher ones, list every dose with dose_order=."
@@ -128,10 +154,4 @@ class Account:
             yield Caution(
                 f"Nobody has been evaluated on dose {self.label(move.dose)}, nor on dose "
                 f"{joined(map(self.label, skipped))} below it. Consider a lower one."
-            )
-        each = zip(standing.terms.rule.caps, there.harmed, there.evaluable, strict=True)
-        if any(limits.is_surely_toxic(cap.max_probability, t, n) for cap, t, n in each):
-            yield Caution(
-                f"On dose {self.label(move.dose)}, {self.harms(there)}. It is open only because "
-                f"it takes {limits.FEWEST_TO_DROP} evaluable patients to drop a dose."
             )

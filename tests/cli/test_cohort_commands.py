@@ -85,6 +85,12 @@ def test_next_needs_no_plan_and_its_advice_works(command):
     assert "Escalate to dose 3 for the next 2 patients." in said
 
 
+def test_a_flag_adds_to_the_plans_unevaluable_patients(command):
+    plan = PLAN.replace("[protocol]", "[protocol]\nunevaluable = [4]")
+    said = command("next --plan plan.toml --unevaluable 7", "1NN? 2NN?", plan)[1]
+    assert "Set aside as unevaluable: rows 4, 7." in said
+
+
 @pytest.mark.parametrize(
     ("history", "answer"), [("1???", "Wait"), ("1nnn", "Escalate"), ("1n", "Escalate")]
 )

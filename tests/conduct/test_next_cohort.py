@@ -73,6 +73,39 @@ def test_an_unknown_harm_is_passed_over_only_if_it_is_past_and_cannot_matter():
     assert after("1NNN 2N?N 2NNN", lambda *_: 3).action == "wait"
     assert after("1NNN 2N?N 2NTN").action == "wait"
     assert after("1NNN 2NNN 2N?N").action == "wait"
+    # Newest first: the blanks could save the dose, or drop the pick of a full trial.
+    assert after("1NNN 2??????TTT").action == after("1???TTT").action == "wait"
+    assert after("1NNN 2???NTN", cd.Protocol("boin", patients=9)).action == "wait"
+
+
+@pytest.mark.parametrize("allocation", ["ascending", "boin", "boin12", lambda *_: 3])
+def test_a_step_up_waits_for_blanks_that_could_drop_the_next_dose(allocation):
+    found = after("1NNN 3??? 2NNN", allocation)
+    assert found.action == "wait" and "On dose 3, the harms of rows 3, 4, 5" in found.reason
+    assert after("1NNN 3EE? 2NNN", allocation).dose == 3
+
+
+def test_a_row_label_that_repeats_sets_nobody_aside():
+    trial = trial_of(pd.concat([frame_of("1NN?"), frame_of("2NN?")]))
+    assert cd.next_cohort(trial, BOIN, CAPPED, current=2).action == "wait"
+    with pytest.raises(cd.DataError, match='2 rows are labelled "2"'):
+        cd.next_cohort(trial, BOIN, CAPPED, current=2, unevaluable=[2])
+
+
+def test_dose_level_0_is_not_skipped_as_a_control():
+    frame, grid = frame_of("1NNN").assign(dose=-1), [-1, 0, 1]
+    with pytest.raises(cd.DataError, match="pass control=False"):
+        cd.next_cohort(trial_of(frame, dose_order=grid, control=None), BOIN, CAPPED)
+    assert cd.next_cohort(trial_of(frame, dose_order=grid), BOIN, CAPPED).dose == 0
+
+
+def test_a_stop_says_what_its_answer_lacks():
+    (caution,) = after("1NNNNNNNNn 2BBN", "boin12").cautions
+    assert "The response of row 8 is not known" in caution
+    found = after("1TT?", cd.Protocol("boin", patients=3), unevaluable=2)
+    assert "open only because" in found.cautions[0] and "ignores the rule's certainties" in str(
+        found
+    )
 
 
 def test_an_unevaluable_patient_is_named_by_identifier_or_row_and_not_counted():
@@ -149,6 +182,7 @@ def test_current_must_have_patients_and_is_inferred_only_with_a_caution():
     with pytest.raises(cd.DataError, match='current: there is no dose "7"'):
         after("1NNN", current=7)
     assert after("1NNN", current=None).cautions == ()
+    assert "the last row has dose 3" in after("1NNN 2NNN 3NTT", current=2).cautions[0]
     found = after("1NNN 2TTN 1NNN", current=None)
     assert found.current == 1 and "taken to be 1, from the last row" in found.cautions[0]
     for sorted_by_dose in ("1NNN 1NNN 2TTN", "3NNN 2NNN 1NNN"):
@@ -158,8 +192,9 @@ def test_current_must_have_patients_and_is_inferred_only_with_a_caution():
 
 def test_doses_need_an_order_and_the_top_one_is_questioned_unless_they_were_listed():
     frame = frame_of("1NNN 2NNN")
-    found = cd.next_cohort(trial_of(frame, dose_order=None), BOIN, CAPPED, current=2)
-    assert "list every dose with dose_order=" in found.cautions[0]
+    for protocol in map(cd.Protocol, ["ascending", "boin", "boin12"]):
+        found = cd.next_cohort(trial_of(frame, dose_order=None), protocol, BALANCED, current=2)
+        assert "list every dose with dose_order=" in found.cautions[0]
     assert not cd.next_cohort(trial_of(frame, dose_order=[1, 2]), BOIN, CAPPED, current=2).cautions
     unordered = trial_of(frame.replace({"dose": {1: "red", 2: "blue"}}), dose_order=None)
     with pytest.raises(cd.DataError, match="labels do not settle it"):
@@ -200,7 +235,8 @@ def test_an_allocation_of_ones_own_sees_the_trial_and_is_held_to_the_safeguards(
     found = after("1NNN 2NNN 1NNN", boldest)
     assert found.dose == 3 and "asks for dose 5. No untried dose may be skipped" in found.reason
     assert after("1NNN 2NNN 3TTT", boldest).dose == 2
-    assert after("1NNN 2NNN", lambda *_: None).pick == 2
+    early, at_the_top = (after(f"1NNN {d}NNN", lambda *_: None) for d in (2, 5))
+    assert (early.pick, early.ending, at_the_top.ending) == (2, "cut short", "complete")
     with pytest.raises(cd.DataError, match='answer: there is no dose "9"'):
         after("1NNN", lambda *_: 9)
 
@@ -279,7 +315,7 @@ def test_the_safeguards_hold_on_random_histories(allocation):
         if frame["dlt"].tail(min(3, len(history.split()[-1]) - 1)).isna().any():
             assert found.action == "wait", history
         if found.action == "wait":
-            assert frame.query("dose == @current")["dlt"].isna().any(), history
+            assert frame.query("dose >= @current")["dlt"].isna().any(), history
         settled = after(history, protocol, rule, unevaluable=unknown)
         assert settled.action != "wait"
         for own in (found, settled):

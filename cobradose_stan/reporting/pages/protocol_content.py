@@ -8,12 +8,12 @@ import pandas as pd
 from ...conduct import limits
 from ...conduct.allocations import EXPLORED, SETTLED
 from ...conduct.limits import ASCENDING, BOIN, BOIN12, OWN
-from ...conduct.picks import has_published_pick
+from ...conduct.picks import PUBLISHED_PICK, has_published_pick
 from ...conduct.standing import Terms
 from ...decisions.rules import Cap, event_name, worded
 from ...errors import written_plainly
-from ...studies.design.cohort_result import CohortDesign
-from ...studies.running.tallies import arms_text, share_in_words
+from ...studies.design.cohort_result import CohortDesign, as_shown
+from ...studies.running.tallies import share_in_words
 from ...trial.trial import Trial
 
 ROWS = {
@@ -70,7 +70,7 @@ def steps(terms: Terms) -> list[str]:
     several = ["With several caps, follow the most cautious."] if terms.rule.caps[1:] else []
     end = "At the end, apply the rule to the doses that are open."
     if has_published_pick(terms):
-        end += f" {PICKS[terms.method]}"
+        end += f" {PICKS[terms.method]} {PUBLISHED_PICK}"
     start = f"Start on dose {written_plainly(terms.label(terms.start))}. {SAFEGUARDS}"
     return [start, *STEPS[terms.method], *several, end]
 
@@ -142,12 +142,7 @@ def desirability(terms: Terms) -> tuple[str, list[Grid]] | None:
 
 def conduct(design: CohortDesign, protocol: str) -> pd.DataFrame:
     """Return what happens to patients in each scenario, at the chosen size."""
-    own = {"protocol": protocol, "arms": arms_text(design.shown_arms)}
-    outcomes, patients = (
-        table[(table[list(own)] == pd.Series(own)).all(axis=1)]
-        for table in (design.outcomes(), design.patients())
-    )
-    outcomes = outcomes.drop_duplicates("scenario")
+    outcomes, patients = (table[table["protocol"] == protocol] for table in as_shown(design))
     stops = zip(outcomes["stopped_early"], outcomes["trials"], strict=True)
     columns = [("Scenario", list(outcomes["scenario"]))]
     treated = patients["treated"].to_numpy().reshape(len(outcomes), -1).T

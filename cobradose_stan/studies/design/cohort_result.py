@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...arguments import Array
 from ...conduct.allocations import COMPLETE
-from ...conduct.picks import has_published_pick
+from ...conduct.picks import PUBLISHED_PICK, has_published_pick
 from ...conduct.protocol import Protocol
 from ...conduct.standing import Terms
 from ...decisions.analyser import Estimate
@@ -120,8 +120,8 @@ class CohortDesign(Design):
         ]
         return super()._outcomes(trials, confidence).join(pd.DataFrame(rows))
 
-    def _allocation(self, scenario: str, size: Arms, protocol: str) -> pd.DataFrame:
-        lines = [record[protocol] for record in self.trials[scenario, size]]
+    def _allocation(self, trials: Trials, scenario: str, size: Arms, protocol: str) -> pd.DataFrame:
+        lines = [record[protocol] for record in trials[scenario, size]]
         table: dict[str, Any] = {"scenario": scenario, "arms": arms_text(size)}
         table |= {"patients": sum(size), "protocol": protocol, "dose": list(self.doses)}
         treated = np.array([line["treated"] for line in lines])
@@ -131,29 +131,28 @@ class CohortDesign(Design):
             table[f"cap_{i}_observed"] = mean
         return pd.DataFrame(table).assign(trials=len(lines))
 
+    def _patients(self, trials: Trials) -> pd.DataFrame:
+        each = (self._allocation(trials, *key, name) for key in trials for name in self.terms)
+        return pd.concat(each, ignore_index=True)
+
     def patients(self) -> pd.DataFrame:
         """Return the mean number ``treated`` on each ``dose``, by scenario, size and ``protocol``.
 
         It has its ``treated_mcse``. ``cap_1_observed`` is the mean number with the first cap's
         harm, and so on.
         """
-        each = (self._allocation(*key, protocol) for key in self.trials for protocol in self.terms)
-        return pd.concat(each, ignore_index=True)
+        return self._patients(self.trials)
 
     def decisions(self) -> pd.DataFrame:
         """Return each ``protocol``'s decision table, as `Protocol.table` gives it."""
         tables = {name: own.table(self.given_rule) for name, own in self.protocols.items()}
         return pd.concat(tables, names=["protocol"]).reset_index(level=0).reset_index(drop=True)
 
-    def _at_shown_size(self) -> pd.DataFrame:
-        table = self.confirmation() if self.fresh else self.outcomes()
-        return table[table["arms"] == arms_text(self.shown_arms)]
-
     @property
     def answer(self) -> list[str]:
         """The size and the confidence in a sentence, how they fare, and the risk to patients."""
-        table = self._at_shown_size()
-        table = table[table["analysis"] == self.analyses[0]]
+        table = as_shown(self)[0]
+        table = table[table["protocol"] == next(iter(self.terms))]
         worst, shortest = (table.loc[table[name].idxmax()] for name in CONDUCT[1:])
         said = "No patient had an unsafe dose."
         if worst["overdosed"]:
@@ -164,14 +163,13 @@ class CohortDesign(Design):
         if shortest["stopped_early"]:
             share = share_in_words(shortest["stopped_early"], shortest["trials"], " (95% interval ")
             said += f" Up to {share} of trials stop early, in {quoted(shortest['scenario'])}."
-        return [*super().answer, said]
+        published = [f"The pick is by counts. {PUBLISHED_PICK}"]
+        return [*super().answer, said, *(published if self._is_published(self.analyses[0]) else [])]
 
     def __repr__(self) -> str:
-        patients = self.patients()
-        patients = patients[patients["arms"] == arms_text(self.shown_arms)]
-        keys = ["scenario", "protocol"]
+        outcomes, patients = as_shown(self)
         grid = patients["treated"].to_numpy().reshape(-1, len(self.doses))
-        table = self._at_shown_size().drop_duplicates(keys)[[*keys, *CONDUCT]]
+        table = outcomes[["scenario", "protocol", *CONDUCT]]
         by_dose = pd.DataFrame(grid, table.index, [f"on {dose}" for dose in self.doses])
         lines = [
             super().__repr__() + "\n",
@@ -180,3 +178,11 @@ class CohortDesign(Design):
             table.join(by_dose).to_string(index=False, float_format="{:.2f}".format),
         ]
         return "\n".join(lines)
+
+
+def as_shown(design: CohortDesign) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return each protocol's outcomes and patients at the chosen size, from any fresh trials."""
+    trials = design.fresh or design.trials
+    trials = {key: records for key, records in trials.items() if key[1] == design.shown_arms}
+    outcomes = design._outcomes(trials).drop_duplicates(["scenario", "protocol"])
+    return outcomes, design._patients(trials)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -120,6 +120,18 @@ class CohortCell:
         return line | mark
 
 
+def _visible_parts(function: Any) -> list[Any]:
+    """Return a function's name and source, and the numbers and text that it reads from outside."""
+    parts: list[Any] = [event_name(function).partition(" at 0x")[0]]
+    with suppress(OSError, TypeError):
+        parts.append(inspect.getsource(function))
+    with suppress(TypeError):
+        nonlocals, module, *_ = inspect.getclosurevars(function)
+        outside = sorted({**module, **nonlocals}.items())
+        parts += [pair for pair in outside if isinstance(pair[1], int | float | str)]
+    return parts
+
+
 def _steering(name: str, terms: Terms) -> str:
     """Return a checksum of all that steers a trial, beyond the settings of its store."""
     protocol, rule = terms.protocol, terms.rule
@@ -128,9 +140,7 @@ def _steering(name: str, terms: Terms) -> str:
     if terms.method == ASCENDING:
         facts.append([cap.confidence for cap in rule.caps])
     if callable(protocol.allocation):
-        facts += [name, event_name(protocol.allocation).partition(" at 0x")[0]]
-        with suppress(OSError, TypeError):
-            facts.append(inspect.getsource(protocol.allocation))
+        facts += [name, *_visible_parts(protocol.allocation)]
     return hashlib.sha256(json.dumps(plain(facts)).encode()).hexdigest()[:16]
 
 

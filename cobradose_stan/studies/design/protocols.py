@@ -84,6 +84,12 @@ def doubts_beforehand(
                 f"The protocol {quoted(name)} needs {needed} patients to give each dose a whole "
                 f"cohort, and has at most {max(totals)[0]}."
             )
+        blocking = [rung for rung in sorted(own.excluded) if rung > own.start]
+        if blocking and len(own.ladder) - blocking[0] > len(blocking):
+            found.append(
+                f"No cohort gets the excluded dose {quoted(own.label(blocking[0]))} or skips it, "
+                "so none gets a higher one. To step over it, leave it out of the doses."
+            )
         if own.method == BOIN12 and not own.rule.utility:
             found.append(
                 f"The rule has no utility, so {quoted(name)} steers by BOIN12's published scores, "

@@ -81,6 +81,7 @@ def test_boin_treats_the_patients_that_exact_enumeration_gives():
     assert holds and patients["treated_mcse"].to_numpy() == pytest.approx(error, rel=0.15)
     assert agrees(found.overdosed, n[:, 2:].sum(axis=1))[0]
     assert agrees(found.sample_size, n.sum(axis=1))[0]
+    assert "ignores the rule's certainties" in design.answer[-1]
     assert found.stopped_early > 0.05 and agrees(found.stopped_early, 1.0 * (n.sum(axis=1) < 18))[0]
 
 
@@ -208,6 +209,8 @@ def test_a_size_and_a_confidence_are_found_and_confirmed():
     assert "is up to 18 patients" in design.answer[0] and "No patient had" in design.answer[-1]
     assert set(design.confirmation()["patients"]) == {18} and "Patients in an" in str(design)
     assert design.fresh["null", (18,)] != design.trials["null", (18,)]
+    fresh = np.mean([own["boin12"]["treated"] for own in design.fresh["works", (18,)]], axis=0)
+    assert str(design).split()[-3:] == [f"{x:.2f}" for x in fresh]
 
 
 @pytest.mark.parametrize(("model", "sampler"), [("general", "quick"), ("paper", "stan")])
@@ -253,15 +256,18 @@ def test_it_resumes_and_runs_again_only_what_steers_differently(tmp_path):
 
 def test_a_store_notices_that_an_allocation_has_changed(tmp_path):
     def capped_at(top):
-        return cd.Protocol(lambda *_: top, patients=12)
+        return cd.Protocol(lambda *_: np.max(top), patients=12)
 
-    options = {"store": tmp_path / "store.jsonl", "trials": 5}
-    first = run(RISING, CAPPED, capped_at(2), **options)
-    assert lines(run(RISING, CAPPED, capped_at(2), **options)) == lines(first)
+    def reaches_3(protocol):
+        design = run(RISING, CAPPED, protocol, store=tmp_path / "store.jsonl", trials=5)
+        return design.patients().query("dose == 3")["treated"].gt(0).tolist()
+
+    assert [reaches_3(capped_at(top)) for top in (2, 3, 2)] == [[False], [True], [False]]
+    assert (tmp_path / "store.jsonl").read_text().count("\n") == 11
+    # What a list holds is out of sight, so only running the trials again can show a change.
+    assert reaches_3({"two": capped_at([2]), "three": capped_at([3])}) == [False, True]
     with pytest.raises(ValueError, match="no longer runs the stored trials"):
-        run(RISING, CAPPED, capped_at(3), **options)
-    both = run(RISING, CAPPED, {"two": capped_at(2), "three": capped_at(3)}, **options)
-    assert both.patients().query("dose == 3")["treated"].gt(0).tolist() == [False, True]
+        reaches_3({"two": capped_at([3])})
 
 
 def test_it_runs_on_dask_with_the_same_results():
@@ -306,6 +312,7 @@ def test_a_design_that_cannot_work_is_refused(rule, protocol, options, message):
     ("rule", "protocol", "options", "message"),
     [
         (CAPPED, cd.Protocol("ascending", patients=11), {}, "needs 12 patients"),
+        (replace(CAPPED, exclude=[2]), BOIN, {}, "none gets a higher one"),
         (replace(BALANCED, utility=None), BOIN12, {}, "steers by BOIN12's published scores"),
         (BALANCED, BOIN, {"false_pick_rate": 0.5, "null": ["scenario 1"]}, "flatters"),
     ],
@@ -316,4 +323,5 @@ def test_a_design_that_may_mislead_gets_a_caution(rule, protocol, options, messa
         design = run(RISING, rule, protocol, trials=10, **options)
     assert any(message in caution for caution in design.cautions)
     assert any(message in str(own.message) for own in caught)
-    assert not run(RISING, CAPPED, cd.Protocol("ascending", patients=12)).cautions
+    sound = replace(CAPPED, exclude=[4]), cd.Protocol("ascending", patients=12)
+    assert not run(RISING, *sound).cautions
