@@ -245,7 +245,7 @@ def test_it_resumes_and_runs_again_only_what_steers_differently(tmp_path):
     ascending = replace(BOIN, allocation="ascending")
     for rule, protocol in [
         *((BALANCED, replace(BOIN12, **c)) for c in ({"cohort": 2}, {"start": 2}, {"patients": 9})),
-        (replace(BALANCED, exclude=[3]), BOIN12),
+        (replace(BALANCED, exclude=[4]), BOIN12),
         (replace(BALANCED, choose="lowest"), BOIN12),
         (BALANCED, BOIN),
         (BALANCED, ascending),
