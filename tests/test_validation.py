@@ -53,6 +53,24 @@ def test_declaring_the_harm_picks_no_more_toxic_doses_than_counting():
     assert toxic["harm declared"] <= toxic["counting"]
 
 
+def test_boin_and_boin12_have_their_published_figures():
+    boin, boin12 = read("boin"), read("boin12")
+    # The published figures have as much Monte Carlo error, and one decimal.
+    allowed = Z * np.sqrt(2) * boin["treated_mcse"] + 0.05
+    assert len(boin) == 15 and ((boin["treated"] - boin["published"]).abs() <= allowed).all()
+    # Implementations of BOIN12 differ on ties, by about two points.
+    allowed = 0.02 + 2 * boin12["right_mcse"]
+    assert len(boin12) == 16 and ((boin12["right"] - boin12["published"]).abs() <= allowed).all()
+
+
+def test_a_measured_biomarker_buys_right_picks_and_no_toxic_ones():
+    table = read("cohorts").query("response == 'measured'").set_index("scenario")
+    gain = (table["right_model"] - table["right_boin12"]) / table["right_gap_mcse"]
+    working = table.loc["1 to 14"]
+    assert (gain[["1 to 14", "15", "16"]] > Z).all()
+    assert working["unsafe_model"] < working["unsafe_boin12"] + 2 * working["unsafe_gap_mcse"]
+
+
 def test_the_count_check_seldom_cries_wolf():
     alarms = read("count_check").query("checked == 'a report of four events'")
     assert alarms["trials"].sum() >= 400 and alarms["false_alarms"].mean() <= 0.05
