@@ -136,6 +136,9 @@ def test_several_caps_follow_the_most_cautious():
     assert after("1NNN 2NNNENN", rule=rule).action == "stay"
     assert after("1NNN 2NNE", rule=rule).action == "de-escalate"
     assert after("1NNN 2TTN", rule=rule).action == "de-escalate"
+    assert after("1NNN 2NTN", rule=rule).action == "stay"
+    full = cd.Protocol("boin", patients=15)
+    assert after("1NNN 2NNNNNE 3TTNNEE", full, rule).pick == 2
     assert after("1NNN 2NNn", rule=rule).action == "wait"
     assert after("1NNN 2NEE", rule=rule).table["status"][1] == "dropped"
 
@@ -234,6 +237,7 @@ def test_an_allocation_of_ones_own_sees_the_trial_and_is_held_to_the_safeguards(
 
     found = after("1NNN 2NNN 1NNN", boldest)
     assert found.dose == 3 and "asks for dose 5. No untried dose may be skipped" in found.reason
+    assert after("1NNN", boldest).dose == 2
     assert after("1NNN 2NNN 3TTT", boldest).dose == 2
     early, at_the_top = (after(f"1NNN {d}NNN", lambda *_: None) for d in (2, 5))
     assert (early.pick, early.ending, at_the_top.ending) == (2, "cut short", "complete")

@@ -254,6 +254,12 @@ def test_it_resumes_and_runs_again_only_what_steers_differently(tmp_path):
         assert added(rule, protocol, trials=5) == 5
 
 
+def test_protocols_that_differ_only_in_their_controls_keep_their_own_trials():
+    protocols = {n: replace(BOIN, controls=n) for n in (1, 3)}
+    table = run(scenario([0, 0], doses=[0, 1], control=0), CAPPED, protocols).patients()
+    assert table["treated"].tolist() == [4, 14, 9, 9]
+
+
 def test_a_store_notices_that_an_allocation_has_changed(tmp_path):
     def capped_at(top):
         return cd.Protocol(lambda *_: np.max(top), patients=12)
