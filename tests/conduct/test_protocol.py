@@ -65,10 +65,10 @@ def test_scores_that_do_not_add_up_count_each_patients_own_pair():
 
 
 def test_an_unknown_response_is_scored_at_the_floor_and_hides_no_harm():
-    decision = after("1tnE?", "boin12", unevaluable=3)
+    decision = after("1tnEx", "boin12", unevaluable=3)
     x = 0.25 * 0.6 + (0.4 + 0.25 * 0.6) + 1
     assert decision.table["desirability"][0] == pytest.approx(stats.beta(1 + x, 4 - x).sf(0.705))
-    assert decision.table.loc[0, ["observed", "evaluable"]].tolist() == [1, 1]
+    assert decision.table.loc[0, ["observed", "evaluable"]].tolist() == [1, 2]
     assert "The response of rows 0, 1 is not known" in decision.cautions[0]
 
 

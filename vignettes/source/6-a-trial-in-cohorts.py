@@ -67,7 +67,8 @@ print(study.outcomes()[shown].to_string(index=False))
 
 # %% [markdown]
 # "Counting" is BOIN12's own pick. Both analyses see the same trials, so they treat the same
-# patients and differ only in the pick.
+# patients and differ only in the pick. It takes eight patients with no response for BOIN12 to call
+# a dose futile, so here it always picks a dose of the inert drug.
 
 # %%
 cd.plot_design(study, "selection")
@@ -117,7 +118,7 @@ print(pd.DataFrame(log, columns=columns).to_string(index=False))
 # still unknown, the answer was to wait.
 
 # %%
-third = treated.head(9).copy()
+third = treated.head(9).reset_index(drop=True)
 current = third["dose"].iloc[-1]
 pending = third.assign(dlt=[*third["dlt"].iloc[:8], None])
 print(cd.next_cohort(read(pending), protocol, rule, current=current).reason, end="\n\n")
