@@ -25,7 +25,8 @@ PATIENT_COLUMN = re.compile(
     "|patient|subject|participant|volunteer|donor|animal|mouse|rat)"
 )
 ANY_IDENTIFIER = re.compile(
-    r"(?i:(^|[^a-z])id([^a-z]|$)|^(name|initials|code)$)|[a-zA-Z]ID$|[a-z]Id$"
+    r"(?i:(^|[^a-z])id([^a-z]|$)|^(name|initials|code)$|^(sample|specimen)[ _.]?(name|no\.?|#)?$)"
+    r"|[a-zA-Z]ID$|[a-z]Id$"
 )
 GROUP_WORDS = re.compile("site|cent|arm|group|grp|cohort|cage|plate|batch|run|lot|dose|trt|treat")
 _SUMMARY = (
@@ -52,7 +53,9 @@ def drop_footnotes(table: Table, dose: str) -> Table:
     for i, row in enumerate(table.rows):
         if not clean(doses[i]) or counts[clean(doses[i])] == 1:
             texts = [clean(cell) for cell in row if clean(cell)]
-            if PROSE.match(texts[0]) and not any(map(_is_value, row)):
+            # A listing's row may start with a term, and have only an identifier that is no prose.
+            has_code = re.fullmatch(r"\w\S*\d", clean(doses[i]))
+            if PROSE.match(texts[0]) and not has_code and not any(map(_is_value, row)):
                 found[i] = ", ".join(texts)
     if not found:
         return table
@@ -165,7 +168,8 @@ def doubtful_patients(table: Table, dose: str, measured: Sequence[str]) -> list[
             return [
                 f"Values repeat in column {quoted(name)}, which has {len(people):,} in "
                 f"{len(ids):,} rows, yet each row was counted as a patient. If it identifies "
-                "patients, pass patient=, and choose one row for each with where= or visit_column=."
+                "patients, pass patient=, and choose one row for each with where= or visit_column=, "
+                "or combine them with replicates= or worst=."
             ]
         if k in named and 0 < len(gaps) < len(people):
             return [
@@ -189,13 +193,16 @@ def unlabelled_summary(table: Table, doses: Sequence[int], values: Array) -> lis
 
 
 def hidden_rows(table: Table, indices: Sequence[int]) -> list[str]:
-    """Point out those of the analysed rows that the workbook hides."""
-    rows = sorted(i for i in indices if table.hidden and table.numbers[i] in table.hidden)
-    note = (
-        f"{table.where(rows)}: hidden or filtered out in the workbook, but included. To leave "
-        "rows out, delete them or use where=."
-    )
-    return [note] if rows else []
+    """Point out those of the analysed rows that the workbook hides or strikes through."""
+    return [
+        f"{table.where(rows)}: {how} in the workbook, but included. To leave rows out, delete "
+        "them or use where=."
+        for marked, how in (
+            (table.hidden, "hidden or filtered out"),
+            (table.struck, "struck through"),
+        )
+        if marked and (rows := sorted(i for i in indices if table.numbers[i] in marked))
+    ]
 
 
 def refuse_merged(table: Table, columns: Sequence[str], indices: Sequence[int]) -> None:

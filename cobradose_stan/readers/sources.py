@@ -3,6 +3,7 @@
 import gzip
 import io
 import os
+import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TypeAlias
@@ -11,10 +12,12 @@ import pandas as pd
 
 from ..errors import DataError, quoted
 from ..files import PathLike
+from .formats.dataset_json import is_dataset_json, read_dataset_json
 from .formats.delimited import read_delimited
 from .formats.failures import reading, refuse_foreign
 from .formats.frame import from_frame, read_parquet
-from .formats.statistical import read_statistical, statistical_format
+from .formats.statistical import TRANSPORT, read_statistical, statistical_format
+from .formats.transport import one_member
 from .formats.workbook import OLD_EXCEL, ZIP, read_workbook
 from .marks import Uncalculated
 from .rows import drop_footnotes
@@ -22,6 +25,7 @@ from .table import MAX_FILE_BYTES, Table
 
 Source: TypeAlias = PathLike | pd.DataFrame
 GZIP, PARQUET = b"\x1f\x8b", b"PAR1\x15"
+FRAME = "the data frame"
 
 
 def open_table(
@@ -31,10 +35,11 @@ def open_table(
     sheet: str | int | None,
     encoding: str | None,
     most: int,
+    frame_name: str = FRAME,
 ) -> Table:
-    """Read raw cells. `wanted` are the columns that it must have, the dose first."""
+    """Read raw cells. `wanted` are the columns that it must have, the dose or patient first."""
     if isinstance(source, pd.DataFrame):
-        table = from_frame(source, "the data frame", most, list(source.index))
+        table = from_frame(source, frame_name, most, list(source.index))
     elif isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
         table = _from_bytes(_read_bytes(path), path.name, wanted, sheet, encoding, most)
@@ -57,7 +62,14 @@ def _read_bytes(path: Path) -> bytes:
             raw = b"" if too_big else file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    if raw.startswith(GZIP) and len(raw) <= MAX_FILE_BYTES:
+    if (
+        path.suffix.lower() == ".dsjc"
+        and not raw.startswith(GZIP)
+        and 0 < len(raw) <= MAX_FILE_BYTES
+    ):
+        with reading(path.name, "a compressed Dataset-JSON file", "Copy it again."):
+            raw = zlib.decompressobj().decompress(raw, MAX_FILE_BYTES + 1)
+    elif raw.startswith(GZIP) and len(raw) <= MAX_FILE_BYTES:
         with reading(path.name, "a gzip file", "Copy it again."):
             raw = gzip.GzipFile(fileobj=io.BytesIO(raw)).read(MAX_FILE_BYTES + 1)
     if too_big or len(raw) > MAX_FILE_BYTES:
@@ -78,11 +90,16 @@ def _from_bytes(
 ) -> Table:
     if raw.startswith((ZIP, OLD_EXCEL)):
         return read_workbook(raw, name, wanted, sheet, most)
+    if is_dataset_json(raw):
+        return read_dataset_json(raw, name, wanted, sheet, encoding, most)
     refuse_foreign(raw, name)
-    if sheet is not None:
+    form = statistical_format(raw, name)
+    if form is TRANSPORT:
+        raw, name = one_member(raw, name, wanted, sheet)
+    elif sheet is not None:
         raise DataError(f"sheet= is for workbooks, and {name} is not one.")
     if raw.startswith(PARQUET):
         return read_parquet(raw, name, most)
-    if form := statistical_format(raw, name):
+    if form:
         return read_statistical(raw, name, form, wanted, encoding, most)
     return read_delimited(raw, name, wanted, encoding, most)

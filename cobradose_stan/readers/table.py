@@ -28,6 +28,8 @@ class Table:
     # A workbook's hidden rows by number, and its merged cells by row number and column.
     hidden: set[int] = field(default_factory=set)
     merged: set[tuple[int, int]] = field(default_factory=set)
+    # The numbers of the rows in which a cell that is read is struck through.
+    struck: set[int] = field(default_factory=set)
 
     def extend(self, numbered: Iterable[tuple[Any, Sequence[Any]]], most: int) -> Self:
         """Add the rows that are not empty, up to a limit."""
@@ -43,6 +45,16 @@ class Table:
         """Return a table of some of the rows."""
         rows, numbers = [self.rows[i] for i in indices], [self.numbers[i] for i in indices]
         return replace(self, rows=rows, numbers=numbers, notes=list(self.notes))
+
+    def with_column(self, name: str, cells: Sequence[Any]) -> Self:
+        """Return a table in which a column holds these cells. A new one comes last."""
+        header = self.header if self.has(name) else [*self.header, name]
+        k = self.position(name) if self.has(name) else len(self.header)
+        rows: list[Sequence[Any]] = [
+            [*row[:k], *[None] * (k - len(row)), cell, *row[k + 1 :]]
+            for row, cell in zip(self.rows, cells, strict=True)
+        ]
+        return replace(self, header=header, rows=rows, notes=list(self.notes))
 
     def has(self, name: str) -> bool:
         """Return whether some column has this name."""

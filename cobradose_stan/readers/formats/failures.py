@@ -14,8 +14,8 @@ FORMATS = {
         "In R, save the table with write.csv(x, path, row.names = FALSE).",
     ),
     rb'(\xef\xbb\xbf)?\s*(\{\s*"[^"\n]*"\s*:|\[\s*[\[{])': (
-        "JSON",
-        "Load it with pandas.read_json and pass the DataFrame, or export it as CSV.",
+        "JSON other than CDISC's Dataset-JSON",
+        "Export the table as CSV, or pass it as a DataFrame.",
     ),
     rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)": (
         "XML or HTML, whatever its name says",

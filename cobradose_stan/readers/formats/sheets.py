@@ -12,6 +12,7 @@ from xml.etree.ElementTree import iterparse
 from ...errors import DataError, quoted
 from ..marks import Uncalculated
 from .number_formats import formatted
+from .rich_text import Run, shown_text
 
 # A row's number and its cells by column, both counted from 1.
 Row = tuple[int, dict[int, Any]]
@@ -30,13 +31,15 @@ class Sheet:
     merged: list[tuple[int, int, int, int]] = field(default_factory=list)
     # Whether only the values can be seen, with errors as empty cells.
     values_only: bool = False
+    # Cells that are struck through, by row and column.
+    struck: set[tuple[int, int]] = field(default_factory=set)
 
 
 def xlsx_sheets(raw: bytes) -> list[Sheet]:
     """Return the sheets of an .xlsx file."""
     import openpyxl
 
-    book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, keep_links=False)
+    book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, keep_links=False, rich_text=True)
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         parts = [name for name in archive.namelist() if name.endswith("workbook.xml")]
         # A program that cannot calculate stores 0 for each formula, and asks Excel to redo them.
@@ -51,6 +54,7 @@ def _xlsx_rows(page: Any, sheet: Sheet, stale: bool) -> Iterator[Row]:
     # openpyxl's public readers either fill the gaps up to a stray cell or hide what is merged
     # and hidden, so its row parser is used directly. pyproject.toml pins the minor version.
     from openpyxl.cell.read_only import ReadOnlyCell
+    from openpyxl.cell.rich_text import CellRichText
     from openpyxl.utils import range_boundaries
     from openpyxl.worksheet._reader import FORMULA_TAG, MERGE_TAG, ROW_TAG, WorkSheetParser
 
@@ -58,9 +62,13 @@ def _xlsx_rows(page: Any, sheet: Sheet, stale: bool) -> Iterator[Row]:
     def number_format(style: int) -> str:
         return ReadOnlyCell(page, 1, 1, None, style_id=style).number_format if style else "General"
 
+    @cache
+    def is_struck(style: int) -> bool:
+        return bool(style and ReadOnlyCell(page, 1, 1, None, style_id=style).font.strike)
+
     book = page.parent
     dates = book.epoch, book._date_formats, book._timedelta_formats
-    parser = WorkSheetParser(None, page._shared_strings, True, *dates)
+    parser = WorkSheetParser(None, page._shared_strings, True, *dates, rich_text=True)
     with page._get_source() as source:
         for _, element in iterparse(source):
             if element.tag == MERGE_TAG:
@@ -70,16 +78,29 @@ def _xlsx_rows(page: Any, sheet: Sheet, stale: bool) -> Iterator[Row]:
             (number, parsed), cells = parser.parse_row(element), {}
             for item, cell in zip(element, parsed, strict=True):
                 value, formula = cell["value"], item.find(FORMULA_TAG)
+                struck = is_struck(cell["style_id"] or 0)
+                if isinstance(value, CellRichText):
+                    runs = [_xlsx_run(block, struck) for block in value]
+                    value, struck = shown_text(runs), any(run.struck for run in runs)
                 never = value is None and item.get("t") != "str"
                 if formula is not None and (never or (stale and value == 0)):
                     value = Uncalculated(f"={formula.text or '...'}")
                 if value is not None and value != "":
                     cells[cell["column"]] = formatted(value, number_format(cell["style_id"] or 0))
+                    if struck:
+                        sheet.struck.add((number, cell["column"]))
             if element.get("hidden") in ("1", "true"):
                 sheet.hidden.add(number)
             element.clear()
             if cells:
                 yield number, cells
+
+
+def _xlsx_run(block: Any, struck: bool) -> Run:
+    """Return a part of a cell's text. One with no font of its own has the cell's."""
+    if isinstance(block, str):
+        return Run(block, False, struck)
+    return Run(block.text, block.font.vertAlign == "superscript", bool(block.font.strike))
 
 
 def xls_sheets(raw: bytes) -> list[Sheet]:
@@ -101,20 +122,39 @@ def xls_sheets(raw: bytes) -> list[Sheet]:
         style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
         return formatted(cell.value, (style and style.format_str) or "General")
 
-    def rows(page: Any) -> Iterator[Row]:
+    def runs(page: Any, i: int, j: int) -> list[Run]:
+        cell = page.cell(i, j)
+        fonts = [(0, book.xf_list[cell.xf_index].font_index)]
+        fonts += page.rich_text_runlist_map.get((i, j), [])
+        ends = [start for start, _ in fonts[1:]] + [None]
+        return [
+            Run(text, book.font_list[font].escapement == 1, bool(book.font_list[font].struck_out))
+            for (start, font), end in zip(fonts, ends, strict=True)
+            if (text := str(cell.value)[start:end])
+        ]
+
+    def rows(page: Any, sheet: Sheet) -> Iterator[Row]:
         for i, row in enumerate(page.get_rows(), start=1):
-            if cells := {j: value(cell) for j, cell in enumerate(row, 1) if cell.value != ""}:
+            cells = {j: value(cell) for j, cell in enumerate(row, 1) if cell.value != ""}
+            for j in cells:
+                parts = runs(page, i - 1, j - 1)
+                if len(parts) > 1:
+                    cells[j] = shown_text(parts)
+                if any(part.struck for part in parts):
+                    sheet.struck.add((i, j))
+            if cells:
                 yield i, cells
 
-    return [
-        Sheet(
+    sheets = []
+    for page in book.sheets():
+        sheet = Sheet(
             page.name,
-            rows(page),
             hidden={i + 1 for i, row in page.rowinfo_map.items() if row.hidden},
             merged=[(c0 + 1, r0 + 1, c1, r1) for r0, r1, c0, c1 in page.merged_cells],
         )
-        for page in book.sheets()
-    ]
+        sheet.rows = rows(page, sheet)
+        sheets.append(sheet)
+    return sheets
 
 
 def refuse_far_cell(source: str, height: int, width: int, size: int, cell: str) -> None:

@@ -7,14 +7,14 @@ from functools import partial
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
-from ...errors import DataError
 from ...trial.text import key
 from ..marks import Shown
 from ..table import Table
-from ..values.words import censored_side
+from ..values.words import speaks_of_a_limit
 from .failures import reading
 from .frame import from_frame
 from .text import codec_name
+from .transport import without_padding
 
 
 class Format(NamedTuple):
@@ -28,11 +28,12 @@ class Format(NamedTuple):
 
 TRANSPORT = Format("a SAS transport file", "read_xport", (b"HEADER RECORD*******LIB",), (".xpt",))
 SPSS = Format("an SPSS file", "read_sav", (b"$FL2", b"$FL3"), (".sav", ".zsav"))
+STATA = Format("a Stata file", "read_dta", (b"<stata_dta>",), (".dta",))
 FORMATS = (
     TRANSPORT,
     SPSS,
     Format("a SAS file", "read_sas7bdat", (bytes(12) + b"\xc2\xea\x81\x60",), (".sas7bdat",)),
-    Format("a Stata file", "read_dta", (b"<stata_dta>",), (".dta",)),
+    STATA,
 )
 
 
@@ -49,9 +50,7 @@ def read_statistical(
     """Read such a file, with its value labels."""
     import pyreadstat
 
-    if form is TRANSPORT and len(raw) % 80:
-        raise DataError(f"{source} is cut short, or is not a SAS transport file. Copy it again.")
-    options = {"row_limit": most + 1} | ({"user_missing": True} if form is SPSS else {})
+    options = {"row_limit": most + 1} | ({"user_missing": True} if form in (SPSS, STATA) else {})
 
     def read(**more: Any) -> Any:
         return getattr(pyreadstat, form.function)(io.BytesIO(raw), **options, **more)
@@ -67,12 +66,26 @@ def read_statistical(
             # Transport files and old Stata files do not record their encoding.
             guessed = "cp1252"
             frame, about = _read_dates(partial(read, encoding=guessed), wanted)
-    for name, storage in about.readstat_variable_types.items():
+    types, marked = about.readstat_variable_types, {}
+    for name, storage in types.items():
+        if form is STATA and storage != "string" and frame[name].dtype == object:
+            # Stata's missing codes .a to .z come as letters among the numbers.
+            is_code = frame[name].map(lambda cell: isinstance(cell, str))
+            marked[name] = frame[name][is_code]
+            frame[name] = frame[name].mask(is_code)
         if storage == "float":
             frame[name] = frame[name].astype("float32")
+    labels, gaps = about.variable_value_labels, about.missing_ranges
     table = from_frame(frame, source, most)
     table.guessed_encoding = guessed
-    labels, gaps = about.variable_value_labels, about.missing_ranges
+    if form is TRANSPORT:
+        has_text = "string" in types.values()
+        table = without_padding(table, raw, about.variable_storage_width, has_text)
+    for name, codes in marked.items():
+        named = {i + 1: labels.get(name, {}).get(code) for i, code in codes.items()}
+        named = {number: label for number, label in named.items() if speaks_of_a_limit(label)}
+        cells = zip(table.numbers, table.column(name), strict=True)
+        table = table.with_column(name, [named.get(number, cell) for number, cell in cells])
     if labels or gaps:
         table.rows = [
             [
@@ -112,8 +125,10 @@ def _labelled(cell: Any, labels: Mapping[Any, str], gaps: Sequence[Mapping[str, 
         isinstance(gap["lo"], str) != number and gap["lo"] <= cell <= gap["hi"] for gap in gaps
     )
     # SPSS users declare "below the limit" missing too, but it is not.
-    if declared and not censored_side(label):
+    if declared and not speaks_of_a_limit(label):
         return None
+    if declared:
+        return label
     if label is None or (number and not math.isfinite(cell)):
         return cell
     return Shown(cell, label) if number else label

@@ -18,6 +18,11 @@ from .sheets import Row, Sheet, plain_sheets, refuse_far_cell, xls_sheets, xlsx_
 
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 REMEDY = "Save it again as .xlsx without a password, or as CSV."
+# Raised and struck text, as OpenDocument and Excel's XML write them.
+UNSEEN_FONTS = re.compile(
+    rb'text-position="(super|[1-9])|text-line-through-style="(?!none)'
+    rb'|vertAlign val="superscript"|[<:]strike( val="(1|true)")? ?/>'
+)
 
 
 class Top(NamedTuple):
@@ -51,7 +56,19 @@ def read_workbook(
         source = f"{name}, sheet {quoted(best.sheet.name)}"
         if not best.rows:
             raise DataError(f"{source} is empty. Its sheets are: {all_sheets}.")
-        return _table(best, source, wanted, most)
+        table = _table(best, source, wanted, most)
+        if best.sheet.values_only and _has_unseen_fonts(raw):
+            table.notes.append(
+                f"{name} has raised or struck text, which in this format is read as plain text: "
+                "10 with a raised 4 as 104. Save the workbook from Excel as .xlsx."
+            )
+        return table
+
+
+def _has_unseen_fonts(raw: bytes) -> bool:
+    archive = zipfile.ZipFile(io.BytesIO(raw))
+    parts = {"content.xml", "xl/sharedStrings.xml", "xl/styles.xml"} & set(archive.namelist())
+    return any(UNSEEN_FONTS.search(archive.read(part)) for part in parts)
 
 
 def _open(raw: bytes, name: str) -> list[Sheet]:
@@ -119,6 +136,9 @@ def _table(top: Top, source: str, wanted: Sequence[str], most: int) -> Table:
     if strays:
         table.notes.append(f"{source}: ignored, as outside the table: cell {listed(strays)}.")
     table.hidden = sheet.hidden
+    keys = set(map(key, wanted))
+    read = {j for j, name in zip(columns, table.header, strict=True) if key(name) in keys}
+    table.struck = {number for number, j in sheet.struck if j in read}
     _fill_merged(table, sheet, columns)
     _drop_shared_units(table)
     if sheet.values_only and header.complete and any(None in table.column(c) for c in wanted):

@@ -1,0 +1,35 @@
+"""Choosing among the data sets of a file that can hold several."""
+
+from collections.abc import Sequence
+
+from ...errors import DataError, listed, quoted
+from ...trial.text import key
+
+
+def choose_member(
+    source: str,
+    names: Sequence[str],
+    headers: Sequence[Sequence[str]],
+    wanted: Sequence[str],
+    given: str | int | None,
+) -> tuple[int, str]:
+    """Return the position of the named data set, or of the one that has the wanted columns.
+
+    The source comes back with its name, if the file has others.
+    """
+    found = [
+        k for k, name in enumerate(names) if given is None or given == k or key(given) == key(name)
+    ]
+    if not found:
+        raise DataError(
+            f"{source} has no data set {quoted(given)}. It holds: {listed(map(quoted, names))}. "
+            "Choose one with sheet=."
+        )
+    lacking = {k: len(set(map(key, wanted)) - set(map(key, headers[k]))) for k in found}
+    if len(complete := [names[k] for k in found if not lacking[k]]) > 1:
+        raise DataError(
+            f"{source} has these columns in several data sets: {listed(map(quoted, complete))}. "
+            "Choose one with sheet=."
+        )
+    best = min(found, key=lacking.__getitem__)
+    return best, source if len(names) == 1 else f"{source}, data set {quoted(names[best])}"

@@ -1,0 +1,37 @@
+"""A cell's text as it is shown, where parts of it are raised or struck through."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+RAISE = str.maketrans("0123456789", "\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079")
+POWER = re.compile(r"[-+\u2212\u2013]?\d+([.,]\d+)?")
+
+
+class Run(NamedTuple):
+    """A stretch of text in one font."""
+
+    text: str
+    raised: bool
+    struck: bool
+
+
+def shown_text(runs: Sequence[Run]) -> str:
+    """Join the runs so that no raised or struck digit becomes part of the number beside it."""
+    merged: list[Run] = []
+    for run in (run for run in runs if run.text):
+        if merged and merged[-1][1:] == run[1:]:
+            run = run._replace(text=merged.pop().text + run.text)
+        merged.append(run)
+    text = ""
+    for k, run in enumerate(merged):
+        after = merged[k + 1].text if k + 1 < len(merged) else ""
+        own = run.text
+        if run.struck and not all(other.struck for other in merged):
+            own = f"[struck: {own}]"
+        elif run.raised and re.search(r"(?<![\d.,])10$", text) and POWER.match(own.strip()):
+            own = f"^{own.lstrip()}"
+        elif run.raised and (text.rstrip()[-1:].isdigit() or after.lstrip()[:1].isdigit()):
+            own = own.translate(RAISE)
+        text += own
+    return text
