@@ -11,6 +11,8 @@ FLAGS = {own.name: own.hint for own in (*DATA, *FIT, *PRIORS, *PROTOCOL, *SO_FAR
 FLAGS |= {"given": "--given"}
 FLAGS |= {"study": "--study", "workers": "--workers", "store": "--out"}
 SETTING = re.compile(rf'\b({"|".join(FLAGS)})=("\w+"|\d+(?:\.\d+)?|True|False)?')
+SWITCHES = {"control=False": "--no-control", "worst=True": "--worst"}
+SWITCHES |= {"replicates=True": "--replicates"}
 HARMS = re.compile(r"GeneralPriors\(harms=(\[.*?\]|\{.*?\})\)")
 PLACES = dict.fromkeys(keys(DATA), "the plan's [data]")
 PLACES |= dict.fromkeys(keys(PRIORS), "the plan's [priors]")
@@ -28,8 +30,8 @@ def as_typed(message: str, command: Sequence[str], planned: bool) -> str:
         if planned and not any(word.partition("=")[0] == flag for word in command):
             place = PLACES.get(name, "the plan")
             return f"{name} = {value.lower()} in {place}" if value else f"{name} in {place}"
-        if match[0] == "control=False":
-            return "--no-control"
+        if match[0] in SWITCHES:
+            return SWITCHES[match[0]]
         return flag + " " + value.strip('"').lower() if value else flag
 
     def harms(match: re.Match[str]) -> str:

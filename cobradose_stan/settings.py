@@ -1,6 +1,7 @@
 """Every setting of an analysis, once: as Python's argument, a key of a plan, and a flag."""
 
 import argparse
+import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -83,6 +84,17 @@ def _where(text: str) -> tuple[str, str]:
     return column, value
 
 
+def _codes(text: str) -> tuple[str, dict[str, str]]:
+    column, _, rest = text.partition(":")
+    # A comma starts the next code only if an "=" follows it, so labels may hold commas.
+    pairs = [pair.partition("=") for pair in re.split(r",(?=[^,=]*=)", rest)]
+    if not column or not all(sign for _, sign, _ in pairs):
+        raise argparse.ArgumentTypeError(
+            f"write COLUMN:CODE=MEANING, such as Arm:1=Placebo,2=5mg or Fever:=N, not {text!r}"
+        )
+    return column, {code.strip(): meaning.strip() for code, _, meaning in pairs}
+
+
 def _baseline(text: str) -> str | None:
     return None if text in ("-", "") else text
 
@@ -95,7 +107,7 @@ def _invert(text: str) -> object:
 
 # fmt: off
 WIDE = (
-    setting("file", "file", "a CSV, TSV, Excel, SAS, Stata, SPSS or Parquet file",
+    setting("file", "file", "a CSV, TSV, Excel, SAS, Stata, SPSS, Parquet or Dataset-JSON file",
             type=Path, nargs="?", hint=False),
     setting("dose", "--dose", "the dose column; for ADaM, TRTP by default", metavar="COLUMN"),
     setting("endpoints", "--endpoints --parameters",
@@ -114,7 +126,8 @@ WIDE = (
     setting("covariates", "--covariates", "baseline columns to adjust for",
             nargs="+", metavar="COLUMN"),
     setting("names", "--names", "what to call the endpoints", nargs="+", metavar="NAME"),
-    setting("patient", "--patient", "the column of patient identifiers", metavar="COLUMN"),
+    setting("patient", "--patient", "the column of patient identifiers; repeat it if they restart "
+            "in each arm or site", action="append", metavar="COLUMN"),
     setting("control", "--control", "the control's label",
             type=_control, metavar="DOSE", hint="--control or --no-control"),
     setting("no_control", "--no-control", "there is no control: any dose can be picked",
@@ -140,6 +153,23 @@ WIDE = (
     setting("where", "--where",
             "read only such rows; repeat it for more columns, or more values of one",
             type=_where, metavar="COLUMN=VALUE", is_table=True),
+    setting("codes", "--codes",
+            "what some cells mean, with nothing before = for a blank; repeat it for more",
+            type=_codes, metavar="COLUMN:CODE=MEANING", is_table=True),
+    setting("subjects", "--subjects", "a table of everyone, for the doses and the denominators",
+            type=Path, metavar="FILE"),
+    setting("subjects_sheet", "--subjects-sheet", "that table's sheet", metavar="SHEET"),
+    setting("subjects_patient", "--subjects-patient",
+            "that table's column of identifiers, if it has another name",
+            action="append", metavar="COLUMN"),
+    setting("worst", "--worst", "take the worst of each subject's rows",
+            action="store_true", default=None),
+    setting("replicates", "--replicates",
+            "average each subject's rows, or else the columns in each NAME=COLUMN,COLUMN",
+            nargs="*", metavar="mean|geometric"),
+    setting("tables", "--join",
+            "a further table and its own flags, in quotes: 'adae.csv --endpoints AESER --worst'",
+            action="append", metavar="'FILE FLAGS'"),
 )
 # Any of these selects the reader of a lab's export, and not that of ADaM.
 LAB = (
@@ -154,7 +184,8 @@ LAB = (
 LONG = (
     setting("visit", "--visit",
             "the follow-up visit, or repeated, one for each endpoint; without --visit-column it "
-            "is an AVISIT, and selects the ADaM reader", action="append"),
+            "is an AVISIT, and selects the ADaM reader; write several spellings as "
+            "'Day 28|D28'", action="append"),
     *LAB,
     setting("flag", "--flag", "for ADaM, a flag such as ANL01FL; repeat it for several",
             action="append", metavar="COLUMN"),

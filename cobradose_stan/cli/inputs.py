@@ -7,12 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from ..files import same_file
+from .plan import data_files
+from .reading import joined_table
 
 
 def is_input(path: Path, arguments: Namespace, settings: Mapping[str, Any]) -> bool:
     """Return whether a path is, by any name, a file that the flags or the plan name."""
-    named = [vars(arguments).get(name) for name in ("file", "plan", "fit", "model")]
-    return any(same_file(path, own) for own in (*named, settings.get("data", {}).get("file")))
+    flags = vars(arguments)
+    named = [flags.get(name) for name in ("file", "subjects", "plan", "fit", "model")]
+    named += [table[name] for table, name in data_files(settings.get("data", {}))]
+    named += [joined_table(text)["file"] for text in flags.get("tables") or ()]
+    return any(same_file(path, own) for own in named)
 
 
 def refuse_inputs(paths: Iterable[Path], arguments: Namespace, settings: Mapping[str, Any]) -> None:

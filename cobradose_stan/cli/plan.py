@@ -14,6 +14,7 @@ from ..models.general.priors import DECLARED, STORED, GeneralPriors
 from ..models.paper.priors import STORED as PAPER_PRIORS
 from ..models.paper.priors import Priors
 from ..readers.formats.text import decode_settings
+from ..readers.request import TABLE_KEYS
 from ..settings import CAP_KEYS, DATA, FIT, REPORT, RULE, keys
 
 FORMAT = 1
@@ -83,10 +84,26 @@ def limits_of(ends: Any) -> Any:
 
 
 def _data(table: Any, kinds: Any, folder: Path) -> dict[str, Any]:
-    """Return [data] as the readers' arguments. TOML has no None, so "" or "-" stands for it."""
+    """Return [data] as the readers' arguments."""
     data = known(table, keys(DATA), "[data]")
     if kinds is not None and data.setdefault("kinds", kinds) != kinds:
         raise ValueError("kinds is given both at the top and in [data]. Keep one.")
+    if "tables" in data:
+        tables = require("tables", data["tables"], list, "Start each with [[data.tables]].")
+        data["tables"] = [
+            _table(known(own, TABLE_KEYS, "[[data.tables]]"), folder) for own in tables
+        ]
+    return _table(data, folder)
+
+
+def data_files(data: Mapping[str, Any]) -> list[tuple[Any, str]]:
+    """Return each table and key under which a plan's [data] names a file."""
+    tables = (data, *data.get("tables", ()))
+    return [(table, name) for table in tables for name in ("file", "subjects") if name in table]
+
+
+def _table(data: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Return one table's settings as Python gives them. For None, TOML has "" or "-"."""
     for name in data.keys() & {own.name for own in DATA if own.is_table}:
         if not isinstance(data[name], Mapping):
             raise ValueError(f"{name} must be a table, such as {{ column = value }}.")
@@ -94,8 +111,8 @@ def _data(table: Any, kinds: Any, folder: Path) -> dict[str, Any]:
         data[name] = [None if item in ("", "-") else item for item in as_list(data[name], name)]
     if "limits" in data:
         data["limits"] = {column: limits_of(ends) for column, ends in data["limits"].items()}
-    if "file" in data:
-        data["file"] = folder / Path(require("file", data["file"], str)).expanduser()
+    for name in data.keys() & {"file", "subjects"}:
+        data[name] = folder / Path(require(name, data[name], str)).expanduser()
     return data
 
 

@@ -1,12 +1,15 @@
 """From the data flags and a plan's [data] to a `Trial`."""
 
-from argparse import Namespace
+import shlex
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NoReturn
 
+from ..files import same_file
 from ..readers.adam import read_adam
 from ..readers.reader import read_trial
-from ..settings import DATA, LAB, keys
+from ..readers.request import TABLE_KEYS, selects_adam
+from ..settings import DATA, keys
 from ..trial.kinds import parse_kind
 from ..trial.trial import Trial
 from .plan import merged, only
@@ -22,6 +25,32 @@ def _kinds(flags: Iterable[tuple[str, str]], planned: Mapping[str, str] | None) 
     return kinds
 
 
+class _JoinParser(ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"--join takes a file and its own flags, all in quotes: {message}.")
+
+
+def joined_table(text: str) -> dict[str, Any]:
+    """Return one of `tables`, from the file and the flags in a --join."""
+    parser = _JoinParser(add_help=False)
+    parser.set_defaults(**dict.fromkeys(own.name for own in DATA), plan=None)
+    for own in (own for own in DATA if own.name in TABLE_KEYS):
+        dest: dict[str, Any] = {} if own.flags == (own.name,) else {"dest": own.name}
+        parser.add_argument(*own.flags, **dest, **own.options)
+    # A backslash is part of a path on Windows.
+    arguments = parser.parse_args(shlex.split(text.replace("\\", "\\\\")))
+    if arguments.file is None:
+        parser.error("the file comes first")
+    options = {name: value for name, value in _options(arguments, {}).items() if value != {}}
+    return {"file": arguments.file, **options}
+
+
+def _replicates(words: list[str]) -> Any:
+    if words and all("=" in word for word in words):
+        return {name: own.split(",") for name, own in (word.split("=", 1) for word in words)}
+    return " ".join(words) or True
+
+
 def _options(arguments: Namespace, planned: Mapping[str, Any]) -> dict[str, Any]:
     """Return the readers' arguments, from the flags and the plan."""
     tables = [own.name for own in DATA if own.is_table]
@@ -32,6 +61,14 @@ def _options(arguments: Namespace, planned: Mapping[str, Any]) -> dict[str, Any]
         )
     if all("=" in amount for amount in flags.get("amounts", [""])):
         flags["amounts"] = dict(amount.rsplit("=", 1) for amount in flags["amounts"])
+    for name in flags.keys() & {"patient", "subjects_patient"}:
+        flags[name] = flags[name] if len(flags[name]) > 1 else flags[name][0]
+    if "replicates" in flags:
+        flags["replicates"] = _replicates(flags["replicates"])
+    if "tables" in flags:
+        flags["tables"] = list(map(joined_table, flags["tables"]))
+    if "subjects" in flags and same_file(flags["subjects"], planned.get("subjects")):
+        del flags["subjects"]
     options = merged(planned, flags, arguments.plan)
     for name in tables:
         pairs = vars(arguments)[name] or []
@@ -41,13 +78,17 @@ def _options(arguments: Namespace, planned: Mapping[str, Any]) -> dict[str, Any]
         typed = dict(pairs)
         if name == "where":
             typed = {column: [value for own, value in pairs if own == column] for column in typed}
+        if name == "codes":
+            typed = {
+                c: {k: v for own, code in pairs if own == c for k, v in code.items()} for c in typed
+            }
         options[name] = merged(planned.get(name, {}), typed, f"{arguments.plan}, under {name},")
     return options
 
 
 def is_adam(options: Mapping[str, Any]) -> bool:
     """Return whether the readers' arguments are those of ADaM data."""
-    return "visit" in options and not options.keys() & keys(LAB)
+    return selects_adam(options)
 
 
 def read_data(arguments: Namespace, planned: Mapping[str, Any] | None = None) -> Trial:

@@ -1,32 +1,15 @@
 """From a long ADaM Basic Data Structure table to a `Trial`."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..arguments import as_list, in_order, require
-from ..errors import DataError, quoted
-from ..trial.text import clean, key
-from ..trial.trial import MAX_ENDPOINTS, Trial
-from .building import NEVER_TREATED, Options, build_trial
-from .dose_column import NO_DOSE
-from .long.bds import Parameter, outside_populations
-from .long.evidence import Evidence
-from .long.records import Pick, by_subject, per_endpoint, subject_level, widen
-from .marks import as_shown
+from ..trial.trial import Trial
 from .recipe import recorded
-from .selection import Where, described, select, where_columns
-from .sources import Source, open_table
-from .table import MAX_ROWS, Table
-from .values.cells import Column, missing_codes
-from .values.declared import (
-    LevelsByColumn,
-    LimitsByColumn,
-    declare,
-    like_its_endpoint,
-    read_limits,
-    with_baselines,
-)
+from .request import Options, Request, SubjectsFile
+from .selection import Where
+from .sources import Source
+from .study import read_study
+from .values.declared import LevelsByColumn, LimitsByColumn
 
 
 @recorded
@@ -34,7 +17,7 @@ def read_adam(
     path_or_frame: Source,
     *,
     parameters: Sequence[str],
-    visit: str | Sequence[str],
+    visit: str | Sequence[str | Sequence[str]] | None = None,
     dose: str = "TRTP",
     flag: str | Sequence[str] | None = None,
     where: Where | None = None,
@@ -54,6 +37,13 @@ def read_adam(
     levels: LevelsByColumn | None = None,
     covariates: Sequence[str] | None = None,
     amounts: Sequence[Any] | Mapping[Any, Any] | None = None,
+    subjects: Source | None = None,
+    worst: bool = False,
+    codes: Mapping[str, Mapping[Any, Any]] | None = None,
+    replicates: bool | str | None = None,
+    tables: Sequence[Mapping[str, Any]] | None = None,
+    subjects_sheet: str | int | None = None,
+    subjects_patient: str | Sequence[str] | None = None,
 ) -> Trial:
     """Read one to six parameters at one visit from a long ADaM BDS table.
 
@@ -67,8 +57,9 @@ def read_adam(
         A table with USUBJID, PARAMCD, AVISIT, AVAL, BASE and the treatment column.
     parameters : sequence of str
         The endpoints' PARAMCD.
-    visit : str or sequence of str
-        The follow-up AVISIT, or one for each parameter.
+    visit : str or sequence, optional
+        The follow-up AVISIT, or one for each parameter, each of which may be a list of its
+        spellings. Leave it out if there are no visits, or for the worst of all after baseline.
     dose : str
         The treatment column. Its numeric twin (TRTPN for TRTP), if present, orders the doses.
     flag : str or sequence of str, optional
@@ -83,8 +74,10 @@ def read_adam(
         Limits of quantification by PARAMCD.
     kinds, control, names, dose_order, missing, sheet, encoding, decimal, dose_unit : optional
         As for `read_trial`.
-    below_limit, resolution, amounts : optional
+    below_limit, resolution, amounts, worst, codes, replicates, tables : optional
         As for `read_trial`.
+    subjects, subjects_sheet, subjects_patient : optional
+        As for `read_trial`. In ADSL, TRT01P stands for TRTP and TRT01A for TRTA.
     levels : mapping, optional
         As for `read_trial`. Words are read from AVALC, and numbers from AVAL.
     covariates : sequence of str, optional
@@ -103,99 +96,29 @@ def read_adam(
     >>> cd.read_adam(adlb, parameters=["CRP"], visit="Week 4").doses
     ('Placebo', '5 mg')
     """
-    parameters = in_order("parameters", parameters, 1, MAX_ENDPOINTS)
-    if len(set(map(key, parameters))) < len(parameters):
-        raise DataError("parameters must name different PARAMCD values.")
-    visits = per_endpoint("visit", visit, len(parameters))
-    declared = declare(parameters, names, kinds, levels, covariates)
-    endpoints, adjusting, bases = declared[: len(parameters)], declared[len(parameters) :], []
-    # The parameter of each covariate that is a baseline, whose own record may censor it.
-    base_of = {key(f"{code} BASE"): code for code in parameters}
-    base_of |= {"base": parameters[0]} if len(parameters) == 1 else {}
-    sources = {own.column: base_of.get(key(own.column)) for own in adjusting}
-    adjusting = [like_its_endpoint(own, sources[own.column], endpoints) for own in adjusting]
-    for endpoint, wish in zip(
-        endpoints, per_endpoint("baseline", baseline, len(endpoints)), strict=True
-    ):
-        require("baseline", wish, bool, "True divides AVAL by BASE.")
-        bases.append(f"{endpoint.column} BASE" if wish and endpoint.kind.takes_baseline else None)
-    endpoints, flags = with_baselines(endpoints, bases), as_list(flag or [], "flag")
-
-    wanted = [dose, "USUBJID", "PARAMCD", "AVISIT", *flags, *where_columns(where)]
-    wanted += [column for column, code in sources.items() if code is None]
-    if stray := [name for name in wanted if clean(name).upper().endswith(" BASE")]:
-        raise DataError(
-            f"covariates= names {quoted(stray[0])}, but only the baseline of one of the parameters "
-            "can be read so. Add it to them, or put its value in a column of its own."
-        )
-    if not all(endpoint.kind.link == "probit" for endpoint in endpoints):
-        wanted.append("AVAL")
-    if any(bases) or any(sources.values()):
-        wanted.append("BASE")
-    long = open_table(path_or_frame, wanted, sheet=sheet, encoding=encoding, most=MAX_ROWS)
-    chosen = set(select(long, where))
-    selected = chosen & _flagged(long, flags)
-    long.source = described(long.source, where)
-
-    evidence = Evidence(long, "AVAL", decimal)
-    bounds = read_limits(limits, [*endpoints, *adjusting])
-    absent = missing_codes(as_list(missing, "missing"))
-    follow_ups, notes, relevant = {}, [], set()
-    baselines: dict[str, dict[str, Pick]] = {}
-    for endpoint, at in zip(endpoints, visits, strict=True):
-        code = endpoint.column
-        parameter = Parameter(
-            evidence, endpoint, Column(code, endpoint.kind, bounds[code], missing=absent)
-        )
-        follow_ups[code] = parameter.follow_ups(at, selected)
-        needed = [endpoint.baseline, *(column for column, own in sources.items() if own == code)]
-        if any(needed):
-            baselines |= dict.fromkeys(filter(None, needed), parameter.baselines(follow_ups[code]))
-        notes += parameter.notes + parameter.results.notes()
-        relevant.update(parameter.rows)
-
-    subjects = by_subject(long, "USUBJID", relevant & chosen)
-    baselines |= {c: subject_level(long, c, subjects) for c, own in sources.items() if own is None}
-    wide = widen(long, "USUBJID", dose, subjects, follow_ups, baselines)
-    analysed = [pick.row for picks in follow_ups.values() for pick in picks.values()]
-    wide.notes += notes + outside_populations(long, analysed)
-    if dose_order is None and long.has(f"{dose}N"):
-        present = {key(as_shown(label)) for label in wide.column(dose)} - NO_DOSE
-        present = {label for label in present if not NEVER_TREATED.fullmatch(label)}
-        if order := _twin_order(long, dose, subjects, present):
-            wide.orders[wide.position(dose)] = order
-    options = Options(
-        control, limits, dose_order, missing, decimal, dose_unit, below_limit, resolution, amounts
+    request = Request(
+        path_or_frame,
+        parameters,
+        is_adam=True,
+        patient="USUBJID",
+        names=names,
+        kinds=kinds,
+        levels=levels,
+        limits=limits,
+        resolution=resolution,
+        covariates=covariates,
+        missing=missing,
+        codes=codes,
+        where=where,
+        worst=worst,
+        replicates=replicates,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+        visit=visit,
+        flag=flag,
+        baseline=baseline,
     )
-    return build_trial(wide, dose, "USUBJID", [*endpoints, *adjusting], options)
-
-
-def _flagged(long: Table, flags: Sequence[str]) -> set[int]:
-    """Return the records in which every flag is set."""
-    rows = set(range(len(long.rows)))
-    for flag in flags:
-        rows &= {i for i, cell in enumerate(long.column(flag)) if key(cell) == "y"}
-        if not rows:
-            raise DataError(f'{long.source}: no record has {" and ".join(flags)} "Y". Check flag=.')
-    return rows
-
-
-def _twin_order(
-    long: Table, dose: str, subjects: dict[str, list[int]], present: set[str]
-) -> list[Any] | None:
-    """Return the treatments in the order of their numeric twin."""
-    labels, twins = list(map(as_shown, long.column(dose))), long.column(f"{dose}N")
-    numbers: dict[str, set[float]] = {}
-    for i in (i for rows in subjects.values() for i in rows if key(labels[i]) in present):
-        if re.fullmatch(r"-?\d+([.,]\d+)?", twin := key(twins[i])):
-            numbers.setdefault(key(labels[i]), set()).add(float(twin.replace(",", ".")))
-    if not numbers:
-        return None
-    codes = [number for found in numbers.values() for number in found]
-    if not len(set(codes)) == len(codes) == len(numbers) == len(present):
-        raise DataError(
-            f"{long.source}: {dose} and {dose}N do not match one to one. "
-            "Correct them, or give the order with dose_order=."
-        )
-    spelled = {key(label): label for label in labels}
-    return [spelled[label] for label in sorted(numbers, key=lambda label: min(numbers[label]))]
+    options = Options(dose, control, dose_order, dose_unit, below_limit, amounts)
+    everyone = SubjectsFile(subjects, subjects_sheet, subjects_patient)
+    return read_study(request, options, everyone, tables)

@@ -1,89 +1,79 @@
 """From raw cells to a `Trial`, with every row accounted for. Both readers end here."""
 
 import itertools
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arguments import as_list
 from ..errors import DataError, DataWarning, listed, quoted, warn
-from ..trial.kinds import Kind
+from ..trial.kinds import Kind, Titre
 from ..trial.status import ABOVE, BELOW, MISSING, OBSERVED
 from ..trial.text import key
 from ..trial.trial import Trial, with_last_as_covariates
 from ..trial.words import FATES, assumptions, incomplete_rows
-from .dose_column import NO_DOSE, read_doses
+from .dose_column import read_doses
+from .identifiers import read_patients
 from .marks import as_shown
-from .rows import read_patients, unlabelled_summary
+from .request import Options
+from .rows import unlabelled_summary
+from .subjects import Stray
 from .table import Table
-from .values.cells import Column, missing_codes
-from .values.declared import Endpoint, LimitsByColumn, read_limits, read_resolution
+from .values.cells import Column
+from .values.declared import Endpoint
 from .values.endpoint import Values, read_endpoint
-from .values.notation import detect_notations
-from .values.words import MISSING_WORDS
+from .values.notation import Notation, detect_notations, may_group_by_dots
+from .values.words import MISSING_WORDS, NEVER_TREATED, NO_DOSE
 
-# What stands for the treatment of a subject who never had one.
-NEVER_TREATED = re.compile(
-    r"screen(ing)?fail(ure|ed)?|scrnfail|not(assigned|randomi[sz]ed)|notassgn"
-)
 NO_TREATMENT = "(none)"
 
 
-@dataclass(frozen=True)
-class Options:
-    """The arguments that both readers pass on unchanged. `read_trial` describes them."""
+class Measured(NamedTuple):
+    """An endpoint or a covariate, in a table whose rows are the trial's subjects, in order."""
 
-    control: Any
-    limits: LimitsByColumn | None
-    dose_order: Sequence[Any] | None
-    missing: Sequence[Any]
+    endpoint: Endpoint
+    table: Table
+    columns: Mapping[str, Column]
+    resolution: float | None
     decimal: str | None
-    dose_unit: str | None
-    below_limit: str | None
-    resolution: Mapping[str, float] | None
-    amounts: Any
-
-    def __post_init__(self) -> None:
-        if self.below_limit not in (None, "limit", "bound"):
-            raise DataError(f'below_limit must be "limit" or "bound", not {self.below_limit!r}.')
 
 
 def build_trial(
-    whole: Table, dose: str, patient: str | None, endpoints: Sequence[Endpoint], options: Options
+    whole: Table,
+    patient: str | None,
+    measured: Sequence[Measured],
+    options: Options,
+    strays: Sequence[Stray] = (),
+    source: str | None = None,
 ) -> Trial:
     """Make a `Trial` of a table with one row per patient, accounting for every row.
 
-    Any covariates are the last of `endpoints`.
+    Any covariates are the last of `measured`. `strays` have records, but no row in that table.
     """
+    endpoints, source = [own.endpoint for own in measured], source or whole.source
     is_outcome = np.array([not endpoint.is_covariate for endpoint in endpoints])
-    measured = {column: endpoint.kind for endpoint in endpoints for column in endpoint.columns}
     names = tuple(endpoint.name for endpoint in endpoints)
-    everyone = read_patients(whole, patient)
-    treated = _treated(whole, dose, endpoints)
+    everyone = read_patients(whole, patient, options.dose)
+    treated = _treated(whole, options.dose, measured)
     table, patients = whole.subset(treated), [everyone[i] for i in treated]
+    tables = {id(own.table): own.table.subset(treated) for own in measured}
+    measured = _with_notations([own._replace(table=tables[id(own.table)]) for own in measured])
 
-    cells = {column: table.column(column) for column in measured}
-    notations = detect_notations(cells, options.decimal, table.delimiter)
-    mark = notations[endpoints[0].column].mark
-    doses, positions, dose_notes, spellings = read_doses(
-        table, dose, options.control, options.dose_order, options.amounts, mark
-    )
-    notes = [*table.notes, *dose_notes]
+    notation = measured[0].columns[endpoints[0].column].notation
+    doses, positions, dose_notes, spellings = read_doses(table, options, notation)
+    notes = [*dict.fromkeys(table.notes), *dose_notes]
     if table.guessed_encoding and not all(str(label).isascii() for label in doses.labels):
         notes.append(
             f"The file is not valid UTF-8, so it was read as {table.guessed_encoding}. "
             "If the dose labels look wrong, pass encoding=."
         )
 
-    limits = read_limits(options.limits, endpoints)
-    absent = missing_codes(as_list(options.missing, "missing"))
-    columns = {c: Column(c, kind, limits[c], notations[c], absent) for c, kind in measured.items()}
-    steps = read_resolution(options.resolution, endpoints)
-    results = [read_endpoint(table, e, columns, patients, options.below_limit) for e in endpoints]
+    results = [
+        read_endpoint(own.table, own.endpoint, own.columns, patients, options.below_limit)
+        for own in measured
+    ]
     notes += dict.fromkeys(note for result in results for note in result.notes)
     values = np.array([[cell.value for cell in result.cells] for result in results]).T
     status = np.array([[cell.status for cell in result.cells] for result in results], np.int8).T
@@ -94,7 +84,7 @@ def build_trial(
     dose_index = np.array(positions)[used]
     # The covariates of patients who have no outcome are not analysed.
     analysed = [own._replace(cells=list(itertools.compress(own.cells, used))) for own in results]
-    _check_usable(table.source, names, doses.labels, analysed)
+    _check_usable(source, names, doses.labels, analysed)
     if empty := [label for j, label in enumerate(doses.labels) if j not in dose_index]:
         notes.append(
             f"No patient has a value yet on dose {listed(empty)}. It stays in the trial, with "
@@ -107,7 +97,8 @@ def build_trial(
         reason = "; ".join(f"{name} is {why}" for name, why in reasons if why)
         fate = _fate(status[k].tolist()) if used[k] else "left out"
         outcomes[i] = doses.labels[positions[k]], fate, reason
-    rows = [n if isinstance(n, int) else str(n) for n in whole.numbers]
+    people = [*zip(whole.numbers, everyone, strict=True), *(stray[:2] for stray in strays)]
+    outcomes += [(NO_TREATMENT, "left out", stray.reason) for stray in strays]
     trial = Trial(
         endpoints=names,
         doses=doses.labels,
@@ -116,35 +107,60 @@ def build_trial(
         dose_index=dose_index,
         values=values[used],
         status=status[used],
-        source=table.source,
+        source=source,
         endpoint_kinds=tuple(
-            _stepped(table, endpoint, result, steps.get(endpoint.name))
-            for endpoint, result in zip(endpoints, results, strict=True)
+            _stepped(own.table, own.endpoint, result, own.resolution)
+            for own, result in zip(measured, results, strict=True)
         ),
         is_ratio=all(_is_ratio(e) for e in endpoints if not e.is_covariate),
         given_amounts=doses.given_amounts,
         order_known=doses.order_known,
+        coded=doses.coded,
         below_limit=options.below_limit,
         dose_unit="" if options.dose_unit is None else options.dose_unit,
         spellings=spellings,
-        ledger=tuple((rows[i], everyone[i], *outcome) for i, outcome in enumerate(outcomes)),
+        ledger=tuple(
+            (row if isinstance(row, int) else str(row), who, *outcome)
+            for (row, who), outcome in zip(people, outcomes, strict=True)
+        ),
     )
     trial = with_last_as_covariates(trial, int((~is_outcome).sum()))
-    trial = replace(trial, notes=(*notes, *assumptions(trial, declared=steps)))
+    stepped = [own.endpoint.name for own in measured if own.resolution is not None]
+    trial = replace(trial, notes=(*notes, *assumptions(trial, declared=stepped)))
     if details := [*incomplete_rows(trial), *trial.notes]:
         fates = Counter(fate for _, fate, _ in outcomes)
         counts = ", ".join(f"{fates[fate]:,} {fate}" for fate in FATES)
-        warn(
-            "\n".join([f"{table.source}: of {len(rows):,} rows, {counts}.", *details]), DataWarning
-        )
+        warn("\n".join([f"{source}: of {len(people):,} rows, {counts}.", *details]), DataWarning)
     return trial
 
 
-def _treated(table: Table, dose: str, endpoints: Sequence[Endpoint]) -> list[int]:
+def _with_notations(measured: Sequence[Measured]) -> list[Measured]:
+    """Find how each column writes its numbers. Those of one table speak for each other."""
+    found: list[Measured] = []
+    for own in measured:
+        table, names = own.table, own.endpoint.columns
+        neighbours = [c for m in measured if m.table is table for c in m.endpoint.columns]
+        if not found or found[-1].table is not table:
+            cells = {name: table.column(name) for name in neighbours}
+            notations = detect_notations(cells, own.decimal, table.delimiter)
+        columns = {name: replace(own.columns[name], notation=notations[name]) for name in names}
+        pooled = [cell for name in names for cell in cells[name]]
+        is_titre = isinstance(own.endpoint.kind, Titre) and not own.endpoint.kind.rise
+        is_open = is_titre or all(column.notation.is_assumed for column in columns.values())
+        if own.decimal is None and is_open and may_group_by_dots(pooled, is_titre):
+            doubted = Notation(settled=False)
+            columns = {
+                name: replace(c, notation=doubted) if c.notation.mark == "." else c
+                for name, c in columns.items()
+            }
+        found.append(own._replace(columns=columns))
+    return found
+
+
+def _treated(table: Table, dose: str, measured: Sequence[Measured]) -> list[int]:
     """Return the rows that are not screen failures, which have no dose and no follow-up."""
-    follow_ups = [
-        table.column(endpoint.column) for endpoint in endpoints if not endpoint.is_covariate
-    ]
+    outcomes = [own for own in measured if not own.endpoint.is_covariate]
+    follow_ups = [own.table.column(own.endpoint.column) for own in outcomes]
     rows = []
     for i, cell in enumerate(table.column(dose)):
         word = key(as_shown(cell))

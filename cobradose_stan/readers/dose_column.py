@@ -6,6 +6,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ..arguments import as_list
@@ -18,6 +19,7 @@ from ..trial.labels import (
     as_number,
     decimal_mark,
     folded,
+    has_footnote,
     identity,
     is_no_drug,
     ungrouped,
@@ -25,13 +27,15 @@ from ..trial.labels import (
 from ..trial.order import is_plain_control, natural_order, order_is_evident, rank
 from ..trial.text import clean, key
 from ..trial.trial import UNSETTLED
+from .dose_codes import is_coded, misplaced_control, with_units
 from .marks import as_shown
+from .request import Options
 from .rows import PATIENT_COLUMN
 from .table import Table
-from .values.words import EXCEL_ERROR, MISSING_WORDS
+from .values.notation import Notation, may_group_by_dots
+from .values.words import EXCEL_ERROR, NO_DOSE
 
 CONTROL_WORDS = {"placebo", "control", "vehicle"}
-NO_DOSE = MISSING_WORDS | {"?", "??", "-", "--", "\u2013", "unknown"}
 _MONTH = "(jan|feb|m[aä]r|mrz|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])"
 DATE = re.compile(
     rf"\d\d?[-.]{_MONTH}([-.]\d+)?|{_MONTH}[-.]\d\d"
@@ -83,6 +87,11 @@ def _check_cells(table: Table, column: str, cells: list[Any]) -> None:
         raise DataError(
             f"{table.where(bad, column)}: the dose {quoted(cells[bad[0]])} is an Excel error. "
             "Correct it."
+        )
+    if bad := [i for i, cell in enumerate(cells) if has_footnote(cell)]:
+        raise DataError(
+            f"{table.where(bad, column)}: the dose {quoted(cells[bad[0]])} has a raised digit "
+            "beside its number. Remove it if it is a footnote, or write a power as 10^5."
         )
     moment = datetime.date | datetime.time | datetime.timedelta
     if bad := [i for i, c in enumerate(cells) if isinstance(c, moment) or DATE.fullmatch(key(c))]:
@@ -269,17 +278,52 @@ def as_arranged(labels: list[Any], control: Any, order: Any, amounts: Any = None
     return _with_amounts(labels, control, order, None, amounts, ".")[0]
 
 
-def read_doses(
-    table: Table, column: str, control: Any, order: Sequence[Any] | None, given: Any, mark: str
-) -> DoseColumn:
-    """Read the dose column. Spellings that differ in case or spaces are one dose.
+def _refuse_dotted(table: Table, column: str, cells: Sequence[Any]) -> None:
+    """Refuse doses such as 250, 500 and 1.000, unless each has a unit of its own."""
+    texts = {clean(cell) for cell in cells if isinstance(cell, str) and not is_no_drug(cell)}
+    numbers = [number for text in texts for number in re.findall(r"\d[\d.,]*", text)]
+    if len({re.sub(r"[\d.,\s]", "", text) for text in texts}) == 1 and may_group_by_dots(numbers):
+        raise DataError(
+            f"{table.source}, column {quoted(column)}: the dot in the doses "
+            f"{listed(map(quoted, sorted(texts)))} could mark decimals or thousands. Say which "
+            'mark is the decimal one with decimal="." or decimal=",".'
+        )
 
-    `given` is the user's amounts, or None.
-    """
+
+def _as_codes(doses: Doses, options: Options, hint: str | None) -> tuple[Doses, list[str]]:
+    """Return doses that are only the arms' numbers, whose order nothing has settled."""
+    labels, control = list(doses.labels), doses.control
+    if options.control is not None and control is not None:
+        labels.insert(0, labels.pop(control))
+        doses = replace(doses, labels=tuple(labels), control=0)
+        if len(labels) == 2:
+            return doses, []
+    also, guess, arguments = "", "", "dose_order="
+    if options.control is None:
+        also, guess = " or which is the control", f", and the control to be {quoted(labels[0])}"
+        arguments += " and control="
+    note = (
+        f"{UNSETTLED}{also}, as the numbers in {quoted(options.dose)} look like codes. The order "
+        f"was taken to be {listed(labels)}{guess}. "
+    ) + (hint or f"Set {arguments}, or name the arms with codes=.")
+    return replace(doses, order_known=False), [note]
+
+
+def read_doses(table: Table, options: Options, notation: Notation) -> DoseColumn:
+    """Read the dose column. Spellings that differ in case or spaces are one dose."""
+    column, order, given = options.dose, options.dose_order, options.amounts
     cells = [as_shown(cell) for cell in table.column(column)]
-    mark = decimal_mark(cells, mark)
+    mark = decimal_mark(cells, notation.mark)
+    if mark == "." and not notation.thousands:
+        _refuse_dotted(table, column, cells)
     cells = [_as_written(cell, mark) for cell in cells]
     _check_cells(table, column, cells)
+    named = (
+        given.keys()
+        if is_by_label(given)
+        else as_list([] if order is None else order, "dose_order")
+    )
+    cells = with_units(table, column, cells, named)
     identities = [identity(cell) for cell in cells]
     spellings: dict[Any, Counter[Any]] = {}
     for same, cell in zip(identities, cells, strict=True):
@@ -315,6 +359,18 @@ def read_doses(
     order = None if order is None else as_list(order, "dose_order")
     labels = list(label_of.values())
     labels += _planned(labels, order or (), mark)
-    doses, doubts = _with_amounts(labels, control, order, implied, given, mark)
+    doses, doubts = _with_amounts(labels, options.control, order, implied, given, mark)
+    hint = misplaced_control(table, column, cells)
+    is_stated = given is not None or options.is_recoded or options.dose_unit
+    if not is_stated and (hint or is_coded(table, column, labels)):
+        doses = replace(doses, coded=True)
+        # Arms that are numbered from 0 start at no drug, by a custom that is seldom broken.
+        if order is None and implied is None and min(labels) != 0:
+            doses, doubts = _as_codes(doses, options, hint)
+    if gaps := [x for x in labels if not isinstance(x, str) and x in (-9, -99, -999, 999, 9999)]:
+        notes.append(
+            f"The dose {listed(gaps)} looks like a code for a missing value. If it is one, fill "
+            "the dose in, or leave those rows out with where=."
+        )
     position = {label: j for j, label in enumerate(doses.labels)}
     return DoseColumn(doses, [position[label_of[i]] for i in identities], notes + doubts, written)

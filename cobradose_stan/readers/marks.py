@@ -37,6 +37,13 @@ class Uncalculated(str):
     """A workbook's formula whose result was never worked out."""
 
 
+class NoRecord(str):
+    """The cell of a subject who has no record, which is not a blank in one."""
+
+
+NO_RECORD = NoRecord()
+
+
 def as_shown(cell: Any) -> Any:
     """Return a cell as the user sees it in the program that wrote it."""
     return cell.text if isinstance(cell, Shown) else cell

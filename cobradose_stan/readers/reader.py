@@ -1,27 +1,15 @@
 """Reading a table with one row per patient, or a lab's long export."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..arguments import in_order
-from ..errors import DataError, quoted
-from ..trial.text import key
-from ..trial.trial import MAX_ENDPOINTS, Trial
-from .building import Options, build_trial
-from .long.lab import Layout, widen_export
+from ..trial.trial import Trial
 from .recipe import recorded
-from .rows import (
-    doubtful_patients,
-    hidden_rows,
-    refuse_merged,
-    refuse_second_header,
-    refuse_summaries,
-)
-from .selection import Where, described, select, where_columns
-from .sources import Source, open_table
-from .table import MAX_PATIENTS, MAX_ROWS, Table, too_many_rows
-from .values.declared import LevelsByColumn, LimitsByColumn, declare, with_baselines
+from .request import Options, Request, SubjectsFile
+from .selection import Where
+from .sources import Source
+from .study import read_study
+from .values.declared import LevelsByColumn, LimitsByColumn
 
 
 @recorded
@@ -34,7 +22,7 @@ def read_trial(
     kinds: Mapping[str, str] | None = None,
     control: Any = None,
     limits: LimitsByColumn | None = None,
-    patient: str | None = None,
+    patient: str | Sequence[str] | None = None,
     names: Sequence[str] | None = None,
     dose_order: Sequence[Any] | None = None,
     missing: Sequence[Any] = (),
@@ -53,13 +41,21 @@ def read_trial(
     levels: LevelsByColumn | None = None,
     covariates: Sequence[str] | None = None,
     amounts: Sequence[Any] | Mapping[Any, Any] | None = None,
+    subjects: Source | None = None,
+    worst: bool = False,
+    codes: Mapping[str, Mapping[Any, Any]] | None = None,
+    replicates: bool | str | Mapping[str, Sequence[str]] | None = None,
+    tables: Sequence[Mapping[str, Any]] | None = None,
+    subjects_sheet: str | int | None = None,
+    subjects_patient: str | Sequence[str] | None = None,
 ) -> Trial:
     """Read a table with one row per patient, or a long table with several.
 
     Parameters
     ----------
     path_or_frame : path or DataFrame
-        A CSV, TSV, Excel, SAS, Stata, SPSS or Parquet file, gzipped or not, or a DataFrame.
+        A CSV, TSV, Excel, SAS, Stata, SPSS, Parquet or Dataset-JSON file, gzipped or not, or a
+        DataFrame.
     dose : str
         The column of dose labels.
     endpoints : sequence of str
@@ -77,9 +73,9 @@ def read_trial(
     limits : mapping, optional
         A column's lower limit of quantification, or ``(lower, upper)``. An endpoint's limits
         serve for its baseline too, unless that column has its own.
-    patient : str, optional
+    patient : str or sequence of str, optional
         A column of patient identifiers, for messages and to catch a patient listed twice. A long
-        table needs it.
+        table needs it. If identifiers restart in each arm or site, list that column too.
     names : sequence of str, optional
         What to call the endpoints in events, tables and plots. By default, their columns.
     dose_order : sequence, optional
@@ -88,7 +84,7 @@ def read_trial(
     missing : sequence, optional
         Further cells that mean "missing", such as "ND" or -999.
     sheet : str or int, optional
-        A workbook's sheet, by name or by position from 0.
+        A workbook's sheet, or a data set in a file of several, by name or by position from 0.
     encoding, decimal : str, optional
         The file's encoding and decimal mark, where they cannot be detected.
     where : mapping, optional
@@ -98,7 +94,8 @@ def read_trial(
         A long table's column of visits.
     visit, baseline_visit : optional
         The follow-up visit and the baseline visit in that column, or a list with one for each
-        endpoint. A binary, ordinal or count endpoint uses no baseline.
+        endpoint. A binary, ordinal or count endpoint uses no baseline. A visit that is spelled in
+        several ways is a list within that list, or text such as "Day 28|D28".
     analyte_column, value_column : str, optional
         The columns that name what a row measures and hold its result, if the endpoints have no
         columns of their own.
@@ -121,6 +118,25 @@ def read_trial(
         and `limits` apply to them as to endpoints. A long table repeats them on a patient's rows.
     amounts : mapping or sequence, optional
         Each dose's amount, where its label does not give it: by label, or in dose order.
+    subjects : path or DataFrame, optional
+        A table with one row per subject, such as ADSL. It gives the doses, the denominators and
+        any of the covariates. A column of `where` that describes subjects chooses among them.
+    worst : bool
+        Take the highest of each subject's rows. With `subjects`, one who has none gets "no", 0 or
+        the lowest level, and `where` chooses events without dropping subjects.
+    codes : mapping, optional
+        What some cells mean, by column or by endpoint: ``{"Rash": {"": "N"}, "Arm": {1: "5 mg"}}``.
+        "" is a blank, and as a meaning it is a missing value. `where` sees the file's own codes.
+    replicates : bool, str or mapping, optional
+        Average each subject's rows: True or "mean", "geometric", or the column that numbers the
+        wells. A mapping such as ``{"IL6": ["IL6 a", "IL6 b"]}`` averages columns. A censored well
+        enters at its limit, and the mean is censored on that side. Titres take the geometric
+        mean, rounded down to a dilution.
+    tables : sequence of mapping, optional
+        Further tables of endpoints. Each has a "file", its "endpoints", and any other arguments
+        that describe a table. One with "parameters", or a "visit" alone, is read as ADaM.
+    subjects_sheet, subjects_patient : optional
+        The sheet of `subjects`, and its column of identifiers if that is not `patient`.
 
     Returns
     -------
@@ -143,49 +159,31 @@ def read_trial(
     >>> cd.read_trial(table, dose="mg", endpoints=["crp", "rash"], kinds={"rash": "binary"}).arms
     (2, 2)
     """
-    endpoints = in_order("endpoints", endpoints, 1, MAX_ENDPOINTS)
-    size = len(endpoints)
-    baselines = (
-        (None,) * size if baselines is None else in_order("baselines", baselines, size, size)
+    request = Request(
+        path_or_frame,
+        endpoints,
+        names=names,
+        kinds=kinds,
+        levels=levels,
+        limits=limits,
+        resolution=resolution,
+        covariates=covariates,
+        missing=missing,
+        codes=codes,
+        where=where,
+        worst=worst,
+        replicates=replicates,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+        visit=visit,
+        patient=patient,
+        baselines=baselines,
+        visit_column=visit_column,
+        baseline_visit=baseline_visit,
+        analyte_column=analyte_column,
+        value_column=value_column,
     )
-    declared = with_baselines(declare(endpoints, names, kinds, levels, covariates), baselines)
-    options = Options(
-        control, limits, dose_order, missing, decimal, dose_unit, below_limit, resolution, amounts
-    )
-    layout = Layout(visit_column, visit, baseline_visit, analyte_column, value_column)
-    # Two endpoints may share one baseline, which may be a covariate too, so it is counted once.
-    before = [*baselines, *(own.column for own in declared if own.is_covariate)]
-    measured = [*endpoints, *{key(name): name for name in before if name is not None}.values()]
-    if layout.is_long:
-        layout.check(patient, any(baselines))
-        measured = layout.columns(declared)
-
-    wanted = [dose, *measured, *([] if patient is None else [patient]), *where_columns(where)]
-    most = MAX_ROWS if layout.is_long or where else MAX_PATIENTS
-    table = open_table(path_or_frame, wanted, sheet=sheet, encoding=encoding, most=most)
-    _check_columns(table, [dose, *measured])
-    refuse_second_header(table, dose, measured)
-    table = table.subset(select(table, where))
-    table.source = described(table.source, where)
-    refuse_summaries(table, dose, patient)
-    if layout.is_long and patient is not None:
-        table, declared = widen_export(table, dose, patient, declared, layout, options)
-    else:
-        rows = range(len(table.rows))
-        if len(rows) > MAX_PATIENTS:
-            raise too_many_rows(table.source, MAX_PATIENTS)
-        refuse_merged(table, measured, rows)
-        table.notes += hidden_rows(table, rows)
-        table.notes += doubtful_patients(table, dose, measured) if patient is None else []
-    return build_trial(table, dose, patient, declared, options)
-
-
-def _check_columns(table: Table, names: Sequence[str]) -> None:
-    position, count = Counter(table.position(name) for name in names).most_common(1)[0]
-    if count > 1:
-        raise DataError(
-            f"Column {quoted(table.header[position])} is named twice among dose, endpoints, "
-            "baselines and covariates. Each needs a column of its own."
-        )
-    if not table.rows:
-        raise DataError(f"{table.source} has a header but no patients.")
+    options = Options(dose, control, dose_order, dose_unit, below_limit, amounts)
+    everyone = SubjectsFile(subjects, subjects_sheet, subjects_patient)
+    return read_study(request, options, everyone, tables)

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, ParamSpec
 
+import pandas as pd
+
 from ..arguments import as_list
 from ..errors import written_plainly
 from ..provenance import call_text, changed_arguments, literal
@@ -26,13 +28,48 @@ TITLES = {
     "missing": "Codes for missing",
     "decimal": "Decimal mark",
     "below_limit": "A baseline below its limit is a",
+    "subjects": "Table of subjects",
+    "worst": "Worst of each subject's rows",
+    "tables": "Further tables",
+    "subjects_sheet": "Sheet of subjects",
+    "subjects_patient": "Patient column of subjects",
 }
 
 
-def _in_words(value: Any) -> str:
+class _Frame:
+    """Stands for a DataFrame, whose contents are no part of a call."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+def _without_frames(given: Mapping[str, Any]) -> dict[str, Any]:
+    plain: dict[str, Any] = {
+        k: _Frame(k) if isinstance(v, pd.DataFrame) else v for k, v in given.items()
+    }
+    if tables := plain.get("tables"):
+        tables = [tables] if isinstance(tables, Mapping) else tables
+        plain["tables"] = list(map(_without_frames, tables))
+    return plain
+
+
+def _in_words(value: Any, name: str = "") -> str:
+    if name in ("file", "subjects") and isinstance(value, str | os.PathLike):
+        return os.path.basename(value)
     if isinstance(value, Mapping):
-        return "; ".join(f"{name}: {_in_words(item)}" for name, item in value.items())
-    return ", ".join("none" if item is None else written_plainly(item) for item in as_list(value))
+        return "; ".join(
+            f"{k if k != '' else 'blank'}: {_in_words(v, k)}" for k, v in value.items()
+        )
+    return ", ".join(map(_item_in_words, as_list(value)))
+
+
+def _item_in_words(item: Any) -> str:
+    if isinstance(item, Mapping | list | tuple):
+        return f"({_in_words(item)})"
+    return "none" if item is None else written_plainly(item)
 
 
 def recorded(reader: Callable[P, Trial]) -> Callable[P, Trial]:
@@ -43,10 +80,10 @@ def recorded(reader: Callable[P, Trial]) -> Callable[P, Trial]:
         # An iterator can be read only once.
         kwargs.update({k: list(v) for k, v in kwargs.items() if isinstance(v, Iterator)})
         trial = reader(*args, **kwargs)
-        given: dict[str, Any] = dict(kwargs)
+        given = _without_frames(kwargs)
         source = args[0] if args else given.pop("path_or_frame")
         reading = tuple(
-            (TITLES.get(name, name.replace("_", " ").capitalize()), _in_words(value))
+            (TITLES.get(name, name.replace("_", " ").capitalize()), _in_words(value, name))
             for name, value in changed_arguments(reader, given).items()
         )
         file = literal(source) if isinstance(source, str | os.PathLike) else "frame"

@@ -82,8 +82,11 @@ def refuse_second_header(table: Table, dose: str, measured: Sequence[str]) -> No
         )
 
 
-def refuse_summaries(table: Table, dose: str, patient: str | None) -> None:
-    """Refuse a row whose dose or label says that it is a total, a mean or the like."""
+def refuse_summaries(table: Table, dose: str, patient: str | None, is_listing: bool) -> None:
+    """Refuse a row whose dose or label says that it is a total, a mean or the like.
+
+    A listing's first column may hold terms, such as "Mean cell volume increased", and no labels.
+    """
     place = table.position(dose)
     ids = [table.position(patient)] if patient else _patient_columns(table)
     unnamed = [
@@ -98,7 +101,8 @@ def refuse_summaries(table: Table, dose: str, patient: str | None) -> None:
         cells = table.cells(k)
         counts = Counter(filter(None, map(clean, cells)))
         # Elsewhere, "average" may be a grade and "SD" stable disease.
-        labels = k in ids or k in unnamed or (k == 0 and 2 * len(counts) > counts.total())
+        is_first = k == 0 and not is_listing and 2 * len(counts) > counts.total()
+        labels = k in ids or k in unnamed or is_first
         coded = 2 * sum(n for text, n in counts.items() if re.search(r"\d", text)) > counts.total()
         rows = []
         for i, cell in enumerate(cells):
@@ -129,26 +133,6 @@ def _patient_columns(table: Table) -> list[int]:
     return [k for k, name in enumerate(table.header) if PATIENT_COLUMN.fullmatch(key(name))]
 
 
-def read_patients(table: Table, column: str | None) -> list[str]:
-    """Return each row's patient, who must be named once and only once."""
-    if column is None:
-        return [""] * len(table.rows)
-    cells = table.column(column)
-    rows: dict[str, list[int]] = {}
-    for i, cell in enumerate(cells):
-        rows.setdefault(key(cell), []).append(i)
-    if "" in rows:
-        raise DataError(f"{table.where(rows[''], column)}: the patient is blank. Fill it in.")
-    patients = [key(cell) if isinstance(cell, float) else clean(cell) for cell in cells]
-    if repeated := next((found for found in rows.values() if len(found) > 1), None):
-        raise DataError(
-            f"{table.where(repeated, column)}: patient {quoted(patients[repeated[0]])} is listed "
-            f"{len(repeated)} times. Keep one row per patient, as with where=. For a long table "
-            "pass visit_column=, or for ADaM use read_adam."
-        )
-    return patients
-
-
 def doubtful_patients(table: Table, dose: str, measured: Sequence[str]) -> list[str]:
     """Point out a column that looks like a patient identifier, and repeats or has gaps."""
     doses, named = [key(cell) for cell in table.column(dose)], _patient_columns(table)
@@ -168,8 +152,8 @@ def doubtful_patients(table: Table, dose: str, measured: Sequence[str]) -> list[
             return [
                 f"Values repeat in column {quoted(name)}, which has {len(people):,} in "
                 f"{len(ids):,} rows, yet each row was counted as a patient. If it identifies "
-                "patients, pass patient=, and choose one row for each with where= or visit_column=, "
-                "or combine them with replicates= or worst=."
+                "patients, pass patient=, and choose one row for each with where= or "
+                "visit_column=, or combine them with replicates= or worst=."
             ]
         if k in named and 0 < len(gaps) < len(people):
             return [

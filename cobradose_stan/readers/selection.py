@@ -5,7 +5,7 @@ from typing import Any
 
 from ..arguments import as_list
 from ..errors import DataError, listed, quoted
-from ..trial.labels import identity
+from ..trial.labels import as_number, identity
 from ..trial.text import clean, key
 from .marks import as_shown
 from .table import Table
@@ -19,18 +19,25 @@ def in_words(cell: Any) -> str:
     return key(cell) if isinstance(cell, float) else clean(cell)
 
 
-def holding(
-    table: Table, column: str, value: Any, rows: Iterable[int], among: str = ""
-) -> list[int]:
-    """Return those of the rows in which a column holds this value. There must be some."""
-    cells, rows, sought = table.column(column), list(rows), identity(value)
+def matching(table: Table, column: str, value: Any, rows: Iterable[int] | None = None) -> list[int]:
+    """Return those of the rows, by default all, in which a column holds this value."""
+    cells, sought = table.column(column), identity(value)
+    rows = range(len(cells)) if rows is None else list(rows)
     # Numbers match however they are written, and a labelled code by its label too.
     verdicts: dict[str, bool] = {}
     for cell in (cells[i] for i in rows):
         if str(cell) not in verdicts:
             verdicts[str(cell)] = sought in (identity(cell), identity(as_shown(cell)))
-    if found := [i for i in rows if verdicts[str(cells[i])]]:
+    return [i for i in rows if verdicts[str(cells[i])]]
+
+
+def holding(
+    table: Table, column: str, value: Any, rows: Iterable[int], among: str = ""
+) -> list[int]:
+    """Return those of the rows in which a column holds this value. There must be some."""
+    if found := matching(table, column, value, rows := list(rows)):
         return found
+    cells = table.column(column)
     present = listed(map(quoted, dict.fromkeys(in_words(cells[i]) for i in rows)), 40)
     raise DataError(
         f"{table.source}: no record{among} has {column} {quoted(in_words(value))}. "
@@ -55,6 +62,28 @@ def select(table: Table, where: Where | None) -> Sequence[int]:
     if where and not kept:
         raise DataError(f"{table.source}: no row meets all of where= at once. Loosen it.")
     return sorted(kept)
+
+
+def select_events(table: Table, where: Where) -> tuple[list[int], list[str]]:
+    """Select from a listing, in which an event may not have happened. Notes say which did not."""
+    kept, notes = set(range(len(table.rows))), []
+    for column, values in where.items():
+        wanted = as_list(values, f"where[{quoted(column)}]")
+        found = [matching(table, column, value) for value in wanted]
+        kept &= {i for rows in found for i in rows}
+        # A grade that nobody reached is no news, but a word may be misspelled.
+        absent = [
+            quoted(in_words(value))
+            for value, rows in zip(wanted, found, strict=True)
+            if not rows and (as_number(value) is None or not any(found))
+        ]
+        if absent:
+            present = listed(map(quoted, dict.fromkeys(map(in_words, table.column(column)))), 40)
+            notes.append(
+                f"{table.source}: no record has {column} {' or '.join(absent)}, so nobody counts "
+                f"as having had it. Check the spelling. It holds: {present or 'no rows'}."
+            )
+    return sorted(kept), notes
 
 
 def described(source: str, where: Where | None) -> str:

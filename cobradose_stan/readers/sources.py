@@ -31,7 +31,6 @@ FRAME = "the data frame"
 def open_table(
     source: Source,
     wanted: Sequence[str],
-    *,
     sheet: str | int | None,
     encoding: str | None,
     most: int,

@@ -75,6 +75,8 @@ class Doses:
     assumed: bool = False
     order_known: bool = True
     given_amounts: tuple[float, ...] | None = None
+    # Whether the labels only number the arms, and so are no amounts.
+    coded: bool = False
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -87,7 +89,7 @@ class Doses:
     @property
     def amounts(self) -> tuple[float, ...] | None:
         """The amounts in one unit, or None if neither the user nor the labels give them."""
-        return self.given_amounts or common_amounts(self.labels)
+        return self.given_amounts or (None if self.coded else common_amounts(self.labels))
 
     def with_amounts(self, amounts: tuple[float, ...] | None, is_named: bool) -> Self:
         """Return the doses with amounts as given. An arm coded 0 that had drug is no placebo."""

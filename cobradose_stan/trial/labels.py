@@ -34,6 +34,10 @@ NOT_AN_AMOUNT = re.compile(r"(/|\b(per|in|every|q|over|for)) ?$|\d:$|(?<![a-z])-
 GROUPED = re.compile(r"(?<![\d.,])[1-9]\d{0,2}([.,])\d{3}(?![\d.,])")
 RAISED = re.compile("(?<=10)[\u207a\u207b]?[\u00b2\u00b3\u00b9\u2070\u2074-\u2079]+")
 
+# A raised digit that touches a plain one, which `key` would join to it.
+_UP = "[\u00b2\u00b3\u00b9\u2070\u2074-\u2079]"
+RAISED_DIGIT = re.compile(f"[0-9] ?[\u207a\u207b]?{_UP}|{_UP} ?[0-9]")
+
 
 class Number(NamedTuple):
     """A number in a label, and whether it is plainly an amount of drug."""
@@ -47,10 +51,18 @@ def _with_carets(label: Any) -> Any:
     return RAISED.sub(r"^\g<0>", label) if isinstance(label, str) else label
 
 
+def has_footnote(label: Any) -> bool:
+    """Return whether a label has a raised digit beside a number, other than as a power of ten."""
+    powers = rf"(?<![0-9.,])10[\u207a\u207b]?{_UP}+"
+    return isinstance(label, str) and bool(RAISED_DIGIT.search(re.sub(powers, "", label)))
+
+
 def as_number(label: Any) -> float | None:
     """Return the label as a number, if it is nothing else."""
     if isinstance(label, Real) and not isinstance(label, bool):
         return float(label)
+    if isinstance(label, str) and not label.isascii() and RAISED_DIGIT.search(label):
+        return None
     if re.fullmatch(r"[1-9]\d{0,2}(,\d{3}){1,4}", text := key(_with_carets(label))):
         return float(text.replace(",", ""))
     if re.fullmatch(r"[-+]?(\d{1,15}([.,]\d*)?|[.,]\d+)(e[-+]?\d{1,2})?", text):

@@ -97,6 +97,8 @@ class Trial:
     below_limit: str | None = None
     # The doses' amounts, where the user gave them.
     given_amounts: tuple[float, ...] | None = None
+    # Whether the doses' labels only number the arms, and so are no amounts.
+    coded: bool = False
     covariates: tuple[str, ...] = ()
     covariate_kinds: tuple[Kind, ...] = ()
     covariate_values: Array = field(default_factory=lambda: np.empty((0, 0)))
@@ -149,7 +151,7 @@ class Trial:
     def dosing(self) -> Doses:
         """The doses and their roles, as rules and contrasts use them."""
         control = None if self.control is None else find_dose(self.control, self.doses, "control")
-        facts = self.control_assumed, self.order_known, self.given_amounts
+        facts = self.control_assumed, self.order_known, self.given_amounts, self.coded
         return Doses(tuple(self.doses), control, *facts)
 
     @cached_property

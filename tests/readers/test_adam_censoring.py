@@ -152,4 +152,5 @@ def test_a_screen_failure_is_left_out_and_counted(long, treatment):
     assert cells_of(trial) == A and trial.order_known
     assert "1 left out: no treatment was assigned. Row 12 (P7)" in str(trial)
     with pytest.raises(cd.DataError, match="dose is blank"):
-        read(changed(long, AFTER, TRTP=None))
+        read(changed(changed(long, AFTER, TRTP=None), BEFORE, TRTP=None))
+    assert read(changed(long, AFTER, TRTP=None)).checksum == read(long).checksum

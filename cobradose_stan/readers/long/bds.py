@@ -8,15 +8,17 @@ from typing import Any
 from ...errors import DataError, listed, quoted
 from ...trial.kinds import Positive, Real
 from ...trial.text import clean, key
+from ..codes import Code
+from ..reading import Reading, endpoint_notes
 from ..rows import refuse_merged
 from ..selection import holding
 from ..table import Table
 from ..values.cells import Column
 from ..values.declared import Endpoint
-from ..values.words import MISSING_WORDS, censored_side, names_a_log
-from .evidence import Evidence
-from .records import Pick, by_subject, mixed_records, one_each
-from .results import LIMIT_DTYPE, Results
+from ..values.words import MISSING_WORDS, censored_side
+from .records import Pick, Picker, by_subject, mixed_records
+from .results import LIMIT_DTYPE
+from .visits import at_visit, named, other_spellings
 
 RESULT_COLUMNS = ("AVAL", "AVALC", "BASE", "BASEC", "CHG", "PCHG", "R2BASE", "ASEQ")
 CONTEXT = ("BASE", "BASEC", "ABLFL", "AVISIT", "BASETYPE", "ATPT", "APERIOD", "DTYPE", "USUBJID")
@@ -26,20 +28,20 @@ POPULATION_FLAG = re.compile(r"(saf|m?itt|fas|pprot|pps?|rand|enrl|compl|eff|eva
 class Parameter:
     """One PARAMCD's records."""
 
-    def __init__(self, evidence: Evidence, endpoint: Endpoint, column: Column) -> None:
+    def __init__(
+        self, long: Table, endpoint: Endpoint, column: Column, code: Code, decimal: str | None
+    ) -> None:
         """Find the records of the endpoint's parameter."""
-        self.long = long = evidence.table
-        self.endpoint, self.evidence = endpoint, evidence
+        self.long, self.endpoint, self.column, self.code = long, endpoint, column, code
         self.notes: list[str] = []
         self.rows = holding(long, "PARAMCD", endpoint.column, range(len(long.rows)))
         self.cells = {
             n: long.column(n) if long.has(n) else [None] * len(long.rows) for n in CONTEXT
         }
-        titles = [
-            long.column(n)[self.rows[0]] for n in ("PARAMCD", "PARAM", "AVALU") if long.has(n)
-        ]
-        titles.append(evidence.cell("standard unit", self.rows[0]))
-        self.results = Results(evidence, self.rows, column, any(map(names_a_log, titles)))
+        self.reading = Reading(long, "AVAL", column, self.rows, code, decimal, is_result=True)
+        assert self.reading.results is not None
+        self.results, self.evidence = self.reading.results, self.reading.results.evidence
+        self._used: list[int] = []
         if self.results.is_log and endpoint.kind.takes_baseline:
             self._check_log()
 
@@ -55,22 +57,49 @@ class Parameter:
             raise DataError(f"{start}, so it is no titre and must not be divided by BASE. {remedy}")
         self.notes.append(f"{start}, yet was read as a positive measurement. {remedy}")
 
-    def follow_ups(self, visit: Any, selected: Collection[int]) -> dict[str, Pick]:
-        """Return each subject's result at the visit, among the selected records."""
+    def all_notes(self) -> list[str]:
+        """Return the notes on the records that were used."""
+        return self.notes + endpoint_notes(self.endpoint, [(self.reading, self._used)])
+
+    def _at(self, visit: Any, rows: list[int], among: str, may_be_none: bool) -> list[int]:
+        """Return the rows at a visit. With none named, the worst is of all after the baseline."""
+        if self.long.has("AVISIT") and visit is not None:
+            return at_visit(self.long, "AVISIT", visit, rows, among, may_be_none)
+        return [i for i in rows if key(self.cells["ABLFL"][i]) != "y"]
+
+    def follow_ups(
+        self, visit: Any, selected: Collection[int], picker: Picker, has_all: bool
+    ) -> dict[str, Pick]:
+        """Return each subject's result at the visit, among the selected records.
+
+        With `has_all`, another table holds every subject, and none may be selected.
+        """
         long, name = self.long, self.endpoint.column
+        visits = [text for text in dict.fromkeys(map(clean, self.cells["AVISIT"])) if text]
+        if visit is None and visits and not picker.request.worst:
+            raise DataError(
+                f"{long.source} has the visits {listed(map(quoted, visits), 40)}. "
+                "Choose one with visit=."
+            )
+        if not clean(visit) and picker.request.worst:
+            visit = None
         rows = [i for i in self.rows if i in selected]
-        if not rows:
+        if not rows and not has_all:
             raise DataError(f"{long.source}: no record of {name} is left by flag= and where=.")
-        rows = self._without_twins(holding(long, "AVISIT", visit, rows, f" of {name}"))
-        chosen = one_each(long, "USUBJID", rows, f"{name} at {quoted(visit)}", RESULT_COLUMNS)
-        picks = {who: Pick(self.results.result(i), i) for who, i in chosen.items()}
+        rows = self._without_twins(self._at(visit, rows, f" of {name}", not rows))
+        self._used += rows
+        what = f"{name} at {named(visit)}" if clean(visit) else name
+        picks = picker.pick(rows, self.reading.cell, self.column, "AVAL", what)
+        if clean(visit):
+            own = [i for i in self.rows if i in selected]
+            self.notes += other_spellings(long, "AVISIT", visit, own, "USUBJID", picks)
         refuse_merged(long, [n for n in ("AVAL", "BASE") if long.has(n)], rows)
         self.notes += mixed_records(long, rows, name) + self._derived(picks.values())
 
         present = by_subject(long, "USUBJID", (i for i in self.rows if i in selected))
         lost = [
             i
-            for i in holding(long, "AVISIT", visit, self.rows)
+            for i in self._at(visit, self.rows, "", True)
             if (who := key(self.cells["USUBJID"][i])) in present and who not in picks
             if self._is_censored(i)
         ]
@@ -82,7 +111,7 @@ class Parameter:
         return picks
 
     def _is_censored(self, i: int) -> bool:
-        return bool(censored_side(self.results.result(i)))
+        return bool(censored_side(self.reading.cell(i)))
 
     def _without_twins(self, rows: list[int]) -> list[int]:
         """Drop an imputed copy of a censored record, since both say the same."""
@@ -153,8 +182,10 @@ class Parameter:
         base, text = self.cells["BASE"][i], self.cells["BASEC"][i]
         if self.endpoint.kind.is_graded:
             is_bare = key(text) in MISSING_WORDS and len(records) == 1
-            return self.results.result(records[0]) if is_bare else self.results.level(base, text)
-        found = [self.results.result(b) for b in records]
+            level = self.code(self.results.level(base, text))
+            return self.reading.cell(records[0]) if is_bare else level
+        found = [self.reading.cell(b) for b in records]
+        self._used += records
         # A record matters only where it says something other than its number.
         special = [
             cell
@@ -169,14 +200,14 @@ class Parameter:
             )
         if special:
             return special[0]
-        return self.results.baseline(i, base, text, alone=not records)
+        return self.code(self.results.baseline(i, base, text, alone=not records))
 
 
-def outside_populations(long: Table, rows: Sequence[int]) -> list[str]:
-    """Point out analysed subjects whom a population flag excludes."""
+def outside_populations(long: Table, rows: Sequence[int], applied: Collection[str]) -> list[str]:
+    """Point out analysed subjects whom a population flag excludes, unless it is `applied`."""
     used, notes = long.subset(rows), []
     for k, name in enumerate(long.header):
-        if POPULATION_FLAG.fullmatch(key(name)):
+        if POPULATION_FLAG.fullmatch(key(name)) and key(name) not in map(key, applied):
             pairs = zip(used.column("USUBJID"), used.cells(k), strict=True)
             if out := list(dict.fromkeys(clean(who) for who, flag in pairs if key(flag) == "n")):
                 notes.append(

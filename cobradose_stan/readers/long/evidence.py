@@ -9,7 +9,7 @@ from ...trial.status import OBSERVED
 from ...trial.text import clean, key
 from ..table import Table
 from ..values.notation import detect_notations, take_apart
-from ..values.words import YES_OR_NO
+from ..values.words import YES_OR_NO, letters, tokens
 
 # The two letters are the SDTM domain, as in LBSTRESC. Of several matches, the first serves.
 ROLES = {
@@ -26,8 +26,29 @@ ROLES = {
     "low flag": "(ll|bl)oqfl|blqfl",
     "high flag": "(ul|al)oqfl|alqfl",
 }
+STANDARD_RESULT = re.compile(r"avalc?|([a-z]{2})?(stres[nc]|orres)")
+# Names of what is worked out from a result, and so is on another scale than its limits.
+DERIVED_COLUMN = re.compile(
+    r"base|p?b?chg|r2[a-z0-9]+|.*toxgr[a-z]*|avalcat\d+n?|shift\d+n?|m?crit\d.*"
+)
+DERIVED_WORDS = re.compile(
+    r"(?<![a-z])(ratio|fold|changes?|chg|rise|increase|grade|gmfr|fc|delta|difference)(?![a-z])"
+    r"|x ?uln|(from|over|to|of) baseline|foldchange|foldrise"
+)
 SAME: Callable[[float], float] = float
 SCALES = (SAME, math.log10, math.log, math.log2)
+
+
+def is_standard_result(name: str) -> bool:
+    """Return whether a column is one that CDISC's limits and text results describe."""
+    return bool(STANDARD_RESULT.fullmatch(key(name)))
+
+
+def names_a_derivation(name: Any) -> bool:
+    """Return whether a name speaks of a ratio, a change or a grade."""
+    return bool(
+        DERIVED_COLUMN.fullmatch(letters(name)) or DERIVED_WORDS.search(" ".join(tokens(name)))
+    )
 
 
 class Evidence:
@@ -35,7 +56,7 @@ class Evidence:
 
     def __init__(self, table: Table, value: str, decimal: str | None) -> None:
         """Find the columns. `value` holds the analysed numbers, and may be absent."""
-        self.table = table
+        self.table, self.value, self.decimal = table, value, decimal
         self.names: dict[str, str] = {}
         self._columns: dict[str, list[list[Any]]] = {}
         for role, pattern in {"value": re.escape(key(value)), **ROLES}.items():
@@ -52,6 +73,19 @@ class Evidence:
             if isinstance(cell, str)
         }
         self._notation = detect_notations({value: sample}, decimal, table.delimiter)[value]
+
+    @property
+    def describes_value(self) -> bool:
+        """Whether the lab's columns are about the analysed one, and not about its source."""
+        if is_standard_result(self.value):
+            return True
+        return not (names_a_derivation(self.value) or self.table.has("AVAL"))
+
+    def titles(self, i: int) -> list[Any]:
+        """Return what a record calls its parameter and its unit."""
+        row, table = self.table.subset([i]), self.table
+        names = [row.column(n)[0] for n in ("PARAMCD", "PARAM", "AVALU") if table.has(n)]
+        return [*names, self.cell("standard unit", i)]
 
     def cell(self, role: str, i: int) -> Any:
         """Return a record's cell of some role, or None."""

@@ -1,136 +1,167 @@
-"""A lab's long export, whose columns the user names."""
+"""A long table whose columns the user names: a lab's export, or a listing of events."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from ...arguments import as_list
-from ...errors import DataError, quoted
-from ...trial.kinds import Positive
-from ...trial.text import clean, key
-from ..building import Options
+from ...errors import DataError, listed, quoted
+from ...trial.labels import as_number
+from ...trial.text import key
+from ..codes import Codes
+from ..listings import OCCURRED, TERM
+from ..reading import Reading, endpoint_notes
+from ..request import Request
 from ..rows import refuse_merged
-from ..selection import holding, in_words
+from ..selection import holding, select_events
 from ..table import Table
-from ..values.cells import Column, missing_codes
-from ..values.declared import Endpoint, read_limits
-from ..values.words import names_a_log
-from .evidence import Evidence
-from .records import (
-    UNIT,
-    Pick,
-    by_subject,
-    mixed_records,
-    one_each,
-    per_endpoint,
-    subject_level,
-    widen,
-)
-from .results import Results
+from ..values.declared import Endpoint
+from ..values.words import ANSWERS, MISSING_WORDS, NO_EVENT, letters
+from .records import Pick, Picker, Widened, by_subject, mixed_records, subject_level, widen
+from .visits import at_visit, named, other_spellings, visits_of
 
 
-class Layout(NamedTuple):
-    """The arguments of `read_trial` that describe a long table."""
+def check_layout(request: Request, endpoints: Sequence[Endpoint]) -> None:
+    """Refuse arguments that do not describe a table in full."""
+    columns = [name for own in endpoints for name in own.columns]
+    if stray := [name for name in request.wells if key(name) not in map(key, columns)]:
+        raise DataError(
+            f"replicates= names {quoted(stray[0])}, which is not among "
+            f"{listed(map(quoted, columns))}."
+        )
+    if not request.is_long:
+        return
+    if request.patient is None:
+        raise DataError("A long table needs patient=, the column that ties its rows together.")
+    is_timed = request.visit_column is not None
+    if any(own.baseline for own in endpoints) and (is_timed or request.analyte_column):
+        raise DataError("In a long table, give baseline_visit= and not baselines=.")
+    if request.analyte_column and request.value_column is None and request.worst:
+        if not all(own.kind.is_event or own.is_covariate for own in endpoints):
+            raise DataError(
+                "Without value_column=, an endpoint is whether the subject had that event. Make "
+                'each "binary" in kinds=, or name the column of grades as value_column=.'
+            )
+    elif (request.analyte_column is None) != (request.value_column is None):
+        raise DataError("Give analyte_column= and value_column= together, or neither.")
+    if request.wells and request.analyte_column:
+        raise DataError("Beside analyte_column=, replicates are rows. Pass replicates=True.")
+    has_baseline = request.baseline_visit is not None
+    if is_timed != (request.visit is not None) or (has_baseline and not is_timed):
+        raise DataError("Give visit_column= together with visit=, the follow-up visit.")
 
-    visit_column: str | None
-    visit: Any
-    baseline_visit: Any
-    analyte_column: str | None
-    value_column: str | None
 
-    @property
-    def is_long(self) -> bool:
-        """Whether any of them was given."""
-        return any(value is not None for value in self)
-
-    def check(self, patient: str | None, has_baselines: bool) -> None:
-        """Refuse arguments that do not describe a long table in full."""
-        if patient is None:
-            raise DataError("A long table needs patient=, the column that ties its rows together.")
-        if has_baselines:
-            raise DataError("In a long table, give baseline_visit= and not baselines=.")
-        if (self.analyte_column is None) != (self.value_column is None):
-            raise DataError("Give analyte_column= and value_column= together, or neither.")
-        timed = self.visit_column is not None
-        if timed != (self.visit is not None) or (self.baseline_visit is not None and not timed):
-            raise DataError("Give visit_column= together with visit=, the follow-up visit.")
-
-    def columns(self, endpoints: Sequence[Endpoint]) -> list[str]:
-        """Return the columns that the table must have, besides the dose and the patient."""
-        values = [e.column for e in endpoints if e.is_covariate or self.value_column is None]
-        values += [self.value_column] if self.value_column else []
-        return [c for c in (self.visit_column, self.analyte_column, *values) if c is not None]
+def layout_columns(request: Request, endpoints: Sequence[Endpoint]) -> list[str]:
+    """Return the columns that a table must have, besides the dose and the patient."""
+    outcomes = [e.column for e in endpoints if not (e.is_covariate or request.analyte_column)]
+    # Two endpoints may share one baseline, which may be a covariate too, so it is counted once.
+    before = [e.column if e.is_covariate else e.baseline for e in endpoints]
+    names = [*outcomes, *{key(name): name for name in before if name is not None}.values()]
+    wells = {key(name): as_list(own, "replicates") for name, own in request.wells.items()}
+    names = [source for name in names for source in wells.get(key(name), [name])]
+    layout = (request.visit_column, request.analyte_column, *names, request.value_column)
+    return [name for name in layout if name is not None]
 
 
 def widen_export(
     long: Table,
-    dose: str,
+    dose: str | None,
     patient: str,
-    endpoints: Sequence[Endpoint],
-    layout: Layout,
-    options: Options,
-) -> tuple[Table, list[Endpoint]]:
-    """Return one row per patient, and the endpoints with their new baseline columns."""
-    covariates = [e for e in endpoints if e.is_covariate]
-    endpoints = [e for e in endpoints if not e.is_covariate]
-    visits = per_endpoint("visit", layout.visit, len(endpoints))
-    earlier = per_endpoint("baseline_visit", layout.baseline_visit, len(endpoints))
+    declared: Sequence[Endpoint],
+    request: Request,
+    codes: Codes,
+    has_all: bool,
+) -> Widened:
+    """Return one row per patient, and the endpoints with their new baseline columns.
+
+    With `has_all`, another table holds every subject, and this one may have no record of an event.
+    """
+    covariates = [e for e in declared if e.is_covariate]
+    endpoints = [e for e in declared if not e.is_covariate]
+    visits = visits_of("visit", request.visit, len(endpoints))
+    earlier = visits_of("baseline_visit", request.baseline_visit, len(endpoints))
     endpoints = [
         e._replace(baseline=f"{e.column} baseline")
         if at is not None and e.kind.takes_baseline
         else e
         for e, at in zip(endpoints, earlier, strict=True)
     ]
-    limits = read_limits(options.limits, [*endpoints, *covariates])
-    absent = missing_codes(as_list(options.missing, "missing"))
-    evidence = layout.value_column and Evidence(long, layout.value_column, options.decimal)
-    values = [layout.value_column] if layout.value_column else [e.column for e in endpoints]
+    columns = request.columns([*endpoints, *covariates])
+    values = [request.value_column] if request.value_column else [e.column for e in endpoints]
+    picker = Picker(long, patient, dose, request, values)
     follow_ups: dict[str, dict[str, Pick]] = {}
     baselines: dict[str, dict[str, Pick]] = {}
-    notes, relevant = [], set()
+    notes, relevant, timed_by = [], set(), request.visit_column
     for endpoint, visit, before in zip(endpoints, visits, earlier, strict=True):
         name, rows = endpoint.column, list(range(len(long.rows)))
-        if layout.analyte_column is not None:
-            rows = holding(long, layout.analyte_column, name, rows)
+        if request.analyte_column and has_all:
+            rows, absent = select_events(long, {request.analyte_column: name})
+            notes += absent
+        elif request.analyte_column:
+            rows = holding(long, request.analyte_column, name, rows)
         relevant.update(rows)
-        if evidence:
-            results = Results(
-                evidence, rows, Column(name, endpoint.kind, limits[name], missing=absent), False
-            )
-        read = results.result if evidence else long.column(name).__getitem__
-        picked = []
-        for column, at, into in ((name, visit, follow_ups), (endpoint.baseline, before, baselines)):
-            if column is None:
+        read: list[tuple[Reading, Sequence[int]]] = []
+        for target, at, into in ((name, visit, follow_ups), (endpoint.baseline, before, baselines)):
+            if target is None:
                 continue
+            source = (
+                request.value_column or request.analyte_column or (name if timed_by else target)
+            )
+            is_result, code = request.value_column is not None, codes.of(endpoint, long)
+            reading = Reading(long, source, columns[name], rows, code, request.decimal, is_result)
             found, what = rows, name
-            if layout.visit_column is not None:
-                found = holding(long, layout.visit_column, at, rows, f" of {name}")
-                what = f"{name} at {quoted(in_words(at))}"
-            chosen = one_each(long, patient, found, what, values)
-            into[column] = {who: Pick(read(i), i) for who, i in chosen.items()}
-            picked.append(sorted(chosen.values()))
-        if len(picked) == 2 and picked[0] == picked[1]:
-            raise DataError(f"visit= and baseline_visit= are the same visit for {name}.")
-        used = [i for group in picked for i in group]
-        refuse_merged(long, [layout.value_column or name], used)
-        notes += _divided_logs(long.subset(used), endpoint)
-        notes += mixed_records(long, used, name, timed=False) + (
-            results.notes() if evidence else []
-        )
+            if timed_by is not None:
+                found = at_visit(long, timed_by, at, rows, f" of {name}", has_all and not rows)
+                what = f"{name} at {named(at)}"
+            if read and timed_by and set(found) & set(read[0][1]):
+                raise DataError(f"visit= and baseline_visit= are the same visit for {name}.")
+            cell = _occurrence(reading, endpoint, request, codes) or reading.cell
+            column = columns[target].named(name)
+            into[target] = picker.pick(found, cell, column, source, what, into is follow_ups)
+            if timed_by is not None:
+                notes += other_spellings(long, timed_by, at, rows, patient, into[target])
+            refuse_merged(long, [source], found)
+            read.append((reading, found))
+        notes += endpoint_notes(endpoint, read)
+        notes += mixed_records(long, [i for _, found in read for i in found], name, timed=False)
     subjects = by_subject(long, patient, relevant)
-    baselines |= {e.column: subject_level(long, e.column, subjects) for e in covariates}
+    for own in covariates:
+        rows = sorted(relevant)
+        reading = Reading(
+            long, own.column, columns[own.column], rows, codes.of(own, long), request.decimal
+        )
+        baselines[own.column] = subject_level(long, own.column, subjects, reading.cell)
+        notes += endpoint_notes(own, [(reading, [p.row for p in baselines[own.column].values()])])
     wide = widen(long, patient, dose, subjects, follow_ups, baselines)
-    wide.notes += notes
-    return wide, [*endpoints, *covariates]
+    wide.notes += picker.notes + notes
+    return Widened(wide, [*picker.with_kinds(endpoints), *covariates], picker.no_event)
 
 
-def _divided_logs(used: Table, endpoint: Endpoint) -> list[str]:
-    """Point out a ratio of results whose unit says that they are logs."""
-    if endpoint.baseline is None or not isinstance(endpoint.kind, Positive):
-        return []
-    units = [k for k, name in enumerate(used.header) if UNIT.fullmatch(key(name))]
-    return [
-        f"{endpoint.column} is in {quoted(unit)}, a log, yet was divided by its baseline. For the "
-        f'difference, pass kinds={{{quoted(endpoint.name)}: "real"}}.'
-        for unit in dict.fromkeys(clean(cell) for k in units for cell in used.cells(k))
-        if names_a_log(unit)
+def _occurrence(
+    reading: Reading, endpoint: Endpoint, request: Request, codes: Codes
+) -> Callable[[int], Any] | None:
+    """Return how to read a row, if its being there is the event: it names one, or was chosen."""
+    long, source = reading.table, reading.source
+    if not (request.worst and endpoint.kind.is_event) or request.value_column:
+        return None
+    cells = {i: reading.cell(i) for i in reading.rows}
+    if not request.analyte_column:
+        is_chosen = key(source) in map(key, request.where or {}) and not any(
+            ANSWERS.get(key(cell), as_number(cell)) == 0 for cell in cells.values()
+        )
+        is_recoded = codes.named(source).lists_values or codes.of(endpoint, long).lists_values
+        if is_recoded or not (is_chosen or TERM.fullmatch(letters(source))):
+            return None
+    # A solicited event has a record whether or not it occurred.
+    flags = [
+        long.cells(k) for k, name in enumerate(long.header) if OCCURRED.fullmatch(letters(name))
     ]
+
+    def occurred(i: int) -> Any:
+        word = key(cells[i])
+        if word in MISSING_WORDS or word in ANSWERS:
+            return cells[i]
+        if flags and key(flags[0][i]):
+            return flags[0][i]
+        return "N" if NO_EVENT.fullmatch(word) else "Y"
+
+    return occurred

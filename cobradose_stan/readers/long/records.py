@@ -1,24 +1,40 @@
 """Picking one record for each subject, and laying the picks out as one row per subject."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ...arguments import as_list, in_order
 from ...errors import DataError, listed, quoted
+from ...trial.kinds import Kind
 from ...trial.labels import identity
 from ...trial.text import clean, key
-from ..dose_column import NO_DOSE
+from ..identifiers import SITE, how_to_choose, restarting
+from ..marks import NO_RECORD
+from ..request import Request
 from ..rows import hidden_rows
 from ..selection import in_words
 from ..table import MAX_PATIENTS, Table, too_many_rows
-from ..values.words import MISSING_WORDS
+from ..values.cells import Column
+from ..values.declared import Endpoint
+from ..values.words import MISSING_WORDS, NO_DOSE, letters
+from .combining import Combiner
 
-# Columns that most often tell two records apart, so a message names them first.
-USUAL_SUSPECTS = re.compile(r"basetype|atpt|dtype|aperiod|aphase|anl\d\dfl|..spec|..tpt")
 # Columns in which the records of one endpoint should agree.
-UNIT = re.compile(r"avalu|..stresu|(result)?units?|uom")
-SHOULD_AGREE = re.compile(rf"basetype|atpt|{UNIT.pattern}")
+SHOULD_AGREE = re.compile("basetype|atpt")
+# Rows that differ in one of these are seldom wells of one sample.
+NOT_A_WELL = re.compile(
+    r"a?visit(n|num|name)?|(study)?(day|week|month)|time(point)?|([a-z]{1,2})?tpt|redcapeventname"
+    r"|analyte|assay|param(cd)?|([a-z]{2})?test(cd)?|stim(ulation|ulus)?|antigen|basetype|dtype"
+)
+
+
+class Widened(NamedTuple):
+    """A table with one row per subject, its endpoints, and each one's cell for no event."""
+
+    table: Table
+    endpoints: list[Endpoint]
+    no_event: dict[str, Any]
 
 
 class Pick(NamedTuple):
@@ -47,74 +63,149 @@ def by_subject(long: Table, column: str, rows: Iterable[int]) -> dict[str, list[
     return subjects
 
 
-def one_each(
-    long: Table, column: str, rows: Iterable[int], what: str, results: Sequence[str]
-) -> dict[str, int]:
-    """Return each subject's one row. `results` are columns that cannot choose between records."""
-    subjects = by_subject(long, column, rows)
-    for found in subjects.values():
-        if len(found) > 1:
-            subject = in_words(long.column(column)[found[0]])
+class Picker:
+    """Gives each subject one cell: their only record's, their worst, or the mean of their wells."""
+
+    def __init__(
+        self, long: Table, patient: str, dose: str | None, request: Request, results: Sequence[str]
+    ) -> None:
+        """Take a long table. `results` are its columns that cannot choose between records."""
+        self.long, self.patient, self.dose, self.request = long, patient, dose, request
+        self.results = results
+        self.notes: list[str] = []
+        self.no_event: dict[str, Any] = {}
+        self._kinds: dict[str, Kind] = {}
+
+    def pick(
+        self,
+        rows: Sequence[int],
+        read: Callable[[int], Any],
+        column: Column,
+        source: str,
+        what: str,
+        is_follow_up: bool = True,
+    ) -> dict[str, Pick]:
+        """Return each subject's cell among the rows. `what` names those in a message."""
+        groups, cells = by_subject(self.long, self.patient, rows), {i: read(i) for i in rows}
+        several = [found for found in groups.values() if len(found) > 1]
+        self._refuse_two_doses(several, what)
+        is_worst, how = self.request.worst and is_follow_up, self.request.mean
+        if not (is_worst or how):
+            return self._only(groups, cells, column, what)
+        place = {i: k for k, i in enumerate(cells)}
+        numbered = {who: [place[i] for i in found] for who, found in groups.items()}
+        table, raw = self.long.subset(list(cells)), list(cells.values())
+        combiner = Combiner(table, column, source, raw, self.request.decimal)
+        self._note_differences(several, what, SITE if is_worst else NOT_A_WELL)
+        if how:
+            self._refuse_repeated_wells(several, what)
+            self._note_differences(several, what, SITE)
+            means, notes = combiner.mean(numbered, how)
+            self.notes += [note for note in notes if note not in self.notes]
+            return {who: Pick(means[who], found[0]) for who, found in groups.items()}
+        worst, notes = combiner.worst(numbered)
+        self.notes += notes
+        self._kinds[column.name] = combiner.kind
+        if (cell := combiner.no_event()) is not None:
+            self.no_event[column.name] = cell
+        return {who: Pick(cell, rows[k]) for who, (cell, k) in worst.items()}
+
+    def with_kinds(self, endpoints: Sequence[Endpoint]) -> list[Endpoint]:
+        """Return the endpoints with any levels that their columns gave."""
+        return [own._replace(kind=self._kinds.get(own.column, own.kind)) for own in endpoints]
+
+    def _clash(self, rows: Sequence[int], what: str) -> str:
+        subject = in_words(self.long.subset(rows).column(self.patient)[0])
+        return (
+            f"{self.long.where(rows)}: subject {quoted(subject)} has {len(rows)} records of {what}."
+        )
+
+    def _refuse_two_doses(self, several: Sequence[Sequence[int]], what: str) -> None:
+        doses = self.long.column(self.dose) if self.dose and several else []
+        for rows in several if doses else ():
+            if len({identity(doses[i]) for i in rows if key(doses[i]) not in NO_DOSE}) > 1:
+                remedy = restarting(self.long, rows, self.patient, self.dose)
+                if self.request.is_adam:
+                    remedy = "They have two treatments. Choose one period with where=."
+                raise DataError(f"{self._clash(rows, what)} {remedy}")
+
+    def _refuse_repeated_wells(self, several: Sequence[Sequence[int]], what: str) -> None:
+        if (name := self.request.well_column) is None:
+            return
+        if not self.long.has(name):
             raise DataError(
-                f"{long.where(found)}: subject {quoted(subject)} has {len(found)} records of "
-                f"{what}, and records are never averaged. {how_to_choose(long, found, results)}"
+                f'replicates= must be True, "mean", "geometric" or a column, and '
+                f"{self.long.source} has no column {quoted(name)}."
             )
-    return {subject: found[0] for subject, found in subjects.items()}
+        wells = self.long.column(name)
+        if rows := next((r for r in several if len({key(wells[i]) for i in r}) < len(r)), None):
+            raise DataError(
+                f"{self._clash(rows, what)} Some have the same {name}, so they are not all "
+                "replicates. Choose among them with where= or visit_column=."
+            )
 
+    def _note_differences(
+        self, several: Sequence[Sequence[int]], what: str, names: re.Pattern[str]
+    ) -> None:
+        for k, name in enumerate(self.long.header):
+            is_named = key(name) == key(self.request.visit_column)
+            cells = self.long.cells(k) if names.fullmatch(letters(name)) and not is_named else []
+            mixed = (r for r in several if cells and len({key(cells[i]) for i in r} - {""}) > 1)
+            if rows := next(mixed, None):
+                remedy = "choose among them with where= or visit_column="
+                if names is SITE:
+                    remedy = f"pass patient=[{quoted(name)}, {quoted(self.patient)}]"
+                self.notes.append(
+                    f"{self._clash(rows, what)} They were combined, though they differ in "
+                    f"{clean(name)}. If they do not belong together, {remedy}."
+                )
 
-def how_to_choose(long: Table, rows: Sequence[int], results: Sequence[str]) -> str:
-    """Name the columns in which records differ, and the argument that chooses between them."""
-    clash, skipped = long.subset(rows), set(map(key, results))
-    differing = {}
-    for k, name in enumerate(long.header):
-        values = list(dict.fromkeys(map(in_words, clash.cells(k))))
-        if len(values) > 1 and clean(name) and key(name) not in skipped:
-            differing[k] = values
-    if not differing:
-        return "Nothing but their results tells them apart, so remove all but one."
-    # A column that classifies records has few values, where a date or a result has many.
-    order = sorted(
-        differing,
-        key=lambda k: (
-            not USUAL_SUSPECTS.fullmatch(key(long.header[k])),
-            len(set(map(str, long.cells(k)))),
-        ),
-    )
-    name, values = clean(long.header[order[0]]), differing[order[0]]
-    others = listed((clean(long.header[k]) for k in order[1:]), 4)
-    remedy = f"where={{{quoted(name)}: {quoted(values[0])}}}"
-    if re.fullmatch(r"anl\d\dfl", key(name)):
-        remedy = f"flag={quoted(name)}"
-    return (
-        f"They differ in {name} ({listed(map(quoted, values))})"
-        f"{f', and also in {others}' if others else ''}. Choose one, as with {remedy}."
-    )
+    def _only(
+        self, groups: Mapping[str, list[int]], cells: Mapping[int, Any], column: Column, what: str
+    ) -> dict[str, Pick]:
+        """Return each subject's one record."""
+        if not (self.request.is_adam or self.request.value_column):
+            # A row of another form, as REDCap exports them, is blank in this column.
+            groups = {
+                who: [i for i in rows if clean(cells[i])] or rows[:1]
+                for who, rows in groups.items()
+            }
+        several = [rows for rows in groups.values() if len(rows) > 1]
+        clashes = [rows for rows in several if len({identity(cells[i]) for i in rows}) > 1]
+        # Equal measurements are copies. Equal grades or answers may be two events.
+        if several and (clashes or self.request.is_adam or not column.kind.takes_baseline):
+            rows = (clashes or several)[0]
+            remedy = (
+                "" if self.request.is_adam else restarting(self.long, rows, self.patient, self.dose)
+            )
+            remedy = remedy or how_to_choose(self.long, groups.values(), rows, self.results)
+            raise DataError(f"{self._clash(rows, what)} {remedy}")
+        if several:
+            self.notes.append(
+                f"{self._clash(several[0], what)} Each subject's records hold the same value, "
+                "which was counted once."
+            )
+        return {who: Pick(cells[rows[0]], rows[0]) for who, rows in groups.items()}
 
 
 def mixed_records(long: Table, rows: Sequence[int], name: str, timed: bool = True) -> list[str]:
-    """Point out one endpoint's records that differ in unit, time point or kind of baseline."""
+    """Point out one endpoint's records that differ in time point or kind of baseline."""
     used, notes = long.subset(rows), []
     for k, column in enumerate(long.header):
-        cells = used.cells(k)
-        values = [text for text in dict.fromkeys(map(in_words, cells)) if text]
-        if (
-            SHOULD_AGREE.fullmatch(key(column))
-            and (timed or key(column) != "atpt")
-            and len(set(map(key, values))) > 1
-        ):
-            notes.append(
-                f"The records of {name} differ in {clean(column)} ({listed(map(quoted, values))}), "
-                "yet were analysed together. Make them agree, or choose with where=."
-            )
-        if signs := [i for i, cell in enumerate(cells) if clean(cell) in ("<", ">", "<=", ">=")]:
-            notes.append(
-                f"{used.where(signs, column)}: a sign in a column of its own is not read. If the "
-                f'result of {name} is censored, write both in one cell, as in "<0.5".'
-            )
+        if SHOULD_AGREE.fullmatch(key(column)) and (timed or key(column) != "atpt"):
+            values = [text for text in dict.fromkeys(map(in_words, used.cells(k))) if text]
+            if len(set(map(key, values))) > 1:
+                notes.append(
+                    f"The records of {name} differ in {clean(column)} "
+                    f"({listed(map(quoted, values))}), yet were analysed together. Make them "
+                    "agree, or choose with where=."
+                )
     return notes
 
 
-def subject_level(long: Table, column: str, subjects: Mapping[str, list[int]]) -> dict[str, Pick]:
+def subject_level(
+    long: Table, column: str, subjects: Mapping[str, list[int]], read: Callable[[int], Any]
+) -> dict[str, Pick]:
     """Return each subject's one value of a column, which may stand on any of their rows."""
     cells, picks = long.column(column), {}
     for who, rows in subjects.items():
@@ -126,14 +217,14 @@ def subject_level(long: Table, column: str, subjects: Mapping[str, list[int]]) -
                 "name another column in covariates=."
             )
         for i in filled.values():
-            picks[who] = Pick(cells[i], i)
+            picks[who] = Pick(read(i), i)
     return picks
 
 
 def widen(
     long: Table,
     subject: str,
-    dose: str,
+    dose: str | None,
     subjects: Mapping[str, list[int]],
     follow_ups: Mapping[str, Mapping[str, Pick]],
     baselines: Mapping[str, Mapping[str, Pick]],
@@ -143,13 +234,14 @@ def widen(
     `follow_ups` and `baselines` hold the picks of each new column, by subject.
     """
     columns = {**follow_ups, **baselines}
-    wide = Table(long.source, [subject, dose, *columns], notes=list(long.notes))
+    wide = Table(long.source, [subject, dose or "", *columns], notes=list(long.notes))
     wide.delimiter, wide.guessed_encoding = long.delimiter, long.guessed_encoding
     for k, name in enumerate(wide.header):
         is_own = [clean(cell) for cell in long.header].count(clean(name)) == 1 or name == dose
-        if is_own and (order := long.orders.get(long.position(name))) is not None:
+        if name and is_own and (order := long.orders.get(long.position(name))) is not None:
             wide.orders[k] = order
-    names, doses, everything = long.column(subject), long.column(dose), set()
+    names, everything = long.column(subject), set()
+    doses = long.column(dose) if dose else [None] * len(long.rows)
     for who, rows in subjects.items():
         later = [picks[who].row for picks in follow_ups.values() if who in picks]
         if len({identity(doses[i]) for i in later}) > 1:
@@ -161,7 +253,7 @@ def widen(
         first = (later or [i for i in rows if key(doses[i]) not in NO_DOSE] or rows)[0]
         found = [picks.get(who) for picks in columns.values()]
         used = list(dict.fromkeys(pick.row for pick in found if pick))
-        wide.rows.append([names[first], doses[first], *(pick and pick.cell for pick in found)])
+        wide.rows.append([names[first], doses[first], *(p.cell if p else NO_RECORD for p in found)])
         wide.numbers.append("+".join(str(long.numbers[i]) for i in used or [first]))
         everything.update(used)
     wide.notes += hidden_rows(long, sorted(everything))

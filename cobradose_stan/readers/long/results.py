@@ -20,12 +20,13 @@ from ..values.cells import Column, Limits
 from ..values.notation import take_apart
 from ..values.words import (
     AMBIGUOUS_WORDS,
+    ANSWERS,
     MISSING_WORDS,
-    YES_OR_NO,
     censored_side,
+    names_a_log,
     speaks_of_a_limit,
 )
-from .evidence import SAME, Evidence
+from .evidence import SAME, Evidence, names_a_derivation
 
 # A DTYPE such as "HALFLLOQ" or "COPY/LLOQ": the share of the limit that was imputed, and which.
 LIMIT_DTYPE = re.compile(r"(?<![a-z])(half)?(lloq|llod|lod|loq|blq|uloq|ulod)$")
@@ -41,9 +42,11 @@ def _is_past(value: float | None, limit: float | None, side: int) -> bool:
 class Results:
     """Reads the results of one endpoint from its records."""
 
-    def __init__(self, evidence: Evidence, rows: Sequence[int], column: Column, log: bool) -> None:
-        """Take all the endpoint's records, and whether its name says that it is a log."""
-        self.evidence, self.rows, self.column, self.named_log = evidence, rows, column, log
+    def __init__(self, evidence: Evidence, rows: Sequence[int], column: Column) -> None:
+        """Take all the endpoint's records."""
+        self.evidence, self.rows, self.column = evidence, rows, column
+        self.titles = [column.name, evidence.value, *(evidence.titles(rows[0]) if rows else ())]
+        self.named_log = any(map(names_a_log, self.titles))
         # Records with no number, whose text gives a reason other than a limit.
         self._unexplained: dict[int, str] = {}
         # Columns of limits that could not be set against the analysed numbers.
@@ -66,11 +69,27 @@ class Results:
     @property
     def is_log(self) -> bool:
         """Whether the analysed numbers are logs."""
-        return self.named_log or self.scale not in (None, SAME)
+        return self.named_log or (not self.is_derived and self.scale not in (None, SAME))
+
+    @cached_property
+    def is_derived(self) -> bool:
+        """Whether the numbers were worked out from the lab's, whose limits are then not theirs."""
+        if not self.evidence.describes_value:
+            return True
+        if self.column.kind.link == "probit" or not self.rows:
+            return False
+        first = self.table.subset(self.rows[:1])
+        is_typed = first.has("PARAMTYP") and key(first.column("PARAMTYP")[0]) == "derived"
+        is_named = any(map(names_a_derivation, self.titles)) or self.column.kind.rise
+        # A log keeps its limits, and so does a ratio that the lab itself reports.
+        is_marked = is_named or (is_typed and not self.named_log)
+        return is_marked and not self.evidence.scales(self.rows)
 
     def result(self, i: int) -> Any:
         """Return the cell that stands for a record."""
         number, own = self.evidence.cell("value", i), self.evidence.cell("text", i)
+        if self.is_derived:
+            return self._derived(i, number, own)
         if self.column.kind.is_event:
             return self._answer(i, number, own)
         if self.column.kind.is_graded:
@@ -83,6 +102,36 @@ class Results:
             return beyond
         return self._other_text(i, number, texts[1:])
 
+    def _derived(self, i: int, number: Any, text: Any) -> Any:
+        """Return a derived number, or its text if that is a bound on the same number."""
+        if not (self.evidence.describes_value and censored_side(text)):
+            return number
+        value, bound = self.evidence.number(number), self.evidence.number(text, censored=True)
+        is_the_labs = bound in (self.evidence.number_in(role, i) for role in ("lower", "upper"))
+        is_own = bound is not None and not is_the_labs and self.evidence.text_is_own(i, text)
+        return (
+            text if is_own and bound is not None and value in (None, bound, bound / 2) else number
+        )
+
+    def _from_censored(self, used: Sequence[int]) -> list[str]:
+        """Point out derived numbers whose source was censored."""
+        if self.column.kind.discrete and not self.column.kind.rise:
+            return []
+        table, evidence = self.table, self.evidence
+        bases = table.column("BASEC") if table.has("BASEC") else [None] * len(table.rows)
+        rows = [
+            i
+            for i in used
+            if any(map(censored_side, (evidence.cell("text", i), bases[i], *evidence.lab_texts(i))))
+            or LIMIT_DTYPE.search(key(evidence.cell("dtype", i)))
+            if not censored_side(self.result(i))
+        ]
+        note = (
+            f"{table.where(rows)}: {self.column.name} was derived from a censored result, and was "
+            "read as it stands. To have it bounded, read the result itself with its baseline."
+        )
+        return [note] if rows else []
+
     def level(self, number: Any, text: Any) -> Any:
         """Return an ordinal result, which may be a code beside its words."""
         code = self.evidence.number(number)
@@ -92,7 +141,7 @@ class Results:
 
     def baseline(self, i: int, number: Any, text: Any, alone: bool) -> Any:
         """Return the baseline that record `i` carries. It is `alone` with no record of its own."""
-        if self._declared_missing(number):
+        if self._declared_missing(number) or self.is_derived:
             return number
         if (beyond := self._stated(i, [number, text])) is not None:
             return beyond
@@ -100,9 +149,9 @@ class Results:
             return self._other_text(i, number, [text])
         return (alone and self._past_limits(i, self.evidence.number(number), None)) or number
 
-    def notes(self) -> list[str]:
+    def notes(self, used: Sequence[int]) -> list[str]:
         """Return notes on what the records hold that could not be used."""
-        notes, name = [], self.column.name
+        notes, name = self._from_censored(used) if self.is_derived else [], self.column.name
         if self._unexplained:
             texts = listed(dict.fromkeys(map(quoted, self._unexplained.values())), 4)
             notes.append(
@@ -122,19 +171,21 @@ class Results:
 
     def _answer(self, i: int, number: Any, text: Any) -> Any:
         value = self.evidence.number(number)
-        if key(text) in YES_OR_NO and value in (0, 1) and value != YES_OR_NO[key(text)]:
+        if key(text) in ANSWERS and value in (0, 1) and value != ANSWERS[key(text)]:
             raise DataError(
                 f"{self.table.where([i])}: {self.column.name} is {value:g} as a number but "
                 f"{quoted(text)} as text. Correct one of them."
             )
-        if key(text) in YES_OR_NO or (
+        if key(text) in ANSWERS or (
             key(number) in MISSING_WORDS and not NOT_DONE.fullmatch(key(text))
         ):
             return text
         return number
 
-    def _limit(self, i: int, side: int) -> float | None:
+    def limit(self, i: int, side: int) -> float | None:
         """Return a record's own limit, on the scale of the analysed numbers."""
+        if self.is_derived:
+            return None
         return self._scaled(self.evidence.number_in("lower" if side == BELOW else "upper", i))
 
     def _scaled(self, limit: float | None) -> float | None:
@@ -157,7 +208,7 @@ class Results:
             else:
                 number = self._scaled(number)
             if number is None:
-                return Beyond(clean(text), side, self._limit(i, side))
+                return Beyond(clean(text), side, self.limit(i, side))
             return Beyond(clean(text), side, number, written.inclusive)
         return None
 
@@ -167,15 +218,15 @@ class Results:
         value = evidence.number_in("value", i)
         if match := LIMIT_DTYPE.search(key(dtype := evidence.cell("dtype", i))):
             side = ABOVE if match[2].startswith("u") else BELOW
-            limit = self._limit(i, side)
+            limit = self.limit(i, side)
             if limit is None and value and self._given(side) is None and match[2] != "blq":
                 limit = self._undo_half(value) if match[1] else value
             return Beyond(f"DTYPE {clean(dtype)}", side, limit)
         if side := censored_side(original := evidence.cell("original", i)):
-            return Beyond(clean(original), side, self._limit(i, side))
+            return Beyond(clean(original), side, self.limit(i, side))
         for role, side in (("low flag", BELOW), ("high flag", ABOVE)):
             if evidence.is_set(role, i):
-                return Beyond(f"{evidence.names[role]} Y", side, self._limit(i, side))
+                return Beyond(f"{evidence.names[role]} Y", side, self.limit(i, side))
         if evidence.is_set("flag", i):
             return self._flagged(i, value)
         return self._past_limits(i, value, evidence.lab_number(i))
@@ -190,7 +241,7 @@ class Results:
 
     def _past_limits(self, i: int, value: float | None, lab: float | None) -> Beyond | None:
         for side, role in ((BELOW, "lower"), (ABOVE, "upper")):
-            stated, limit = self.evidence.number_in(role, i), self._limit(i, side)
+            stated, limit = self.evidence.number_in(role, i), self.limit(i, side)
             if stated is None:
                 continue
             if _is_past(lab, stated, side) or _is_past(value, limit, side):
@@ -201,7 +252,7 @@ class Results:
 
     def _flagged(self, i: int, value: float | None) -> Beyond:
         """Find the side of a record that is flagged as outside the limits."""
-        own = Limits(self._limit(i, BELOW), self._limit(i, ABOVE))
+        own = Limits(self.limit(i, BELOW), self.limit(i, ABOVE))
         lower, upper = (
             a if a is not None else b for a, b in zip(own, self.column.limits, strict=True)
         )

@@ -4,7 +4,7 @@ import datetime
 import math
 import re
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -20,15 +20,19 @@ from ...trial.kinds import (
     Titre,
     find_level,
 )
-from ...trial.labels import as_number
+from ...trial.labels import RAISED_DIGIT, as_number
 from ...trial.status import ABOVE, BELOW, MISSING, OBSERVED
 from ...trial.text import clean, key
 from ..marks import Shown, as_shown
 from .notation import Notation, Written, settle, take_apart
 from .words import (
     AMBIGUOUS_WORDS,
+    ANSWERS,
     EXCEL_ERROR,
+    MISSING_CODE,
     MISSING_WORDS,
+    NO_EVENT,
+    OUTCOME_WORDS,
     YES_OR_NO,
     censored_side,
     side_in_words,
@@ -71,6 +75,12 @@ class Column:
     missing: Collection[Any] = ()
     # Whether the numbers are fractions that a workbook shows as percentages.
     fractions: bool = False
+    # Whether it holds words alone, none of which can then be taken for a mere gap.
+    is_worded: bool = False
+
+    def named(self, name: str) -> "Column":
+        """Return the column under another name."""
+        return replace(self, name=name)
 
 
 def missing_codes(given: Iterable[Any]) -> set[Any]:
@@ -98,7 +108,9 @@ def _label_matters(label: str, column: Column) -> bool:
     if word in MISSING_WORDS or word in column.missing or censored_side(label):
         return True
     if column.kind.is_event:
-        return word in YES_OR_NO
+        return word in ANSWERS
+    if column.kind.is_counted:
+        return as_number(label) is not None
     if column.kind.is_graded:
         return bool(column.kind.words) or as_number(label) is not None
     return isinstance(column.kind, Titre) and bool(take_apart(label).readings)
@@ -110,14 +122,15 @@ def _binary(cell: Any, column: Column) -> Cell:
     numbers = set(written.readings.values()) if exact else set()
     if numbers & set(column.missing):
         return ABSENT
-    if key(cell) in YES_OR_NO:
-        return Cell(YES_OR_NO[key(cell)], OBSERVED)
+    if key(cell) in ANSWERS:
+        return Cell(ANSWERS[key(cell)], OBSERVED)
     if numbers in ({0}, {1}):
         return Cell(abs(numbers.pop()), OBSERVED)
     raise DataError(
         f"{quoted(cell)} is not binary. Write 1 or 0, yes or no, Y or N, or true or false, and "
-        "leave the cell empty if it is not known. For other words or for grades, list them with "
-        "levels=, in place of the kind."
+        "leave the cell empty if it is not known. Say what another code means with "
+        f'codes={{{quoted(column.name)}: {{{quoted(cell)}: ...}}}}, as "yes", "no" or "". For '
+        "grades, list them with levels=, in place of the kind."
     )
 
 
@@ -134,10 +147,13 @@ def _level(cell: Any, column: Column) -> Cell:
         return Cell(value, OBSERVED)
     if is_absent(cell, column):
         return ABSENT
+    shown = quoted(as_shown(cell))
+    advice = f" If it means that the level is not known, pass missing=[{shown}]."
+    is_a_result = OUTCOME_WORDS.fullmatch(key(as_shown(cell))) or as_number(cell) in range(7)
     raise DataError(
-        f"{quoted(as_shown(cell))} is not among the levels, which are "
-        f"{listed(map(kind.shown, kind.levels), MAX_LEVELS)}. Correct it, or add it to levels=. "
-        f"If it means that the level is not known, pass missing=[{quoted(as_shown(cell))}]."
+        f"{shown} is not among the levels, which are "
+        f"{listed(map(kind.shown, kind.levels), MAX_LEVELS)}. Correct it, add it to levels=, or "
+        f"recode it with codes=.{'' if is_a_result else advice}"
     )
 
 
@@ -149,7 +165,7 @@ def _number(
         return _at_limit(cell, side, column)
     written = take_apart(cell)
     if not written.readings or (written.form == "fraction" and not isinstance(column.kind, Titre)):
-        raise DataError(_not_a_number(cell))
+        raise DataError(_not_a_number(cell, column))
     value = settle(cell, written.readings, column.notation)
     if written.status == OBSERVED and value in column.missing:
         return ABSENT
@@ -206,9 +222,13 @@ def _positive(cell: Any, value: float, written: Written, column: Column) -> Cell
         )
     if value < 0:
         code = f" If it marks a missing value, pass missing=[{quoted(cell)}]."
+        # Any other negative number is more likely a result, which must not be dropped.
+        is_a_code = written.status == OBSERVED and (
+            value == -1 or MISSING_CODE.fullmatch(f"{value:.12g}")
+        )
         raise DataError(
             f"{clean(cell)} is not positive, as this endpoint must be."
-            + (code if written.status == OBSERVED else "")
+            + (code if is_a_code else "")
         )
     if not SMALLEST <= value <= LARGEST:
         raise DataError(
@@ -231,7 +251,7 @@ READERS: dict[type[Kind], Callable[[Any, Column], Cell]] = {
 }
 
 
-def _not_a_number(cell: Any) -> str:
+def _not_a_number(cell: Any, column: Column) -> str:
     """Say what a cell without a number is, and what to do about it."""
     word, shown = key(cell), quoted(cell)
     if isinstance(cell, datetime.time | datetime.timedelta) or CLOCK.fullmatch(word):
@@ -249,6 +269,17 @@ def _not_a_number(cell: Any) -> str:
         return f"{shown} is an Excel error. {cause}"
     if word.lstrip("+-") in ("inf", "infinity", "\u221e"):
         return f"{shown} is not a finite number. {ZERO_BASELINE}"
+    if "^" in word or RAISED_DIGIT.search(clean(cell)):
+        return (
+            f"{shown} is not a number, as its raised digit may be a power or a footnote. Write "
+            "the number alone, with 2.5e4 for 2.5 times ten to the fourth."
+        )
+    if column.is_worded:
+        return (
+            f"{shown} is not a number, nor is any other cell. If the column holds ordered levels, "
+            f"or two groups, list them from the lowest with levels={{{quoted(column.name)}: "
+            "[...]}, in place of any kind. Or give each its number with codes=."
+        )
     start = f'{shown} is not a number. Write a number, or a limit such as "<0.5" or ">1000"'
     if speaks_of_a_limit(cell) or re.search(r"\d", word) or word in YES_OR_NO:
         return f"{start}."
@@ -257,4 +288,8 @@ def _not_a_number(cell: Any) -> str:
             f'{start}. If it means "not detected", write BLQ and pass limits=. Only if the test '
             f"was not done, pass missing=[{shown}]."
         )
+    if OUTCOME_WORDS.fullmatch(word):
+        meaning = "0" if NO_EVENT.fullmatch(word) else "..."
+        codes = f"codes={{{quoted(column.name)}: {{{shown}: {meaning}}}}}"
+        return f"{start}. It looks like a result, so say which, as with {codes}."
     return f"{start}. If it marks a value that was never measured, pass missing=[{shown}]."

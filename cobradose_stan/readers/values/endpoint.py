@@ -1,22 +1,25 @@
 """Reading one endpoint's columns as its kind demands."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ...errors import DataError, listed, quoted
-from ...trial.kinds import ROUNDING, Kind, Positive, Titre, ordinal_of
+from ...trial.kinds import MAX_LEVELS, ROUNDING, Kind, Positive, Titre, ordinal_of
 from ...trial.labels import as_number
 from ...trial.status import ABOVE, BELOW, MISSING, OBSERVED
+from ...trial.text import key
 from ..marks import Shown, as_shown
 from ..table import Table
 from .cells import Cell, Column, is_absent, parse_cell
 from .change import change, why_incomplete
 from .declared import Endpoint
 from .lookalikes import other_kind
-from .remarks import coded_titres, holds_fractions, remarks, scale_remarks
+from .remarks import coded_titres, holds_fractions, only_yes, remarks, scale_remarks
 from .series import anchored, step_that_fits, steps_off
 from .status_column import apply_status
+from .words import side_in_words
 
 LIKELY_CODES = (9, 88, 98, 99, 888, 999, 9999, -9, -99, -999)
 
@@ -44,13 +47,13 @@ def read_endpoint(
     if isinstance(kind, Titre) and endpoint.baseline is not None:
         kind = replace(kind, rise=False)
     if kind.is_graded and not kind.levels:
-        kind, notes = _levels_seen(table, columns[endpoint.column], endpoint.name)
+        kind, notes = levels_seen(table, columns[endpoint.column], endpoint.name)
     read, fractions = {}, holds_fractions(table, endpoint)
     for name in endpoint.columns:
         column = replace(columns[name], kind=kind, fractions=fractions)
-        read[name] = _read_cells(table, column, patients)
+        read[name] = read_cells(table, column, patients)
         notes += apply_status(table, column, read[name])
-        notes += remarks(table, column, read[name])
+        notes += remarks(table, column, read[name]) + only_yes(table, column, read[name])
     notes += scale_remarks(table, endpoint, columns[endpoint.column])
     if isinstance(kind, Titre):
         kind = _series(table, read, kind, endpoint.name)
@@ -80,7 +83,7 @@ def read_endpoint(
     return Values(kind, [c for c, _ in changes], [why for _, why in changes], notes, lookalike)
 
 
-def _levels_seen(table: Table, column: Column, name: str) -> tuple[Kind, list[str]]:
+def levels_seen(table: Table, column: Column, name: str) -> tuple[Kind, list[str]]:
     """Return the levels that a column gives itself: its order if it has one, or its numbers."""
     cells = [cell for cell in table.column(column.name) if not is_absent(cell, column)]
     order = table.orders.get(table.position(column.name))
@@ -114,10 +117,16 @@ def _lookalike(table: Table, column: Column, refused: bool) -> str:
     return other_kind(table.column(column.name), column, refused) if positive else ""
 
 
-def _read_cells(table: Table, column: Column, patients: Sequence[str]) -> list[Cell]:
+def read_cells(table: Table, column: Column, patients: Sequence[str]) -> list[Cell]:
+    """Read a column's cells, or raise the first fault with its place."""
     cells: list[Cell] = []
     faults: dict[int, DataError] = {}
-    for i, cell in enumerate(table.column(column.name)):
+    raw = table.column(column.name)
+    if column.kind.is_event:
+        raw = _plus_or_minus(raw, column)
+    elif not column.kind.is_graded:
+        column = replace(column, is_worded=_is_worded(raw, column))
+    for i, cell in enumerate(raw):
         try:
             cells.append(parse_cell(cell, column))
         except DataError as error:
@@ -132,6 +141,25 @@ def _read_cells(table: Table, column: Column, patients: Sequence[str]) -> list[C
         ]
         raise DataError(" ".join(filter(None, parts)))
     return cells
+
+
+def _plus_or_minus(raw: list[Any], column: Column) -> list[Any]:
+    """Read a column of + and - as yes and no. Among other answers, a dash may mean not known."""
+    signs = {"+": "Y", "-": "N", "\u2212": "N", "\u2013": "N"}
+    words = {key(cell) for cell in raw if not is_absent(cell, column)}
+    if "+" not in words or not words <= signs.keys():
+        return raw
+    return [cell if is_absent(cell, column) else signs[key(cell)] for cell in raw]
+
+
+def _is_worded(raw: list[Any], column: Column) -> bool:
+    """Return whether a column holds no number at all, so that its words are its results."""
+    words = set()
+    for cell in (cell for cell in raw if not is_absent(cell, column)):
+        if not isinstance(cell, str) or side_in_words(cell) or re.match(r"[<>=*.,]*\d", key(cell)):
+            return False
+        words.add(key(cell))
+    return 2 <= len(words) <= MAX_LEVELS
 
 
 def _exact_rise(cell: Cell, kind: Titre) -> Cell:

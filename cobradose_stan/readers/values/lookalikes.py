@@ -9,11 +9,10 @@ from ...trial.text import key
 from .cells import Column
 from .notation import take_apart
 from .series import EXACT, step_that_fits
-from .words import MISSING_WORDS, YES_OR_NO, side_in_words
+from .words import ANSWERS, MISSING_WORDS, YES_OR_NO
 
 # Fewer values than this can fall into a pattern by chance.
 ENOUGH = 6
-FEW_WORDS = 10
 
 
 def other_kind(cells: Sequence[Any], column: Column, refused: bool) -> str:
@@ -27,6 +26,7 @@ def other_kind(cells: Sequence[Any], column: Column, refused: bool) -> str:
     numbers = [w.readings[column.notation.mark] for w in written]
     measured = {x for x, w in zip(numbers, written, strict=True) if w.status == OBSERVED}
     answers = any(key(cell) in YES_OR_NO for cell in cells)
+    answers |= bool(cells) and all(key(cell) in ANSWERS for cell in cells)
 
     def advice(what: str, kind: str) -> str:
         return f'If the column holds {what}, pass kinds={{{quoted(column.name)}: "{kind}"}}.'
@@ -35,17 +35,6 @@ def other_kind(cells: Sequence[Any], column: Column, refused: bool) -> str:
         return advice("titres, each of which stands for an interval", "titre")
     if answers or (measured and set(numbers) <= {0, 1}):
         return advice("an event that happened or did not", "binary")
-    words = list(dict.fromkeys(map(key, cells)))
-    if (
-        refused
-        and not numbers
-        and 2 <= len(words) <= FEW_WORDS
-        and not any(map(side_in_words, words))
-    ):
-        return (
-            "If the column holds ordered levels, or two groups, list them from the lowest with "
-            f"levels={{{quoted(column.name)}: [...]}}."
-        )
     if not numbers or not max(map(abs, numbers)) < 1e30:
         return ""
     if min(numbers) < 0:

@@ -5,7 +5,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -57,6 +57,8 @@ class Notation(NamedTuple):
     thousands: bool = False
     # Whether such a cell may be taken as a decimal.
     settled: bool = True
+    # Whether no cell showed the mark, and the user did not give it.
+    is_assumed: bool = False
 
 
 class Written(NamedTuple):
@@ -109,7 +111,7 @@ def _readings(text: str) -> dict[str, float]:
 
 
 def detect_notations(
-    columns: Mapping[str, Iterable[Any]], decimal: str | None, delimiter: str | None
+    columns: Mapping[str, Collection[Any]], decimal: str | None, delimiter: str | None
 ) -> dict[str, Notation]:
     """Find each column's decimal mark, from its cells that can be read in only one way.
 
@@ -135,8 +137,29 @@ def detect_notations(
     if len(marks) == 1:
         usual = Notation(marks.pop(), any(notation.thousands for notation in found.values()))
     else:
-        usual = Notation(settled=not marks and delimiter != ";")
-    return {name: found.get(name, usual) for name in columns}
+        usual = Notation(settled=not marks and delimiter != ";", is_assumed=True)
+    doubted = Notation(settled=False, is_assumed=True)
+    return {
+        name: found.get(name) or (doubted if not marks and may_group_by_dots(cells) else usual)
+        for name, cells in columns.items()
+    }
+
+
+def may_group_by_dots(cells: Iterable[Any], is_titre: bool = False) -> bool:
+    """Return whether 1.280 may be 1280, as it stands among whole numbers such as 640.
+
+    A program that writes three decimals would write 640.000, and one that does not, 1.28.
+    """
+    texts = {clean(cell) for cell in cells if isinstance(cell, str)}
+    dotted = [text for text in texts if "." in text and text != "."]
+    if not dotted or not all(re.fullmatch(r"\D*[1-9]\d{0,2}\.\d{3}", text) for text in dotted):
+        return False
+    # No series of dilutions has 1.28, though some have 12.5 and 31.25.
+    if is_titre and not all(text.endswith(("000", "500", "250", "125", "625")) for text in dotted):
+        return True
+    whole = [int(t) for t in texts if re.fullmatch(r"[0-9]{2,3}", t) and t.strip("9")]
+    is_padded = any(text.endswith("0") for text in dotted)
+    return any(n >= (10 if is_padded else 100) for n in whole)
 
 
 def settle(cell: Any, readings: Mapping[str, float], notation: Notation) -> float:

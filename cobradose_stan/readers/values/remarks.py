@@ -1,18 +1,19 @@
 """What the user should be told of cells that were read, but perhaps not as meant."""
 
 import math
+import re
 from collections.abc import Mapping
 
 from ...errors import DataError, listed, quoted
-from ...trial.kinds import Positive
 from ...trial.labels import as_number
 from ...trial.status import BELOW, CODED_TITRE, MISSING, OBSERVED
-from ..marks import Percent, Shown
+from ...trial.text import clean, key
+from ..marks import NO_RECORD, Percent, Shown, as_shown
 from ..table import Table
 from .cells import Cell, Column, Limits
 from .declared import Endpoint
 from .notation import take_apart
-from .words import censored_side, names_a_log
+from .words import MISSING_CODE, NO_EVENT, censored_side
 
 
 def holds_fractions(table: Table, endpoint: Endpoint) -> bool:
@@ -32,7 +33,7 @@ def remarks(table: Table, column: Column, cells: list[Cell]) -> list[str]:
             dropped.append(i)
         if cell.status == OBSERVED and isinstance(raw, str) and "*" in raw:
             starred.append(i)
-        if cell.status == OBSERVED and isinstance(raw, Shown) and not column.kind.discrete:
+        if cell.status == OBSERVED and isinstance(raw, Shown) and _may_be_a_code(raw, column):
             labelled.append(i)
     shown = listed(
         dict.fromkeys(quoted(c.text) for c in table.column(column.name) if isinstance(c, Shown)), 4
@@ -48,7 +49,81 @@ def remarks(table: Table, column: Column, cells: list[Cell]) -> list[str]:
          "Check that they are measurements, in one unit."),
     ]  # fmt: skip
     notes = [f"{table.where(rows, column.name)}: {note}" for rows, note in findings if rows]
-    return notes + _coded_levels(table, column, cells)
+    notes += _coded_levels(table, column, cells) + _missing_codes(table, column, cells)
+    return notes + _lost_none(table, column)
+
+
+def _may_be_a_code(raw: Shown, column: Column) -> bool:
+    if not column.kind.is_counted:
+        return not column.kind.discrete
+    # A count's label is the count if it is a number, and often only repeats its code.
+    repeats = re.findall(r"\d+", raw.text) == [f"{raw:g}"]
+    is_none = raw == 0 and NO_EVENT.fullmatch(key(raw.text))
+    return as_number(raw.text) is None and not (repeats or is_none)
+
+
+def _missing_codes(table: Table, column: Column, cells: list[Cell]) -> list[str]:
+    """Point out a number such as -999 that lies far from all the others."""
+    if column.kind.link == "probit":
+        return []
+    seen = [cell.value for cell in cells if cell.status == OBSERVED]
+    suspects = {x for x in set(seen) if MISSING_CODE.fullmatch(f"{x:.12g}")}
+    others = [x for x in seen if x not in suspects]
+    if not suspects or len(others) < 2:
+        return []
+    low, high = min(others), max(others)
+
+    def is_apart(x: float) -> bool:
+        if x < 0 <= low and (x <= -99 or (len(others) >= 10 and -x > high)):
+            return True
+        gap, spread = max(low - x, x - high), max(high - low, abs(high) / 2)
+        # Skewed measurements have high values of their own, so 99 must lie further out than 999.
+        return gap > (2 if x < 0 or x >= 999 else 4) * spread
+
+    codes = sorted(filter(is_apart, suspects))
+    rows = [i for i, cell in enumerate(cells) if cell.status == OBSERVED and cell.value in codes]
+    note = (
+        f"{table.where(rows, column.name)}: {listed(codes)} looks like a code for a missing "
+        f"value, but was read as a measurement. If it is one, pass missing=[{listed(codes)}]."
+    )
+    return [note] if codes else []
+
+
+def _lost_none(table: Table, column: Column) -> list[str]:
+    """Point out gaps in a DataFrame that may be the level "None", which pandas reads as missing."""
+    if "None" not in column.kind.words or not table.source.startswith("the data frame"):
+        return []
+    cells = table.column(column.name)
+    rows = [i for i, cell in enumerate(cells) if cell is None]
+    note = (
+        f'{table.where(rows, column.name)}: missing, and no row has the level "None", which pandas '
+        f"reads as missing. If it did, pass the file's path, or "
+        f'codes={{{quoted(column.name)}: {{"": "None"}}}}.'
+    )
+    return [note] if rows and "none" not in map(key, cells) else []
+
+
+def only_yes(table: Table, column: Column, cells: list[Cell]) -> list[str]:
+    """Refuse a flag that is only ever yes or blank, as its rate would be 100% in every arm."""
+    if not column.kind.is_event or "" in column.missing:
+        return []
+    raw = list(map(as_shown, table.column(column.name)))
+    gaps = [i for i, c in enumerate(cells) if c.status == MISSING and raw[i] is not NO_RECORD]
+    gaps = [i for i in gaps if key(raw[i]) in ("", "na", ".") and key(raw[i]) not in column.missing]
+    known = [i for i, cell in enumerate(cells) if cell.status != MISSING]
+    if not gaps or {cells[i].value for i in known} != {1}:
+        return []
+    gap = quoted(clean(raw[gaps[0]]))
+    message = (
+        f"{table.where(gaps, column.name)}: blank, where all others are "
+        f"{quoted(raw[known[0]])}, so the rate is 100% in every arm. If a blank means no, pass "
+        f'codes={{{quoted(column.name)}: {{{gap}: "N"}}}}. Only if it means not known, pass '
+        f"missing=[{gap}]."
+    )
+    # Flags are words. Numbers, and gaps that are spelled out, more often mean what they say.
+    if gap == '""' and as_number(raw[known[0]]) is None:
+        raise DataError(message)
+    return [message]
 
 
 def _coded_levels(table: Table, column: Column, cells: list[Cell]) -> list[str]:
@@ -93,13 +168,8 @@ def coded_titres(
 
 
 def scale_remarks(table: Table, endpoint: Endpoint, column: Column) -> list[str]:
-    """Return notes on an endpoint whose scale is in doubt: logs, and percentages."""
+    """Return notes on an endpoint whose scale is in doubt, as it holds percentages."""
     notes = []
-    if endpoint.baseline and isinstance(endpoint.kind, Positive) and names_a_log(endpoint.column):
-        notes.append(
-            f"{quoted(endpoint.column)} is named like a log, yet was divided by its baseline. For "
-            f'the difference, pass kinds={{{quoted(endpoint.name)}: "real"}}.'
-        )
     fractions, percent, bare = holds_fractions(table, endpoint), False, []
     for name in endpoint.columns:
         for i, cell in enumerate(table.column(name)):

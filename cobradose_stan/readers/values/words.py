@@ -4,12 +4,42 @@ import re
 from typing import Any
 
 from ...trial.status import ABOVE, BELOW, OBSERVED
-from ...trial.text import key
+from ...trial.text import clean, key
 from ..marks import Beyond
 from .notation import LIMIT_NAME, SIDES, take_apart
 
 MISSING_WORDS = frozenset({"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", ".", "missing"})
+NO_DOSE = MISSING_WORDS | {"?", "??", "-", "--", "\u2013", "unknown"}
+# What stands for the treatment of a subject who never had one.
+NEVER_TREATED = re.compile(
+    r"screen(ing)?fail(ure|ed)?|scrnfail|not(assigned|randomi[sz]ed)|notassgn"
+)
 YES_OR_NO = {"yes": 1.0, "y": 1.0, "true": 1.0, "no": 0.0, "n": 0.0, "false": 0.0}
+PAIRS = (
+    ("positive", "negative"),
+    ("pos", "neg"),
+    ("seropositive", "seronegative"),
+    ("checked", "unchecked"),
+    ("present", "absent"),
+    ("detected", "notdetected"),
+    ("reactive", "non-reactive"),
+    ("reactive", "nonreactive"),
+    ("responder", "non-responder"),
+    ("responder", "nonresponder"),
+    ("ja", "nein"),
+    ("oui", "non"),
+)
+# All that a binary endpoint may say.
+ANSWERS = YES_OR_NO | {yes: 1.0 for yes, _ in PAIRS} | {no: 0.0 for _, no in PAIRS}
+NO_EVENT = re.compile(r"(grade)?0(\.0+)?(\W.*)?|none|nil|absent|normal|no(aes?|events?|adverse.*)?")
+# Words that are results, so that to call them missing would drop patients for their outcome.
+OUTCOME_WORDS = re.compile(
+    rf"{NO_EVENT.pattern}|mild|moderate|severe|life-?threatening|fatal|dea(d|th)|died|alive|grade.*"
+    r"|[cp]r|[sp]d|vgpr|progress.*|stable.*|(complete|partial|no)response|abnormal|[-+]+"
+    rf"|{'|'.join(ANSWERS)}"
+)
+# Numbers that stand for a missing value in many files.
+MISSING_CODE = re.compile(r"-[789]|-?(9{1,7}[789]|8{2,7}|7{2,7})(\.9+)?")
 # Not detected to some labs, and not done to others.
 AMBIGUOUS_WORDS = frozenset({"nd", "n.d.", "n/d", "nq"})
 EXCEL_ERROR = re.compile(r"#(div/0!|value!|ref!|name\?|num!|null!|spill!|calc!|error!|##+)")
@@ -26,6 +56,12 @@ LIMIT_TALK = re.compile(
     rf"[{''.join(SIDES)}]|lo[qd]|[ab]lq|(?<![a-z])oor|ofrange|limit|detect|quantif|below|above|lessthan"
     r"|greaterthan|morethan|toolow|toohigh|saturat|overflow|trace|^(neg(ative)?|low|high)$"
 )
+LOG_WORD = re.compile(r"(pc|ext)?npx\d*|lg(10|2)?|cq|dd?c[tq]|(delta|\u03b4)+c[tq]|p[ie]c50")
+# As in "lnCRP", "VLlog", "CRP ln" and "pH".
+LOG_BY_CASE = re.compile(
+    r"(?<![A-Za-z])((ln|lg)[A-Z]|pH(?![A-Za-z]))|[A-Z]([Ll]og|[Ll]n)$|[ _.(]ln\)?$|^ln[ .]"
+)
+WITH_CT = re.compile(r"ct|mean|value|delta|pcr|(day|d|week|w)?\d*|pre|post|base(line)?")
 
 
 def side_in_words(cell: Any) -> int:
@@ -53,6 +89,30 @@ def speaks_of_a_limit(cell: Any) -> bool:
     return word not in MISSING_WORDS and bool(censored_side(cell) or LIMIT_TALK.search(word))
 
 
+def tokens(name: Any) -> list[str]:
+    """Return the words of a column's name, in lower case."""
+    return re.findall(
+        r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", clean(name)).casefold()
+    )
+
+
+def letters(name: Any) -> str:
+    """Return a column's name without case, spaces or punctuation, but for any < or >."""
+    return re.sub(r"[^\w<>]|_", "", key(name))
+
+
 def names_a_log(name: Any) -> bool:
     """Return whether a name, such as "LOG10 (IgG)" or "ln_crp", says that its values are logs."""
-    return bool(re.search(r"(?<![a-z])(log(?!i[cns]|book)|ln ?[(_])", str(name).casefold()))
+    pattern = r"(?<![a-z])(log(?!i[cns]|book)|ln ?[(_])|log_?(10|2)(?!\d)"
+    return bool(re.search(pattern, str(name).casefold()))
+
+
+def is_logged(name: Any) -> bool:
+    """Return whether a name or a unit suggests logs: by saying so, or as NPX, Ct and pH do."""
+    words, text = tokens(name), clean(name)
+    if names_a_log(name) or LOG_BY_CASE.search(text) or any(map(LOG_WORD.fullmatch, words)):
+        return True
+    # Ct is a PCR's cycle, but also short for a count, and in capitals a scan.
+    is_alone = all(map(WITH_CT.fullmatch, words))
+    is_a_count = re.search("cell|platelet|plt|[wr]bc|lymph|neut|eos|colony", key(name))
+    return "ct" in words and not is_a_count and (is_alone or "Ct" in text)

@@ -1,0 +1,103 @@
+"""Recoding cells as `codes=` asks."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from ..errors import DataError, listed, quoted
+from ..trial.labels import identity
+from ..trial.text import clean, key
+from .marks import as_shown
+from .table import Table
+from .values.declared import Endpoint
+
+
+def _blank_as_text(item: Any) -> Any:
+    return "" if pd.isna(item) else item
+
+
+class Code:
+    """One column's recoding. A cell that it does not list stays as it is."""
+
+    def __init__(self, name: str, given: Any) -> None:
+        """Take a mapping from what cells hold to what they mean."""
+        if not isinstance(given, Mapping) or not all(map(pd.api.types.is_scalar, given.values())):
+            raise DataError(
+                "codes must map each column to its codes and their meanings, as in "
+                f'codes={{"Fever": {{"": "N", "X": "Y"}}}}, and not {quoted(name)} to {given!r}.'
+            )
+        self._meanings: dict[Any, Any] = {}
+        for code, meaning in given.items():
+            # A meaning such as "0.5" has a decimal point, whatever the file has.
+            is_decimal = isinstance(meaning, str) and re.fullmatch(r"-?\d+\.\d+", meaning)
+            meaning = float(meaning) if is_decimal else _blank_as_text(meaning)
+            if self._meanings.setdefault(identity(_blank_as_text(code)), meaning) != meaning:
+                raise DataError(
+                    f"codes= gives {quoted(code)} of {quoted(name)} two meanings. Case and spaces "
+                    "do not tell codes apart: keep one."
+                )
+
+    @property
+    def lists_values(self) -> bool:
+        """Whether it recodes anything but a blank."""
+        return bool(self._meanings.keys() - {""})
+
+    def __call__(self, cell: Any) -> Any:
+        """Return what a cell means. A labelled code is known by its label too."""
+        forms = (identity(cell), identity(as_shown(cell))) if self._meanings else ()
+        return next((self._meanings[form] for form in forms if form in self._meanings), cell)
+
+
+NO_CODE = Code("", {})
+
+
+class Codes:
+    """All of one `codes=`, each keyed by a column, or by an endpoint that is not one."""
+
+    def __init__(self, given: Any) -> None:
+        """Check the argument."""
+        if not isinstance(given, Mapping | None):
+            raise DataError('codes must be a mapping, as in codes={"Fever": {"": "N"}}.')
+        self._codes = {name: Code(name, own) for name, own in (given or {}).items()}
+        self._used: set[str] = set()
+        self._columns: list[Any] = []
+
+    def has(self, name: str) -> bool:
+        """Return whether this column is recoded."""
+        return key(name) in map(key, self._codes)
+
+    def named(self, name: str) -> Code:
+        """Return the recoding of this name, which changes nothing if there is none."""
+        for own, code in self._codes.items():
+            if key(own) == key(name):
+                self._used.add(own)
+                return code
+        return NO_CODE
+
+    def of(self, endpoint: Endpoint, table: Table) -> Code:
+        """Return the recoding of an endpoint that is named by anything but a column."""
+        names = [n for n in (endpoint.name, endpoint.column) if self.has(n) and not table.has(n)]
+        return self.named(names[0]) if names else NO_CODE
+
+    def applied(self, table: Table) -> Table:
+        """Return the table with its columns recoded."""
+        self._columns += table.header
+        for name, code in self._codes.items():
+            if table.has(name):
+                self._used.add(name)
+                table = table.with_column(name, list(map(code, table.column(name))))
+                if (order := table.orders.get(k := table.position(name))) is not None:
+                    kept = {identity(new): new for new in map(code, order) if clean(new)}
+                    table = replace(table, orders=table.orders | {k: list(kept.values())})
+        return table
+
+    def refuse_unused(self) -> None:
+        """Raise if some recoding named nothing."""
+        if unused := [name for name in self._codes if name not in self._used]:
+            raise DataError(
+                f"codes= names {quoted(unused[0])}, which is neither an endpoint nor among the "
+                f"columns {listed(map(quoted, filter(None, map(clean, self._columns))), 40)}."
+            )

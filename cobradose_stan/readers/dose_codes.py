@@ -1,0 +1,130 @@
+"""What a column of doses means, by its name and its neighbours: codes, units and their order."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ..errors import DataError, quoted
+from ..trial.labels import as_number, identity, is_no_drug
+from ..trial.text import clean, key
+from .marks import as_shown
+from .selection import in_words
+from .table import Table
+from .values.beside import unit_key
+from .values.words import MISSING_WORDS, NEVER_TREATED, NO_DOSE, letters, tokens
+
+TREATMENT = re.compile(r"trt(\d\d)?[pa]")
+GROUP = re.compile(
+    r"(study|treatment|trt|rand|dose|act)?(arms?|groups?|grp|cohorts?)(cd|code|id|no|n|num(ber)?)?\d*"
+    r"|(trt|tx|rx|treat(ment)?s?)(\d\d)?[pa]?(cd|code|id|no|n|num)?|alloc(ation)?|randomi[sz]ation"
+    r"|rand|condition|regimen|code|dosecode|gruppe|groupe|grupo|bras"
+)
+DOSE_UNIT = re.compile(
+    r"(p|n|u|m|k)?(g|l|mol|iu|u)(/(kg|m2|day|d))*|[pcf]fu|vp|%|(micro|milli)?grams?"
+)
+
+
+def is_coded(table: Table, column: str, labels: Sequence[Any]) -> bool:
+    """Return whether doses are whole numbers in a run, under a name such as "arm"."""
+    if not all(type(label) is int and label >= 0 for label in labels):
+        return False
+    words = tokens(column)
+    is_a_group = GROUP.fullmatch(letters(column)) or any(map(GROUP.fullmatch, words))
+    is_an_amount = "level" in words or any(map(DOSE_UNIT.fullmatch, map(unit_key, words[1:])))
+    # An arm or two may have been left out. Doses of 1, 2 and 4 are told from codes by their name.
+    is_a_run = max(labels) - min(labels) < len(labels) or max(labels) <= len(labels) + 2
+    return bool(is_a_group and is_a_run and not is_an_amount and not _beside(table, column, "unit"))
+
+
+def misplaced_control(table: Table, column: str, cells: Sequence[Any]) -> str | None:
+    """Return a sentence if another column calls a dose that is not the lowest a placebo."""
+    numbers = [as_number(cell) for cell in cells]
+    lowest = min((x for x in numbers if x is not None), default=0)
+    if None in numbers or lowest == 0:
+        return None
+    for k, name in enumerate(table.header):
+        others = [as_shown(cell) for cell in table.cells(k)]
+        if not all(isinstance(cell, str) for cell in others):
+            continue
+        pairs = set(zip(numbers, others, strict=True))
+        if len(pairs) == len(set(numbers)) == len(set(others)):
+            for number, label in pairs:
+                if (
+                    number != lowest
+                    and re.search("placebo|vehicle|saline", key(label))
+                    and is_no_drug(label)
+                ):
+                    return (
+                        f"Column {quoted(name)} calls {column} {number:g} {quoted(label)}, so the "
+                        f"numbers are codes. Pass dose={quoted(name)}."
+                    )
+    return None
+
+
+def _beside(table: Table, column: str, what: str) -> list[int]:
+    """Return the columns that give a dose's unit, or its frequency."""
+    own, place = letters(column), table.position(column)
+    stems = "|".join(map(re.escape, {own, own.removesuffix("e"), "dos", "dose", "dosing"}))
+    ends = "u|units?|uom" if what == "unit" else "frq|freq(uency)?"
+    found = [
+        k
+        for k, name in enumerate(table.header)
+        if re.fullmatch(f"({stems})({ends})", letters(name))
+    ]
+    if what == "unit" and not found:
+        for k, name in enumerate(table.header):
+            units = (
+                {unit_key(cell) for cell in table.cells(k)}
+                if letters(name) in ("unit", "units")
+                else set()
+            )
+            units -= MISSING_WORDS
+            if k == place + 1 and units and all(map(DOSE_UNIT.fullmatch, units)):
+                found.append(k)
+    return found
+
+
+def with_units(table: Table, column: str, cells: list[Any], named: Iterable[Any]) -> list[Any]:
+    """Add to each bare dose its unit and its frequency, where those differ between patients.
+
+    Doses that the user has `named` as bare numbers stay so, if that tells them apart.
+    """
+    if any(as_number(cell) is None and not is_no_drug(cell) for cell in set(cells)):
+        return cells
+    active = [i for i, cell in enumerate(cells) if as_number(cell)]
+    labels = list(cells)
+    for k in (*_beside(table, column, "unit"), *_beside(table, column, "frequency")):
+        words = [clean(as_shown(cell)) for cell in table.cells(k)]
+        spelled = {unit_key(words[i]): words[i] for i in active}
+        if len(spelled.keys() - MISSING_WORDS) > 1:
+            for i in active:
+                labels[i] = f"{in_words(labels[i])} {spelled[unit_key(words[i])]}".strip()
+    named = [label for label in named if not is_no_drug(label)]
+    is_bare = named and all(as_number(label) is not None for label in named)
+    is_distinct = len(set(map(identity, labels))) == len(set(map(identity, cells)))
+    return cells if is_bare and is_distinct else labels
+
+
+def with_twin_order(wide: Table, dose: str, long: Table, rows: Iterable[int]) -> Table:
+    """Order a table's treatments as their numeric twin does in some rows, as TRTPN does TRTP."""
+    if not long.has(f"{dose}N"):
+        return wide
+    present = {key(as_shown(label)) for label in wide.column(dose)} - NO_DOSE
+    present = {label for label in present if not NEVER_TREATED.fullmatch(label)}
+    labels, twins = list(map(as_shown, long.column(dose))), long.column(f"{dose}N")
+    numbers: dict[str, set[float]] = {}
+    for i in (i for i in rows if key(labels[i]) in present):
+        if re.fullmatch(r"-?\d+([.,]\d+)?", twin := key(twins[i])):
+            numbers.setdefault(key(labels[i]), set()).add(float(twin.replace(",", ".")))
+    if not numbers:
+        return wide
+    codes = [number for found in numbers.values() for number in found]
+    if not len(set(codes)) == len(codes) == len(numbers) == len(present):
+        raise DataError(
+            f"{long.source}: {dose} and {dose}N do not match one to one. "
+            "Correct them, or give the order with dose_order=."
+        )
+    spelled = {key(label): label for label in labels}
+    order = [spelled[label] for label in sorted(numbers, key=lambda label: min(numbers[label]))]
+    return replace(wide, orders=wide.orders | {wide.position(dose): order})

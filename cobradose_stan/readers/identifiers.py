@@ -1,0 +1,142 @@
+"""Who a row is about, and what to do when several rows are about one subject."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from ..errors import DataError, listed, quoted
+from ..trial.labels import identity
+from ..trial.text import clean, key
+from .marks import as_shown
+from .selection import in_words
+from .table import Table
+from .values.words import MISSING_WORDS, NEVER_TREATED
+
+# Columns that most often tell two records apart, so a message names them first.
+USUAL_SUSPECTS = re.compile(r"basetype|atpt|dtype|aperiod|aphase|anl\d\dfl|..spec|..tpt")
+# Groups within which subjects are often numbered from 1.
+SITE = re.compile(
+    r"(study|clinical)?_?(site|cent(re|er)|cohort|cage|hospital|clinic)_?(id|no|code)?"
+)
+WELL = re.compile(r"wells?(id|no|position)?|(tech(nical)?)?rep(licate)?(no|number)?|duplicate")
+COMBINE = (
+    "If they are replicates, average them with replicates=True. If they are events, take the "
+    "worst with worst=True and give subjects=."
+)
+
+
+def identified(table: Table, columns: Sequence[str]) -> tuple[Table, str]:
+    """Return the table and its column of patients, which is a new one if it takes several."""
+    if len(columns) == 1:
+        return table, columns[0]
+    parts = [list(map(in_words, table.column(name))) for name in columns]
+    names = ["/".join(own) if all(own) else "" for own in zip(*parts, strict=True)]
+    return table.with_column(joint := "/".join(columns), names), joint
+
+
+def with_doses_filled(table: Table, patient: str, dose: str) -> Table:
+    """Give a row with no dose the one that stands on its subject's other rows."""
+    doses = table.column(dose)
+    blank = [key(as_shown(cell)) in MISSING_WORDS for cell in doses]
+    if not any(blank):
+        return table
+    names = list(map(key, table.column(patient)))
+    stated: dict[str, dict[Any, Any]] = {}
+    for who, cell, is_blank in zip(names, doses, blank, strict=True):
+        if who and not is_blank and not NEVER_TREATED.fullmatch(key(as_shown(cell))):
+            stated.setdefault(who, {})[identity(cell)] = cell
+    only = {who: next(iter(own.values())) for who, own in stated.items() if len(own) == 1}
+    rows = zip(names, doses, blank, strict=True)
+    return table.with_column(dose, [only.get(who, c) if empty else c for who, c, empty in rows])
+
+
+def read_patients(
+    table: Table, column: str | None, dose: str | None, remedy: str | None = None
+) -> list[str]:
+    """Return each row's patient, who must be named once and only once."""
+    if column is None:
+        return [""] * len(table.rows)
+    cells = table.column(column)
+    rows: dict[str, list[int]] = {}
+    for i, cell in enumerate(cells):
+        rows.setdefault(key(cell), []).append(i)
+    if "" in rows:
+        raise DataError(f"{table.where(rows[''], column)}: the patient is blank. Fill it in.")
+    patients = [key(cell) if isinstance(cell, float) else clean(cell) for cell in cells]
+    if repeated := next((found for found in rows.values() if len(found) > 1), None):
+        remedy = remedy or (
+            restarting(table, repeated, column, dose)
+            or f"For a long table pass visit_column=, or for ADaM use read_adam. {COMBINE} To keep "
+            "one row of each patient, use where=."
+        )
+        raise DataError(
+            f"{table.where(repeated, column)}: patient {quoted(patients[repeated[0]])} is listed "
+            f"{len(repeated)} times. {remedy}"
+        )
+    return patients
+
+
+def differences(table: Table, rows: Sequence[int]) -> dict[int, list[str]]:
+    """Return the values of each named column in which some rows differ."""
+    clash = table.subset(rows)
+    values = {
+        k: list(dict.fromkeys(map(in_words, clash.cells(k)))) for k in range(len(clash.header))
+    }
+    return {k: own for k, own in values.items() if len(own) > 1 and clean(table.header[k])}
+
+
+def restarting(table: Table, rows: Sequence[int], patient: str, dose: str | None) -> str:
+    """Say so if rows with one identifier differ in their arm or their site."""
+    for k, values in differences(table, rows).items():
+        name, is_dose = clean(table.header[k]), dose is not None and k == table.position(dose)
+        if (is_dose or SITE.fullmatch(key(name))) and len(set(map(identity, values)) - {""}) > 1:
+            return (
+                f"They differ in {name} ({listed(map(quoted, values))}). If identifiers restart "
+                f"in each {'arm' if is_dose else name}, pass patient=[{quoted(name)}, "
+                f"{quoted(patient)}]. If it is one subject, keep the rows of one period."
+            )
+    return ""
+
+
+def how_to_choose(
+    long: Table, groups: Collection[Sequence[int]], clash: Sequence[int], results: Sequence[str]
+) -> str:
+    """Name the columns in which records differ, and a filter if one keeps every subject.
+
+    `groups` holds each subject's records, and `results` the columns that cannot choose.
+    """
+    skipped = set(map(key, results))
+    differing = {
+        k: own for k, own in differences(long, clash).items() if key(long.header[k]) not in skipped
+    }
+    if not differing:
+        return f"Nothing but their results tells them apart. {COMBINE}"
+    # A column that classifies records has few values, where a date or a result has many.
+    order = sorted(
+        differing,
+        key=lambda k: (
+            not USUAL_SUSPECTS.fullmatch(key(long.header[k])),
+            len(set(map(str, long.cells(k)))),
+        ),
+    )
+    remedy, first = COMBINE, order[0]
+    for k in (k for k in order if not WELL.fullmatch(key(long.header[k]))):
+        cells, name = long.cells(k), clean(long.header[k])
+        holders = Counter(own for rows in groups for own in {key(in_words(cells[i])) for i in rows})
+        is_flag = re.fullmatch(r"anl\d\dfl", key(name))
+        values = ["Y"] if is_flag else differing[k]
+        if shared := [value for value in values if holders[key(value)] == len(groups)]:
+            argument = f"where={{{quoted(name)}: {quoted(shared[0])}}}"
+            if is_flag and long.has("PARAMCD"):
+                argument = f"flag={quoted(name)} or {argument}"
+            remedy, first = f"Choose one, as with {argument}.", k
+            break
+    else:
+        if not any(WELL.fullmatch(key(long.header[k])) for k in order):
+            remedy = f"No one value of those is common to all subjects. {COMBINE}"
+    others = listed((clean(long.header[k]) for k in order if k != first), 4)
+    return (
+        f"They differ in {clean(long.header[first])} ({listed(map(quoted, differing[first]))})"
+        f"{f', and also in {others}' if others else ''}. {remedy}"
+    )

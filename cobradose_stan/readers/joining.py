@@ -1,0 +1,136 @@
+"""Setting each table's part beside the subjects, with every subject of each accounted for."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ..errors import listed, quoted
+from ..trial.text import key
+from ..trial.trial import Trial
+from .building import Measured, build_trial
+from .codes import Codes
+from .dose_codes import TREATMENT, with_twin_order
+from .marks import NO_RECORD, as_shown
+from .parts import Part, own_endpoints
+from .reading import read_in_place
+from .request import Options
+from .rows import hidden_rows
+from .selection import described, select
+from .subjects import Stray, Subjects
+from .table import Table
+from .values.words import NEVER_TREATED, NO_DOSE
+
+
+class Joining:
+    """The trial's subjects, and the endpoints that have been set beside them so far."""
+
+    def __init__(self, subjects: Subjects, first: Part, options: Options, codes: Codes) -> None:
+        """Choose the subjects, as the first table's `where` asks. Its flags choose only records."""
+        self.subjects, self.options, self.codes = subjects, options, codes
+        asked = first.request.where or {}
+        self.where = {name: own for name, own in first.about_subjects.items() if name in asked}
+        self.kept = select(subjects.table, self.where)
+        self.dose_code = codes.named(options.dose if codes.has(options.dose) else subjects.dose)
+        self.measured: list[Measured] = []
+        self.strays: dict[str, Stray] = {}
+        self.sources: list[str] = []
+        self.notes = self._left_out()
+        if subjects.table is first.table:
+            self.roster, self.measured = first.table, first.measured()
+        else:
+            self.roster = self._recoded()
+            self.add(first)
+
+    def _left_out(self) -> list[str]:
+        kept = set(self.kept)
+        names = [name for i, name in enumerate(self.subjects.names) if i not in kept]
+        note = (
+            f"where= chose among the subjects of {self.subjects.table.source} by "
+            f"{listed(self.where)}, and left {len(names):,} out of the trial: {listed(names, 5)}."
+        )
+        return [note] if names else []
+
+    def _recoded(self) -> Table:
+        subjects, rows = self.subjects, range(len(self.kept))
+        roster = self.codes.applied(subjects.table)
+        roster = roster.with_column(subjects.dose, list(map(self.dose_code, subjects.doses)))
+        self.codes.refuse_unused()
+        roster = roster.subset(self.kept)
+        roster.notes += hidden_rows(roster, rows)
+        is_open = self.options.dose_order is None and not self.options.is_recoded
+        if is_open and TREATMENT.fullmatch(key(subjects.dose)):
+            return with_twin_order(roster, subjects.dose, roster, rows)
+        return roster
+
+    def add(self, part: Part) -> None:
+        """Set a table's endpoints beside the subjects."""
+        assert part.patient is not None
+        subjects = self.subjects
+        among = set(select(subjects.table, part.about_subjects))
+        if part.table.has(self.options.dose):
+            subjects.check_doses(part.table, part.patient, self.options.dose, self.dose_code)
+        table, strays = subjects.align(part.table, part.patient, among)
+        table = table.subset(self.kept)
+        self.notes += table.notes
+        if strays:
+            self.notes.append(
+                f"{table.source} has records of {listed(quoted(s.patient) for s in strays)}, "
+                "but the subjects do not, so those records count nowhere. If that is a "
+                "misspelling, correct it: the subject whom it means now lacks them."
+            )
+        for stray in strays:
+            self.strays.setdefault(key(stray.patient), stray)
+        for column, cell in part.no_event.items():
+            table = self._with_event_free(table, part, column, cell, among)
+
+        own = own_endpoints(part.endpoints, subjects)
+        theirs = [endpoint for endpoint in part.endpoints if endpoint not in own]
+        beside = read_in_place(self.roster, theirs, part.request, self.codes)
+        self.notes += beside.notes
+        self.measured += [
+            m._replace(table=table if m.endpoint in own else beside) for m in part.measured()
+        ]
+        self.sources.append(table.source)
+
+    def _with_event_free(
+        self, table: Table, part: Part, column: str, cell: Any, among: Collection[int]
+    ) -> Table:
+        """Give the cell for no event to each subject who had a dose and has no record."""
+        doses = (key(as_shown(dose)) for dose in self.roster.column(self.subjects.dose))
+        treated = [word not in NO_DOSE and not NEVER_TREATED.fullmatch(word) for word in doses]
+        rows = [k for k, row in enumerate(self.kept) if row in among and treated[k]]
+        cells = table.column(column)
+        free = [k for k in rows if cells[k] is NO_RECORD]
+        for k in free:
+            cells[k] = cell
+        endpoint = next(own for own in part.endpoints if own.column == column)
+        if free:
+            self.notes.append(
+                f"{len(free):,} of {len(rows):,} subjects have no record for {endpoint.name} in "
+                f"{table.source}, and count as {quoted('no' if endpoint.kind.is_event else cell)}."
+            )
+        self.notes += self._outside_safety_set(rows)
+        return table.with_column(column, cells)
+
+    def _outside_safety_set(self, rows: Sequence[int]) -> list[str]:
+        if not self.roster.has("SAFFL"):
+            return []
+        flags = self.roster.column("SAFFL")
+        out = [self.subjects.names[self.kept[k]] for k in rows if key(flags[k]) == "n"]
+        note = (
+            f'SAFFL is "N" for {len(out):,} of the subjects ({listed(out, 5)}), who are in the '
+            'denominators all the same. To leave them out, pass where={"SAFFL": "Y"}.'
+        )
+        return [note] if out else []
+
+    def trial(self) -> Trial:
+        """Return the trial of all that was added."""
+        roster = replace(self.roster, notes=self.roster.notes + self.notes)
+        return build_trial(
+            roster,
+            self.subjects.patient,
+            sorted(self.measured, key=lambda own: own.endpoint.is_covariate),
+            replace(self.options, dose=self.subjects.dose),
+            list(self.strays.values()),
+            f"{described(roster.source, self.where)} with {' and '.join(self.sources)}",
+        )

@@ -1,0 +1,101 @@
+"""Telling a listing of events, which lacks those who had none, from a table of everyone."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..errors import DataError, quoted
+from ..trial.text import clean, key
+from .marks import as_shown
+from .table import Table
+from .values.declared import Endpoint
+from .values.words import ANSWERS, MISSING_WORDS, NO_EVENT, letters
+
+# CDISC's events and interventions, and MedDRA's terms.
+TERM = re.compile(
+    r"(ae|ce|mh|cm)(term|decod|llt|modify|pt|bodsys|soc)|cmtrt|(meddra)?(preferred|lowestlevel)term"
+    r"|meddra(pt|term)|(adverseevent|s?ae|event|verbatim|reported|ctcae)(term|name)"
+    r"|systemorganclass"
+)
+MAYBE_TERM = re.compile(
+    r"(adverse)?(event|reaction|effect)s?(description|type)?|s?ae(description|type)?|term|verbatim"
+    r"|pt|symptom|toxicity|sideeffect|complaint"
+)
+# REDCap and others call a visit an event.
+VISIT = re.compile(r"\d|baseline|screening|visit|follow|enrol|^end|final")
+# Set to N on a record that says that an event did not occur.
+OCCURRED = re.compile("[a-z]{2}occur")
+GRADE = re.compile(r".*(grade|toxgrn?|sev(erity)?n?)")
+REMEDY = "Give subjects= a table of everyone, such as ADSL, and pass worst=True."
+
+
+class Terms(NamedTuple):
+    """A column that names events, and whether its name leaves no doubt of that."""
+
+    name: str
+    is_certain: bool
+
+
+def term_column(
+    whole: Table, read: Table, patient: str | None, used: Sequence[str]
+) -> Terms | None:
+    """Return the column that shows every row that is `read` to be an event, if there is one.
+
+    `used` are columns that are known to hold something else.
+    """
+    others, found = set(map(key, [*used, patient or ""])), []
+    for k, name in enumerate(read.header):
+        word = letters(name)
+        is_certain = bool(TERM.fullmatch(word)) and word != "eventname"
+        if not (is_certain or (MAYBE_TERM.fullmatch(word) and key(name) not in others)):
+            continue
+        terms = {key(as_shown(cell)) for cell in read.cells(k)}
+        is_none = any(t in MISSING_WORDS or t in ANSWERS or NO_EVENT.fullmatch(t) for t in terms)
+        is_worded = all(re.search(r"[^\W\d]{3}", t) and not VISIT.search(t) for t in terms)
+        if terms and not is_none and (is_certain or is_worded):
+            if _asks_everyone(whole, patient, k):
+                return None
+            found.append(Terms(clean(name), is_certain))
+    return max(found, key=lambda terms: terms.is_certain, default=None)
+
+
+def _asks_everyone(table: Table, patient: str | None, terms: int) -> bool:
+    """Return whether a table also records events that did not occur, as a diary does."""
+    for k, name in enumerate(table.header):
+        if OCCURRED.fullmatch(letters(name)):
+            return True
+        if GRADE.fullmatch(letters(name)) and not re.match("b|base", letters(name)):
+            words = {key(as_shown(cell)) for cell in table.cells(k)}
+            if any(NO_EVENT.fullmatch(word) for word in words):
+                return True
+    if patient is None:
+        return False
+    pairs = set(zip(map(key, table.column(patient)), map(key, table.cells(terms)), strict=True))
+    people, kinds = ({pair[side] for pair in pairs} for side in (0, 1))
+    return len(people) > 2 and len(kinds) > 1 and len(pairs) == len(people) * len(kinds)
+
+
+def listing_notes(
+    source: str, terms: Terms | None, endpoints: Sequence[Endpoint], worst: bool, has_subjects: bool
+) -> list[str]:
+    """Refuse, or point out, events that are read without those who had none."""
+    if worst and has_subjects:
+        return []
+    if terms is None:
+        note = (
+            f"{source}: only the subjects who have a row were counted. If those who had no event "
+            "have none, the rates are too high: give subjects= a table of everyone, such as ADSL."
+        )
+        return [note] if worst else []
+    remedy = "Pass worst=True, and they count as having none." if has_subjects else REMEDY
+    is_a_rate = worst or any(not own.kind.takes_baseline for own in endpoints)
+    if terms.is_certain and is_a_rate:
+        raise DataError(
+            f"{source} is a listing of events, as column {quoted(terms.name)} shows. Subjects who "
+            f"had none are not in it, so its denominators would be wrong. {remedy}"
+        )
+    note = (
+        f"{source} looks like a listing of events, by its column {quoted(terms.name)}. If so, "
+        f"subjects who had none are not in it, and the denominators are wrong. {remedy}"
+    )
+    return [note] if terms.is_certain or is_a_rate else []

@@ -1,0 +1,175 @@
+"""One value from a subject's several: the worst of their events, or the mean of their wells."""
+
+import math
+import statistics
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ...errors import DataError, listed, quoted
+from ...trial.kinds import ROUNDING, Kind, Real, Titre, find_level
+from ...trial.labels import as_number
+from ...trial.status import ABOVE, BELOW, MISSING, OBSERVED
+from ...trial.text import clean, key
+from ..marks import Beyond, Percent, as_shown
+from ..table import Table
+from ..values.cells import Cell, Column, is_absent
+from ..values.endpoint import levels_seen, read_cells
+from ..values.notation import detect_notations
+from ..values.remarks import only_yes, remarks
+from ..values.words import NO_EVENT
+
+
+class Combiner:
+    """Combines groups of one column's cells."""
+
+    def __init__(
+        self, table: Table, column: Column, source: str, raw: Sequence[Any], decimal: str | None
+    ) -> None:
+        """Read the `raw` cells, one for each of the table's rows, which came from `source`."""
+        self.table = replace(table, header=[column.name], rows=[[cell] for cell in raw], orders={})
+        if table.has(source) and (order := table.orders.get(table.position(source))) is not None:
+            self.table.orders[0] = order
+        self.raw, self.name, self.kind = raw, column.name, column.kind
+        notation = detect_notations({self.name: raw}, decimal, table.delimiter)[self.name]
+        fractions = any(isinstance(cell, Percent) for cell in raw)
+        self.column = replace(column, notation=notation, fractions=fractions)
+        if self.kind.is_graded and not self.kind.levels:
+            self.cells = self._unlisted_levels()
+        else:
+            self.cells = read_cells(self.table, self.column, [""] * len(raw))
+
+    def _unlisted_levels(self) -> list[Cell]:
+        """Read an ordinal column by its own order, or else by its numbers."""
+        numbers = [as_number(as_shown(cell)) for cell in self.raw]
+        numbers = [as_number(c) if x is None else x for c, x in zip(self.raw, numbers, strict=True)]
+        known = [not is_absent(cell, self.column) for cell in self.raw]
+        if self.table.orders or any(x is None for x, k in zip(numbers, known, strict=True) if k):
+            self.kind = levels_seen(self.table, self.column, self.name)[0]
+            return read_cells(self.table, replace(self.column, kind=self.kind), [""] * len(known))
+        return [
+            Cell(x, OBSERVED) if is_known and x is not None else Cell(math.nan, MISSING)
+            for x, is_known in zip(numbers, known, strict=True)
+        ]
+
+    def no_event(self) -> Any:
+        """Return the cell of a subject who had no event, or None if the kind has no such value."""
+        if self.kind.is_graded and self.kind.levels:
+            return self.kind.words[0] if self.kind.words else self.kind.levels[0]
+        return None if self.kind.takes_baseline else 0
+
+    def _shares_lowest_level(self) -> list[str]:
+        """Point out a lowest level that listed events have too, as they would "mild"."""
+        lowest = self.no_event()
+        if not self.kind.is_graded or not self.kind.levels or NO_EVENT.fullmatch(key(lowest)):
+            return []
+        level = find_level(self.kind, lowest)
+        note = (
+            f"A subject with no event would have the lowest level of {self.name}, "
+            f"{quoted(lowest)}, which listed events have too. To tell them apart, start levels= "
+            'with one for no event, such as "None" or 0.'
+        )
+        return [note] if any(cell.value == level for cell in self.cells) else []
+
+    def worst(
+        self, groups: Mapping[str, Sequence[int]]
+    ) -> tuple[dict[str, tuple[Any, int]], list[str]]:
+        """Return each group's highest cell with its row, and any doubts."""
+        picks, unknown = {}, []
+        for who, rows in groups.items():
+            known = [i for i in rows if self.cells[i].status != MISSING]
+            i = max(known, key=lambda i: self.cells[i], default=rows[0])
+            picks[who], top = (self.raw[i], i), self.cells[i]
+            if top.status != ABOVE and any(self.cells[j].status == ABOVE for j in known):
+                # One that is only known to be high may be higher than any that was measured.
+                least = max(self.cells[j].value for j in known if self.cells[j].status != BELOW)
+                picks[who] = Beyond(f">={least:g}", ABOVE, least, inclusive=True), i
+            if known and not (self.kind.levels and top.value == self.kind.levels[-1]):
+                unknown += [i for i in rows if self.cells[i].status == MISSING]
+        note = (
+            f"{self.table.where(unknown)}: {self.name} is missing, so the worst of the subject's "
+            "other records was taken, which may be too low. If a blank means none, say so with "
+            "codes=."
+        )
+        notes = only_yes(self.table, self.column, self.cells) + self._shares_lowest_level()
+        return picks, notes + ([note] if unknown else [])
+
+    def mean(
+        self, groups: Mapping[Any, Sequence[int]], how: str
+    ) -> tuple[dict[Any, Any], list[str]]:
+        """Return each group's mean as a cell, and how it was taken."""
+        if how == "geometric" and isinstance(self.kind, Real):
+            raise DataError(
+                f"{self.name} is real, so it has no geometric mean. Pass replicates=True."
+            )
+        means, censored, lacking = {}, [], []
+        for who, rows in groups.items():
+            known = [i for i in rows if self.cells[i].status != MISSING]
+            lacking += [i for i in rows if known and self.cells[i].status == MISSING]
+            if len({self.cells[i] for i in known}) <= 1:
+                means[who] = self.raw[(known or rows)[0]]
+            else:
+                means[who] = self._mean(known, how)
+            if len(known) > 1:
+                censored += [i for i in known if self.cells[i].status != OBSERVED]
+        if all(len(rows) == 1 for rows in groups.values()):
+            return means, []
+        word = {"mean": "arithmetic mean", "geometric": "geometric mean"}[how]
+        if isinstance(self.kind, Titre):
+            word = "geometric mean, rounded down to a dilution,"
+        notes = [f"{self.name} is the {word} of each subject's replicates."]
+        if censored:
+            notes.append(
+                f"{self.table.where(censored)}: a censored replicate of {self.name} enters the "
+                "mean at its limit, and the mean is then censored on that side: <0.5 and 0.7 "
+                "give <0.6."
+            )
+        if lacking:
+            notes.append(
+                f"{self.table.where(lacking)}: a replicate of {self.name} is missing, so the mean "
+                "is of the others."
+            )
+        return means, notes + remarks(self.table, self.column, self.cells)
+
+    def _mean(self, rows: Sequence[int], how: str) -> Any:
+        cells = [self.cells[i] for i in rows]
+        sides = {cell.status for cell in cells} - {OBSERVED}
+        shown = listed(quoted(clean(as_shown(self.raw[i]))) for i in rows)
+        start = f"{self.table.where(rows)}: the replicates of {self.name} ({shown})"
+        if len(sides) > 1:
+            raise DataError(
+                f"{start} lie beyond opposite limits, so they have no mean. Correct one."
+            )
+        side, values = sides.pop() if sides else OBSERVED, [cell.value for cell in cells]
+        if isinstance(self.kind, Titre):
+            value = _mean_titre(cells, side, self.kind)
+        elif self.kind.discrete:
+            remedy = "Keep one, or take the higher with worst=True."
+            if self.kind.is_counted:
+                remedy = f'Their mean is no count: pass kinds={{{quoted(self.name)}: "real"}}.'
+            raise DataError(f"{start} differ. {remedy}")
+        else:
+            value = (statistics.fmean if how == "mean" else statistics.geometric_mean)(values)
+        value = float(f"{value:.12g}")
+        if side == OBSERVED:
+            return Percent(value) if self.column.fractions else value
+        sign = "<" if side == BELOW else ">"
+        return (
+            f"{sign}{100 * value:.12g}%"
+            if self.column.fractions
+            else Beyond(f"{sign}{value:g}", side, value)
+        )
+
+
+def _mean_titre(cells: Sequence[Cell], side: int, kind: Kind) -> float:
+    """Return the last dilution that the geometric mean reaches, or the first that it cannot."""
+    assert isinstance(kind, Titre)
+    series = replace(kind, anchor=min(cell.value for cell in cells))
+    steps = [float(series.steps(cell.value)) for cell in cells]
+    if any(abs(step - round(step)) > ROUNDING for step in steps):
+        # Off the series, which the reader then says.
+        return next(
+            c.value for c, s in zip(cells, steps, strict=True) if abs(s - round(s)) > ROUNDING
+        )
+    reached = [round(step) - (c.status == BELOW) for step, c in zip(steps, cells, strict=True)]
+    return series.anchor * kind.step ** (sum(reached) // len(reached) + (side == BELOW))

@@ -1,0 +1,169 @@
+"""One table's part of a trial: its rows chosen and recoded, and brought to one for each subject."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from ..arguments import as_list, in_order
+from ..errors import DataError, quoted
+from ..trial.text import key
+from .building import Measured
+from .codes import Codes
+from .identifiers import identified, read_patients, with_doses_filled
+from .listings import listing_notes, term_column
+from .long.combining import Combiner
+from .long.lab import check_layout, layout_columns, widen_export
+from .long.records import Widened
+from .reading import Reading, read_in_place
+from .request import Request
+from .rows import (
+    doubtful_patients,
+    hidden_rows,
+    refuse_merged,
+    refuse_second_header,
+    refuse_summaries,
+)
+from .selection import described, select, select_events
+from .sources import FRAME, open_table
+from .subjects import Subjects
+from .table import MAX_PATIENTS, MAX_ROWS, Table, too_many_rows
+from .values.declared import Endpoint, read_resolution, with_baselines
+
+
+class Part(NamedTuple):
+    """A table with a row for each subject whom it knows, and the endpoints that it holds."""
+
+    table: Table
+    patient: str | None
+    # The covariates come last. Some may be columns of the subjects, and not of this table.
+    endpoints: list[Endpoint]
+    request: Request
+    # By column, the cell of a subject who has no record, where that means no event.
+    no_event: dict[str, Any]
+    # The part of where= and flag= that is about subjects, and was left to their table.
+    about_subjects: dict[str, Any]
+
+    def measured(self) -> list[Measured]:
+        """Return the endpoints, each with what is needed to read it from this table."""
+        columns, decimal = self.request.columns(self.endpoints), self.request.decimal
+        steps = read_resolution(self.request.resolution, self.endpoints)
+        return [
+            Measured(own, self.table, columns, steps.get(own.name), decimal)
+            for own in self.endpoints
+        ]
+
+
+def own_endpoints(declared: Sequence[Endpoint], subjects: Subjects | None) -> list[Endpoint]:
+    """Return the endpoints, and those covariates that the table of subjects does not hold."""
+    return [
+        own
+        for own in declared
+        if not (own.is_covariate and subjects and subjects.table.has(own.column))
+    ]
+
+
+def read_part(request: Request, dose: str, subjects: Subjects | None, codes: Codes) -> Part:
+    """Read a table that is not ADaM, with one row or several for each patient."""
+    size = len(request.endpoints)
+    baselines: Sequence[Any] = (None,) * size
+    if request.baselines is not None:
+        baselines = in_order("baselines", request.baselines, size, size)
+    declared = with_baselines(request.declared(), baselines)
+    own = own_endpoints(declared, subjects)
+    check_layout(request, own)
+    measured = layout_columns(request, own)
+    patients = [] if request.patient is None else as_list(request.patient, "patient")
+    where = dict(request.where or {})
+
+    wanted = [*patients, *measured] if subjects else [dose, *measured, *patients]
+    wanted += [name for name in where if not (subjects and subjects.table.has(name))]
+    most = MAX_ROWS if request.is_long or where else MAX_PATIENTS
+    name = f"{FRAME} of {request.endpoints[0]}" if subjects else FRAME
+    whole = open_table(request.file, wanted, request.sheet, request.encoding, most, name)
+    own_dose = dose if whole.has(dose) else None
+    _check_columns(whole, [dose, *measured] if own_dose else measured)
+    has_all = subjects is not None and request.worst
+    if not whole.rows and not has_all:
+        raise DataError(f"{whole.source} has a header but no patients.")
+    if whole.rows:
+        refuse_second_header(whole, own_dose or patients[0], measured)
+    patient = None
+    if patients:
+        whole, patient = identified(whole, patients)
+        whole = with_doses_filled(whole, patient, own_dose) if own_dose else whole
+
+    about_subjects = {}
+    if subjects and patient:
+        shared = subjects.columns_among(where, whole, patient, measured)
+        about_subjects = {name: where.pop(name) for name in shared}
+    rows, notes = select_events(whole, where) if has_all else (select(whole, where), [])
+    table = codes.applied(whole.subset(rows))
+    table.source = described(table.source, where)
+    refuse_summaries(table, own_dose or patient or dose, patient, request.worst)
+    if not has_all:
+        used = [dose, request.visit_column or "", *(e.column for e in own)]
+        terms = term_column(whole, whole.subset(rows), patient, used)
+        notes += listing_notes(table.source, terms, own[:size], request.worst, bool(subjects))
+    table.notes += notes
+
+    table = _with_means(table, request, own, codes)
+    if request.is_long and patient is not None:
+        wide = widen_export(table, own_dose, patient, own, request, codes, has_all)
+    else:
+        wide = _as_it_stands(table, own_dose, patient, own, request, codes)
+    endpoints = [*wide.endpoints[:size], *declared[size:]]
+    return Part(wide.table, patient, endpoints, request, wide.no_event, about_subjects)
+
+
+def _check_columns(table: Table, names: Sequence[str]) -> None:
+    position, count = Counter(table.position(name) for name in names).most_common(1)[0]
+    if count > 1:
+        raise DataError(
+            f"Column {quoted(table.header[position])} is named twice among dose, endpoints, "
+            "baselines and covariates. Each needs a column of its own."
+        )
+
+
+def _with_means(
+    table: Table, request: Request, endpoints: Sequence[Endpoint], codes: Codes
+) -> Table:
+    """Add the mean of each group of columns that `replicates` names."""
+    if not request.wells:
+        return table
+    columns = {key(c): own for c, own in request.columns(endpoints).items()}
+    rows = range(len(table.rows))
+    for name, sources in request.wells.items():
+        column, raw = columns[key(name)], list[Any]()
+        for source in (sources := as_list(sources, "replicates")):
+            reading = Reading(table, source, column, rows, codes.named(name), request.decimal)
+            raw += map(reading.cell, rows)
+            table.notes += reading.notes(rows)
+        combiner = Combiner(
+            table.subset([*rows] * len(sources)), column, name, raw, request.decimal
+        )
+        groups = {i: range(i, len(raw), len(rows)) for i in rows}
+        means, notes = combiner.mean(groups, "mean")
+        table = table.with_column(name, list(means.values()))
+        table.notes += notes
+    return table
+
+
+def _as_it_stands(
+    table: Table,
+    dose: str | None,
+    patient: str | None,
+    endpoints: list[Endpoint],
+    request: Request,
+    codes: Codes,
+) -> Widened:
+    """Check a table that has one row for each patient already."""
+    rows = range(len(table.rows))
+    if len(rows) > MAX_PATIENTS:
+        raise too_many_rows(table.source, MAX_PATIENTS)
+    measured = [name for own in endpoints for name in own.columns]
+    read_patients(table, patient, dose)
+    refuse_merged(table, measured, rows)
+    table.notes += hidden_rows(table, rows)
+    if patient is None and dose is not None:
+        table.notes += doubtful_patients(table, dose, measured)
+    return Widened(read_in_place(table, endpoints, request, codes), endpoints, {})

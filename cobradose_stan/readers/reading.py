@@ -1,0 +1,111 @@
+"""One measured column's cells, with all that the rest of the table says of them."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from ..errors import quoted
+from ..trial.kinds import Positive
+from ..trial.text import clean, key
+from .codes import Code, Codes
+from .long.evidence import Evidence, is_standard_result, names_a_derivation
+from .long.results import Results
+from .request import Request
+from .table import Table
+from .values.beside import Beside, mixed_units
+from .values.cells import Column
+from .values.declared import Endpoint
+from .values.words import is_logged, letters
+
+
+class Reading:
+    """Reads one column in some rows: as the lab's columns and flags say, and then recoded."""
+
+    def __init__(
+        self,
+        table: Table,
+        source: str,
+        column: Column,
+        rows: Sequence[int],
+        code: Code,
+        decimal: str | None,
+        is_result: bool = False,
+    ) -> None:
+        """Prepare to read `source`. One that `is_result` holds every analyte's results."""
+        self.table, self.source, self.rows, self._code = table, source, rows, code
+        self.results: Results | None = None
+        self._beside: Beside | None = None
+        is_standard = is_standard_result(source) and column.kind.link != "probit"
+        if is_result or is_standard:
+            self.results = Results(Evidence(table, source, decimal), rows, column)
+        if table.has(source):
+            self._cells = table.column(source)
+            is_only = is_result or is_standard
+            is_derived = self.results.is_derived if self.results else names_a_derivation(source)
+            self._beside = Beside(table, source, column, rows, is_only, is_derived)
+
+    def cell(self, i: int) -> Any:
+        """Return the cell that stands for a row."""
+        cell = self.results.result(i) if self.results else self._cells[i]
+        if self._beside:
+            cell = self._beside.heed(i, cell, self.results.limit if self.results else None)
+        return self._code(cell)
+
+    def notes(self, used: Sequence[int]) -> list[str]:
+        """Return notes on the rows that were used."""
+        notes = self._beside.notes(used) if self._beside else []
+        return notes + (self.results.notes(used) if self.results else [])
+
+    def units(self, used: Sequence[int]) -> list[tuple[str, str]]:
+        """Return the units of the rows that were used, each with the column that states it."""
+        return self._beside.units_in(used) if self._beside else []
+
+
+def read_in_place(
+    table: Table, endpoints: Sequence[Endpoint], request: Request, codes: Codes
+) -> Table:
+    """Return a table of one row for each subject, with the endpoints' cells as they are meant."""
+    columns, rows = request.columns(endpoints), range(len(table.rows))
+    result = replace(table, notes=list(table.notes))
+    for endpoint in endpoints:
+        read: list[Reading] = []
+        for name in endpoint.columns:
+            code = codes.of(endpoint, table)
+            reading = Reading(table, name, columns[name], rows, code, request.decimal)
+            cells = list(map(reading.cell, rows))
+            if read and read[0].results and key(name) == "base":
+                texts = table.column("BASEC") if table.has("BASEC") else [None] * len(rows)
+                cells = [read[0].results.baseline(i, cells[i], texts[i], True) for i in rows]
+            if any(new is not old for new, old in zip(cells, table.column(name), strict=True)):
+                result = result.with_column(name, cells)
+            read.append(reading)
+        result.notes += endpoint_notes(endpoint, [(reading, rows) for reading in read])
+    return result
+
+
+def endpoint_notes(endpoint: Endpoint, read: Sequence[tuple[Reading, Sequence[int]]]) -> list[str]:
+    """Return notes on an endpoint's follow-up and baseline, from their readings and rows."""
+    notes = [note for reading, used in read for note in reading.notes(used)]
+    units = [unit for reading, used in read for unit in reading.units(used)]
+    notes += mixed_units(endpoint.column, units)
+    if endpoint.baseline is None or not isinstance(endpoint.kind, Positive):
+        return list(dict.fromkeys(notes))
+    table, signs = read[0][0].table, [endpoint.column, *(reading.source for reading, _ in read)]
+    signs += [title for reading, _ in read if reading.results for title in reading.results.titles]
+    causes = [f"{quoted(clean(name))} is named like a log" for name in signs if is_logged(name)]
+    causes += [f"{endpoint.column} is in {quoted(u)}, a log" for _, u in units if is_logged(u)]
+    if read[0][0].results and read[0][0].results.is_log:
+        causes.append(f"{endpoint.column} is the log of the lab's result")
+    # Olink's exports hold NPX, which is a log2, unless they say that they are quantified.
+    is_olink = any(letters(name) == "olinkid" for name in table.header)
+    if (is_olink and not re.search("quant|conc|pg", letters(read[0][0].source))) or re.fullmatch(
+        r"oid\d{5}", letters(endpoint.column)
+    ):
+        causes.append(f"{endpoint.column} is from Olink, whose NPX is a log")
+    notes += [
+        f"{cause}, yet was divided by its baseline. For the difference, pass "
+        f'kinds={{{quoted(endpoint.name)}: "real"}}.'
+        for cause in causes[:1]
+    ]
+    return list(dict.fromkeys(notes))

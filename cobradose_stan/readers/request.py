@@ -1,0 +1,165 @@
+"""What the user asks of one table, and of the trial as a whole."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+from ..arguments import as_list, in_order, switch
+from ..errors import DataError, listed, quoted
+from ..trial.trial import MAX_ENDPOINTS
+from .selection import Where, where_columns
+from .sources import Source
+from .values.cells import Column, missing_codes
+from .values.declared import Endpoint, LevelsByColumn, LimitsByColumn, declare, read_limits
+
+# Any of these describes a long table that is not ADaM.
+LAB_KEYS = ("visit_column", "baseline_visit", "analyte_column", "value_column")
+MEANS = ("mean", "geometric")
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments that describe one table. `read_trial` and `read_adam` say what they mean."""
+
+    file: Source
+    endpoints: Sequence[str]
+    is_adam: bool = False
+    patient: str | Sequence[str] | None = None
+    baselines: Sequence[str | None] | None = None
+    names: Sequence[str] | None = None
+    kinds: Mapping[str, str] | None = None
+    levels: LevelsByColumn | None = None
+    limits: LimitsByColumn | None = None
+    resolution: Mapping[str, float] | None = None
+    covariates: Sequence[str] | None = None
+    missing: Sequence[Any] = ()
+    codes: Mapping[str, Mapping[Any, Any]] | None = None
+    where: Where | None = None
+    worst: bool = False
+    replicates: Any = None
+    sheet: str | int | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    visit_column: str | None = None
+    visit: Any = None
+    baseline_visit: Any = None
+    analyte_column: str | None = None
+    value_column: str | None = None
+    flag: str | Sequence[str] | None = None
+    baseline: bool | Sequence[bool] = True
+
+    def __post_init__(self) -> None:
+        argument = "parameters" if self.is_adam else "endpoints"
+        object.__setattr__(self, "endpoints", in_order(argument, self.endpoints, 1, MAX_ENDPOINTS))
+        object.__setattr__(self, "worst", switch("worst", self.worst))
+        where_columns(self.where)
+        if not isinstance(self.replicates, bool | str | Mapping | None):
+            raise DataError(
+                'replicates must be True, "mean", "geometric" or the column that numbers the '
+                'wells, or else map each endpoint to its columns, as in {"IL6": ["a", "b"]}, and '
+                f"not {self.replicates!r}."
+            )
+        if self.worst and self.mean:
+            raise DataError(
+                "worst= takes a subject's worst row, and replicates= their mean. Drop one."
+            )
+
+    @property
+    def wells(self) -> Mapping[str, Any]:
+        """The columns to average, by the name of their mean."""
+        return self.replicates if isinstance(self.replicates, Mapping) else {}
+
+    @property
+    def mean(self) -> str | None:
+        """How a subject's rows are averaged, if they are."""
+        if isinstance(self.replicates, Mapping) or not self.replicates:
+            return None
+        return "geometric" if self.replicates == "geometric" else "mean"
+
+    @property
+    def well_column(self) -> str | None:
+        """The column that tells a subject's wells apart, if `replicates` names one."""
+        is_named = isinstance(self.replicates, str) and self.replicates not in ("", *MEANS)
+        return self.replicates if is_named else None
+
+    @property
+    def is_long(self) -> bool:
+        """Whether a subject may have several rows."""
+        described = any(getattr(self, name) is not None for name in ("visit", *LAB_KEYS))
+        return bool(described or self.is_adam or self.worst or self.mean)
+
+    def declared(self) -> list[Endpoint]:
+        """Return the endpoints, as yet without baselines, and then the covariates."""
+        return declare(self.endpoints, self.names, self.kinds, self.levels, self.covariates)
+
+    def columns(self, endpoints: Sequence[Endpoint]) -> dict[str, Column]:
+        """Return how to read each of the endpoints' columns, but for its notation."""
+        # Limits may name a covariate that another table holds.
+        names = {own.name for own in endpoints}
+        others = [own for own in self.declared() if own.name not in names]
+        limits = read_limits(self.limits, [*endpoints, *others])
+        absent = missing_codes(as_list(self.missing, "missing"))
+        return {
+            name: Column(name, own.kind, limits[name], missing=absent)
+            for own in endpoints
+            for name in own.columns
+        }
+
+
+TABLE_KEYS = tuple(field.name for field in fields(Request) if field.name != "is_adam")
+
+
+def selects_adam(given: Mapping[str, Any]) -> bool:
+    """Return whether a table's settings are those of ADaM data: a visit, and no lab's columns."""
+    return "visit" in given and not given.keys() & set(LAB_KEYS)
+
+
+def further_requests(tables: Any, patient: str | Sequence[str] | None) -> list[Request]:
+    """Return what `tables` asks of each. They name their patients as the first does, by default."""
+    requests = []
+    for table in [tables] if isinstance(tables, Mapping) else as_list(tables or [], "tables"):
+        given = dict(table) if isinstance(table, Mapping) else {}
+        is_adam = "parameters" in given or selects_adam(given)
+        if "parameters" in given:
+            given["endpoints"] = given.pop("parameters")
+        if not {"file", "endpoints"} <= given.keys():
+            raise DataError(
+                'Each of tables= needs a file and its endpoints, as in [{"file": "adae.csv", '
+                '"endpoints": ["AESER"], "worst": True}].'
+            )
+        unfit = ("patient", "baselines", *LAB_KEYS) if is_adam else ("flag", "baseline")
+        valid = [name for name in TABLE_KEYS if name not in unfit]
+        if unknown := [name for name in given if name not in valid]:
+            raise DataError(
+                f"tables= has the key {quoted(unknown[0])}, which such a table cannot take. "
+                f"Its keys are: {listed(valid, len(valid))}."
+            )
+        given.setdefault("patient", "USUBJID" if is_adam else patient)
+        requests.append(Request(**given, is_adam=is_adam))
+    return requests
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments that hold for the whole trial. `read_trial` describes them."""
+
+    dose: str
+    control: Any
+    dose_order: Sequence[Any] | None
+    dose_unit: str | None
+    below_limit: str | None
+    amounts: Any
+    # Whether `codes` gave the doses, which are then no longer codes themselves.
+    is_recoded: bool = False
+
+    def __post_init__(self) -> None:
+        if self.below_limit not in (None, "limit", "bound"):
+            raise DataError(f'below_limit must be "limit" or "bound", not {self.below_limit!r}.')
+
+
+class SubjectsFile(NamedTuple):
+    """The readers' `subjects`, `subjects_sheet` and `subjects_patient`."""
+
+    file: Source | None
+    sheet: str | int | None
+    patient: str | Sequence[str] | None

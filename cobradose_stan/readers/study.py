@@ -1,0 +1,62 @@
+"""From a study's tables to one trial. Both readers hand their arguments to `read_study`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from ..errors import DataError, listed, quoted
+from ..trial.trial import MAX_COVARIATES, MAX_ENDPOINTS, Trial
+from .adam_part import read_adam_part
+from .building import build_trial
+from .codes import Codes
+from .joining import Joining
+from .parts import Part, read_part
+from .request import Options, Request, SubjectsFile, further_requests
+from .subjects import Subjects, open_subjects
+
+
+def read_study(first: Request, options: Options, given: SubjectsFile, tables: Any) -> Trial:
+    """Read the first table, with any table of subjects and any further ones."""
+    further = further_requests(tables, first.patient)
+    _check_endpoints([first, *further])
+    codes = Codes(first.codes)
+    subjects = open_subjects(given, options.dose, first)
+    part = _read(first, options, subjects, codes)
+    dose_columns = [options.dose, *([subjects.dose] if subjects else [])]
+    options = replace(options, is_recoded=any(map(codes.has, dose_columns)))
+    if subjects is None:
+        codes.refuse_unused()
+        if not further:
+            return build_trial(part.table, part.patient, part.measured(), options)
+        if part.patient is None:
+            raise DataError("tables= needs patient=, the column that ties the tables together.")
+        if first.is_long and any(request.worst for request in further):
+            raise DataError(
+                "A long table may lack some of the subjects, so it cannot give the denominators "
+                "of a listing of events. Give subjects= a table of everyone, such as ADSL."
+            )
+        subjects = Subjects(part.table, options.dose, part.patient)
+    joining = Joining(subjects, part, options, codes)
+    for request in further:
+        joining.add(_read(request, options, subjects, own := Codes(request.codes)))
+        own.refuse_unused()
+    return joining.trial()
+
+
+def _read(request: Request, options: Options, subjects: Subjects | None, codes: Codes) -> Part:
+    if request.is_adam:
+        return read_adam_part(request, options, subjects, codes)
+    return read_part(request, options.dose, subjects, codes)
+
+
+def _check_endpoints(requests: Sequence[Request]) -> None:
+    declared = [own for request in requests for own in request.declared()]
+    names = [own.name for own in declared]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise DataError(f"Two tables both give {quoted(twice[0])}. Tell them apart with names=.")
+    covariates = sum(own.is_covariate for own in declared)
+    if len(declared) - covariates > MAX_ENDPOINTS or covariates > MAX_COVARIATES:
+        raise DataError(
+            f"The tables give {listed(names, 20)}, but a trial has at most {MAX_ENDPOINTS} "
+            f"endpoints and {MAX_COVARIATES} covariates. Drop some."
+        )

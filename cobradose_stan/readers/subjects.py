@@ -1,0 +1,189 @@
+"""The table of subjects, which gives the doses and the denominators, and others set beside it."""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from ..arguments import as_list
+from ..errors import DataError, listed, quoted
+from ..trial.labels import identity
+from ..trial.text import clean, key
+from .codes import Code
+from .identifiers import identified, read_patients
+from .listings import term_column
+from .marks import NO_RECORD, as_shown
+from .request import Request, SubjectsFile
+from .rows import refuse_summaries
+from .selection import in_words
+from .sources import FRAME, open_table
+from .table import MAX_PATIENTS, Table
+from .values.words import NO_DOSE
+
+# ADSL names the treatment by its period, where the other ADaM tables do not.
+IN_ADSL = {"trtp": "TRT01P", "trta": "TRT01A", "trtpn": "TRT01PN", "trtan": "TRT01AN"}
+
+
+class Stray(NamedTuple):
+    """A subject who has records, but is not in the table of subjects."""
+
+    row: Any
+    patient: str
+    reason: str
+
+
+def _as_digits(name: str) -> str | None:
+    """Return an identifier of digits as a spreadsheet would leave it."""
+    return re.sub(r"\.0+$", "", name).lstrip("0") if re.fullmatch(r"\d+(\.0+)?", name) else None
+
+
+class Subjects:
+    """A table with one row for each subject."""
+
+    def __init__(self, table: Table, dose: str, patient: str) -> None:
+        """Index the table by its patients, who must differ."""
+        self.table, self.dose, self.patient = table, dose, patient
+        self.doses = table.column(dose)
+        self.names = read_patients(
+            table, patient, dose, "A table of subjects has one row for each."
+        )
+        self._rows = {key(name): i for i, name in enumerate(self.names)}
+        digits: dict[str | None, list[int]] = {}
+        for name, i in self._rows.items():
+            digits.setdefault(_as_digits(name), []).append(i)
+        self._by_digits = {d: rows[0] for d, rows in digits.items() if d and len(rows) == 1}
+
+    def row_of(self, cell: Any) -> int | None:
+        """Return a subject's row. 7 is 007, unless the table has both."""
+        found = self._rows.get(name := key(cell))
+        return self._by_digits.get(_as_digits(name) or "") if found is None else found
+
+    def columns_among(
+        self, columns: Iterable[str], records: Table, patient: str, measured: Sequence[str] = ()
+    ) -> list[str]:
+        """Return those columns that describe the subjects, which the records at most repeat."""
+
+        def repeats(column: str) -> bool:
+            own = self.table.column(column)
+            pairs = zip(records.column(patient), records.column(column), strict=True)
+            distinct = {(str(who), str(cell)): (who, cell) for who, cell in pairs}.values()
+            rows = ((self.row_of(who), cell) for who, cell in distinct)
+            return all(_agree(cell, own[i]) for i, cell in rows if i is not None)
+
+        return [
+            name
+            for name in columns
+            if self.table.has(name) and key(name) not in map(key, measured)
+            if not records.has(name) or repeats(name)
+        ]
+
+    def align(self, wide: Table, patient: str, among: Collection[int]) -> tuple[Table, list[Stray]]:
+        """Return a table's rows in the order of the subjects, and those who are not subjects.
+
+        A subject who is not `among` those whom it is read for has no record.
+        """
+        names, strays = wide.column(patient), []
+        found: dict[int, int] = {}
+        for i, name in enumerate(names):
+            if (row := self.row_of(name)) is None:
+                reason = f"has a record in {wide.source}, but is not in {self.table.source}"
+                strays.append(Stray(wide.numbers[i], in_words(name), reason))
+            elif found.setdefault(row, i) != i:
+                raise DataError(
+                    f"{wide.where([found[row], i], patient)}: {quoted(names[found[row]])} and "
+                    f"{quoted(name)} are both subject {quoted(self.names[row])}. Spell them alike."
+                )
+        if strays and not found:
+            raise DataError(
+                f"No subject of {wide.source} ({listed(map(quoted, names), 3)}) is in "
+                f"{self.table.source} ({listed(map(quoted, self.names), 3)}). Spell them alike, or "
+                "name the columns that match with patient= and subjects_patient=."
+            )
+        aligned = replace(wide, rows=[], numbers=[], notes=list(wide.notes))
+        nothing = [NO_RECORD] * len(wide.header)
+        for row, name in enumerate(self.names):
+            at = found.get(row) if row in among else None
+            aligned.rows.append(nothing if at is None else wide.rows[at])
+            aligned.numbers.append(f"({name}: none)" if at is None else wide.numbers[at])
+        return aligned, strays
+
+    def check_doses(self, records: Table, patient: str, dose: str, code: Code) -> None:
+        """Refuse a table, with one row for each subject, that gives one of them another dose."""
+        own = self.doses
+        for i, (who, cell) in enumerate(zip(*map(records.column, (patient, dose)), strict=True)):
+            if key(as_shown(cell)) in NO_DOSE or (row := self.row_of(who)) is None:
+                continue
+            meant = code(own[row])
+            if not (_agree(cell, meant) or _agree(code(cell), meant)):
+                raise DataError(
+                    f"{records.where([i], dose)}: subject {quoted(in_words(who))} has "
+                    f"{quoted(in_words(cell))}, but {quoted(in_words(own[row]))} in "
+                    f"{self.table.where([row], self.dose)}. Correct one, or if they are one dose, "
+                    "spell them alike with codes=."
+                )
+
+
+def _agree(first: Any, second: Any) -> bool:
+    forms = [{identity(cell), identity(as_shown(cell))} for cell in (first, second)]
+    return bool(forms[0] & forms[1])
+
+
+def open_subjects(given: SubjectsFile, dose: str, first: Request) -> Subjects | None:
+    """Read the table of subjects, if there is one. Its patients are named as the first table's."""
+    if given.file is None:
+        if given.sheet is not None or given.patient is not None:
+            raise DataError(
+                "subjects_sheet= and subjects_patient= describe subjects=. Give it too."
+            )
+        return None
+    if first.patient is None:
+        raise DataError("subjects= needs patient=, the column that ties the tables together.")
+    patients = as_list(given.patient or first.patient, "patient")
+    try:
+        table = _opened(given, [dose, *patients], first.encoding)
+    except DataError as error:
+        if key(dose) not in IN_ADSL:
+            raise
+        try:
+            table = _opened(given, [dose := IN_ADSL[key(dose)], *patients], first.encoding)
+        except DataError:
+            raise error from None
+    if not table.rows:
+        raise DataError(f"{table.source} has a header but no subjects.")
+    table, patient = identified(table, patients)
+    refuse_summaries(table, dose, patient, is_listing=False)
+    if (terms := term_column(table, table, patient, [dose])) and terms.is_certain:
+        raise DataError(
+            f"{table.source} lists events in column {quoted(terms.name)}, so it lacks the subjects "
+            "who had none. Give subjects= a table of everyone, such as ADSL."
+        )
+    return Subjects(table, dose, patient)
+
+
+def _opened(given: SubjectsFile, wanted: Sequence[str], encoding: str | None) -> Table:
+    """Open the table. The first table's encoding serves only if its own cannot be told."""
+
+    def attempt(encoding: str | None) -> Table:
+        assert given.file is not None
+        try:
+            return open_table(
+                given.file,
+                wanted,
+                sheet=given.sheet,
+                encoding=encoding,
+                most=MAX_PATIENTS,
+                frame_name=f"{FRAME} of subjects",
+            )
+        except DataError as error:
+            text = str(error).replace("sheet=", "subjects_sheet=")
+            if any(f"has no column {quoted(clean(name))}" in text for name in wanted[1:]):
+                text += " If it has another name there, give that as subjects_patient=."
+            raise DataError(text) from None
+
+    try:
+        table = attempt(None)
+    except DataError:
+        if encoding is None:
+            raise
+        return attempt(encoding)
+    return attempt(encoding) if encoding and table.guessed_encoding else table

@@ -1,0 +1,258 @@
+"""Columns that stand beside a value and change its meaning: signs, flags, limits and units.
+
+One is heeded only if it plainly belongs to the value. Otherwise a note names it.
+"""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from ...errors import listed, quoted
+from ...trial.labels import as_number
+from ...trial.status import ABOVE, BELOW, OBSERVED
+from ...trial.text import clean, key
+from ..marks import Beyond, as_shown
+from ..table import Table
+from .cells import Column, is_absent
+from .companions import BEFORE, NEAR, OWN, Companions, has_role
+from .notation import SIDES, take_apart
+from .words import ANSWERS, MISSING_WORDS, censored_side, letters, side_in_words, tokens
+
+SIGN = re.compile(f"=?[{''.join(SIDES)}]=?")
+SIGN_WORDS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "lessthan": "<", "greaterthan": ">"}
+# As an instrument words it: "Below Fit Curve Range".
+OUT_OF_RANGE = re.compile(
+    r"(?P<side>below|under|<|above|over|>)(the)?(lower|upper)?(limitof)?"
+    r"(detection|fitcurve|(standard|std\.?)?curve|calibration|quantifi?cation|quantitation|assay"
+    r"|measuring|linear|dynamic|reportable)(range|limit)?"
+)
+# This may mean the normal range.
+VAGUE_RANGE = re.compile("(below|above|under|over|[<>])range")
+# The names of columns that say yes or no.
+_LIMIT = r"([lu]?lo[qd]|(detection|quantifi?cation)(limit)?|limit)"
+IS_BELOW = re.compile(rf".*(bl?lo?q|bql|blod|bdl|(below|under|<){_LIMIT}|(?<=ll)oqfl)(fl|flag|ag)?")
+IS_ABOVE = re.compile(rf".*(au?loq|alq|(above|over|>){_LIMIT}|uloqfl)(fl|flag|ag)?")
+TIME = re.compile(r"(fu)?time|tte|pfs|os|[der]fs|dor|surv(ival)?|dur(ation)?|days|weeks|months")
+EVENT_STATE = re.compile("1|y(es)?|true|cens.*|event|dead|alive")
+UNIT = re.compile(r"avalu|..stresu|(result)?units?|uom")
+# A unit in a column's name, as in "CRP (mg/L)".
+IN_BRACKETS = re.compile(r"[(\[]([^()\[\]]*/[^()\[\]]*)[)\]]")
+# A column of signs or flags has few different texts.
+MOST_TEXTS = 50
+
+HEEDED = {
+    "sign": "a sign in a column of its own was read as part of {name}.",
+    "flag": "{name} is flagged as beyond a limit, and was read as censored there.",
+    "time": "{name} ended before its event, and was read as more than that time.",
+}
+UNHEEDED = {
+    "sign": "a sign in a column of its own is not read. If the result of {name} is censored, "
+    'write both in one cell, as in "<0.5".',
+    "flag": "this may flag {name} as beyond a limit, but it was read as it stands. Such results "
+    'are not missing at random: pass limits={{"{name}": (lower, upper)}}, and where the flag is '
+    'still not read, write "BLQ" or "ALQ" in their place.',
+    "limit": "{name} lies beyond this limit, but was kept as measured. If it stands in for a "
+    'censored value, write that, as in "<0.5".',
+    "time": 'this may mark censored values of {name}, but is not read. Write those as ">28", or '
+    'name the column "{source}_CNSR", with 1 for censored and 0 for an event.',
+}
+OwnLimit = Callable[[int, int], float | None]
+
+
+class Mark(NamedTuple):
+    """What a column says of a row: a key of HEEDED, its text, and the side of the limit."""
+
+    what: str
+    text: str
+    side: int
+
+
+class Beside:
+    """What the other columns of some rows say of one column."""
+
+    def __init__(
+        self,
+        table: Table,
+        source: str,
+        column: Column,
+        rows: Sequence[int],
+        is_result: bool,
+        is_derived: bool,
+    ) -> None:
+        """Look beside `source`. A column that `is_result` is the only one of measurements.
+
+        One that `is_derived`, such as a ratio, is not what a lab's signs and flags are about.
+        """
+        self.is_derived = is_derived
+        self.table, self.column, self.is_result = table, column, is_result
+        self._rows, self._place = rows, table.position(source)
+        self._source = clean(table.header[self._place])
+        self._companions = Companions(table.header, self._place, is_result)
+        # The mark to heed in each row, every finding by its column, and what became of each row.
+        self._marks: dict[int, Mark] = {}
+        self._found: dict[tuple[int, str], list[int]] = {}
+        self._read: dict[int, str | None] = {}
+        self._units: list[int] = []
+        own = table.subset(rows)
+        for k in range(len(table.header)) if column.kind.link != "probit" else ():
+            if k != self._place:
+                self._look(k, [as_shown(cell) for cell in own.cells(k)])
+
+    def _look(self, k: int, cells: Sequence[Any]) -> None:
+        name = letters(self.table.header[k])
+        if self._is_unit(k, cells):
+            self._units.append(k)
+        texts = {cell for cell in cells if isinstance(cell, str)}
+        if len(texts) <= MOST_TEXTS:
+            self._signs(k, cells, texts)
+            self._flags(k, cells, texts)
+        if side := ABOVE if IS_ABOVE.fullmatch(name) else BELOW if IS_BELOW.fullmatch(name) else 0:
+            mark = Mark("flag", f"{clean(self.table.header[k])} Y", side)
+            self._record(k, [mark if _is_set(c) else None for c in cells], self._companions.tie(k))
+        elif re.search("cnsr|cens(or(ed|ing)?)?(fl|flag)?$|^censor|event$|status$", name):
+            self._times(k, cells)
+        elif re.search("lo[qd]$", name) and not (self.is_result or self.is_derived):
+            self._limits(k, cells, ABOVE if name.endswith("uloq") else BELOW)
+
+    def _signs(self, k: int, cells: Sequence[Any], texts: set[str]) -> None:
+        signs = {text: key(text) for text in texts if SIGN.fullmatch(key(text))}
+        if has_role(self.table.header[k]):
+            signs |= {text: SIGN_WORDS[key(text)] for text in texts if key(text) in SIGN_WORDS}
+        marks = {text: Mark("sign", s, take_apart(f"{s}1").status) for text, s in signs.items()}
+        if marks:
+            tie = self._companions.tie(k, BEFORE, is_telling=True)
+            self._record(k, [marks.get(str(cell)) for cell in cells], tie)
+
+    def _flags(self, k: int, cells: Sequence[Any], texts: set[str]) -> None:
+        marks = {text: Mark("flag", clean(text), s) for text in texts if (s := _flagged_side(text))}
+        is_telling = any(OUT_OF_RANGE.fullmatch(key(text)) for text in marks)
+        # A column of other results may say BLQ too.
+        is_flag = marks and (is_telling or has_role(self.table.header[k]))
+        if is_flag and all(as_number(cell) is None for cell in cells):
+            tie = self._companions.tie(k, is_telling=is_telling)
+            if tie and any(VAGUE_RANGE.fullmatch(key(text)) for text in marks):
+                tie = NEAR
+            self._record(k, [marks.get(str(cell)) for cell in cells], tie)
+
+    def _times(self, k: int, cells: Sequence[Any]) -> None:
+        """Look at a column that may say that a time ended before its event."""
+        name, tie = letters(self.table.header[k]), self._companions.tie(k)
+        # "IL6 at 14 days" is no time.
+        words = re.sub(r"\d+[ _]?[a-zA-Z]+", " ", f"{self._source}, {self.column.name}")
+        is_a_time = any(map(TIME.fullmatch, tokens(words)))
+        is_ours = self.is_result or (tie == OWN and self._companions.is_named_after(k))
+        mark = Mark("time", ">", ABOVE)
+        if "cnsr" in name and (is_ours or is_a_time or tie == OWN):
+            # ADaM has 0 for an event, and any whole number above it for a reason to censor.
+            censored = [(as_number(cell) or _is_set(cell)) > 0 for cell in cells]
+            tie = tie if is_ours or is_a_time else NEAR
+            self._record(k, [mark if is_so else None for is_so in censored], tie)
+        elif tie and (is_a_time or ("cens" in name and is_ours)):
+            # Nothing says whether 1 is the event or its absence.
+            states = {key(cell) for cell in cells} - MISSING_WORDS
+            is_a_switch = len(states) == 2 and any(map(EVENT_STATE.fullmatch, states))
+            if is_a_switch or ("cens" in name and any(map(_is_set, cells))):
+                self._record(k, [mark] * len(cells), NEAR)
+
+    def _limits(self, k: int, cells: Sequence[Any], side: int) -> None:
+        if self._companions.tie(k) != OWN and not self._companions.is_named_after(k):
+            return
+        values = self.table.cells(self._place)
+        for i, cell in zip(self._rows, cells, strict=True):
+            value, limit = as_number(values[i]), as_number(cell)
+            if value and limit is not None and side * (value - limit) > 0:
+                self._found.setdefault((k, "limit"), []).append(i)
+
+    def _is_unit(self, k: int, cells: Sequence[Any]) -> bool:
+        name, own = letters(self.table.header[k]), letters(self._source)
+        if name in (f"{own}u", re.sub("stres[nc]$", "stresu", own)):
+            return True
+        if self.is_result and UNIT.fullmatch(name):
+            return not own.endswith("orres")
+        if not re.search("unit|uom", name) or not has_role(self.table.header[k]):
+            return False
+        tie = self._companions.tie(k)
+        # Away from its value, a bare "Unit" may be the dose's, or a ward.
+        is_near = tie == NEAR and (
+            self._companions.is_named_after(k)
+            or (UNIT.fullmatch(name) and any(re.search(r"/.?l$", key(cell)) for cell in cells))
+        )
+        return bool(tie == OWN or is_near)
+
+    def _record(self, k: int, marks: Sequence[Mark | None], tie: str | None) -> None:
+        is_sure = not self.is_derived or self._companions.is_named_after(k)
+        for i, mark in zip(self._rows, marks, strict=True):
+            if mark and tie:
+                self._found.setdefault((k, mark.what), []).append(i)
+                if tie == OWN and (is_sure or mark.what == "time"):
+                    self._marks.setdefault(i, mark)
+
+    def heed(self, i: int, cell: Any, own_limit: OwnLimit | None) -> Any:
+        """Return a row's cell, censored if a column beside it says so and the limit is known."""
+        if (mark := self._marks.get(i)) is None:
+            return cell
+        absent = is_absent(cell, self.column)
+        if censored_side(cell) == mark.side or (absent and mark.what == "time"):
+            self._read[i] = None
+            return cell
+        if mark.what == "flag" or absent:
+            limit = own_limit(i, mark.side) if own_limit else None
+            if limit is None and self.column.limits[mark.side == ABOVE] is None:
+                return cell
+            self._read[i] = mark.what
+            return Beyond(mark.text, mark.side, limit)
+        if not (written := take_apart(cell)).readings or written.status != OBSERVED:
+            return cell
+        self._read[i], text = mark.what, f"{mark.text}{clean(cell)}"
+        if isinstance(cell, str):
+            return text
+        return Beyond(text, mark.side, float(cell), take_apart(f"{mark.text}1").inclusive)
+
+    def notes(self, used: Sequence[int]) -> list[str]:
+        """Say what was heeded in the rows that were used, and what was seen but not heeded."""
+        notes, among = [], set(used)
+        values = self.table.cells(self._place) if self._found else []
+        for (k, what), found in self._found.items():
+            rows = [i for i in found if i in among]
+            done = [i for i in rows if self._read.get(i) == what]
+            left = [i for i in rows if i not in self._read and not censored_side(values[i])]
+            for own, texts in ((done, HEEDED), (left, UNHEEDED)):
+                if own:
+                    text = texts[what].format(name=self.column.name, source=self._source)
+                    notes.append(f"{self.table.where(own, self.table.header[k])}: {text}")
+        return notes
+
+    def units_in(self, used: Sequence[int]) -> list[tuple[str, str]]:
+        """Return each unit that the rows have, with the column that states it."""
+        found = [(self._source, unit) for unit in IN_BRACKETS.findall(self._source)]
+        own = self.table.subset(used)
+        for k in self._units:
+            units = dict.fromkeys(clean(as_shown(cell)) for cell in own.cells(k))
+            found += [(clean(own.header[k]), u) for u in units if key(u) not in MISSING_WORDS]
+        return found
+
+
+def unit_key(unit: Any) -> str:
+    """Return what the spellings of one unit have in common."""
+    return re.sub("\u03bc|mc(?=g)", "u", key(unit))
+
+
+def mixed_units(name: str, units: Sequence[tuple[str, str]]) -> list[str]:
+    """Point out an endpoint whose values, baselines included, are in several units."""
+    distinct = {unit_key(unit): unit for _, unit in units}
+    note = (
+        f"The records of {name} differ in {listed(dict.fromkeys(column for column, _ in units))} "
+        f"({listed(map(quoted, distinct.values()))}), yet were analysed together. Convert them "
+        "to one unit."
+    )
+    return [note] if len(distinct) > 1 else []
+
+
+def _flagged_side(text: str) -> int:
+    if match := OUT_OF_RANGE.fullmatch(key(text)):
+        return BELOW if match["side"] in ("below", "under", "<") else ABOVE
+    return side_in_words(text)
+
+
+def _is_set(cell: Any) -> bool:
+    return ANSWERS.get(key(cell), as_number(cell)) == 1

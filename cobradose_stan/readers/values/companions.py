@@ -1,0 +1,79 @@
+"""Which measurement a column such as "CRP sign", "Flag" or "Unit" is about, by name and place."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from ...trial.text import clean
+from .words import letters, tokens
+
+# Words for what a column says of a measurement, and words that say nothing.
+ROLE = re.compile(
+    r"signs?|op|operator|qual(ifier)?|modifier|comparator|relation|prefix|symbol|inequality|flags?"
+    r"|fl|range|detection|status|comments?|notes?|remarks?|units?|uom|cnsr|cens(or(ed|ing)?)?"
+    r"|event|b?l?lo[qd]|blq|bql|bdl|au?lo?q|uloq|below|above|oor|limit|unnamed"
+)
+GLUED_ROLE = re.compile(r"(sign|flag|units?|cnsr|cens|blq|bloq|lloq|uloq|operator|qualifier)$")
+FILLER = re.compile(
+    r"values?|results?|conc(entration)?|calc|time|days|weeks|months|is|of|lab|assay"
+)
+# What pandas adds to a blank or repeated name, and a unit in brackets.
+NOT_THE_NAME = re.compile(r"^Unnamed: \d+$|(?<=[a-z]{3})\.\d$|[(\[].*/.*[)\]]")
+# A column is the measurement's own, or may be.
+OWN, NEAR = "own", "near"
+BEFORE, AFTER = -1, 1
+
+
+def has_role(name: Any) -> bool:
+    """Return whether a column is named as one that says something of another."""
+    return any(map(ROLE.fullmatch, tokens(name))) or bool(GLUED_ROLE.search(letters(name)))
+
+
+def _stem(name: Any) -> str:
+    words = tokens(NOT_THE_NAME.sub("", clean(name)))
+    return GLUED_ROLE.sub(
+        "", "".join(w for w in words if not (ROLE.fullmatch(w) or FILLER.fullmatch(w)))
+    )
+
+
+class Companions:
+    """The columns of a header, as seen from one measurement's."""
+
+    def __init__(self, header: Sequence[Any], place: int, is_result: bool) -> None:
+        """Take the measurement's place. One that `is_result` is the table's only measurement."""
+        self.header, self.place, self.is_result = header, place, is_result
+        self._stems = [_stem(name) for name in header]
+        self._names = [letters(NOT_THE_NAME.sub("", clean(name))) for name in header]
+        self._copies = Counter(self._names)
+        pairs = zip(self._stems, header, strict=True)
+        self._measurements = {stem for stem, name in pairs if not has_role(name)}
+
+    def is_named_after(self, k: int) -> bool:
+        """Return whether a column's name holds the measurement's, or the start of it."""
+        return bool(self._stems[k]) and self._stems[self.place].startswith(self._stems[k])
+
+    def tie(self, k: int, usual: int = AFTER, is_telling: bool = False) -> str | None:
+        """Return whether a column is the measurement's OWN, NEAR to being so, or neither.
+
+        One that names no measurement belongs to the one beside which it is `usual`. Content that
+        `is_telling` must be about something, so it is NEAR unless it is plainly another's.
+        """
+        stem, own = self._stems[k], self._stems[self.place]
+        is_glued = re.fullmatch(f"{re.escape(self._names[self.place])}(u|fl|op)", self._names[k])
+        if is_glued or (stem and stem == own):
+            return OWN
+        if not stem:
+            j = k - usual
+            while 0 <= j < len(self.header) and j != self.place and has_role(self.header[j]):
+                j -= usual
+            if self.is_result or j == self.place:
+                return OWN
+            return NEAR if self._copies[self._names[k]] == 1 else None
+        if has_role(self.header[k]) and stem in self._measurements:
+            return None
+        if own and (own.startswith(stem) or stem.startswith(own)):
+            return NEAR
+        others = (s for j, s in enumerate(self._stems) if s and j not in (k, self.place))
+        is_anothers = any(s.startswith(stem) or stem.startswith(s) for s in others)
+        return NEAR if (is_telling or self.is_result) and not is_anothers else None

@@ -1,0 +1,112 @@
+"""A study's own files, by flags and by a plan. All values are invented."""
+
+import shlex
+
+import pytest
+
+import cobradose_stan as cd
+from cobradose_stan.cli import main
+from cobradose_stan.cli.inputs import is_input
+from cobradose_stan.cli.merging import settings_of
+from cobradose_stan.cli.parser import make_parser
+from cobradose_stan.cli.reading import read_data
+from cobradose_stan.remedies import as_typed
+from tests.helpers import quick_fit
+from tests.readers.tables import read, shown, table
+from tests.readers.test_repeats import WELLS
+from tests.readers.test_subjects import ADAE, ADIS, ADSL
+
+pytestmark = pytest.mark.filterwarnings("ignore::cobradose_stan.DataWarning")
+PLAN = """
+[data]
+file = "adis.csv"
+subjects = "adsl.csv"
+dose = "TRTA"
+endpoints = ["HAI"]
+visit = "Day 28"
+kinds = { HAI = "titre" }
+codes = { TRTA = { Zeta = "5 ug", Alpha = "15 ug, twice" } }
+dose_order = ["Saline", "5 ug", "15 ug, twice"]
+
+[[data.tables]]
+file = "adae.csv"
+endpoints = ["Pyrexia"]
+names = ["fever"]
+analyte_column = "AEDECOD"
+kinds = { fever = "binary" }
+worst = true
+"""
+FLAGS = """study/adis.csv --subjects study/adsl.csv --dose TRTA --endpoints HAI --visit 'Day 28'
+    --kind HAI=titre --codes 'TRTA:Alpha=15 ug, twice' --codes 'TRTA:Zeta=5 ug,Other=x'
+    --dose-order Saline '5 ug' '15 ug, twice' --join 'study/adae.csv --endpoints Pyrexia
+    --names fever --analyte-column AEDECOD --kind fever=binary --worst'"""
+
+
+@pytest.fixture(autouse=True)
+def study(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (folder := tmp_path / "study").mkdir()
+    for name, frame in {"adsl": ADSL, "adae": ADAE, "adis": ADIS, "wells": WELLS}.items():
+        frame.to_csv(folder / f"{name}.csv", index=False)
+    (folder / "plan.toml").write_text(PLAN)
+    return folder
+
+
+def parsed(flags):
+    arguments = make_parser().parse_args(["analyse", *shlex.split(flags)])
+    arguments.typed = []
+    return arguments, settings_of(arguments)
+
+
+def trial_of(flags):
+    arguments, settings = parsed(flags)
+    return read_data(arguments, settings.get("data"))
+
+
+@pytest.mark.parametrize("flags", ["--plan study/plan.toml", FLAGS])
+def test_titres_and_fever(flags, study):
+    trial = trial_of(flags)
+    assert trial.doses == ("Saline", "5 ug", "15 ug, twice")
+    assert shown(trial, 0) == "1 2 4 8 _ 16 8 64 32" and shown(trial, 1) == "0 0 0 1 0 0 1 0 0"
+    assert trial.source == "adsl.csv with adis.csv and adae.csv"
+    assert dict(trial.reading)["Table of subjects"] == "adsl.csv"
+    assert eval(trial.call, {"cd": cd}).checksum == trial.checksum
+    inputs = [path.stem for path in sorted(study.glob("*.csv")) if is_input(path, *parsed(flags))]
+    assert inputs == ["adae", "adis", "adsl"]
+
+
+def test_replicates_blanks_and_joint_identifiers(study):
+    wells = "study/wells.csv --dose Dose --endpoints IL6 --patient ID"
+    assert shown(trial_of(f"{wells} --replicates")).startswith("2.5 ")
+    assert shown(trial_of(f"{wells} --replicates geometric")).startswith("2 ")
+    assert len(trial_of(f"{wells} --patient Rep --codes IL6:=0.25")) == 11
+    table("Dose,a,b|0,1,2|5,4,7").to_csv(study / "wide.csv", index=False)
+    assert (
+        shown(trial_of("study/wide.csv --dose Dose --endpoints y --replicates y=a,b")) == "1.5 5.5"
+    )
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--plan study/plan.toml --subjects study/adae.csv", "already sets subjects"),
+        (f"{FLAGS} --join=--worst", "the file comes first"),
+        (f"{FLAGS} --join 'a.csv --dose X'", "unrecognized arguments: --dose"),
+        (FLAGS.replace("--worst", "--value-column AESER"), "On the command line: --worst"),
+    ],
+)
+def test_mistakes_exit_with_2(flags, message, capsys):
+    assert main(["analyse", *shlex.split(flags)]) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_a_switch_is_advised_as_it_is_typed():
+    advice = "Pass worst=True or replicates=True."
+    assert as_typed(advice, ["cobradose"], False) == "Pass --worst or --replicates."
+
+
+def test_a_saved_fit_knows_that_its_arms_are_codes(study):
+    frame = table("arm,y|1,1.5|1,2|2,3|2,2.5|3,4|3,6")
+    trial = read(frame, dose="arm", endpoints=["y"], dose_order=[1, 2, 3])
+    quick_fit(trial, chains=1, warmup=20, draws=10).save(study / "fit.nc")
+    assert cd.load(study / "fit.nc").trial.amounts is None
