@@ -20,6 +20,7 @@ GROUP = re.compile(
     r"|(trt|tx|rx|treat(ment)?s?)(\d\d)?[pa]?(cd|code|id|no|n|num)?|alloc(ation)?|randomi[sz]ation"
     r"|rand|condition|regimen|code|dosecode|gruppe|groupe|grupo|bras"
 )
+PLACEBO = re.compile("placebo|vehicle|saline")
 DOSE_UNIT = re.compile(
     r"(p|n|u|m|k)?(g|l|mol|iu|u)(/(kg|m2|day|d))*|[pcf]fu|vp|%|(micro|milli)?grams?"
 )
@@ -32,8 +33,9 @@ def is_coded(table: Table, column: str, labels: Sequence[Any]) -> bool:
     words = tokens(column)
     is_a_group = GROUP.fullmatch(letters(column)) or any(map(GROUP.fullmatch, words))
     is_an_amount = "level" in words or any(map(DOSE_UNIT.fullmatch, map(unit_key, words[1:])))
-    # An arm or two may have been left out. Doses of 1, 2 and 4 are told from codes by their name.
-    is_a_run = max(labels) - min(labels) < len(labels) or max(labels) <= len(labels) + 2
+    # An arm may have been left out. But 0, 1 and 3 are more often amounts.
+    has_a_gap = min(labels) > 0 and max(labels) == len(labels) + 1
+    is_a_run = max(labels) - min(labels) < len(labels) or has_a_gap
     return bool(is_a_group and is_a_run and not is_an_amount and not _beside(table, column, "unit"))
 
 
@@ -41,7 +43,7 @@ def misplaced_control(table: Table, column: str, cells: Sequence[Any]) -> str | 
     """Return a sentence if another column calls a dose that is not the lowest a placebo."""
     numbers = [as_number(cell) for cell in cells]
     lowest = min((x for x in numbers if x is not None), default=0)
-    if None in numbers or lowest == 0:
+    if None in numbers:
         return None
     for k, name in enumerate(table.header):
         others = [as_shown(cell) for cell in table.cells(k)]
@@ -50,11 +52,7 @@ def misplaced_control(table: Table, column: str, cells: Sequence[Any]) -> str | 
         pairs = set(zip(numbers, others, strict=True))
         if len(pairs) == len(set(numbers)) == len(set(others)):
             for number, label in pairs:
-                if (
-                    number != lowest
-                    and re.search("placebo|vehicle|saline", key(label))
-                    and is_no_drug(label)
-                ):
+                if number != lowest and PLACEBO.search(key(label)) and is_no_drug(label):
                     return (
                         f"Column {quoted(name)} calls {column} {number:g} {quoted(label)}, so the "
                         f"numbers are codes. Pass dose={quoted(name)}."
@@ -85,12 +83,24 @@ def _beside(table: Table, column: str, what: str) -> list[int]:
     return found
 
 
+def about_the_dose(table: Table, column: str) -> list[int]:
+    """Return the columns that say what a bare dose means: its unit, its frequency or its label."""
+    found = [*_beside(table, column, "unit"), *_beside(table, column, "frequency")]
+    doses = {str(cell): as_shown(cell) for cell in table.column(column)}.values()
+    if all(as_number(cell) is not None or key(cell) in NO_DOSE for cell in doses):
+        for k in (k for k in range(len(table.header)) if k not in found):
+            texts = {cell for cell in table.cells(k) if isinstance(cell, str)}
+            if len(texts) <= len(doses) + 1 and any(PLACEBO.search(key(text)) for text in texts):
+                found.append(k)
+    return found
+
+
 def with_units(table: Table, column: str, cells: list[Any], named: Iterable[Any]) -> list[Any]:
     """Add to each bare dose its unit and its frequency, where those differ between patients.
 
     Doses that the user has `named` as bare numbers stay so, if that tells them apart.
     """
-    if any(as_number(cell) is None and not is_no_drug(cell) for cell in set(cells)):
+    if any(as_number(cell) is None and not is_no_drug(cell) for cell in cells):
         return cells
     active = [i for i, cell in enumerate(cells) if as_number(cell)]
     labels = list(cells)

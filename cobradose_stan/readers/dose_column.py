@@ -365,7 +365,7 @@ def read_doses(table: Table, options: Options, notation: Notation) -> DoseColumn
     if not is_stated and (hint or is_coded(table, column, labels)):
         doses = replace(doses, coded=True)
         # Arms that are numbered from 0 start at no drug, by a custom that is seldom broken.
-        if order is None and implied is None and min(labels) != 0:
+        if order is None and implied is None and (hint or min(labels) != 0):
             doses, doubts = _as_codes(doses, options, hint)
     if gaps := [x for x in labels if not isinstance(x, str) and x in (-9, -99, -999, 999, 9999)]:
         notes.append(

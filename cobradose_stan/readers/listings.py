@@ -15,7 +15,7 @@ from .values.words import ANSWERS, MISSING_WORDS, NO_EVENT, letters
 TERM = re.compile(
     r"(ae|ce|mh|cm)(term|decod|llt|modify|pt|bodsys|soc)|cmtrt|(meddra)?(preferred|lowestlevel)term"
     r"|meddra(pt|term)|(adverseevent|s?ae|event|verbatim|reported|ctcae)(term|name)"
-    r"|systemorganclass"
+    r"|systemorganclass|aeseq|aestdtc"
 )
 MAYBE_TERM = re.compile(
     r"(adverse)?(event|reaction|effect)s?(description|type)?|s?ae(description|type)?|term|verbatim"
@@ -68,7 +68,7 @@ def _asks_everyone(table: Table, patient: str | None, terms: int) -> bool:
             words = {key(as_shown(cell)) for cell in table.cells(k)}
             if any(NO_EVENT.fullmatch(word) for word in words):
                 return True
-    if patient is None:
+    if patient is None or letters(table.header[terms]) in ("aeseq", "aestdtc"):
         return False
     pairs = set(zip(map(key, table.column(patient)), map(key, table.cells(terms)), strict=True))
     people, kinds = ({pair[side] for pair in pairs} for side in (0, 1))

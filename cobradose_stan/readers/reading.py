@@ -9,7 +9,7 @@ from ..errors import quoted
 from ..trial.kinds import Positive
 from ..trial.text import clean, key
 from .codes import Code, Codes
-from .long.evidence import Evidence, is_standard_result, names_a_derivation
+from .long.evidence import Evidence, is_derived_column, is_standard_result
 from .long.results import Results
 from .request import Request
 from .table import Table
@@ -17,6 +17,8 @@ from .values.beside import Beside, mixed_units
 from .values.cells import Column
 from .values.declared import Endpoint
 from .values.words import is_logged, letters
+
+ABOUT_ASSAY = re.compile("panel|platform|method|assay|technology")
 
 
 class Reading:
@@ -42,7 +44,7 @@ class Reading:
         if table.has(source):
             self._cells = table.column(source)
             is_only = is_result or is_standard
-            is_derived = self.results.is_derived if self.results else names_a_derivation(source)
+            is_derived = self.results.is_derived if self.results else is_derived_column(source)
             self._beside = Beside(table, source, column, rows, is_only, is_derived)
 
     def cell(self, i: int) -> Any:
@@ -84,6 +86,16 @@ def read_in_place(
     return result
 
 
+def _is_npx(reading: Reading) -> bool:
+    """Return whether a table is Olink's, whose values are a log2 unless they were quantified."""
+    table = reading.table.subset(reading.rows[:1])
+    about = [k for k, name in enumerate(table.header) if ABOUT_ASSAY.fullmatch(letters(name))]
+    texts = [*table.header, *(cell for k in about for cell in table.cells(k))]
+    is_olink = any(re.match(r"olink|oid\d{5}$", letters(text)) for text in texts)
+    units = [unit for _, unit in reading.units(reading.rows[:1])]
+    return is_olink and not re.search("quant|conc|[pn]g/", key([reading.source, *units]))
+
+
 def endpoint_notes(endpoint: Endpoint, read: Sequence[tuple[Reading, Sequence[int]]]) -> list[str]:
     """Return notes on an endpoint's follow-up and baseline, from their readings and rows."""
     notes = [note for reading, used in read for note in reading.notes(used)]
@@ -91,17 +103,13 @@ def endpoint_notes(endpoint: Endpoint, read: Sequence[tuple[Reading, Sequence[in
     notes += mixed_units(endpoint.column, units)
     if endpoint.baseline is None or not isinstance(endpoint.kind, Positive):
         return list(dict.fromkeys(notes))
-    table, signs = read[0][0].table, [endpoint.column, *(reading.source for reading, _ in read)]
+    signs = [endpoint.column, *(reading.source for reading, _ in read)]
     signs += [title for reading, _ in read if reading.results for title in reading.results.titles]
     causes = [f"{quoted(clean(name))} is named like a log" for name in signs if is_logged(name)]
     causes += [f"{endpoint.column} is in {quoted(u)}, a log" for _, u in units if is_logged(u)]
     if read[0][0].results and read[0][0].results.is_log:
         causes.append(f"{endpoint.column} is the log of the lab's result")
-    # Olink's exports hold NPX, which is a log2, unless they say that they are quantified.
-    is_olink = any(letters(name) == "olinkid" for name in table.header)
-    if (is_olink and not re.search("quant|conc|pg", letters(read[0][0].source))) or re.fullmatch(
-        r"oid\d{5}", letters(endpoint.column)
-    ):
+    if _is_npx(read[0][0]):
         causes.append(f"{endpoint.column} is from Olink, whose NPX is a log")
     notes += [
         f"{cause}, yet was divided by its baseline. For the difference, pass "

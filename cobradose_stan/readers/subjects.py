@@ -153,9 +153,9 @@ def open_subjects(given: SubjectsFile, dose: str, first: Request) -> Subjects | 
     table, patient = identified(table, patients)
     refuse_summaries(table, dose, patient, is_listing=False)
     if (terms := term_column(table, table, patient, [dose])) and terms.is_certain:
-        raise DataError(
-            f"{table.source} lists events in column {quoted(terms.name)}, so it lacks the subjects "
-            "who had none. Give subjects= a table of everyone, such as ADSL."
+        table.notes.append(
+            f"{table.source} lists events in column {quoted(terms.name)}, so it may lack the "
+            "subjects who had none. Check that subjects= is a table of everyone, such as ADSL."
         )
     return Subjects(table, dose, patient)
 

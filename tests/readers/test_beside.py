@@ -169,6 +169,13 @@ def test_a_derived_parameter_keeps_its_numbers(marks):
 def test_a_ratio_that_the_lab_reports_keeps_its_limits():
     columns = {"LBSTRESN": VALUES, "LBLLOQ": 0.6}
     assert shown(long(columns, test="Albumin/creatinine ratio")) == "<0.6 0.8 1.9 2.2 7.5"
+    trial = long({"LBLLOQ": 0.6}, test="Albumin/creatinine ratio")
+    assert shown(trial) == PLAIN and "LBLLOQ were not applied" in notes_of(trial)
+
+
+@pytest.mark.parametrize("test", ["Titre against Delta", "Fc receptor binding", "EGFR"])
+def test_a_name_that_only_sounds_derived_keeps_its_limits(test):
+    assert shown(long({"ISLLOQ": 0.6}, test=test)).startswith("<0.6 0.8")
 
 
 def test_aval_as_a_column_of_a_wide_table():
@@ -206,7 +213,12 @@ def test_logs_are_not_divided_in_silence(name):
 
 def test_logs_by_their_unit_or_their_assay():
     columns = {"pre": VALUES, "CRP": [2, 4, 1.9, 1.1, 15]}
-    for more in ({"CRP unit": "log10 IU/mL"}, {"OlinkID": "OID00482"}):
+    for more in (
+        {"CRP unit": "log10 IU/mL"},
+        {"OlinkID": "OID00482"},
+        {"Panel": "Olink Target 96"},
+        {"Scale": "log2"},
+    ):
         assert "was divided" in notes_of(wide(columns | more, baselines=["pre"]))
 
 
@@ -263,6 +275,15 @@ def test_a_dose_takes_its_unit(name):
     assert read(frame, endpoints=["CRP"]).amounts == (0, 500, 2000)
     assert read(frame, endpoints=["CRP"], dose_order=[0, 500, 2]).doses == (0, 500, 2)
     assert read(frame.assign(**{name: "mg"}), endpoints=["CRP"]).doses == (0, 2, 500)
+
+
+def test_a_long_table_keeps_what_stands_beside_its_dose():
+    options = {"endpoints": ["CRP"], "patient": "ID", "visit_column": "Day", "visit": 8}
+    frame = table("""ID,Day,Dose,DOSEU,CRP
+        a,1,0,mg,1|a,8,,,1.5|b,1,1,mg,2|b,8,,,3|c,8,300,ug,4|d,8,300,ug,4.5""")
+    assert read(frame, **options).doses == ("0", "300 ug", "1 mg")
+    frame = table("ID,Day,Dose,Name,CRP|a,8,0,Low,1.5|b,8,1,High,2|c,8,2,Placebo,3|d,8,2,Placebo,4")
+    assert not read(frame, **options).order_known
 
 
 def test_one_amount_at_two_frequencies_is_two_doses():

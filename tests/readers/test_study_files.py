@@ -25,7 +25,7 @@ def one(name, kind, **more):
 
 
 # fmt: off
-@pytest.mark.parametrize(("file", "options", "values", "note"), [
+READ = [
     ("adis_r2base.csv", BDS | {"endpoints": ["IGG"], "value_column": "R2BASE"},
      "1.1 0.9 1.5 4 12 20", ""),
     ("adlb_grade.csv", BDS | one("ALT", "count", value_column="ATOXGR"), "0 0 1 2 1 3", ""),
@@ -48,8 +48,11 @@ def one(name, kind, **more):
     ("nul_padded.xpt", one("IGG", "real"), SIX, ""),
     ("duplicate_wells.csv", MSD | {"value_column": "Calc. Conc. Mean"},
      "1.15 1.35 2.25 2.65 4.15 4.45", "counted once"),
-])
+]
 # fmt: on
+
+
+@pytest.mark.parametrize(("file", "options", "values", "note"), READ)
 def test_values(file, options, values, note):
     trial = read(STUDY / file, **options)
     assert shown(trial) == values

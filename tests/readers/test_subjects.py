@@ -157,12 +157,12 @@ def test_a_measurement_has_no_value_for_no_event():
     assert by_patient(trial) == {"S2": "37.9", "S4": "38.6", "S7": ">39.4", "S9": "38.2"}
 
 
-@pytest.mark.parametrize("term", ["AETERM", "Preferred Term", "CEDECOD", "ae_name"])
+@pytest.mark.parametrize("term", ["AETERM", "Preferred Term", "CEDECOD", "ae_name", "AESEQ"])
 def test_a_listing_is_never_everyone(term):
     listing = ADAE.rename(columns={"AEDECOD": term}).assign(TRT01A=[*"ABACADD"])
     for options in ({"subjects": None}, {"subjects": None, "worst": False}, {"worst": False}):
         assert "listing of events" in refusal(listing, events, **GRADE | options)
-    assert "lists events" in refusal(ADAE, events, subjects=listing.iloc[[0, 1, 3]], **GRADE)
+    assert "lists events" in notes_of(events(subjects=listing.iloc[[0, 1, 3]], **GRADE))
 
 
 def test_what_may_be_a_listing_is_named_and_what_is_not_is_not():

@@ -32,9 +32,11 @@ DERIVED_COLUMN = re.compile(
     r"base|p?b?chg|r2[a-z0-9]+|.*toxgr[a-z]*|avalcat\d+n?|shift\d+n?|m?crit\d.*"
 )
 DERIVED_WORDS = re.compile(
-    r"(?<![a-z])(ratio|fold|changes?|chg|rise|increase|grade|gmfr|fc|delta|difference)(?![a-z])"
-    r"|x ?uln|(from|over|to|of) baseline|foldchange|foldrise"
+    r"\b(fold|changes?|rise|increase|grade|gmfr|difference|foldchange|foldrise)\b"
+    r"|(fold|chg|r2b(ase)?)\b|x ?uln|(from|over|to|of) baseline"
 )
+# A lab may report a ratio itself, as of albumin to creatinine.
+RATIO = re.compile(r"ratio\b")
 SAME: Callable[[float], float] = float
 SCALES = (SAME, math.log10, math.log, math.log2)
 
@@ -44,11 +46,11 @@ def is_standard_result(name: str) -> bool:
     return bool(STANDARD_RESULT.fullmatch(key(name)))
 
 
-def names_a_derivation(name: Any) -> bool:
-    """Return whether a name speaks of a ratio, a change or a grade."""
-    return bool(
-        DERIVED_COLUMN.fullmatch(letters(name)) or DERIVED_WORDS.search(" ".join(tokens(name)))
-    )
+def is_derived_column(name: Any) -> bool:
+    """Return whether a column is named as a ratio, a change or a grade."""
+    text = " ".join(tokens(name))
+    is_short = re.search(r"\b(fc|delta)\b", text) or DERIVED_COLUMN.fullmatch(letters(name))
+    return bool(is_short or DERIVED_WORDS.search(text) or RATIO.search(text))
 
 
 class Evidence:
@@ -79,7 +81,7 @@ class Evidence:
         """Whether the lab's columns are about the analysed one, and not about its source."""
         if is_standard_result(self.value):
             return True
-        return not (names_a_derivation(self.value) or self.table.has("AVAL"))
+        return not (is_derived_column(self.value) or self.table.has("AVAL"))
 
     def titles(self, i: int) -> list[Any]:
         """Return what a record calls its parameter and its unit."""

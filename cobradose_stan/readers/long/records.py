@@ -9,6 +9,7 @@ from ...errors import DataError, listed, quoted
 from ...trial.kinds import Kind
 from ...trial.labels import identity
 from ...trial.text import clean, key
+from ..dose_codes import about_the_dose
 from ..identifiers import SITE, how_to_choose, restarting
 from ..marks import NO_RECORD
 from ..request import Request
@@ -101,7 +102,7 @@ class Picker:
             self._refuse_repeated_wells(several, what)
             self._note_differences(several, what, SITE)
             means, notes = combiner.mean(numbered, how)
-            self.notes += [note for note in notes if note not in self.notes]
+            self.notes += notes + hidden_rows(self.long, [i for own in several for i in own[1:]])
             return {who: Pick(means[who], found[0]) for who, found in groups.items()}
         worst, notes = combiner.worst(numbered)
         self.notes += notes
@@ -234,7 +235,11 @@ def widen(
     `follow_ups` and `baselines` hold the picks of each new column, by subject.
     """
     columns = {**follow_ups, **baselines}
-    wide = Table(long.source, [subject, dose or "", *columns], notes=list(long.notes))
+    carried = (
+        {clean(long.header[k]): long.cells(k) for k in about_the_dose(long, dose)} if dose else {}
+    )
+    carried = {name: cells for name, cells in carried.items() if name not in (subject, *columns)}
+    wide = Table(long.source, [subject, dose or "", *carried, *columns], notes=list(long.notes))
     wide.delimiter, wide.guessed_encoding = long.delimiter, long.guessed_encoding
     for k, name in enumerate(wide.header):
         is_own = [clean(cell) for cell in long.header].count(clean(name)) == 1 or name == dose
@@ -253,7 +258,12 @@ def widen(
         first = (later or [i for i in rows if key(doses[i]) not in NO_DOSE] or rows)[0]
         found = [picks.get(who) for picks in columns.values()]
         used = list(dict.fromkeys(pick.row for pick in found if pick))
-        wide.rows.append([names[first], doses[first], *(p.cell if p else NO_RECORD for p in found)])
+        # Like the dose, its unit may stand on only one row.
+        about = [
+            next((c[i] for i in (first, *rows) if clean(c[i])), None) for c in carried.values()
+        ]
+        cells = [pick.cell if pick else NO_RECORD for pick in found]
+        wide.rows.append([names[first], doses[first], *about, *cells])
         wide.numbers.append("+".join(str(long.numbers[i]) for i in used or [first]))
         everything.update(used)
     wide.notes += hidden_rows(long, sorted(everything))

@@ -25,8 +25,9 @@ from ..values.words import (
     censored_side,
     names_a_log,
     speaks_of_a_limit,
+    tokens,
 )
-from .evidence import SAME, Evidence, names_a_derivation
+from .evidence import DERIVED_WORDS, RATIO, SAME, Evidence
 
 # A DTYPE such as "HALFLLOQ" or "COPY/LLOQ": the share of the limit that was imputed, and which.
 LIMIT_DTYPE = re.compile(r"(?<![a-z])(half)?(lloq|llod|lod|loq|blq|uloq|ulod)$")
@@ -80,10 +81,19 @@ class Results:
             return False
         first = self.table.subset(self.rows[:1])
         is_typed = first.has("PARAMTYP") and key(first.column("PARAMTYP")[0]) == "derived"
-        is_named = any(map(names_a_derivation, self.titles)) or self.column.kind.rise
+        is_named = self._is_named(DERIVED_WORDS) or self._is_named(RATIO) or self.column.kind.rise
         # A log keeps its limits, and so does a ratio that the lab itself reports.
         is_marked = is_named or (is_typed and not self.named_log)
         return is_marked and not self.evidence.scales(self.rows)
+
+    @cached_property
+    def _may_be_the_labs(self) -> bool:
+        """Whether all that shows the numbers to be derived is the word "ratio"."""
+        is_plain = self._is_named(DERIVED_WORDS) or self.column.kind.rise
+        return self.evidence.describes_value and not (is_plain or self.table.has("PARAMTYP"))
+
+    def _is_named(self, words: re.Pattern[str]) -> bool:
+        return any(words.search(" ".join(tokens(title))) for title in self.titles)
 
     def result(self, i: int) -> Any:
         """Return the cell that stands for a record."""
@@ -104,6 +114,10 @@ class Results:
 
     def _derived(self, i: int, number: Any, text: Any) -> Any:
         """Return a derived number, or its text if that is a bound on the same number."""
+        if self._may_be_the_labs:
+            for side, role in ((BELOW, "lower"), (ABOVE, "upper")):
+                if _is_past(self.evidence.number(number), self.evidence.number_in(role, i), side):
+                    self._unscaled.add(self.evidence.names[role])
         if not (self.evidence.describes_value and censored_side(text)):
             return number
         value, bound = self.evidence.number(number), self.evidence.number(text, censored=True)

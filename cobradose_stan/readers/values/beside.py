@@ -16,7 +16,7 @@ from ..table import Table
 from .cells import Column, is_absent
 from .companions import BEFORE, NEAR, OWN, Companions, has_role
 from .notation import SIDES, take_apart
-from .words import ANSWERS, MISSING_WORDS, censored_side, letters, side_in_words, tokens
+from .words import ANSWERS, MISSING_WORDS, censored_side, is_logged, letters, side_in_words, tokens
 
 SIGN = re.compile(f"=?[{''.join(SIDES)}]=?")
 SIGN_WORDS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "lessthan": "<", "greaterthan": ">"}
@@ -93,9 +93,9 @@ class Beside:
         self._found: dict[tuple[int, str], list[int]] = {}
         self._read: dict[int, str | None] = {}
         self._units: list[int] = []
-        own = table.subset(rows)
+        own, top = table.subset(rows), table.subset(rows[: 4 * MOST_TEXTS])
         for k in range(len(table.header)) if column.kind.link != "probit" else ():
-            if k != self._place:
+            if k != self._place and _may_matter(table.header[k], top.cells(k)):
                 self._look(k, [as_shown(cell) for cell in own.cells(k)])
 
     def _look(self, k: int, cells: Sequence[Any]) -> None:
@@ -169,13 +169,15 @@ class Beside:
             return True
         if self.is_result and UNIT.fullmatch(name):
             return not own.endswith("orres")
+        if name == "scale":
+            return any(map(is_logged, set(map(clean, cells))))
         if not re.search("unit|uom", name) or not has_role(self.table.header[k]):
             return False
         tie = self._companions.tie(k)
         # Away from its value, a bare "Unit" may be the dose's, or a ward.
         is_near = tie == NEAR and (
             self._companions.is_named_after(k)
-            or (UNIT.fullmatch(name) and any(re.search(r"/.?l$", key(cell)) for cell in cells))
+            or (UNIT.fullmatch(name) and any(re.search(r"/.?l$|^npx|^log", key(c)) for c in cells))
         )
         return bool(tie == OWN or is_near)
 
@@ -230,6 +232,16 @@ class Beside:
             units = dict.fromkeys(clean(as_shown(cell)) for cell in own.cells(k))
             found += [(clean(own.header[k]), u) for u in units if key(u) not in MISSING_WORDS]
         return found
+
+
+def _may_matter(name: Any, first_cells: Sequence[Any]) -> bool:
+    """Return whether a column could be about another. Most are plainly measurements or names."""
+    if re.search("u$|fl$|lo[qd]|ql$|dl$|cens|event|status|scale|limit", letters(name)) or has_role(
+        name
+    ):
+        return True
+    texts = {clean(as_shown(cell)) for cell in first_cells}
+    return len(texts) <= MOST_TEXTS and all(as_number(text) in (None, 0) for text in texts)
 
 
 def unit_key(unit: Any) -> str:
