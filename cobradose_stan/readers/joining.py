@@ -83,6 +83,14 @@ class Joining:
         for column, cell in part.no_event.items():
             table = self._with_event_free(table, part, column, cell, among)
 
+        for endpoint in part.endpoints if part.request.worst else ():
+            if not (endpoint.is_covariate or endpoint.column in part.no_event):
+                self.notes.append(
+                    f"{endpoint.name} is {endpoint.kind}, which has no value for no event, so a "
+                    "subject with no record has none. If it holds grades, pass "
+                    f'kinds={{{quoted(endpoint.name)}: "ordinal"}}.'
+                )
+
         own = own_endpoints(part.endpoints, subjects)
         theirs = [endpoint for endpoint in part.endpoints if endpoint not in own]
         beside = read_in_place(self.roster, theirs, part.request, self.codes)

@@ -69,6 +69,8 @@ def select_events(table: Table, where: Where) -> tuple[list[int], list[str]]:
     kept, notes = set(range(len(table.rows))), []
     for column, values in where.items():
         wanted = as_list(values, f"where[{quoted(column)}]")
+        if not wanted:
+            raise DataError(f"where= lists no value for {quoted(column)}. Give some, or drop it.")
         found = [matching(table, column, value) for value in wanted]
         kept &= {i for rows in found for i in rows}
         # A grade that nobody reached is no news, but a word may be misspelled.

@@ -64,6 +64,12 @@ def test_a_range_flag_censors_at_the_limit(flag):
         assert shown(trial) == PLAIN and 'limits={"CRP"' in notes_of(trial)
 
 
+@pytest.mark.parametrize("flag", ["Out of range", "Below range", "ND", "< Low Std"])
+def test_a_vague_flag_is_only_named(flag):
+    trial = wide({"CRP": VALUES, "Flag": first(flag)}, limits={"CRP": 0.4})
+    assert shown(trial) == PLAIN and "may flag CRP" in notes_of(trial)
+
+
 def test_a_flag_takes_the_records_own_limit():
     flags = ["", "", "", "", "Above Fit Curve Range"]
     trial = long({"Result": [*VALUES[:4], None], "Flag": flags, "ULOQ": 50})
@@ -78,6 +84,9 @@ def test_a_flag_takes_the_records_own_limit():
         {"IL6": "BLQ"},
         {"IL6": VALUES, "IL6_flag": first("BLQ")},
         {"CRP_flag": first("LOW", "NORMAL")},
+        {"CRP_flag": first("> LLOQ", "Above LOD")},
+        {"CRP_flag": first("Above normal range", "In Detection Range")},
+        {"CRP above LOD": first("Y", "N")},
         {"LLOQ": 0.1},
         {"IL6": VALUES, "LLOQ": 1},
         {"days": VALUES, "cens": first(1, 0)},
@@ -122,6 +131,10 @@ def test_a_unit_that_varies_is_named(name):
     assert f"differ in {name}" in notes_of(wide({"CRP": VALUES, name: first("mg/dL", "mg/L")}))
 
 
+def test_a_unit_away_from_its_value_is_named():
+    assert "differ in Unit" in notes_of(wide({"Day": 8, "Unit": first("IU", "mIU"), "CRP": VALUES}))
+
+
 def test_a_baseline_in_another_unit_is_named():
     after = [2, 4, 1.9, 1.1, 15]
     columns = {"CRP0": VALUES, "CRP0 unit": "mg/dL", "CRP": after, "CRP unit": "mg/L"}
@@ -131,7 +144,9 @@ def test_a_baseline_in_another_unit_is_named():
     assert "one unit" in notes_of(trial)
 
 
-@pytest.mark.parametrize("name", ["R2BASE", "CHG", "PCHG", "Fold rise", "ratio_to_pre", "R2ANRHI"])
+@pytest.mark.parametrize(
+    "name", ["R2BASE", "CHG", "PCHG", "Fold rise", "ratio_to_pre", "R2ANRHI", "Score"]
+)
 @pytest.mark.parametrize("source", ["AVAL", "ISSTRESN"])
 def test_limits_never_censor_what_is_derived(name, source):
     columns = {name: VALUES, source: [5, 80, 90, 400, 900], "ISLLOQ": 10, "ISULOQ": 2000}

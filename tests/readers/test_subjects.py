@@ -155,6 +155,8 @@ def test_a_measurement_has_no_value_for_no_event():
     listing = ADAE.assign(Peak=["38.1", "37.9", "39.4", "38.6", ">39", "38.2", "<38"])
     trial = events(listing, endpoints=["Peak"])
     assert by_patient(trial) == {"S2": "37.9", "S4": "38.6", "S7": ">39.4", "S9": "38.2"}
+    note = notes_of(events(endpoints=["AETOXGR"]))
+    assert events(endpoints=["AETOXGR"], **advised(note, "kinds")).arms == (2, 3, 4)
 
 
 @pytest.mark.parametrize("term", ["AETERM", "Preferred Term", "CEDECOD", "ae_name", "AESEQ"])
@@ -223,6 +225,7 @@ def test_a_wide_first_table_is_its_own_subjects():
         (ADAE, {"subjects": pd.concat([ADSL, ADSL[:1]])}, '"S1" is listed 2 times'),
         (ADAE.assign(USUBJID="01-" + ADAE["USUBJID"]), {}, "No subject of"),
         (ADAE.assign(TRT01A="Zeta"), {}, 'has "Zeta", but "Alpha"'),
+        (ADAE, {"where": {"AEDECOD": []}}, "lists no value"),
         (ADAE, {"patient": None}, "needs patient="),
         (ADAE, {"replicates": True}, "Drop one"),
         (ADAE, {"codes": {"ARM": {1: 2}}}, 'names "ARM"'),

@@ -49,7 +49,9 @@ def is_standard_result(name: str) -> bool:
 def is_derived_column(name: Any) -> bool:
     """Return whether a column is named as a ratio, a change or a grade."""
     text = " ".join(tokens(name))
-    is_short = re.search(r"\b(fc|delta)\b", text) or DERIVED_COLUMN.fullmatch(letters(name))
+    is_short = re.search(
+        r"\b(fc|delta|score|index|normali[sz]ed)\b", text
+    ) or DERIVED_COLUMN.fullmatch(letters(name))
     return bool(is_short or DERIVED_WORDS.search(text) or RATIO.search(text))
 
 

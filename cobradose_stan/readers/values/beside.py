@@ -26,15 +26,27 @@ OUT_OF_RANGE = re.compile(
     r"(detection|fitcurve|(standard|std\.?)?curve|calibration|quantifi?cation|quantitation|assay"
     r"|measuring|linear|dynamic|reportable)(range|limit)?"
 )
-# This may mean the normal range.
-VAGUE_RANGE = re.compile("(below|above|under|over|[<>])range")
+# Within the limits, though worded much as those beyond them are.
+IN_RANGE = re.compile(
+    r"(above|over|>=?)(the)?(lower.*|ll?o[qd]|(limitof)?detection(limit)?)|(below|under|<=?)(the)?u.*"
+    r"|(with)?in.*|.*(normal|reference).*"
+)
+# These may mean a limit, or the normal range, or leave the side in doubt.
+VAGUE = re.compile(
+    r"(below|above|under|over|[<>])range|outof.*range|oor|n\.?d\.?|[lu]?lo[qd]|[<>][a-z].*|saturat.*"
+    r"|extrapol.*"
+)
 # The names of columns that say yes or no.
-_LIMIT = r"([lu]?lo[qd]|(detection|quantifi?cation)(limit)?|limit)"
-IS_BELOW = re.compile(rf".*(bl?lo?q|bql|blod|bdl|(below|under|<){_LIMIT}|(?<=ll)oqfl)(fl|flag|ag)?")
-IS_ABOVE = re.compile(rf".*(au?loq|alq|(above|over|>){_LIMIT}|uloqfl)(fl|flag|ag)?")
+IS_BELOW = re.compile(
+    r".*(bl?lo?q|bql|blod|bdl|lloqfl|(below|under|<)(l?lo[qd]|detection(limit)?|limit))(fl|flag|ag)?"
+)
+IS_ABOVE = re.compile(r".*(au?loq|alq|uloqfl|(above|over|>)ulo[qd])(fl|flag|ag)?")
 TIME = re.compile(r"(fu)?time|tte|pfs|os|[der]fs|dor|surv(ival)?|dur(ation)?|days|weeks|months")
 EVENT_STATE = re.compile("1|y(es)?|true|cens.*|event|dead|alive")
 UNIT = re.compile(r"avalu|..stresu|(result)?units?|uom")
+UNIT_TEXT = re.compile(r".*/.?l|npx|log.*|[pnumk]?(g|mol|m|[iea]?u)|%")
+# Columns that often have a unit of their own after them.
+HAS_A_UNIT = re.compile(".*(dos|amount|weight|wt|height|age).*")
 # A unit in a column's name, as in "CRP (mg/L)".
 IN_BRACKETS = re.compile(r"[(\[]([^()\[\]]*/[^()\[\]]*)[)\]]")
 # A column of signs or flags has few different texts.
@@ -124,15 +136,17 @@ class Beside:
             self._record(k, [marks.get(str(cell)) for cell in cells], tie)
 
     def _flags(self, k: int, cells: Sequence[Any], texts: set[str]) -> None:
-        marks = {text: Mark("flag", clean(text), s) for text in texts if (s := _flagged_side(text))}
-        is_telling = any(OUT_OF_RANGE.fullmatch(key(text)) for text in marks)
+        sides = {text: _flagged_side(text) for text in texts if not IN_RANGE.fullmatch(key(text))}
+        sure = {text: side for text, side in sides.items() if side}
+        vague = {text for text in sides if text not in sure and VAGUE.fullmatch(key(text))}
+        is_telling = any(OUT_OF_RANGE.fullmatch(key(text)) for text in sure)
         # A column of other results may say BLQ too.
-        is_flag = marks and (is_telling or has_role(self.table.header[k]))
+        is_flag = (sure or vague) and (is_telling or has_role(self.table.header[k]))
         if is_flag and all(as_number(cell) is None for cell in cells):
             tie = self._companions.tie(k, is_telling=is_telling)
-            if tie and any(VAGUE_RANGE.fullmatch(key(text)) for text in marks):
-                tie = NEAR
-            self._record(k, [marks.get(str(cell)) for cell in cells], tie)
+            for own, how in ((sure, tie), (vague, tie and NEAR)):
+                marks = {text: Mark("flag", clean(text), sides[text]) for text in own}
+                self._record(k, [marks.get(str(cell)) for cell in cells], how)
 
     def _times(self, k: int, cells: Sequence[Any]) -> None:
         """Look at a column that may say that a time ended before its event."""
@@ -174,12 +188,16 @@ class Beside:
         if not re.search("unit|uom", name) or not has_role(self.table.header[k]):
             return False
         tie = self._companions.tie(k)
+        if tie != NEAR or self._companions.is_named_after(k):
+            return tie is not None
         # Away from its value, a bare "Unit" may be the dose's, or a ward.
-        is_near = tie == NEAR and (
-            self._companions.is_named_after(k)
-            or (UNIT.fullmatch(name) and any(re.search(r"/.?l$|^npx|^log", key(c)) for c in cells))
+        units = {unit_key(cell) for cell in cells} - MISSING_WORDS
+        is_anothers = HAS_A_UNIT.fullmatch(letters(self.table.header[k - 1])) and not any(
+            re.search("/.?l$", unit) for unit in units
         )
-        return bool(tie == OWN or is_near)
+        return bool(
+            UNIT.fullmatch(name) and any(map(UNIT_TEXT.fullmatch, units)) and not is_anothers
+        )
 
     def _record(self, k: int, marks: Sequence[Mark | None], tie: str | None) -> None:
         is_sure = not self.is_derived or self._companions.is_named_after(k)
@@ -215,7 +233,7 @@ class Beside:
         notes, among = [], set(used)
         values = self.table.cells(self._place) if self._found else []
         for (k, what), found in self._found.items():
-            rows = [i for i in found if i in among]
+            rows = sorted(i for i in found if i in among)
             done = [i for i in rows if self._read.get(i) == what]
             left = [i for i in rows if i not in self._read and not censored_side(values[i])]
             for own, texts in ((done, HEEDED), (left, UNHEEDED)):
@@ -263,7 +281,7 @@ def mixed_units(name: str, units: Sequence[tuple[str, str]]) -> list[str]:
 def _flagged_side(text: str) -> int:
     if match := OUT_OF_RANGE.fullmatch(key(text)):
         return BELOW if match["side"] in ("below", "under", "<") else ABOVE
-    return side_in_words(text)
+    return OBSERVED if key(text).endswith("range") else side_in_words(text)
 
 
 def _is_set(cell: Any) -> bool:

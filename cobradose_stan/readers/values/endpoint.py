@@ -21,7 +21,7 @@ from .series import anchored, step_that_fits, steps_off
 from .status_column import apply_status
 from .words import side_in_words
 
-LIKELY_CODES = (9, 88, 98, 99, 888, 999, 9999, -9, -99, -999)
+LIKELY_CODES = (9, 77, 88, 97, 98, 99, 777, 888, 999, 9999, -9, -77, -88, -99, -999, -9999)
 
 
 class Values(NamedTuple):
