@@ -125,8 +125,8 @@ def with_twin_order(wide: Table, dose: str, long: Table, rows: Iterable[int]) ->
     labels, twins = list(map(as_shown, long.column(dose))), long.column(f"{dose}N")
     numbers: dict[str, set[float]] = {}
     for i in (i for i in rows if key(labels[i]) in present):
-        if re.fullmatch(r"-?\d+([.,]\d+)?", twin := key(twins[i])):
-            numbers.setdefault(key(labels[i]), set()).add(float(twin.replace(",", ".")))
+        if (twin := as_number(twins[i])) is not None:
+            numbers.setdefault(key(labels[i]), set()).add(twin)
     if not numbers:
         return wide
     codes = [number for found in numbers.values() for number in found]
