@@ -79,7 +79,7 @@ class Codes:
 
     def of(self, endpoint: Endpoint, table: Table) -> Code:
         """Return the recoding of an endpoint that is named by anything but a column."""
-        names = [n for n in (endpoint.name, endpoint.column) if self.has(n) and not table.has(n)]
+        names = [n for n in (endpoint.name, *endpoint.columns) if self.has(n) and not table.has(n)]
         return self.named(names[0]) if names else NO_CODE
 
     def applied(self, table: Table) -> Table:

@@ -75,6 +75,23 @@ def _asks_everyone(table: Table, patient: str | None, terms: int) -> bool:
     return len(people) > 2 and len(kinds) > 1 and len(pairs) == len(people) * len(kinds)
 
 
+def uncoded_events(table: Table, chosen_by: Sequence[str]) -> list[str]:
+    """Point out events that have no term yet in a column by which terms are chosen."""
+    columns = [k for k, name in enumerate(table.header) if TERM.fullmatch(letters(name))]
+    notes = []
+    for k in (k for k in columns if key(table.header[k]) in map(key, chosen_by)):
+        blank = table.subset(
+            rows := [i for i, cell in enumerate(table.cells(k)) if not clean(cell)]
+        )
+        others = zip(rows, *map(blank.cells, columns), strict=True)
+        if events := [i for i, *cells in others if any(map(clean, cells))]:
+            notes.append(
+                f"{table.where(events, table.header[k])}: an event has no term, so it was not "
+                "counted. Fill the term in, as it may be one of those chosen."
+            )
+    return notes
+
+
 def listing_notes(
     source: str, terms: Terms | None, endpoints: Sequence[Endpoint], worst: bool, has_subjects: bool
 ) -> list[str]:

@@ -10,7 +10,7 @@ from ..trial.text import key
 from .building import Measured
 from .codes import Codes
 from .identifiers import identified, read_patients, with_doses_filled
-from .listings import listing_notes, term_column
+from .listings import listing_notes, term_column, uncoded_events
 from .long.combining import Combiner
 from .long.lab import check_layout, layout_columns, widen_export
 from .long.records import Widened
@@ -100,6 +100,7 @@ def read_part(request: Request, dose: str, subjects: Subjects | None, codes: Cod
     table = codes.applied(whole.subset(rows))
     table.source = described(table.source, where)
     refuse_summaries(table, own_dose or patient or dose, patient, request.worst)
+    notes += uncoded_events(whole, [*where, request.analyte_column or ""])
     if not has_all:
         used = [dose, request.visit_column or "", *(e.column for e in own)]
         terms = term_column(whole, whole.subset(rows), patient, used)

@@ -74,6 +74,8 @@ def test_a_flag_takes_the_records_own_limit():
     flags = ["", "", "", "", "Above Fit Curve Range"]
     trial = long({"Result": [*VALUES[:4], None], "Flag": flags, "ULOQ": 50})
     assert shown(trial) == "0.5 0.8 1.9 2.2 >50"
+    trial = long({"Flag": flags}, limits={"CRP": 0.1})
+    assert shown(trial) == PLAIN and "may flag CRP" in notes_of(trial)
     assert "beyond this limit" in notes_of(wide({"CRP": VALUES, "CRP_LLOQ": 1}))
 
 

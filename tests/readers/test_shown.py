@@ -177,6 +177,15 @@ def test_real_zeros_are_not_padding(tmp_path):
     assert "may be padding" in notes_of(read(path, **options))
 
 
+def test_zeros_that_are_longer_than_any_padding_are_patients(tmp_path):
+    frame = pd.DataFrame({"Dose": [5.0] * 3 + [0] * 5, "A": [1.0] * 3 + [0] * 5, "B": 0.0})
+    frame = frame.assign(C=0.0, D=0.0, E=0.0, F=0.0, G=0.0, H=0.0, J=0.0, K=0.0)[:7]
+    raw = transport(path := tmp_path / "t.xpt", frame, "T")
+    path.write_bytes(raw.rstrip(b" ").ljust(len(raw), b"\0"))
+    trial = read(path, endpoints=["A"], kinds={"A": "binary"})
+    assert trial.arms == (4, 3) and not trial.notes
+
+
 def version_1_0():
     items = [{"name": "ITEMGROUPDATASEQ", "type": "integer"}]
     items += [{"name": name, "type": kind} for name, kind in COLUMNS]

@@ -210,6 +210,52 @@ def test_titres_and_fever_from_two_tables():
     assert shown(events(**FEVER, tables=[titres]), 1) == "1 2 4 8 _ 16 8 64 32"
 
 
+def test_a_subject_outside_a_tables_population_is_not_free_of_its_events():
+    fever = {"file": ADAE, "worst": True, **FEVER, "where": {"AEDECOD": "Pyrexia", "COHORT": 1}}
+    assert shown(adam(tables=[fever]), 1) == "0 _ 0 1 0 _ _ 0"
+
+
+def test_an_identifier_that_could_be_either_of_two_is_neither():
+    adsl = ADSL.assign(USUBJID=["07", "007", *"34568", "9", "10", "11"])
+    trial = events(table("USUBJID,AETOXGR|7,3|9,1"), subjects=adsl, **GRADE)
+    assert shown(trial) == "0 0 0 0 0 0 0 1 0" and '"7"' in notes_of(trial)
+
+
+def test_an_event_with_no_term_yet_is_named():
+    listing = ADAE.assign(AETERM="as reported", AEDECOD=["", *ADAE["AEDECOD"][1:]])
+    assert 'row 0, column "AEDECOD": an event has no term' in notes_of(events(listing, **FEVER))
+
+
+def test_the_worst_at_some_visits():
+    listing = ADAE.assign(Period=[1, 1, 2, 1, 2, 2, 1])
+    options = {"visit_column": "Period", "analyte_column": "AEDECOD", "value_column": "AETOXGR"}
+    options |= {"endpoints": ["Pyrexia", "Rash"], "kinds": {"Pyrexia": "count", "Rash": "count"}}
+    trial = events(listing, visit=1, **options)
+    assert [shown(trial, k) for k in (0, 1)] == ["0 0 0 2 0 0 1 0 0", "0 0 0 0 0 0 0 0 0"]
+    assert 'no record has Period "3"' in notes_of(events(listing, visit=3, **options))
+
+
+def test_a_baseline_is_never_the_worst_of_several():
+    labs = table("USUBJID,Day,ALT|S1,0,20|S1,8,30|S1,15,50|S3,0,10|S3,8,40")
+    options = {"endpoints": ["ALT"], "visit_column": "Day", "visit": [[8, 15]], "baseline_visit": 0}
+    assert shown(events(labs, **options)) == "2.5 4"
+    twice = pd.concat([labs, table("USUBJID,Day,ALT|S3,0,25")])
+    assert '2 records of ALT at "0"' in refusal(twice, events, **options)
+
+
+def test_a_table_that_asks_everyone_about_each_symptom_is_no_listing():
+    rows = [
+        f"{who},{dose},{term},{'YN'[who < 'c']}"
+        for who, dose in ("a0", "b5", "c5")
+        for term in ("Pain", "Fever")
+    ]
+    options = {"patient": "ID", "analyte_column": "CETERM", "value_column": "Had"}
+    frame = table("|".join(["ID,Dose,CETERM,Had", *rows]))
+    options |= {"endpoints": ["Pain"], "kinds": {"Pain": "binary"}}
+    assert shown(read(frame, **options)) == "0 0 1"
+    assert "listing" in refusal(frame[:-1], **options)
+
+
 def test_a_wide_first_table_is_its_own_subjects():
     wide = ADSL.assign(CRP=[1.5, 2, 3, 4, 5, 6, 7, 8, 9, None])
     more = [{"file": ADAE, "worst": True, **GRADE}]
@@ -265,7 +311,8 @@ def test_a_term_that_reads_like_prose_is_no_footnote(tmp_path):
 
 def test_the_worst_of_a_diary_in_adam():
     diary = table("""USUBJID,PARAMCD,AVISIT,AVAL,ABLFL
-        S1,PAIN,Day 0,3,Y | S1,PAIN,Day 1,1, | S1,PAIN,Day 2,0, | S3,PAIN,Day 1,1,
+        S1,PAIN,Day 0,3,Y | S3,PAIN,Screening,3,
+        S1,PAIN,Day 1,1, | S1,PAIN,Day 2,0, | S3,PAIN,Day 1,1,
         S3,PAIN,Day 2,2, | S6,PAIN,Day 1,0, | S6,PAIN,Day 9,3,""")
     options = {"parameters": ["PAIN"], "kinds": {"PAIN": "ordinal"}, "worst": True}
     assert shown(adam(diary, visit=None, **options)) == "1 0 2 0 0 3 0 0 0"

@@ -22,6 +22,7 @@ from .visits import at_visit, named, other_spellings
 
 RESULT_COLUMNS = ("AVAL", "AVALC", "BASE", "BASEC", "CHG", "PCHG", "R2BASE", "ASEQ")
 CONTEXT = ("BASE", "BASEC", "ABLFL", "AVISIT", "BASETYPE", "ATPT", "APERIOD", "DTYPE", "USUBJID")
+EARLY = re.compile("baseline|screening")
 POPULATION_FLAG = re.compile(r"(saf|m?itt|fas|pprot|pps?|rand|enrl|compl|eff|eval|pk|imm)[rp]?fl")
 
 
@@ -65,7 +66,8 @@ class Parameter:
         """Return the rows at a visit. With none named, the worst is of all after the baseline."""
         if self.long.has("AVISIT") and visit is not None:
             return at_visit(self.long, "AVISIT", visit, rows, among, may_be_none)
-        return [i for i in rows if key(self.cells["ABLFL"][i]) != "y"]
+        flags, visits = self.cells["ABLFL"], self.cells["AVISIT"]
+        return [i for i in rows if key(flags[i]) != "y" and not EARLY.match(key(visits[i]))]
 
     def follow_ups(
         self, visit: Any, selected: Collection[int], picker: Picker, has_all: bool

@@ -17,7 +17,7 @@ from ..table import Table
 from ..values.declared import Endpoint
 from ..values.words import ANSWERS, MISSING_WORDS, NO_EVENT, letters
 from .records import Pick, Picker, Widened, by_subject, mixed_records, subject_level, widen
-from .visits import at_visit, named, other_spellings, visits_of
+from .visits import at_visit, named, other_spellings, spellings, visits_of
 
 
 def check_layout(request: Request, endpoints: Sequence[Endpoint]) -> None:
@@ -110,7 +110,9 @@ def widen_export(
             reading = Reading(long, source, columns[name], rows, code, request.decimal, is_result)
             found, what = rows, name
             if timed_by is not None:
-                found = at_visit(long, timed_by, at, rows, f" of {name}", has_all and not rows)
+                found = at_visit(long, timed_by, at, rows, f" of {name}", has_all)
+                if has_all:
+                    notes += select_events(long, {timed_by: spellings(long, timed_by, at)})[1]
                 what = f"{name} at {named(at)}"
             if read and timed_by and set(found) & set(read[0][1]):
                 raise DataError(f"visit= and baseline_visit= are the same visit for {name}.")
