@@ -100,11 +100,16 @@ def restarting(table: Table, rows: Sequence[int], patient: str, dose: str | None
 
 
 def how_to_choose(
-    long: Table, groups: Collection[Sequence[int]], clash: Sequence[int], results: Sequence[str]
+    long: Table,
+    groups: Collection[Sequence[int]],
+    clash: Sequence[int],
+    results: Sequence[str],
+    is_adam: bool,
 ) -> str:
     """Name the columns in which records differ, and a filter if one keeps every subject.
 
-    `groups` holds each subject's records, and `results` the columns that cannot choose.
+    `groups` holds each subject's records of each endpoint and visit, and
+    `results` the columns that cannot choose.
     """
     skipped = set(map(key, results))
     differing = {
@@ -125,11 +130,13 @@ def how_to_choose(
         cells, name = long.cells(k), clean(long.header[k])
         holders = Counter(own for rows in groups for own in {key(in_words(cells[i])) for i in rows})
         is_flag = re.fullmatch(r"anl\d\dfl", key(name))
+        if is_flag and is_adam:
+            # A subject whom a flag passes over is still accounted for.
+            remedy, first = f"Choose one, as with flag={quoted(name)}.", k
+            break
         values = ["Y"] if is_flag else differing[k]
         if shared := [value for value in values if holders[key(value)] == len(groups)]:
             argument = f"where={{{quoted(name)}: {quoted(shared[0])}}}"
-            if is_flag and long.has("PARAMCD"):
-                argument = f"flag={quoted(name)} or {argument}"
             remedy, first = f"Choose one, as with {argument}.", k
             break
     else:

@@ -9,7 +9,7 @@ from ..trial.text import clean, key
 from .marks import as_shown
 from .table import Table
 from .values.declared import Endpoint
-from .values.words import ANSWERS, MISSING_WORDS, NO_EVENT, letters
+from .values.words import ANSWERS, MISSING_WORDS, NO_EVENT, OUTCOME_WORDS, letters
 
 # CDISC's events and interventions, and MedDRA's terms.
 TERM = re.compile(
@@ -18,11 +18,11 @@ TERM = re.compile(
     r"|systemorganclass|aeseq|aestdtc"
 )
 MAYBE_TERM = re.compile(
-    r"(adverse)?(event|reaction|effect)s?(description|type)?|s?ae(description|type)?|term|verbatim"
-    r"|pt|symptom|toxicity|sideeffect|complaint"
+    r"(adverse)?(event|reaction)s?(description|type)?|s?ae(description|type)?|verbatim"
+    r"|pt|symptom|toxicity|sideeffect|adverseeffect"
 )
 # REDCap and others call a visit an event.
-VISIT = re.compile(r"\d|baseline|screening|visit|follow|enrol|^end|final")
+VISIT = re.compile(r"\d|baseline|screening|visit|follow|enrol|^end|final|censor")
 # Set to N on a record that says that an event did not occur.
 OCCURRED = re.compile("[a-z]{2}occur")
 GRADE = re.compile(r".*(grade|toxgrn?|sev(erity)?n?)")
@@ -49,10 +49,15 @@ def term_column(
         is_certain = bool(TERM.fullmatch(word)) and word != "eventname"
         if not (is_certain or (MAYBE_TERM.fullmatch(word) and key(name) not in others)):
             continue
+        # Everyone may have a diagnosis or another drug, and "Pt" is a patient.
+        is_aside = word[:2] in ("mh", "cm") and not any(own[:2] == word[:2] for own in others)
+        if is_aside or (word == "pt" and clean(name) != "PT"):
+            continue
         terms = {key(as_shown(cell)) for cell in read.cells(k)}
         is_none = any(t in MISSING_WORDS or t in ANSWERS or NO_EVENT.fullmatch(t) for t in terms)
         is_worded = all(re.search(r"[^\W\d]{3}", t) and not VISIT.search(t) for t in terms)
-        if terms and not is_none and (is_certain or is_worded):
+        is_graded = all(map(OUTCOME_WORDS.fullmatch, terms))
+        if terms and not is_none and (is_certain or (is_worded and not is_graded)):
             if _asks_everyone(whole, patient, k):
                 return None
             found.append(Terms(clean(name), is_certain))

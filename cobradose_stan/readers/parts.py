@@ -102,7 +102,7 @@ def read_part(request: Request, dose: str, subjects: Subjects | None, codes: Cod
     refuse_summaries(table, own_dose or patient or dose, patient, request.worst)
     notes += uncoded_events(whole, [*where, request.analyte_column or ""])
     if not has_all:
-        used = [dose, request.visit_column or "", *(e.column for e in own)]
+        used = [dose, *(name for name in measured if name != request.analyte_column)]
         terms = term_column(whole, whole.subset(rows), patient, used)
         notes += listing_notes(table.source, terms, own[:size], request.worst, bool(subjects))
     table.notes += notes

@@ -16,7 +16,7 @@ from .table import Table
 from .values.beside import Beside, mixed_units
 from .values.cells import Column
 from .values.declared import Endpoint
-from .values.words import is_logged, letters
+from .values.words import is_logged, letters, names_a_log
 
 ABOUT_ASSAY = re.compile("panel|platform|method|assay|technology")
 
@@ -105,7 +105,9 @@ def endpoint_notes(endpoint: Endpoint, read: Sequence[tuple[Reading, Sequence[in
         return list(dict.fromkeys(notes))
     signs = [endpoint.column, *(reading.source for reading, _ in read)]
     signs += [title for reading, _ in read if reading.results for title in reading.results.titles]
-    causes = [f"{quoted(clean(name))} is named like a log" for name in signs if is_logged(name)]
+    # CT in ng/L is calcitonin.
+    says_so = names_a_log if any("/" in unit for _, unit in units) else is_logged
+    causes = [f"{quoted(clean(name))} is named like a log" for name in signs if says_so(name)]
     causes += [f"{endpoint.column} is in {quoted(u)}, a log" for _, u in units if is_logged(u)]
     if read[0][0].results and read[0][0].results.is_log:
         causes.append(f"{endpoint.column} is the log of the lab's result")

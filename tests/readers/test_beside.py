@@ -70,6 +70,15 @@ def test_a_vague_flag_is_only_named(flag):
     assert shown(trial) == PLAIN and "may flag CRP" in notes_of(trial)
 
 
+def test_cdiscs_limits_and_flags_are_not_taken_for_blq():
+    trial = long({"Result": [1.5, 2, 3, 4, 5], "LBLLOQ": 1, "LBLOD": 1})
+    assert shown(trial) == "1.5 2 3 4 5" and not trial.notes
+    trial = long({"LBLLOQ": 0.1, "LBULOQ": 7.5, "LBLOQFL": ["", "", "", "", "Y"]})
+    assert shown(trial) == "0.5 0.8 1.9 2.2 >7.5"
+    trial = long({"LBLLOQ": 0.6, "BLQFL": first("Y")})
+    assert shown(trial).startswith("<0.6 ") and not trial.notes
+
+
 def test_a_flag_takes_the_records_own_limit():
     flags = ["", "", "", "", "Above Fit Curve Range"]
     trial = long({"Result": [*VALUES[:4], None], "Flag": flags, "ULOQ": 50})
@@ -237,6 +246,8 @@ def test_logs_by_their_unit_or_their_assay():
         {"Scale": "log2"},
     ):
         assert "was divided" in notes_of(wide(columns | more, baselines=["pre"]))
+    calcitonin = {"pre": VALUES, "CT": columns["CRP"], "Unit": "ng/L"}
+    assert not wide(calcitonin, endpoints=["CT"], baselines=["pre"]).notes
 
 
 @pytest.mark.parametrize(

@@ -93,6 +93,14 @@ def test_an_advised_filter_keeps_every_subject():
     assert "where={" not in refusal(long.drop(columns="Stim"), **options)
 
 
+def test_an_advised_filter_keeps_the_baselines_too():
+    long = table("""ID,Dose,Day,Plate,Try,IL6
+        a,0,0,p1,1,1|b,5,0,p1,1,2|a,0,8,p2,1,3|a,0,8,p3,2,4|b,5,8,p2,1,5
+        b,5,9,p1,3,6|b,5,9,p1,4,6""")
+    options = IL6 | {"visit_column": "Day", "visit": 8, "baseline_visit": 0}
+    assert shown(read(long, **options, **advised(refusal(long, **options), "where"))) == "3 2.5"
+
+
 def test_identifiers_that_restart_at_each_site():
     wide = table("Site,ID,Dose,IL6|X,1,0,1.5|X,2,5,2|Y,1,0,3|Y,2,5,4.5|Y,3,5,7")
     trial = read(wide, **IL6 | advised(refusal(wide, **IL6), "patient"))

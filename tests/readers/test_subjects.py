@@ -176,6 +176,8 @@ def test_what_may_be_a_listing_is_named_and_what_is_not_is_not():
     )
     for sound in (
         wide.assign(Event="Day 28"),
+        wide.assign(Event=["Mild", "Severe", "Mild", "Moderate"]),
+        wide.drop(columns="Event").assign(MHTERM="Melanoma", Pt=["Ann", "Ben", "Cal", "Dee"]),
         wide.assign(Event=["None", "Rash", "Rash", "Nausea"]),
         wide.drop(columns="Event").assign(AETERM=["", "Rash", "Rash", "Nausea"]),
         wide.assign(Event="Fever", Grade=[0, 1, 2, 0]),

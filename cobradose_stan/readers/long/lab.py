@@ -1,7 +1,7 @@
 """A long table whose columns the user names: a lab's export, or a listing of events."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...arguments import as_list
 from ...errors import DataError, listed, quoted
@@ -62,6 +62,35 @@ def layout_columns(request: Request, endpoints: Sequence[Endpoint]) -> list[str]
     return [name for name in layout if name is not None]
 
 
+class Records(NamedTuple):
+    """The rows that give one wide column: all of its analyte, and those at its visit."""
+
+    target: str
+    rows: Sequence[int]
+    visit: Any
+    found: Sequence[int]
+
+
+def _records(
+    long: Table, endpoint: Endpoint, visits: Sequence[Any], request: Request, has_all: bool
+) -> tuple[list[Records], list[str]]:
+    """Return the records of an endpoint's follow-up and any baseline, and notes on absent ones."""
+    name, timed_by = endpoint.column, request.visit_column
+    rows, notes, records = list(range(len(long.rows))), list[str](), []
+    if request.analyte_column and has_all:
+        rows, notes = select_events(long, {request.analyte_column: name})
+    elif request.analyte_column:
+        rows = holding(long, request.analyte_column, name, rows)
+    for target, at in zip(endpoint.columns, visits, strict=False):
+        found = at_visit(long, timed_by, at, rows, f" of {name}", has_all) if timed_by else rows
+        if timed_by and has_all:
+            notes += select_events(long, {timed_by: spellings(long, timed_by, at)})[1]
+        records.append(Records(target, rows, at, found))
+    if timed_by and len(records) == 2 and set(records[0].found) & set(records[1].found):
+        raise DataError(f"visit= and baseline_visit= are the same visit for {name}.")
+    return records, notes
+
+
 def widen_export(
     long: Table,
     dose: str | None,
@@ -90,33 +119,22 @@ def widen_export(
     picker = Picker(long, patient, dose, request, values)
     follow_ups: dict[str, dict[str, Pick]] = {}
     baselines: dict[str, dict[str, Pick]] = {}
-    notes, relevant, timed_by = [], set(), request.visit_column
-    for endpoint, visit, before in zip(endpoints, visits, earlier, strict=True):
-        name, rows = endpoint.column, list(range(len(long.rows)))
-        if request.analyte_column and has_all:
-            rows, absent = select_events(long, {request.analyte_column: name})
-            notes += absent
-        elif request.analyte_column:
-            rows = holding(long, request.analyte_column, name, rows)
-        relevant.update(rows)
-        read: list[tuple[Reading, Sequence[int]]] = []
-        for target, at, into in ((name, visit, follow_ups), (endpoint.baseline, before, baselines)):
-            if target is None:
-                continue
-            source = (
-                request.value_column or request.analyte_column or (name if timed_by else target)
-            )
-            is_result, code = request.value_column is not None, codes.of(endpoint, long)
+    timed_by, notes, every = request.visit_column, [], []
+    for endpoint, *both in zip(endpoints, visits, earlier, strict=True):
+        records, absent = _records(long, endpoint, both, request, has_all)
+        every.append(records)
+        notes += absent
+    picker.needed = [own.found for records in every for own in records]
+    relevant = {i for records in every for i in records[0].rows}
+
+    shared, is_result = request.value_column or request.analyte_column, bool(request.value_column)
+    for endpoint, records in zip(endpoints, every, strict=True):
+        name, code, read = endpoint.column, codes.of(endpoint, long), []
+        for (target, rows, at, found), into in zip(records, (follow_ups, baselines), strict=False):
+            source = shared or (name if timed_by else target)
             reading = Reading(long, source, columns[name], rows, code, request.decimal, is_result)
-            found, what = rows, name
-            if timed_by is not None:
-                found = at_visit(long, timed_by, at, rows, f" of {name}", has_all)
-                if has_all:
-                    notes += select_events(long, {timed_by: spellings(long, timed_by, at)})[1]
-                what = f"{name} at {named(at)}"
-            if read and timed_by and set(found) & set(read[0][1]):
-                raise DataError(f"visit= and baseline_visit= are the same visit for {name}.")
             cell = _occurrence(reading, endpoint, request, codes) or reading.cell
+            what = f"{name} at {named(at)}" if timed_by else name
             column = columns[target].named(name)
             into[target] = picker.pick(found, cell, column, source, what, into is follow_ups)
             if timed_by is not None:

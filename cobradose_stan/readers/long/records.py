@@ -74,6 +74,8 @@ class Picker:
         self.long, self.patient, self.dose, self.request = long, patient, dose, request
         self.results = results
         self.notes: list[str] = []
+        # The rows of every endpoint and visit, of which an advised filter must lose no subject.
+        self.needed: list[Sequence[int]] = []
         self.no_event: dict[str, Any] = {}
         self._kinds: dict[str, Kind] = {}
 
@@ -179,7 +181,12 @@ class Picker:
             remedy = (
                 "" if self.request.is_adam else restarting(self.long, rows, self.patient, self.dose)
             )
-            remedy = remedy or how_to_choose(self.long, groups.values(), rows, self.results)
+            needed = [*groups.values()]
+            for found in self.needed:
+                needed += by_subject(self.long, self.patient, found).values()
+            remedy = remedy or how_to_choose(
+                self.long, needed, rows, self.results, self.request.is_adam
+            )
             raise DataError(f"{self._clash(rows, what)} {remedy}")
         if several:
             self.notes.append(

@@ -42,13 +42,15 @@ IS_BELOW = re.compile(
 )
 IS_ABOVE = re.compile(r".*(au?loq|alq|uloqfl|(above|over|>)ulo[qd])(fl|flag|ag)?")
 TIME = re.compile(r"(fu)?time|tte|pfs|os|[der]fs|dor|surv(ival)?|dur(ation)?|days|weeks|months")
+# CDISC's LBLLOQ and LBLOQFL only seem to hold "BLOQ".
+OF_A_DOMAIN = re.compile("(?!bl|au)[a-z]{2}[lu]?lo[qd](fl)?")
 EVENT_STATE = re.compile("1|y(es)?|true|cens.*|event|dead|alive")
 UNIT = re.compile(r"avalu|..stresu|(result)?units?|uom")
 UNIT_TEXT = re.compile(r".*/.?l|npx|log.*|[pnumk]?(g|mol|m|[iea]?u)|%")
 # Columns that often have a unit of their own after them.
 HAS_A_UNIT = re.compile(".*(dos|amount|weight|wt|height|age).*")
 # A unit in a column's name, as in "CRP (mg/L)".
-IN_BRACKETS = re.compile(r"[(\[]([^()\[\]]*/[^()\[\]]*)[)\]]")
+IN_BRACKETS = re.compile(r"[(\[]([^()\[\]]*/ ?(?:\w?[lL]|[mk]?g|mm.))[)\]]")
 # A column of signs or flags has few different texts.
 MOST_TEXTS = 50
 
@@ -118,7 +120,8 @@ class Beside:
         if len(texts) <= MOST_TEXTS:
             self._signs(k, cells, texts)
             self._flags(k, cells, texts)
-        if side := ABOVE if IS_ABOVE.fullmatch(name) else BELOW if IS_BELOW.fullmatch(name) else 0:
+        side = ABOVE if IS_ABOVE.fullmatch(name) else BELOW if IS_BELOW.fullmatch(name) else 0
+        if side and not OF_A_DOMAIN.fullmatch(name):
             mark = Mark("flag", f"{clean(self.table.header[k])} Y", side)
             self._record(k, [mark if _is_set(c) else None for c in cells], self._companions.tie(k))
         elif re.search("cnsr|cens(or(ed|ing)?)?(fl|flag)?$|^censor|event$|status$", name):
@@ -209,10 +212,13 @@ class Beside:
 
     def heed(self, i: int, cell: Any, own_limit: OwnLimit | None) -> Any:
         """Return a row's cell, censored if a column beside it says so and the limit is known."""
+        if self._found and censored_side(cell):
+            self._read[i] = None
+            return cell
         if (mark := self._marks.get(i)) is None:
             return cell
         absent = is_absent(cell, self.column)
-        if censored_side(cell) == mark.side or (absent and mark.what == "time"):
+        if absent and mark.what == "time":
             self._read[i] = None
             return cell
         if mark.what == "flag" or absent:
@@ -231,11 +237,10 @@ class Beside:
     def notes(self, used: Sequence[int]) -> list[str]:
         """Say what was heeded in the rows that were used, and what was seen but not heeded."""
         notes, among = [], set(used)
-        values = self.table.cells(self._place) if self._found else []
         for (k, what), found in self._found.items():
             rows = sorted(i for i in found if i in among)
             done = [i for i in rows if self._read.get(i) == what]
-            left = [i for i in rows if i not in self._read and not censored_side(values[i])]
+            left = [i for i in rows if i not in self._read]
             for own, texts in ((done, HEEDED), (left, UNHEEDED)):
                 if own:
                     text = texts[what].format(name=self.column.name, source=self._source)
