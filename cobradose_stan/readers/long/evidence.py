@@ -22,7 +22,7 @@ ROLES = {
     "lower": "[a-z]{0,2}lloq",
     "upper": "[a-z]{0,2}uloq|ulloq",
     "dtype": "dtype",
-    "flag": "[a-z]{0,2}(?<![lub])loqfl",
+    "flag": "([a-z]{0,2}(?<![lub])|[lm]b)loqfl",
     "low flag": "(ll|bl)oqfl|blqfl",
     "high flag": "(ul|al)oqfl|alqfl",
 }
