@@ -40,6 +40,8 @@ def _has_baselines(data: Table, count: int) -> list[bool]:
     if is_adam(data):
         return list(per_endpoint("baseline", data.get("baseline", True), count))
     given = data.get("baselines", data.get("baseline_visit"))
+    # A lone endpoint's list holds the spellings of one visit.
+    given = [given] if count == 1 and isinstance(given, list) and len(given) > 1 else given
     return [item is not None for item in per_endpoint("baselines", given, count)]
 
 
@@ -153,7 +155,12 @@ def _scenarios(table: Table, data: Table) -> dict[str, Scenario]:
         named[name] = {**table, **own, "outcomes": outcomes}
     if not named and "largest" not in table:
         raise ValueError("give largest, for the usual shapes, or [design.scenarios], or both.")
-    covariates = [clean(name) for name in as_list(data.get("covariates", []), "covariates")]
+    further = data.get("tables", [])
+    covariates = [
+        clean(name)
+        for own in (data, *further)
+        for name in as_list(own.get("covariates", []), "covariates")
+    ]
     if "endpoints" not in data:
         first = next(iter(named.values()))["outcomes"] if named else shared
         stated = {n: o["kind"] for n, o in first.items() if isinstance(o, dict) and "kind" in o}
@@ -161,7 +168,7 @@ def _scenarios(table: Table, data: Table) -> dict[str, Scenario]:
         data = {**data, "endpoints": endpoints, "kinds": stated | data.get("kinds", {})}
     if not data["endpoints"]:
         raise ValueError("give outcomes, such as outcomes.ifng = { median = 1, cv = 0.8 }.")
-    analysed = _as_analysed(data)
+    analysed = {name: own for part in (data, *further) for name, own in _as_analysed(part).items()}
     doses, made = _doses(table, data), {}
     if "largest" in table:
         made = _scenario({**table, "outcomes": shared}, doses, analysed, covariates).shapes(

@@ -8,21 +8,21 @@ from typing import Any
 from ..arguments import as_list, whole_number
 from ..errors import DataWarning, listed, warn
 from ..models.paper.priors import Priors
-from .plan import FORMAT
+from .plan import FORMAT, data_files
 
 TUNED_PLAN = "tuned_plan.toml"
 SIZE_MARGIN = 0.2
 
 
 def _moved(text: str, source: Path, target: Path) -> Any:
-    """Return a plan whose data file is still found from another folder."""
+    """Return a plan whose data files are still found from another folder."""
     import tomlkit
 
     plan: Any = tomlkit.parse(text)
     plan.setdefault("format", FORMAT)
-    file = plan.get("data", {}).get("file")
-    if file is not None and not Path(file).expanduser().is_absolute():
-        plan["data"]["file"] = Path(os.path.relpath(source / file, target)).as_posix()
+    for table, name in data_files(plan.get("data", {})):
+        if not Path(table[name]).expanduser().is_absolute():
+            table[name] = Path(os.path.relpath(source / table[name], target)).as_posix()
     return plan
 
 

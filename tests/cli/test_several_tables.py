@@ -6,10 +6,12 @@ import pytest
 
 import cobradose_stan as cd
 from cobradose_stan.cli import main
+from cobradose_stan.cli.design_plan import design_arguments
 from cobradose_stan.cli.inputs import is_input
 from cobradose_stan.cli.merging import settings_of
 from cobradose_stan.cli.parser import make_parser
 from cobradose_stan.cli.reading import read_data
+from cobradose_stan.cli.tuned import with_weights
 from cobradose_stan.remedies import as_typed
 from tests.helpers import quick_fit
 from tests.readers.tables import read, shown, table
@@ -73,6 +75,23 @@ def test_titres_and_fever(flags, study):
     assert eval(trial.call, {"cd": cd}).checksum == trial.checksum
     inputs = [path.stem for path in sorted(study.glob("*.csv")) if is_input(path, *parsed(flags))]
     assert inputs == ["adae", "adis", "adsl"]
+
+
+def test_the_plan_serves_a_design_and_can_be_moved(study, tmp_path):
+    design = """
+[design]
+sample_sizes = [4]
+outcomes.HAI = { median = 1, cv = 0.8 }
+outcomes.fever = { rate = 0.1 }
+largest = { HAI = 4 }
+"""
+    (study / "plan.toml").write_text(PLAN + design)
+    settings = parsed("--plan study/plan.toml")[1]
+    for scenario in design_arguments(settings, {})["scenarios"].values():
+        assert cd.simulate_trial(scenario, seed=1).kinds == {"HAI": "titre-rise", "fever": "binary"}
+    (out := tmp_path / "a" / "b").mkdir(parents=True)
+    (out / "plan.toml").write_text(with_weights(PLAN, cd.Priors(), study, out))
+    assert trial_of("--plan a/b/plan.toml").checksum == trial_of("--plan study/plan.toml").checksum
 
 
 def test_replicates_blanks_and_joint_identifiers(study):
