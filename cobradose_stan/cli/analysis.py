@@ -30,6 +30,7 @@ from ..reporting.pages.stored import is_function, reports_of
 from ..reporting.tables import PAGE, SAVED_FIT, TABLES, probability_grid
 from ..settings import FIT, REPORT, keys
 from ..trial.trial import Trial
+from .cohorts import under_protocol
 from .inputs import refuse_inputs
 from .merging import Usual, settings_of
 from .plan import only
@@ -125,7 +126,8 @@ def _analyse(trial: Trial, settings: Mapping[str, Any], arguments: Namespace) ->
 def analyse(arguments: Namespace) -> None:
     """Analyse a file."""
     settings = settings_of(arguments)
-    _analyse(read_data(arguments, settings.get("data")), settings, arguments)
+    trial = read_data(arguments, settings.get("data"))
+    _analyse(trial, under_protocol(trial, settings, arguments), arguments)
 
 
 def demo(arguments: Namespace) -> None:

@@ -101,13 +101,13 @@ def never_known(history: History, given: Any) -> set[int]:
     """Return the places of those who were declared unevaluable, if that can be so."""
     found = set()
     for name in [] if given is None else as_list(given, "unevaluable"):
-        patient, *others = [p for p in history.patients if key(p.name) == key(name)] or [None]
-        if others:
+        named = [own for own in history.patients if key(own.name) == key(name)]
+        if len(named) > 1:
             raise DataError(
-                f"unevaluable: {len(others) + 1} rows are labelled {quoted(name)}. Read the trial "
+                f"unevaluable: {len(named)} rows are labelled {quoted(name)}. Read the trial "
                 "with patient=, or reset the DataFrame's index."
             )
-        if patient is None:
+        if not named:
             unknown = [own for own in history.patients if not own.outcomes.is_tried]
             whose = f"those of {history.names(unknown)}" if unknown else "nobody's"
             what = "patient" if history.is_named else "patient in row"
@@ -115,12 +115,12 @@ def never_known(history: History, given: Any) -> set[int]:
                 f"unevaluable: there is no {what} {quoted(name)}. The harms that are not known "
                 f"are {whose}."
             )
-        if patient.outcomes.is_tried:
+        if named[0].outcomes.is_tried:
             raise DataError(
-                f"unevaluable: the harms of {history.names([patient])} are recorded, and would be "
+                f"unevaluable: the harms of {history.names(named)} are recorded, and would be "
                 "counted. Blank them in the data, or do not list that patient."
             )
-        found.add(patient.place)
+        found.add(named[0].place)
     return found
 
 

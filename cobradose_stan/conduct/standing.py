@@ -104,6 +104,8 @@ def terms_of(protocol: Protocol, rule: Rule, trial: Trial) -> Terms:
 def marks_of(rule: Rule, trial: Trial) -> Array:
     """Return who is in each of the `Counts` of `all_events`, as (patients, events, counts)."""
     events = all_events(rule)
+    if not len(trial):
+        return np.zeros((0, len(events), len(Counts._fields)), dtype=bool)
     found = {e: patients_counted(parse_event(e, trial), trial) for e in dict.fromkeys(events)}
     return np.array([found[event] for event in events]).transpose(2, 0, 1)
 

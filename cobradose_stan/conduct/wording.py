@@ -1,5 +1,6 @@
 """The reason for a move, and what a safety committee should know beside it."""
 
+import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -12,6 +13,9 @@ from .allocations import NEXT, Move
 from .history import History, Patient, once_dropped
 from .limits import BOIN, BOIN12
 from .standing import DROPPED, FUTILE, OPEN, Count, Standing, drops
+
+# In a reader's call, for the first table or a further one.
+LISTING = re.compile(r"\bworst(=|': )True")
 
 
 @dataclass(frozen=True)
@@ -90,6 +94,11 @@ class Account:
             yield Caution(
                 f"The harms of {history.names(lacking)} are not known, and are not counted. If "
                 "they never will be, say so with unevaluable=."
+            )
+        if LISTING.search(self.trial.call):
+            yield Caution(
+                "A patient with no event in the listing counts as free of it. Check that all have "
+                "been followed for long enough, since nothing in the data would show otherwise."
             )
         scored = [p for p in on_drug if self.standing.statuses[p.rung or 0] in (OPEN, FUTILE)]
         lacking = [p for p in scored if p.outcomes.evaluable[0] and not p.outcomes.assessed]

@@ -7,7 +7,7 @@ from ..arguments import fraction, require, resolve_seed, switch, whole_number
 from ..engines.choice import choose_engine
 from ..engines.program import StanModel
 from ..engines.sampling import Sampling
-from ..errors import ConvergenceWarning, DataWarning, warn
+from ..errors import ConvergenceWarning, DataError, DataWarning, warn
 from ..families.candidates import CopulaList, MarginalList
 from ..models.choice import choose_model
 from ..models.general.priors import GeneralPriors
@@ -15,6 +15,7 @@ from ..models.paper.inversion import Invert
 from ..models.paper.priors import Priors
 from ..provenance import call_text, today
 from ..trial.trial import Trial
+from ..trial.words import NOT_FITTABLE
 from . import retries
 from .analysis import Analysis
 from .misfit import misfit_cautions
@@ -97,6 +98,8 @@ def fit(
         trial, model=model, priors=priors, marginals=marginals, copulas=copulas, invert=invert
     )
     chains = whole_number("chains", chains, most=64)
+    if unfit := [note for note in trial.notes if note.startswith(NOT_FITTABLE)]:
+        raise DataError(f"{trial.source}. {unfit[0]}")
     settled = chosen.settled(trial)
     per_chain = (
         math.ceil(settled.contract(trial).default_draws() / chains) if draws is None else draws

@@ -4,7 +4,7 @@ import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ..trial.kinds import Kind, Titre
 from ..trial.status import ABOVE, BELOW, MISSING, OBSERVED
 from ..trial.text import key
 from ..trial.trial import Trial, with_last_as_covariates
-from ..trial.words import FATES, assumptions, incomplete_rows
+from ..trial.words import FATES, NO_VALUE_YET, NOT_FITTABLE, assumptions, incomplete_rows
 from .dose_column import read_doses
 from .identifiers import read_patients
 from .marks import as_shown
@@ -84,10 +84,20 @@ def build_trial(
     dose_index = np.array(positions)[used]
     # The covariates of patients who have no outcome are not analysed.
     analysed = [own._replace(cells=list(itertools.compress(own.cells, used))) for own in results]
-    _check_usable(source, names, doses.labels, analysed)
+    if fault := _unfit(names, analysed, len(doses) > 1):
+        # Listed doses mark a trial that may be under way, whose next cohort needs no fit.
+        if options.dose_order is None:
+            raise DataError(f"{source}: {fault}")
+        notes.append(f"{NOT_FITTABLE} {fault}")
+    if len(doses) < 2:
+        raise DataError(
+            f"{source} has a single dose, {quoted(doses.labels[0])}, and the model compares at "
+            "least two. Check that dose= names the column of treatment groups, or if the trial is "
+            "under way list all its doses with dose_order=."
+        )
     if empty := [label for j, label in enumerate(doses.labels) if j not in dose_index]:
         notes.append(
-            f"No patient has a value yet on dose {listed(empty)}. It stays in the trial, with "
+            f"{NO_VALUE_YET} {listed(empty)}. It stays in the trial, with "
             "estimates that rest on the other doses alone, and cannot be picked."
         )
 
@@ -193,29 +203,23 @@ def _is_ratio(endpoint: Endpoint) -> bool:
     return endpoint.kind.rise if endpoint.baseline is None else endpoint.kind.has_ratio
 
 
-def _check_usable(
-    source: str, names: Sequence[str], doses: Sequence[Any], results: Sequence[Values]
-) -> None:
+def _unfit(names: Sequence[str], results: Sequence[Values], has_doses: bool) -> str:
+    """Say why no model could be fitted to some endpoint, or return nothing."""
     for name, result in zip(names, results, strict=True):
         seen = np.array([cell.value for cell in result.cells if cell.status == OBSERVED])
         # A discrete value is an interval, so even equal ones, or bounds alone, can be fitted.
         if result.kind.discrete and any(cell.status != MISSING for cell in result.cells):
             continue
         if not len(seen):
-            raise DataError(f"{source}: {quoted(name)} has no measured value. Check the column.")
+            return f"{quoted(name)} has no measured value. Check the column."
         # A bound that excludes the one measured value shows some spread too.
         apart = any(
             cell.status in (BELOW, ABOVE) and cell.status * (cell.value - seen[0]) > 0
             for cell in result.cells
         )
-        if len(doses) > 1 and not apart and np.ptp(seen) <= 1e-12 * np.abs(seen).max():
-            raise DataError(
-                f"{source}: {quoted(name)} is constant ({seen[0]:g} wherever it was measured), so "
-                "its spread cannot be estimated. Check the column, or choose another. "
-                f"{result.lookalike}".rstrip()
-            )
-    if len(doses) < 2:
-        raise DataError(
-            f"{source} has a single dose, {quoted(doses[0])}, and the model compares at least "
-            "two. Check that dose= names the column of treatment groups."
-        )
+        if has_doses and not apart and np.ptp(seen) <= 1e-12 * np.abs(seen).max():
+            return (
+                f"{quoted(name)} is constant ({seen[0]:g} wherever it was measured), so its spread "
+                f"cannot be estimated. Check the column, or choose another. {result.lookalike}"
+            ).rstrip()
+    return ""

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 # What can become of an input row.
 FATES = ("complete", "partly observed", "censored", "left out")
 NO_OUTCOME = "no outcome yet"
+# How two of the reader's notes begin. Both concern a fit, and not the next cohort.
+NO_VALUE_YET, NOT_FITTABLE = "No patient has a value yet on dose", "No model can be fitted yet:"
 
 
 def assumptions(trial: "Trial", declared: Collection[str] = ()) -> list[str]:

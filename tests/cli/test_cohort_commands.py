@@ -38,7 +38,7 @@ outcomes.dlt = { rate = [0.05, 0.1, 0.3, 0.6] }
 outcomes.resp = { rate = 0.1 }
 largest = { resp = 0.7 }
 """
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings("always::UserWarning")
 
 
 @pytest.fixture
@@ -144,7 +144,6 @@ def test_a_tuned_plan_holds_its_protocol_and_size(command):
     assert "next 5 patients" in command("next --plan cobradose-design/tuned_plan.toml")[1]
 
 
-@pytest.mark.filterwarnings("always::UserWarning")
 def test_the_analysis_excludes_what_the_protocol_closed(command, monkeypatch):
     # Fitting is tested elsewhere.
     monkeypatch.setattr(analysis, "_analyse", lambda _, own, __: print(own["rule"].exclude))

@@ -343,3 +343,31 @@ def test_the_safeguards_hold_on_random_histories(allocation):
                 settled.pick,
             )
     assert actions >= {"wait", "stop", "escalate"}
+
+
+@pytest.mark.parametrize("kind", ["positive", "real", "binary", "count", "titre", "titre-rise"])
+def test_a_trial_under_way_is_read_without_values_and_refused_by_a_fit(kind):
+    options = {"kinds": {"dlt": "binary", "resp": kind}}
+    rule = replace(BALANCED, event="resp >= 1", utility={"resp >= 1": 60, "not dlt": 40})
+    for history, action in (("1???", "wait"), ("1nnn", "escalate")):
+        trial = trial_of(history, **options)
+        assert cd.next_cohort(trial, cd.Protocol("boin12"), rule).action == action
+        assert "has no measured value" in str(trial)
+        with pytest.raises(cd.DataError, match=r"No model can be fitted yet.*no measured value"):
+            cd.fit(trial)
+    with pytest.raises(cd.DataError, match="list all its doses with dose_order="):
+        trial_of("1NNN", dose_order=None)
+
+
+def test_a_listing_of_events_gets_a_caution_and_can_be_made_to_wait():
+    subjects = pd.DataFrame({"id": list("abcdef"), "dose": [1, 1, 1, 2, 2, 2]})
+    subjects = subjects.assign(done=list("YYYYYN"), marker=[1.0, 1.2, 0.8, 2.1, 1.7, 2.4])
+    events = pd.DataFrame({"id": ["d", "d"], "dlt": ["N", "Y"]})
+    listing = {"endpoints": ["dlt"], "kinds": {"dlt": "binary"}, "worst": True}
+    trial = trial_of(events, patient="id", subjects=subjects, **listing)
+    found = cd.next_cohort(trial, BOIN, CAPPED, current=2)
+    assert "1 of 3" in found.reason and "followed for long enough" in found.cautions[0]
+    further = {"file": events, "where": {"done": "Y"}, **listing}
+    options = {"endpoints": ["marker"], "kinds": {}, "subjects": subjects, "tables": [further]}
+    found = cd.next_cohort(trial_of(subjects, patient="id", **options), BOIN, CAPPED, current=2)
+    assert "harms of patient f are not known" in found.reason and "listing" in found.cautions[0]

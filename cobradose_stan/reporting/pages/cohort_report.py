@@ -14,7 +14,7 @@ from ...decisions.recommendation import safety_note
 from ...decisions.rules import event_name, worded
 from ...files import PathLike, refuse_existing, write_all
 from ...provenance import today
-from ...trial.words import incomplete_rows, notes_of
+from ...trial.words import NO_VALUE_YET, NOT_FITTABLE, incomplete_rows, notes_of
 from ..tables import COHORT_PAGE, page_path
 from . import markup
 from .protocol_content import decision_grids
@@ -70,7 +70,10 @@ def _page(decision: NextCohort, title: str) -> str:
         counts=_counts(decision),
         grids=decision_grids(terms, trial, shown) if shown else [],
         safety=safety_note(worded(terms.rule, trial)),
-        notes=[*incomplete_rows(trial), *notes_of(trial)],
+        notes=[
+            *incomplete_rows(trial),
+            *(n for n in notes_of(trial) if not n.startswith((NO_VALUE_YET, NOT_FITTABLE))),
+        ],
         facts={
             "Software": f"cobradose-stan {__version__}",
             "Data": trial.source,
