@@ -13,6 +13,7 @@ from ..decisions.counting import Counting
 from ..decisions.rules import Rule, with_fields
 from ..decisions.sense import require_rule
 from ..decisions.verdicts import NONE, judge
+from ..errors import joined
 from ..inference.observed import x_of_n
 from ..provenance import call_text
 from ..trial.trial import Trial
@@ -226,12 +227,20 @@ def final_rule(trial: Trial, protocol: Protocol, rule: Rule, **so_far: Any) -> t
     `so_far` holds `next_cohort`'s other arguments. Only a trial that is short of its patients can
     have been abandoned, so only that one needs `current`.
     """
+    said: list[str] = []
     if sum(trial.dosed) >= protocol.patients:
         terms = terms_of(protocol, rule, trial)
         standing = history_of(terms, trial, so_far.get("dropped")).standing(0)
-        return _without_closed(standing, COMPLETE), ""
-    decision = next_cohort(trial, protocol, rule, **so_far)
-    said = [f"{headline(decision)} {decision.reason}"] if decision.ending == ABANDONED else []
-    if decision.action != STOP:
-        said = ["The protocol has not ended this trial, so any pick is an interim one."]
-    return decision.rule, " ".join([*said, *decision.cautions])
+        final = _without_closed(standing, COMPLETE)
+    else:
+        decision = next_cohort(trial, protocol, rule, **so_far)
+        standing, final = decision.standing, decision.rule
+        if decision.ending == ABANDONED:
+            said = [headline(decision), decision.reason]
+        elif decision.action != STOP:
+            said = ["The protocol has not ended this trial, so any pick is an interim one."]
+        said += decision.cautions
+    planned = set(map(standing.terms.label, standing.terms.excluded))
+    if closed := [trial.label(dose) for dose in final.exclude if dose not in planned]:
+        said.append(f"The protocol has closed dose {joined(closed)}, which the rule now excludes.")
+    return final, " ".join(said)

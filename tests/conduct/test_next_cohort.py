@@ -282,8 +282,10 @@ def test_the_analysis_may_not_pick_what_the_protocol_has_closed():
         rule, said = final_rule(trial_of(history), protocol, BALANCED, **so_far)
         return list(rule.exclude), said
 
-    assert final("1NNNNNNNNN 2EEN 3TTT", patients=15) == ([1, 3, 4, 5], "")
-    assert final("1EEE 2EEN", patients=6, dropped=2) == ([2, 3, 4, 5], "")
+    closed, said = final("1NNNNNNNNN 2EEN 3TTT", patients=15)
+    assert closed == [1, 3, 4, 5] and said.startswith("The protocol has closed dose 1, 3, 4 and 5")
+    assert final("1EEE 2EEN", patients=6) == ([], "")
+    assert final("1EEE 2EEN", patients=6, dropped=2)[0] == [2, 3, 4, 5]
     closed, said = final("1NNNNNNNNN 2BBE", current=2)
     assert closed == [1, 2, 3, 4, 5] and said.startswith("Stop the trial, with no dose.")
     assert "interim" in final("1NNN")[1]
