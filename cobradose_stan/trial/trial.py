@@ -105,7 +105,7 @@ class Trial:
     covariate_status: Array = field(default_factory=lambda: np.empty((0, 0), np.int8))
 
     def __post_init__(self) -> None:
-        for name in ("simulated", "is_ratio", "order_known", "control_assumed"):
+        for name in ("simulated", "is_ratio", "order_known", "control_assumed", "coded"):
             switch(name, getattr(self, name))
         for name in ("endpoints", "doses"):
             ordered_list(name, getattr(self, name))

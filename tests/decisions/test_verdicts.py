@@ -140,7 +140,7 @@ def test_a_control_that_is_likely_better_than_all_leaves_no_best(chances, option
 
 def by_hand(rule, evidence, control, assumed):
     """The documented rule, a dose at a time."""
-    certainty, cap_certainty, merit, behind, (patients, evaluable, harmed, judged) = evidence
+    certainty, cap_certainty, merit, behind, (patients, evaluable, harmed, judged), _ = evidence
     active = [j for j in range(len(merit)) if j != control or assumed]
     compared = control is not None and (not assumed or rule.min_gain is not None)
 

@@ -7,6 +7,7 @@ import pytest
 
 import cobradose_stan as cd
 from cobradose_stan.extensions import dose_response_model
+from tests.conduct.histories import after
 from tests.helpers import counted_design
 
 FRAME = pd.DataFrame({"dose": [0, 0, 5, 5], "a": [1, 2, 3, 4], "b": [2, 1, 4, 3]})
@@ -46,11 +47,14 @@ def test_text_is_no_bool(name, argument, example_fit, design, tmp_path):
         "operating_characteristics": [cd.Scenario(), RULE],
         "design": [FIXED, RULE],
         "design_report": [design, tmp_path],
+        "cohort_report": [after("1NNN"), tmp_path],
         "read_adam": [FRAME],
+        "read_trial": [FRAME],
         **{name: [] for name in ("Scenario", "Trial", "calibrate", "prior_predictive")},
     }.get(name, [example_fit])
     named = {
         "read_adam": {"parameters": ["a"], "visit": "1"},
+        "read_trial": {"dose": "dose", "endpoints": ["a"]},
         "Trial": {field: getattr(trial, field) for field in fields},
     }.get(name, {})
     function = getattr(cd.Fit if "." in name else cd, name.rpartition(".")[2])
