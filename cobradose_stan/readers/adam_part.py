@@ -10,8 +10,17 @@ from .dose_codes import with_twin_order
 from .identifiers import with_doses_filled
 from .listings import listing_notes
 from .long.bds import RESULT_COLUMNS, Parameter, outside_populations
-from .long.records import Pick, Picker, by_subject, per_endpoint, subject_level, widen
+from .long.records import (
+    Pick,
+    Picker,
+    by_subject,
+    per_endpoint,
+    subject_level,
+    widen,
+    with_unmeasured,
+)
 from .long.visits import visits_of
+from .misspellings import misspelled_analytes, misspelled_choices
 from .parts import Part, own_endpoints
 from .request import Options, Request
 from .selection import described, select, select_events
@@ -92,11 +101,14 @@ def read_adam_part(
         about_subjects |= dict.fromkeys(subjects.columns_among(flags, long, PATIENT), "Y")
     has_all = subjects is not None and request.worst
     rows, notes = select_events(long, where) if has_all else (select(long, where), [])
+    unique_by = request.unique_by(PATIENT, "AVISIT" if long.has("AVISIT") else None)
+    notes += misspelled_choices(long, where, unique_by)
     chosen = set(rows)
     selected = chosen & _flagged(long, [flag for flag in flags if flag not in about_subjects])
     long = codes.applied(long)
     long.source = described(long.source, where)
     notes += listing_notes(long.source, None, endpoints, request.worst, subjects is not None)
+    notes += misspelled_analytes(long, "PARAMCD", request.endpoints, unique_by)
 
     columns = request.columns([*endpoints, *adjusting])
     picker = Picker(long, PATIENT, dose, request, RESULT_COLUMNS)
@@ -117,7 +129,11 @@ def read_adam_part(
     everyone = by_subject(long, PATIENT, relevant & chosen)
     for column in (e.column for e in own if sources[e.column] is None):
         baselines[column] = subject_level(long, column, everyone, long.column(column).__getitem__)
+    measured = set(everyone)
+    if subjects is None and not request.worst:
+        everyone = with_unmeasured(long, PATIENT, options.dose, everyone, chosen)
     wide = widen(long, PATIENT, dose, everyone, follow_ups, baselines)
+    wide.unmeasured = everyone.keys() - measured
     analysed = [pick.row for picks in follow_ups.values() for pick in picks.values()]
     wide.notes += picker.notes + notes + outside_populations(long, analysed, about_subjects)
     if subjects is None and options.dose_order is None and not codes.has(options.dose):

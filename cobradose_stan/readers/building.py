@@ -28,6 +28,7 @@ from .values.notation import Notation, detect_notations, may_group_by_dots
 from .values.words import MISSING_WORDS, NEVER_TREATED, NO_DOSE
 
 NO_TREATMENT = "(none)"
+UNMEASURED = "all of the subject's records are of something else"
 
 
 class Measured(NamedTuple):
@@ -106,6 +107,8 @@ def build_trial(
         reasons = zip(names, (result.reasons[k] for result in results), strict=True)
         reason = "; ".join(f"{name} is {why}" for name, why in reasons if why)
         fate = _fate(status[k].tolist()) if used[k] else "left out"
+        if not used[k] and key(everyone[i]) in whole.unmeasured:
+            reason = UNMEASURED
         outcomes[i] = doses.labels[positions[k]], fate, reason
     people = [*zip(whole.numbers, everyone, strict=True), *(stray[:2] for stray in strays)]
     outcomes += [(NO_TREATMENT, "left out", stray.reason) for stray in strays]
@@ -137,7 +140,9 @@ def build_trial(
     trial = with_last_as_covariates(trial, int((~is_outcome).sum()))
     stepped = [own.endpoint.name for own in measured if own.resolution is not None]
     trial = replace(trial, notes=(*notes, *assumptions(trial, declared=stepped)))
-    if details := [*incomplete_rows(trial), *trial.notes]:
+    # An assay is often run on only some of the subjects, so the others are counted quietly.
+    if trial.notes or any(reason not in ("", UNMEASURED) for *_, reason in outcomes):
+        details = [*incomplete_rows(trial), *trial.notes]
         fates = Counter(fate for _, fate, _ in outcomes)
         counts = ", ".join(f"{fates[fate]:,} {fate}" for fate in FATES)
         warn("\n".join([f"{source}: of {len(people):,} rows, {counts}.", *details]), DataWarning)

@@ -13,6 +13,7 @@ from ..trial.text import clean, key
 from .marks import as_shown
 from .table import Table
 from .values.declared import Endpoint
+from .values.words import NO_DOSE
 
 
 def _blank_as_text(item: Any) -> Any:
@@ -29,12 +30,12 @@ class Code:
                 "codes must map each column to its codes and their meanings, as in "
                 f'codes={{"Fever": {{"": "N", "X": "Y"}}}}, and not {quoted(name)} to {given!r}.'
             )
-        self._meanings: dict[Any, Any] = {}
+        self.meanings: dict[Any, Any] = {}
         for code, meaning in given.items():
             # A meaning such as "0.5" has a decimal point, whatever the file has.
             is_decimal = isinstance(meaning, str) and re.fullmatch(r"-?\d+\.\d+", meaning)
             meaning = float(meaning) if is_decimal else _blank_as_text(meaning)
-            if self._meanings.setdefault(identity(_blank_as_text(code)), meaning) != meaning:
+            if self.meanings.setdefault(identity(_blank_as_text(code)), meaning) != meaning:
                 raise DataError(
                     f"codes= gives {quoted(code)} of {quoted(name)} two meanings. Case and spaces "
                     "do not tell codes apart: keep one."
@@ -43,12 +44,12 @@ class Code:
     @property
     def lists_values(self) -> bool:
         """Whether it recodes anything but a blank."""
-        return bool(self._meanings.keys() - {""})
+        return bool(self.meanings.keys() - {""})
 
     def __call__(self, cell: Any) -> Any:
         """Return what a cell means. A labelled code is known by its label too."""
-        forms = (identity(cell), identity(as_shown(cell))) if self._meanings else ()
-        return next((self._meanings[form] for form in forms if form in self._meanings), cell)
+        forms = (identity(cell), identity(as_shown(cell))) if self.meanings else ()
+        return next((self.meanings[form] for form in forms if form in self.meanings), cell)
 
 
 NO_CODE = Code("", {})
@@ -82,13 +83,19 @@ class Codes:
         names = [n for n in (endpoint.name, *endpoint.columns) if self.has(n) and not table.has(n)]
         return self.named(names[0]) if names else NO_CODE
 
-    def applied(self, table: Table) -> Table:
-        """Return the table with its columns recoded."""
+    def applied(self, table: Table, dose: str | None = None) -> Table:
+        """Return the table with its columns recoded. A blank beside no `dose` stays a blank."""
         self._columns += table.header
+        undosed = set()
+        if dose is not None and self._codes:
+            doses = map(self.named(dose), table.column(dose))
+            undosed = {i for i, cell in enumerate(doses) if key(cell) in NO_DOSE}
         for name, code in self._codes.items():
             if table.has(name):
                 self._used.add(name)
-                table = table.with_column(name, list(map(code, table.column(name))))
+                cells = enumerate(table.column(name))
+                meant = [c if i in undosed and not clean(c) else code(c) for i, c in cells]
+                table = table.with_column(name, meant)
                 if (order := table.orders.get(k := table.position(name))) is not None:
                     kept = {identity(new): new for new in map(code, order) if clean(new)}
                     table = replace(table, orders=table.orders | {k: list(kept.values())})

@@ -1,12 +1,13 @@
 """What a column of doses means, by its name and its neighbours: codes, units and their order."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from ..errors import DataError, quoted
 from ..trial.labels import as_number, identity, is_no_drug
+from ..trial.order import natural_order, order_is_evident
 from ..trial.text import clean, key
 from .marks import as_shown
 from .selection import in_words
@@ -18,7 +19,8 @@ TREATMENT = re.compile(r"trt(\d\d)?[pa]")
 GROUP = re.compile(
     r"(study|treatment|trt|rand|dose|act)?(arms?|groups?|grp|cohorts?)(cd|code|id|no|n|num(ber)?)?\d*"
     r"|(trt|tx|rx|treat(ment)?s?)(\d\d)?[pa]?(cd|code|id|no|n|num)?|alloc(ation)?|randomi[sz]ation"
-    r"|rand|condition|regimen|code|dosecode|gruppe|groupe|grupo|bras"
+    r"|rand|condition|regimen|code|dosecode|gruppe|groupe|grupo|bras|behandlung|traitement"
+    r"|tratamiento|intervention|assign(ed|ment)|allocated|randomi[sz]ed|formulation|therapy"
 )
 PLACEBO = re.compile("placebo|vehicle|saline")
 DOSE_UNIT = re.compile(
@@ -32,15 +34,31 @@ def is_coded(table: Table, column: str, labels: Sequence[Any]) -> bool:
         return False
     words = tokens(column)
     is_a_group = GROUP.fullmatch(letters(column)) or any(map(GROUP.fullmatch, words))
+    # Beside another word, as in "Vaccine dose", these name an amount.
+    is_a_group = is_a_group or letters(column) in ("vaccine", "drug", "product", "studydrug")
     is_an_amount = "level" in words or any(map(DOSE_UNIT.fullmatch, map(unit_key, words[1:])))
+    if len(labels) > 2 and max(labels) in (9, 99, 999) and 1 in labels and 2 in labels:
+        # The placebo is often given the last code that there is.
+        labels = sorted(labels)[:-1]
     # An arm may have been left out. But 0, 1 and 3 are more often amounts.
     has_a_gap = min(labels) > 0 and max(labels) == len(labels) + 1
     is_a_run = max(labels) - min(labels) < len(labels) or has_a_gap
     return bool(is_a_group and is_a_run and not is_an_amount and not _beside(table, column, "unit"))
 
 
+def unnamed_arms(
+    table: Table, column: str, labels: Sequence[Any], meanings: Mapping[Any, Any]
+) -> list[Any]:
+    """Return the arms' numbers that `codes` passed over, which would be taken for amounts."""
+    named = set(map(identity, meanings.values()))
+    left = [label for label in labels if as_number(label) and identity(label) not in named]
+    numbers = {x for x in (*map(as_number, left), *meanings) if isinstance(x, float)}
+    is_whole = all(x.is_integer() for x in numbers)
+    return left if left and is_whole and is_coded(table, column, [*map(int, numbers)]) else []
+
+
 def misplaced_control(table: Table, column: str, cells: Sequence[Any]) -> str | None:
-    """Return a sentence if another column calls a dose that is not the lowest a placebo."""
+    """Return a sentence if another column shows numbered doses to be in the wrong order."""
     numbers = [as_number(cell) for cell in cells]
     lowest = min((x for x in numbers if x is not None), default=0)
     if None in numbers:
@@ -57,18 +75,34 @@ def misplaced_control(table: Table, column: str, cells: Sequence[Any]) -> str | 
                         f"Column {quoted(name)} calls {column} {number:g} {quoted(label)}, so the "
                         f"numbers are codes. Pass dose={quoted(name)}."
                     )
+            if _is_another_order(pairs):
+                return (
+                    f"Column {quoted(name)} puts them in another order. If it names the doses, "
+                    f"pass dose={quoted(name)}, and otherwise set dose_order=."
+                )
     return None
+
+
+def _is_another_order(pairs: Iterable[tuple[Any, str]]) -> bool:
+    """Return whether numbers that count up from 0 or 1 have labels whose own order differs."""
+    numbers, labels = map(list, zip(*sorted(pairs), strict=True))
+    if numbers not in ([*range(len(numbers))], [*range(1, len(numbers) + 1)]) or len(numbers) < 3:
+        return False
+    natural = natural_order(labels, ".")
+    active = [label for label in natural if not is_no_drug(label)]
+    is_worded = all(as_number(label) is None for label in labels)
+    return is_worded and natural != labels and order_is_evident(active, ".")
 
 
 def _beside(table: Table, column: str, what: str) -> list[int]:
     """Return the columns that give a dose's unit, or its frequency."""
     own, place = letters(column), table.position(column)
-    stems = "|".join(map(re.escape, {own, own.removesuffix("e"), "dos", "dose", "dosing"}))
-    ends = "u|units?|uom" if what == "unit" else "frq|freq(uency)?"
+    stems = "|".join(map(re.escape, {own, own.removesuffix("e"), "dos", "dose", "dosing", "dosis"}))
+    ends = "u|units?|uom|einheit" if what == "unit" else "frq|freq(uency)?"
     found = [
         k
         for k, name in enumerate(table.header)
-        if re.fullmatch(f"({stems})({ends})", letters(name))
+        if re.fullmatch(f"({stems})({ends})|({ends})(of)?({stems})", letters(name))
     ]
     if what == "unit" and not found:
         for k, name in enumerate(table.header):
@@ -78,9 +112,18 @@ def _beside(table: Table, column: str, what: str) -> list[int]:
                 else set()
             )
             units -= MISSING_WORDS
-            if k == place + 1 and units and all(map(DOSE_UNIT.fullmatch, units)):
+            is_a_dose_unit = units and all(map(DOSE_UNIT.fullmatch, units))
+            if is_a_dose_unit and (k == place + 1 or _follows_the_dose(table, column, k)):
                 found.append(k)
     return found
+
+
+def _follows_the_dose(table: Table, column: str, k: int) -> bool:
+    """Return whether a column of units varies, but only from one dose to another."""
+    cells = zip(table.column(column), table.cells(k), strict=True)
+    pairs = {(identity(dose), unit_key(unit)) for dose, unit in cells if as_number(dose)}
+    doses, units = ({pair[side] for pair in pairs} for side in (0, 1))
+    return len(pairs) == len(doses) < len(table.rows) / 2 and len(units - MISSING_WORDS) > 1
 
 
 def about_the_dose(table: Table, column: str) -> list[int]:

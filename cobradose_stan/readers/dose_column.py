@@ -27,7 +27,7 @@ from ..trial.labels import (
 from ..trial.order import is_plain_control, natural_order, order_is_evident, rank
 from ..trial.text import clean, key
 from ..trial.trial import UNSETTLED
-from .dose_codes import is_coded, misplaced_control, with_units
+from .dose_codes import is_coded, misplaced_control, unnamed_arms, with_units
 from .marks import as_shown
 from .request import Options
 from .rows import PATIENT_COLUMN
@@ -367,6 +367,15 @@ def read_doses(table: Table, options: Options, notation: Notation) -> DoseColumn
         # Arms that are numbered from 0 start at no drug, by a custom that is seldom broken.
         if order is None and implied is None and (hint or min(labels) != 0):
             doses, doubts = _as_codes(doses, options, hint)
+    if options.meanings and given is None:
+        if left := unnamed_arms(table, column, labels, options.meanings):
+            doses = replace(doses, coded=True)
+        if left and order is None:
+            doses = replace(doses, order_known=False)
+            doubts = [
+                f"{UNSETTLED}, as codes= does not name {listed(left)} in {quoted(column)}. The "
+                f"order was taken to be {listed(doses.labels)}. Name every arm, or set dose_order=."
+            ]
     if gaps := [x for x in labels if not isinstance(x, str) and x in (-9, -99, -999, 999, 9999)]:
         notes.append(
             f"The dose {listed(gaps)} looks like a code for a missing value. If it is one, fill "

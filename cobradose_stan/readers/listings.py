@@ -19,10 +19,15 @@ TERM = re.compile(
 )
 MAYBE_TERM = re.compile(
     r"(adverse)?(event|reaction)s?(description|type)?|s?ae(description|type)?|verbatim"
-    r"|pt|symptom|toxicity|sideeffect|adverseeffect"
+    r"|pt(term)?|(symptom|toxicity|sideeffect|adverseeffect|reaction)s?(term|name)?|term"
+    r"|.*(preferredterm|meddra).*|(te|s)?ae(desc|text|verbatim|term|name).*|nebenwirkung"
 )
-# REDCap and others call a visit an event.
-VISIT = re.compile(r"\d|baseline|screening|visit|follow|enrol|^end|final|censor")
+# Only an event has one of these, so a table of everyone leaves some blank.
+OF_AN_EVENT = re.compile(
+    r"((te|s)?ae|adverseevent)(number|no|nr|id|(start|onset)(date|day)?|stdt|stdy)"
+)
+# REDCap and others call a visit an event, and a birth may be at term.
+VISIT = re.compile(r"\d|baseline|screening|visit|follow|enrol|^end|final|censor|term$")
 # Set to N on a record that says that an event did not occur.
 OCCURRED = re.compile("[a-z]{2}occur")
 GRADE = re.compile(r".*(grade|toxgrn?|sev(erity)?n?)")
@@ -46,6 +51,10 @@ def term_column(
     others, found = set(map(key, [*used, patient or ""])), []
     for k, name in enumerate(read.header):
         word = letters(name)
+        if OF_AN_EVENT.fullmatch(word) and key(name) not in others:
+            cells = {key(cell) for cell in whole.cells(k)}
+            if cells and not any(c in MISSING_WORDS or not re.search("[1-9]", c) for c in cells):
+                found.append(Terms(clean(name), False))
         is_certain = bool(TERM.fullmatch(word)) and word != "eventname"
         if not (is_certain or (MAYBE_TERM.fullmatch(word) and key(name) not in others)):
             continue

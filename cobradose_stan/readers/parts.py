@@ -14,6 +14,7 @@ from .listings import listing_notes, term_column, uncoded_events
 from .long.combining import Combiner
 from .long.lab import check_layout, layout_columns, widen_export
 from .long.records import Widened
+from .misspellings import misspelled_choices
 from .reading import Reading, read_in_place
 from .request import Request
 from .rows import (
@@ -97,10 +98,11 @@ def read_part(request: Request, dose: str, subjects: Subjects | None, codes: Cod
         shared = subjects.columns_among(where, whole, patient, measured)
         about_subjects = {name: where.pop(name) for name in shared}
     rows, notes = select_events(whole, where) if has_all else (select(whole, where), [])
-    table = codes.applied(whole.subset(rows))
+    table = codes.applied(whole.subset(rows), None if subjects else dose)
     table.source = described(table.source, where)
     refuse_summaries(table, own_dose or patient or dose, patient, request.worst)
     notes += uncoded_events(whole, [*where, request.analyte_column or ""])
+    notes += misspelled_choices(whole, where, request.unique_by(patient, request.visit_column))
     if not has_all:
         used = [dose, *(name for name in measured if name != request.analyte_column)]
         terms = term_column(whole, whole.subset(rows), patient, used)
@@ -109,7 +111,7 @@ def read_part(request: Request, dose: str, subjects: Subjects | None, codes: Cod
 
     table = _with_means(table, request, own, codes)
     if request.is_long and patient is not None:
-        wide = widen_export(table, own_dose, patient, own, request, codes, has_all)
+        wide = widen_export(table, own_dose, patient, own, request, codes, subjects is not None)
     else:
         wide = _as_it_stands(table, own_dose, patient, own, request, codes)
     endpoints = [*wide.endpoints[:size], *declared[size:]]

@@ -19,6 +19,9 @@ from .values.declared import Endpoint
 from .values.words import is_logged, letters, names_a_log
 
 ABOUT_ASSAY = re.compile("panel|platform|method|assay|technology")
+ABOUT_TEST = re.compile(r"([a-z]{2})?test(name)?|analyte(name)?|assay|transform(ation)?")
+# A method's name may hold "log" for its standard curve, and "CT" for a scan.
+LOG_METHOD = re.compile(r"\b(Ct|Cq|NPX)\b")
 
 
 class Reading:
@@ -83,7 +86,21 @@ def read_in_place(
                 result = result.with_column(name, cells)
             read.append(reading)
         result.notes += endpoint_notes(endpoint, [(reading, rows) for reading in read])
+        result.notes += _codes_at_baseline(table, endpoint, codes)
     return result
+
+
+def _codes_at_baseline(table: Table, endpoint: Endpoint, codes: Codes) -> list[str]:
+    """Point out a baseline that holds a code which was explained only for its follow-up."""
+    if endpoint.baseline is None or codes.has(endpoint.baseline):
+        return []
+    code, cells = codes.named(endpoint.column), table.column(endpoint.baseline)
+    rows = [i for i, cell in enumerate(cells) if clean(cell) and code(cell) is not cell]
+    note = (
+        f"{table.where(rows, endpoint.baseline)}: codes= explains this cell only for "
+        f"{quoted(endpoint.column)}, so it was read as it stands. List this column there too."
+    )
+    return [note] if rows else []
 
 
 def _is_npx(reading: Reading) -> bool:
@@ -96,6 +113,20 @@ def _is_npx(reading: Reading) -> bool:
     return is_olink and not re.search("quant|conc|[pn]g/", key([reading.source, *units]))
 
 
+def _logged_by_assay(reading: Reading) -> list[str]:
+    """Say which columns, such as a test's full name, show all of its results to be logs."""
+    table, causes = reading.table.subset(reading.rows), []
+    for k, name in enumerate(table.header):
+        is_test = ABOUT_TEST.fullmatch(letters(name))
+        if is_test or ABOUT_ASSAY.search(letters(name)):
+            texts = set(map(clean, table.cells(k)))
+            if texts and all(LOG_METHOD.search(t) or (is_test and names_a_log(t)) for t in texts):
+                causes.append(
+                    f"{reading.source} is a log by its {clean(name)}, {quoted(min(texts))}"
+                )
+    return causes
+
+
 def endpoint_notes(endpoint: Endpoint, read: Sequence[tuple[Reading, Sequence[int]]]) -> list[str]:
     """Return notes on an endpoint's follow-up and baseline, from their readings and rows."""
     notes = [note for reading, used in read for note in reading.notes(used)]
@@ -105,12 +136,15 @@ def endpoint_notes(endpoint: Endpoint, read: Sequence[tuple[Reading, Sequence[in
         return list(dict.fromkeys(notes))
     signs = [endpoint.column, *(reading.source for reading, _ in read)]
     signs += [title for reading, _ in read if reading.results for title in reading.results.titles]
+    signs += [reading.table.labels.get(key(reading.source), "") for reading, _ in read]
     # CT in ng/L is calcitonin.
     says_so = names_a_log if any("/" in unit for _, unit in units) else is_logged
     causes = [f"{quoted(clean(name))} is named like a log" for name in signs if says_so(name)]
     causes += [f"{endpoint.column} is in {quoted(u)}, a log" for _, u in units if is_logged(u)]
     if read[0][0].results and read[0][0].results.is_log:
         causes.append(f"{endpoint.column} is the log of the lab's result")
+    if read[0][0].results:
+        causes += _logged_by_assay(read[0][0])
     if _is_npx(read[0][0]):
         causes.append(f"{endpoint.column} is from Olink, whose NPX is a log")
     notes += [

@@ -88,6 +88,10 @@ class Request:
         described = any(getattr(self, name) is not None for name in ("visit", *LAB_KEYS))
         return bool(described or self.is_adam or self.worst or self.mean)
 
+    def unique_by(self, patient: str | None, visit: str | None) -> list[str]:
+        """Return the columns within which a measurement is made once. Events have none."""
+        return [] if self.worst or not patient else [patient, *([visit] if visit else [])]
+
     def declared(self) -> list[Endpoint]:
         """Return the endpoints, as yet without baselines, and then the covariates."""
         return declare(self.endpoints, self.names, self.kinds, self.levels, self.covariates)
@@ -149,8 +153,13 @@ class Options:
     dose_unit: str | None
     below_limit: str | None
     amounts: Any
-    # Whether `codes` gave the doses, which are then no longer codes themselves.
-    is_recoded: bool = False
+    # What `codes` made of the doses, which are then no longer codes themselves.
+    meanings: Mapping[Any, Any] | None = None
+
+    @property
+    def is_recoded(self) -> bool:
+        """Whether `codes` names the column of doses."""
+        return self.meanings is not None
 
     def __post_init__(self) -> None:
         if self.below_limit not in (None, "limit", "bound"):

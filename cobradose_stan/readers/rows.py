@@ -25,9 +25,11 @@ PATIENT_COLUMN = re.compile(
     "|patient|subject|participant|volunteer|donor|animal|mouse|rat)"
 )
 ANY_IDENTIFIER = re.compile(
-    r"(?i:(^|[^a-z])id([^a-z]|$)|^(name|initials|code)$|^(sample|specimen)[ _.]?(name|no\.?|#)?$)"
+    r"(?i:(^|[^a-z])id([^a-z]|$)|^(name|initials|code)$|^(sample|specimen)[ _.]?(name|no\.?|#)?$"
+    r"|^(probe|barcode|serum|tube|tier|accession)[ _.]?(no\.?|nr\.?|number|#)?$)"
     r"|[a-zA-Z]ID$|[a-z]Id$"
 )
+REPLICATE = re.compile(r"(tech(nical)?_?)?rep(licate)?_?(no|number)?|duplicate")
 GROUP_WORDS = re.compile("site|cent|arm|group|grp|cohort|cage|plate|batch|run|lot|dose|trt|treat")
 _SUMMARY = (
     r"(sub|grand)?totals?|sum|(geo|geometric|arithmetic)?means?|average|avg|median|overall|gm[tc]"
@@ -159,6 +161,20 @@ def doubtful_patients(table: Table, dose: str, measured: Sequence[str]) -> list[
             return [
                 f"{table.where(gaps, name)}: there is no identifier, yet the row was counted as a "
                 "patient. Remove it if it is a summary."
+            ]
+    return [] if named else _numbered_wells(table, doses)
+
+
+def _numbered_wells(table: Table, doses: Sequence[str]) -> list[str]:
+    """Point out replicates that are numbered again and again within a dose."""
+    for k, name in enumerate(table.header):
+        numbers = list(map(key, table.cells(k))) if REPLICATE.fullmatch(key(name)) else []
+        size = len(set(numbers))
+        is_a_cycle = 1 < size <= 4 and numbers == numbers[:size] * (len(numbers) // size)
+        if is_a_cycle and len(set(zip(doses, numbers, strict=True))) < len(doses):
+            return [
+                f"Column {quoted(name)} numbers replicates, yet each row was counted as a patient. "
+                "If they are wells of one sample, pass patient= and replicates=True."
             ]
     return []
 

@@ -23,7 +23,8 @@ def read_study(first: Request, options: Options, given: SubjectsFile, tables: An
     subjects = open_subjects(given, options.dose, first)
     part = _read(first, options, subjects, codes)
     dose_columns = [options.dose, *([subjects.dose] if subjects else [])]
-    options = replace(options, is_recoded=any(map(codes.has, dose_columns)))
+    if recoded := [name for name in dose_columns if codes.has(name)]:
+        options = replace(options, meanings=codes.named(recoded[0]).meanings)
     if subjects is None:
         codes.refuse_unused()
         if not further:

@@ -23,6 +23,9 @@ from .values.words import NO_DOSE
 # ADSL names the treatment by its period, where the other ADaM tables do not.
 IN_ADSL = {"trtp": "TRT01P", "trta": "TRT01A", "trtpn": "TRT01PN", "trtan": "TRT01AN"}
 
+# These describe a subject, even where a record leaves one blank or spells it another way.
+OF_A_SUBJECT = re.compile(r"sex|gender|race|country|site(id)?|(saf|m?itt|fas|pprot)fl")
+
 
 class Stray(NamedTuple):
     """A subject who has records, but is not in the table of subjects."""
@@ -74,7 +77,7 @@ class Subjects:
             name
             for name in columns
             if self.table.has(name) and key(name) not in map(key, measured)
-            if not records.has(name) or repeats(name)
+            if not records.has(name) or OF_A_SUBJECT.fullmatch(key(name)) or repeats(name)
         ]
 
     def align(self, wide: Table, patient: str, among: Collection[int]) -> tuple[Table, list[Stray]]:

@@ -30,6 +30,10 @@ class Table:
     merged: set[tuple[int, int]] = field(default_factory=set)
     # The numbers of the rows in which a cell that is read is struck through.
     struck: set[int] = field(default_factory=set)
+    # The patients, by key, whose records in a long table are all of something else.
+    unmeasured: set[str] = field(default_factory=set)
+    # What a statistical package's file says that each column is, by the key of its name.
+    labels: dict[str, str] = field(default_factory=dict)
 
     def extend(self, numbered: Iterable[tuple[Any, Sequence[Any]]], most: int) -> Self:
         """Add the rows that are not empty, up to a limit."""

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from ...errors import DataError, quoted
+from ...trial.text import clean, key
 from ..table import Table
 from .failures import reading
 from .members import choose_member
@@ -52,6 +53,7 @@ def read_dataset_json(
         elif text[end:].strip():
             raise DataError(f"{source} goes on after its data set ends. Export it again.")
         table = Table(source, headers[k], guessed_encoding=guessed)
+        table.labels = {key(own["name"]): clean(own.get("label")) for own in columns[k]}
         return table.extend(_records(source, rows, columns[k], group.get("records")), most)
 
 

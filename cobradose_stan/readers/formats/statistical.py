@@ -78,6 +78,7 @@ def read_statistical(
     labels, gaps = about.variable_value_labels, about.missing_ranges
     table = from_frame(frame, source, most)
     table.guessed_encoding = guessed
+    table.labels = {key(name): text for name, text in about.column_names_to_labels.items() if text}
     if form is TRANSPORT:
         has_text = "string" in types.values()
         table = without_padding(table, raw, about.variable_storage_width, has_text)

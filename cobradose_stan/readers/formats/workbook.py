@@ -138,7 +138,8 @@ def _table(top: Top, source: str, wanted: Sequence[str], most: int) -> Table:
     table.hidden = sheet.hidden
     keys = set(map(key, wanted))
     read = {j for j, name in zip(columns, table.header, strict=True) if key(name) in keys}
-    table.struck = {number for number, j in sheet.struck if j in read}
+    # The first column names the row, so to strike that out is to strike the row out.
+    table.struck = {number for number, j in sheet.struck if j in read or j == columns[0]}
     _fill_merged(table, sheet, columns)
     _drop_shared_units(table)
     if sheet.values_only and header.complete and any(None in table.column(c) for c in wanted):

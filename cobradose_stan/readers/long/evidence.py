@@ -32,11 +32,13 @@ DERIVED_COLUMN = re.compile(
     r"base|p?b?chg|r2[a-z0-9]+|.*toxgr[a-z]*|avalcat\d+n?|shift\d+n?|m?crit\d.*"
 )
 DERIVED_WORDS = re.compile(
-    r"\b(fold|changes?|rise|increase|grade|gmfr|difference|foldchange|foldrise)\b"
-    r"|(fold|chg|r2b(ase)?)\b|x ?uln|(from|over|to|of) baseline"
+    r"\b(fold|changes?|rise|increase|grade|gmfr|gmr|difference|foldchange|foldrise)\b"
+    r"|(fold|chg|r2b(ase)?)\b|x ?uln|(from|over|to|of|vs|versus) baseline"
+    r"|post (over |to )?pre\b|relative to|(stimulation|seroconversion) (index|factor)"
 )
 # A lab may report a ratio itself, as of albumin to creatinine.
-RATIO = re.compile(r"ratio\b")
+# FC and FR may be a fold change or rise, but Fc begins a receptor's name.
+RATIO = re.compile(r"ratio\b|. (fc|fr)$")
 SAME: Callable[[float], float] = float
 SCALES = (SAME, math.log10, math.log, math.log2)
 
@@ -50,7 +52,7 @@ def is_derived_column(name: Any) -> bool:
     """Return whether a column is named as a ratio, a change or a grade."""
     text = " ".join(tokens(name))
     is_short = re.search(
-        r"\b(fc|delta|score|index|normali[sz]ed)\b", text
+        r"\b(fc|fr|delta|score|index|normali[sz]ed)\b|^si$", text
     ) or DERIVED_COLUMN.fullmatch(letters(name))
     return bool(is_short or DERIVED_WORDS.search(text) or RATIO.search(text))
 

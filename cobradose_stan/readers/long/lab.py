@@ -1,22 +1,30 @@
 """A long table whose columns the user names: a lab's export, or a listing of events."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ...arguments import as_list
 from ...errors import DataError, listed, quoted
-from ...trial.labels import as_number
 from ...trial.text import key
 from ..codes import Codes
-from ..listings import OCCURRED, TERM
+from ..misspellings import misspelled_analytes
 from ..reading import Reading, endpoint_notes
 from ..request import Request
 from ..rows import refuse_merged
 from ..selection import holding, select_events
 from ..table import Table
 from ..values.declared import Endpoint
-from ..values.words import ANSWERS, MISSING_WORDS, NO_EVENT, letters
-from .records import Pick, Picker, Widened, by_subject, mixed_records, subject_level, widen
+from .occurrence import occurrence
+from .records import (
+    Pick,
+    Picker,
+    Widened,
+    by_subject,
+    mixed_records,
+    subject_level,
+    widen,
+    with_unmeasured,
+)
 from .visits import at_visit, named, other_spellings, spellings, visits_of
 
 
@@ -42,7 +50,10 @@ def check_layout(request: Request, endpoints: Sequence[Endpoint]) -> None:
                 'each "binary" in kinds=, or name the column of grades as value_column=.'
             )
     elif (request.analyte_column is None) != (request.value_column is None):
-        raise DataError("Give analyte_column= and value_column= together, or neither.")
+        raise DataError(
+            "Give analyte_column= and value_column= together, or neither. For whether each event "
+            "of a listing occurred, pass worst=True."
+        )
     if request.wells and request.analyte_column:
         raise DataError("Beside analyte_column=, replicates are rows. Pass replicates=True.")
     has_baseline = request.baseline_visit is not None
@@ -98,12 +109,13 @@ def widen_export(
     declared: Sequence[Endpoint],
     request: Request,
     codes: Codes,
-    has_all: bool,
+    has_subjects: bool,
 ) -> Widened:
     """Return one row per patient, and the endpoints with their new baseline columns.
 
-    With `has_all`, another table holds every subject, and this one may have no record of an event.
+    If it `has_subjects` in another table, a listing may have no record of an event.
     """
+    has_all = has_subjects and request.worst
     covariates = [e for e in declared if e.is_covariate]
     endpoints = [e for e in declared if not e.is_covariate]
     visits = visits_of("visit", request.visit, len(endpoints))
@@ -124,6 +136,9 @@ def widen_export(
         records, absent = _records(long, endpoint, both, request, has_all)
         every.append(records)
         notes += absent
+    if request.analyte_column:
+        names, unique_by = [e.column for e in endpoints], request.unique_by(patient, timed_by)
+        notes += misspelled_analytes(long, request.analyte_column, names, unique_by)
     picker.needed = [own.found for records in every for own in records]
     relevant = {i for records in every for i in records[0].rows}
 
@@ -133,7 +148,7 @@ def widen_export(
         for (target, rows, at, found), into in zip(records, (follow_ups, baselines), strict=False):
             source = shared or (name if timed_by else target)
             reading = Reading(long, source, columns[name], rows, code, request.decimal, is_result)
-            cell = _occurrence(reading, endpoint, request, codes) or reading.cell
+            cell = occurrence(reading, endpoint, request, codes) or reading.cell
             what = f"{name} at {named(at)}" if timed_by else name
             column = columns[target].named(name)
             into[target] = picker.pick(found, cell, column, source, what, into is follow_ups)
@@ -151,37 +166,10 @@ def widen_export(
         )
         baselines[own.column] = subject_level(long, own.column, subjects, reading.cell)
         notes += endpoint_notes(own, [(reading, [p.row for p in baselines[own.column].values()])])
+    measured = set(subjects)
+    if dose and not (has_subjects or request.worst):
+        subjects = with_unmeasured(long, patient, dose, subjects, range(len(long.rows)))
     wide = widen(long, patient, dose, subjects, follow_ups, baselines)
+    wide.unmeasured = subjects.keys() - measured
     wide.notes += picker.notes + notes
     return Widened(wide, [*picker.with_kinds(endpoints), *covariates], picker.no_event)
-
-
-def _occurrence(
-    reading: Reading, endpoint: Endpoint, request: Request, codes: Codes
-) -> Callable[[int], Any] | None:
-    """Return how to read a row, if its being there is the event: it names one, or was chosen."""
-    long, source = reading.table, reading.source
-    if not (request.worst and endpoint.kind.is_event) or request.value_column:
-        return None
-    cells = {i: reading.cell(i) for i in reading.rows}
-    if not request.analyte_column:
-        is_chosen = key(source) in map(key, request.where or {}) and not any(
-            ANSWERS.get(key(cell), as_number(cell)) == 0 for cell in cells.values()
-        )
-        is_recoded = codes.named(source).lists_values or codes.of(endpoint, long).lists_values
-        if is_recoded or not (is_chosen or TERM.fullmatch(letters(source))):
-            return None
-    # A solicited event has a record whether or not it occurred.
-    flags = [
-        long.cells(k) for k, name in enumerate(long.header) if OCCURRED.fullmatch(letters(name))
-    ]
-
-    def occurred(i: int) -> Any:
-        word = key(cells[i])
-        if word in MISSING_WORDS or word in ANSWERS:
-            return cells[i]
-        if flags and key(flags[0][i]):
-            return flags[0][i]
-        return "N" if NO_EVENT.fullmatch(word) else "Y"
-
-    return occurred

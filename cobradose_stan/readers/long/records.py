@@ -27,6 +27,9 @@ SHOULD_AGREE = re.compile("basetype|atpt")
 NOT_A_WELL = re.compile(
     r"a?visit(n|num|name)?|(study)?(day|week|month)|time(point)?|([a-z]{1,2})?tpt|redcapeventname"
     r"|analyte|assay|param(cd)?|([a-z]{2})?test(cd)?|stim(ulation|ulus)?|antigen|basetype|dtype"
+    r"|(sampl(e|ing)|collection|visit|draw)(da(y|te)|time|week|label)|(day|week|hour)s?|date"
+    r"|cytokine|target|strain|(bio)?marker|serotype|isotype|gene|tissue|matrix|period"
+    r"|excluded?|outlier|omit(ted)?|masked"
 )
 
 
@@ -62,6 +65,22 @@ def by_subject(long: Table, column: str, rows: Iterable[int]) -> dict[str, list[
     if len(subjects) > MAX_PATIENTS:
         raise too_many_rows(f"{long.source}, at one row per subject,", MAX_PATIENTS)
     return subjects
+
+
+def with_unmeasured(
+    long: Table, patient: str, dose: str, subjects: Mapping[str, list[int]], rows: Iterable[int]
+) -> dict[str, list[int]]:
+    """Add those who had one of the subjects' doses, and whose `rows` are all of other analytes."""
+    names, doses = long.column(patient), long.column(dose)
+    stated = {str(doses[i]): doses[i] for own in subjects.values() for i in own}
+    given = {identity(cell) for cell in stated.values() if key(cell) not in NO_DOSE}
+    others = [
+        i
+        for i in rows
+        if (who := key(names[i])) and who not in subjects and identity(doses[i]) in given
+    ]
+    everyone = {**subjects, **by_subject(long, patient, others)}
+    return dict(sorted(everyone.items(), key=lambda item: item[1][0]))
 
 
 class Picker:

@@ -52,6 +52,8 @@ class Results:
         self._unexplained: dict[int, str] = {}
         # Columns of limits that could not be set against the analysed numbers.
         self._unscaled: set[str] = set()
+        # Numbers that nothing but the lower limit shows to be censored, by record.
+        self._below: dict[int, float] = {}
 
     @property
     def table(self) -> Table:
@@ -172,6 +174,13 @@ class Results:
                 f"{self.table.where(sorted(self._unexplained))}: {name} has no number, only "
                 f"{texts}, and was read as missing. Check that this is unrelated to its value."
             )
+        passed = [i for i in used if i in self._below]
+        if 2 * len(passed) > len(used) and len({self._below[i] for i in passed}) > 2:
+            lower = self.evidence.names["lower"]
+            notes.append(
+                f"Most numbers of {name} lie below {lower}, and were read as censored there. If "
+                f"they are derived, as a ratio is, that limit is not theirs: remove {lower}."
+            )
         if self._unscaled:
             notes.append(
                 f"The limits in {listed(sorted(self._unscaled))} were not applied to {name}, as "
@@ -243,7 +252,10 @@ class Results:
                 return Beyond(f"{evidence.names[role]} Y", side, self.limit(i, side))
         if evidence.is_set("flag", i):
             return self._flagged(i, value)
-        return self._past_limits(i, value, evidence.lab_number(i))
+        beyond = self._past_limits(i, value, lab := evidence.lab_number(i))
+        if beyond and beyond.side == BELOW and value is not None and lab is None:
+            self._below[i] = value
+        return beyond
 
     def _given(self, side: int) -> float | None:
         return self.column.limits.lower if side == BELOW else self.column.limits.upper

@@ -3,6 +3,7 @@
 One is heeded only if it plainly belongs to the value. Otherwise a note names it.
 """
 
+import itertools
 import re
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -14,7 +15,7 @@ from ...trial.text import clean, key
 from ..marks import Beyond, as_shown
 from ..table import Table
 from .cells import Column, is_absent
-from .companions import BEFORE, NEAR, OWN, Companions, has_role
+from .companions import AFTER, BEFORE, NEAR, OWN, Companions, has_role
 from .notation import SIDES, take_apart
 from .words import ANSWERS, MISSING_WORDS, censored_side, is_logged, letters, side_in_words, tokens
 
@@ -36,7 +37,17 @@ VAGUE = re.compile(
     r"(below|above|under|over|[<>])range|outof.*range|oor|n\.?d\.?|[lu]?lo[qd]|[<>][a-z].*|saturat.*"
     r"|extrapol.*"
 )
+# A comment that speaks of a limit among other things.
+COMMENT = re.compile(
+    r"(?<!not )\b(b[lq][lq]|bl?loq|(below|under|less than|<) ?(the )?(l?lo[qd]|detection limit"
+    r"|(lower )?limit of (det|quant)[a-z]+)|(above|over|greater than|>) ?(the )?uloq)\b",
+    re.IGNORECASE,
+)
 # The names of columns that say yes or no.
+IS_DOUBTFUL = re.compile(r".*(imputed|imputation|extrapolated|outofrange)(fl|flag)?")
+IS_MEASURED = re.compile(r".*(?<!not)(?<!un)(?<!non)(detected|detectable|quantifiable)(fl|flag)?")
+# What says whether a time reached its event.
+ENDED = re.compile(r"relapsed?|progress(ed|ion)|died|death|dead|recovered|resolved|ongoing")
 IS_BELOW = re.compile(
     r".*(bl?lo?q|bql|blod|bdl|lloqfl|(below|under|<)(l?lo[qd]|detection(limit)?|limit))(fl|flag|ag)?"
 )
@@ -45,12 +56,16 @@ TIME = re.compile(r"(fu)?time|tte|pfs|os|[der]fs|dor|surv(ival)?|dur(ation)?|day
 # CDISC's LBLLOQ and LBLOQFL only seem to hold "BLOQ".
 OF_A_DOMAIN = re.compile("(?!bl|au)[a-z]{2}[lu]?lo[qd](fl)?")
 EVENT_STATE = re.compile("1|y(es)?|true|cens.*|event|dead|alive")
+CENSORING = ("left", "right", "l", "r", "-1", "censored")
 UNIT = re.compile(r"avalu|..stresu|(result)?units?|uom")
 UNIT_TEXT = re.compile(r".*/.?l|npx|log.*|[pnumk]?(g|mol|m|[iea]?u)|%")
+PER_VOLUME = re.compile(r"([fpnumk]?)(g|mol|i?u)/([umd]?)l")
+POWERS = {"f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "d": -1, "": 0, "k": 3}
 # Columns that often have a unit of their own after them.
 HAS_A_UNIT = re.compile(".*(dos|amount|weight|wt|height|age).*")
 # A unit in a column's name, as in "CRP (mg/L)".
 IN_BRACKETS = re.compile(r"[(\[]([^()\[\]]*/ ?(?:\w?[lL]|[mk]?g|mm.))[)\]]")
+ABOUT_ANOTHER = f"u$|fl$|lo[qd]|ql$|dl$|cens|event|status|scale|limit|^({ENDED.pattern})$"
 # A column of signs or flags has few different texts.
 MOST_TEXTS = 50
 
@@ -65,6 +80,8 @@ UNHEEDED = {
     "flag": "this may flag {name} as beyond a limit, but it was read as it stands. Such results "
     'are not missing at random: pass limits={{"{name}": (lower, upper)}}, and where the flag is '
     'still not read, write "BLQ" or "ALQ" in their place.',
+    "text": "this shows {name} as beyond a limit, but it was read as it stands. To have it "
+    "censored, read this column in place of {source}.",
     "limit": "{name} lies beyond this limit, but was kept as measured. If it stands in for a "
     'censored value, write that, as in "<0.5".',
     "time": 'this may mark censored values of {name}, but is not read. Write those as ">28", or '
@@ -111,6 +128,8 @@ class Beside:
         for k in range(len(table.header)) if column.kind.link != "probit" else ():
             if k != self._place and _may_matter(table.header[k], top.cells(k)):
                 self._look(k, [as_shown(cell) for cell in own.cells(k)])
+            if k != self._place and not is_derived and _may_be_a_copy(top, k, self._place):
+                self._as_reported(k, own.cells(k))
 
     def _look(self, k: int, cells: Sequence[Any]) -> None:
         name = letters(self.table.header[k])
@@ -124,10 +143,34 @@ class Beside:
         if side and not OF_A_DOMAIN.fullmatch(name):
             mark = Mark("flag", f"{clean(self.table.header[k])} Y", side)
             self._record(k, [mark if _is_set(c) else None for c in cells], self._companions.tie(k))
+        elif IS_DOUBTFUL.fullmatch(name) or "oor" in tokens(self.table.header[k]):
+            self._doubt(k, list(map(_is_set, cells)))
+        elif IS_MEASURED.fullmatch(name):
+            self._doubt(k, [ANSWERS.get(key(cell), as_number(cell)) == 0 for cell in cells])
+        elif ENDED.fullmatch(name) and k == self._place + AFTER:
+            self._ending(k, cells)
         elif re.search("cnsr|cens(or(ed|ing)?)?(fl|flag)?$|^censor|event$|status$", name):
             self._times(k, cells)
         elif re.search("lo[qd]$", name) and not (self.is_result or self.is_derived):
             self._limits(k, cells, ABOVE if name.endswith("uloq") else BELOW)
+
+    def _doubt(self, k: int, flagged: Sequence[bool]) -> None:
+        """Name the rows that a column of this value's own flags, in a way that cannot be heeded."""
+        if self._companions.tie(k) == OWN:
+            self._record(k, [Mark("flag", "", OBSERVED) if so else None for so in flagged], NEAR)
+
+    def _as_reported(self, k: int, cells: Sequence[Any]) -> None:
+        """Look for a copy of the values that still says "<0.5" where a number has replaced that."""
+        values, limits, same = self.table.cells(self._place), [], set()
+        for i, cell in zip(self._rows, cells, strict=True):
+            if censored_side(cell):
+                limits += [] if censored_side(values[i]) else [i]
+            elif (number := as_number(cell)) is not None:
+                if number != as_number(values[i]):
+                    return
+                same.add(number)
+        if limits and len(same) > 1:
+            self._found[k, "text"] = limits
 
     def _signs(self, k: int, cells: Sequence[Any], texts: set[str]) -> None:
         signs = {text: key(text) for text in texts if SIGN.fullmatch(key(text))}
@@ -142,21 +185,32 @@ class Beside:
         sides = {text: _flagged_side(text) for text in texts if not IN_RANGE.fullmatch(key(text))}
         sure = {text: side for text, side in sides.items() if side}
         vague = {text for text in sides if text not in sure and VAGUE.fullmatch(key(text))}
+        vague |= {text for text in sides if text not in sure and COMMENT.search(text)}
         is_telling = any(OUT_OF_RANGE.fullmatch(key(text)) for text in sure)
         # A column of other results may say BLQ too.
-        is_flag = (sure or vague) and (is_telling or has_role(self.table.header[k]))
+        is_a_type = letters(self.table.header[k]).endswith(("resulttype", "valuetype"))
+        is_flag = (sure or vague) and (is_telling or is_a_type or has_role(self.table.header[k]))
         if is_flag and all(as_number(cell) is None for cell in cells):
-            tie = self._companions.tie(k, is_telling=is_telling)
+            tie = self._companions.tie(k, is_telling=is_telling or is_a_type)
             for own, how in ((sure, tie), (vague, tie and NEAR)):
                 marks = {text: Mark("flag", clean(text), sides[text]) for text in own}
                 self._record(k, [marks.get(str(cell)) for cell in cells], how)
 
+    def _is_a_time(self) -> bool:
+        # "IL6 at 14 days" is no time.
+        words = re.sub(r"\d+[ _]?[a-zA-Z]+", " ", f"{self._source}, {self.column.name}")
+        return any(map(TIME.fullmatch, tokens(words)))
+
+    def _ending(self, k: int, cells: Sequence[Any]) -> None:
+        """Look at a column such as "Relapsed", which follows a time."""
+        states = {ANSWERS.get(key(cell), as_number(cell)) for cell in cells} - {None}
+        if states == {0, 1} and self._is_a_time():
+            self._record(k, [Mark("time", ">", ABOVE)] * len(cells), NEAR)
+
     def _times(self, k: int, cells: Sequence[Any]) -> None:
         """Look at a column that may say that a time ended before its event."""
         name, tie = letters(self.table.header[k]), self._companions.tie(k)
-        # "IL6 at 14 days" is no time.
-        words = re.sub(r"\d+[ _]?[a-zA-Z]+", " ", f"{self._source}, {self.column.name}")
-        is_a_time = any(map(TIME.fullmatch, tokens(words)))
+        is_a_time = self._is_a_time()
         is_ours = self.is_result or (tie == OWN and self._companions.is_named_after(k))
         mark = Mark("time", ">", ABOVE)
         if "cnsr" in name and (is_ours or is_a_time or tie == OWN):
@@ -164,6 +218,11 @@ class Beside:
             censored = [(as_number(cell) or _is_set(cell)) > 0 for cell in cells]
             tie = tie if is_ours or is_a_time else NEAR
             self._record(k, [mark if is_so else None for is_so in censored], tie)
+        elif "cens" in name and not (is_a_time or self.is_result):
+            # A concentration is more often censored below, so CNSR is no remedy for it.
+            has_a_time = any(TIME.fullmatch(w) for own in self.table.header for w in tokens(own))
+            if is_ours or not has_a_time:
+                self._doubt(k, [_is_set(cell) or key(cell) in CENSORING for cell in cells])
         elif tie and (is_a_time or ("cens" in name and is_ours)):
             # Nothing says whether 1 is the event or its absence.
             states = {key(cell) for cell in cells} - MISSING_WORDS
@@ -188,8 +247,10 @@ class Beside:
             return not own.endswith("orres")
         if name == "scale":
             return any(map(is_logged, set(map(clean, cells))))
-        if not re.search("unit|uom", name) or not has_role(self.table.header[k]):
-            return False
+        if not re.search("unit|uom|einheit|unidad", name) or not has_role(self.table.header[k]):
+            # Whatever its name, a column of concentrations' units is about the one before it.
+            units = {unit_key(cell) for cell in cells} - MISSING_WORDS
+            return k == self._place + AFTER and all(map(PER_VOLUME.fullmatch, units))
         tie = self._companions.tie(k)
         if tie != NEAR or self._companions.is_named_after(k):
             return tie is not None
@@ -259,12 +320,19 @@ class Beside:
 
 def _may_matter(name: Any, first_cells: Sequence[Any]) -> bool:
     """Return whether a column could be about another. Most are plainly measurements or names."""
-    if re.search("u$|fl$|lo[qd]|ql$|dl$|cens|event|status|scale|limit", letters(name)) or has_role(
-        name
-    ):
+    if re.search(ABOUT_ANOTHER, letters(name)) or has_role(name):
         return True
     texts = {clean(as_shown(cell)) for cell in first_cells}
     return len(texts) <= MOST_TEXTS and all(as_number(text) in (None, 0) for text in texts)
+
+
+def _may_be_a_copy(top: Table, k: int, place: int) -> bool:
+    """Return whether a column of text repeats another's numbers. CDISC's are read elsewhere."""
+    if re.search("^(aval|base)c$|stresc$|orres$", letters(top.header[k])):
+        return False
+    pairs = zip(top.cells(k), top.cells(place), strict=True)
+    numbers = ((x, own) for cell, own in pairs if (x := as_number(cell)) is not None)
+    return any(x == as_number(own) for x, own in itertools.islice(numbers, 1))
 
 
 def unit_key(unit: Any) -> str:
@@ -272,9 +340,16 @@ def unit_key(unit: Any) -> str:
     return re.sub("\u03bc|mc(?=g)", "u", key(unit))
 
 
+def _unit_size(unit: str) -> str:
+    """Return one text for units that are equal, as mg/L and ug/mL are."""
+    if not (match := PER_VOLUME.fullmatch(unit_key(unit))):
+        return unit_key(unit)
+    return f"1e{POWERS[match[1]] - POWERS[match[3]]} {match[2].removeprefix('i')}/l"
+
+
 def mixed_units(name: str, units: Sequence[tuple[str, str]]) -> list[str]:
     """Point out an endpoint whose values, baselines included, are in several units."""
-    distinct = {unit_key(unit): unit for _, unit in units}
+    distinct = {_unit_size(unit): unit for _, unit in units}
     note = (
         f"The records of {name} differ in {listed(dict.fromkeys(column for column, _ in units))} "
         f"({listed(map(quoted, distinct.values()))}), yet were analysed together. Convert them "
@@ -290,4 +365,4 @@ def _flagged_side(text: str) -> int:
 
 
 def _is_set(cell: Any) -> bool:
-    return ANSWERS.get(key(cell), as_number(cell)) == 1
+    return key(cell) == "x" or ANSWERS.get(key(cell), as_number(cell)) == 1

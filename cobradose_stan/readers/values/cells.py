@@ -126,6 +126,13 @@ def _binary(cell: Any, column: Column) -> Cell:
         return Cell(ANSWERS[key(cell)], OBSERVED)
     if numbers in ({0}, {1}):
         return Cell(abs(numbers.pop()), OBSERVED)
+    if numbers == {2}:
+        # To recode the 2 alone would leave 1 as yes, which it often is not.
+        raise DataError(
+            f"{quoted(cell)} is not binary. Say what both 1 and 2 mean, as with "
+            f'codes={{{quoted(column.name)}: {{1: "no", 2: "yes"}}}} or the other way round, and '
+            '"" for not known. For grades, list them with levels=, in place of the kind.'
+        )
     raise DataError(
         f"{quoted(cell)} is not binary. Write 1 or 0, yes or no, Y or N, or true or false, and "
         "leave the cell empty if it is not known. Say what another code means with "

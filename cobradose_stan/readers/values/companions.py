@@ -13,6 +13,7 @@ ROLE = re.compile(
     r"signs?|op|operator|qual(ifier)?|modifier|comparator|relation|prefix|symbol|inequality|flags?"
     r"|fl|range|detection|status|comments?|notes?|remarks?|units?|uom|cnsr|cens(or(ed|ing)?)?"
     r"|event|b?l?lo[qd]|blq|bql|bdl|au?lo?q|uloq|below|above|oor|limit|unnamed"
+    r"|imputed|imputation|extrapolated|detected|detectable|quantifiable|einheit|unit\u00e9|unidad"
 )
 GLUED_ROLE = re.compile(r"(sign|flag|units?|cnsr|cens|blq|bloq|lloq|uloq|operator|qualifier)$")
 FILLER = re.compile(

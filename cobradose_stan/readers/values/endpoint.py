@@ -186,6 +186,11 @@ def _series(table: Table, read: Mapping[str, list[Cell]], kind: Titre, name: str
                 f'column holds fold rises, pass kinds={{{quoted(name)}: "titre-rise"}}.'
             )
     for (column, i, value), off in zip(known, steps_off(values, series), strict=True):
+        if off > ROUNDING and re.fullmatch("9{2,}", f"{value:g}"):
+            raise DataError(
+                f"{table.where([i], column)}: {value:g} is not on the series of dilutions, and "
+                f"looks like a code. If it marks a missing value, pass missing=[{value:g}]."
+            )
         if off > ROUNDING:
             step = step_that_fits(values, ROUNDING / 2) or (3 if kind.step == 2 else 2)
             raise DataError(

@@ -38,6 +38,9 @@ def remarks(table: Table, column: Column, cells: list[Cell]) -> list[str]:
     shown = listed(
         dict.fromkeys(quoted(c.text) for c in table.column(column.name) if isinstance(c, Shown)), 4
     )
+    check = "Check that they are measurements, in one unit."
+    if column.kind.is_event:
+        check = "If 1 is not the event, say what each means with codes=."
     findings = [
         (beyond, "numbers beyond the given limits were kept as measured. If they stand in for "
          'censored values, write them as "BLQ" or "ALQ".'),
@@ -46,7 +49,7 @@ def remarks(table: Table, column: Column, cells: list[Cell]) -> list[str]:
         (dropped, "censored results were read as missing, because missing= lists them. That "
          "biases the analysis: give limits= instead."),
         (labelled, f"the file shows these numbers as {shown}, and the numbers alone were read. "
-         "Check that they are measurements, in one unit."),
+         f"{check}"),
     ]  # fmt: skip
     notes = [f"{table.where(rows, column.name)}: {note}" for rows, note in findings if rows]
     notes += _coded_levels(table, column, cells) + _missing_codes(table, column, cells)
@@ -54,6 +57,9 @@ def remarks(table: Table, column: Column, cells: list[Cell]) -> list[str]:
 
 
 def _may_be_a_code(raw: Shown, column: Column) -> bool:
+    if column.kind.is_event:
+        # A 1 that is labelled "No fever" is not the event.
+        return raw == 1 and bool(re.match(r"(no|not|without)\b.", raw.text.casefold()))
     if not column.kind.is_counted:
         return not column.kind.discrete
     # A count's label is the count if it is a number, and often only repeats its code.

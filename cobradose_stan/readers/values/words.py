@@ -31,12 +31,16 @@ PAIRS = (
 )
 # All that a binary endpoint may say.
 ANSWERS = YES_OR_NO | {yes: 1.0 for yes, _ in PAIRS} | {no: 0.0 for _, no in PAIRS}
-NO_EVENT = re.compile(r"(grade)?0(\.0+)?(\W.*)?|none|nil|absent|normal|no(aes?|events?|adverse.*)?")
+NO_EVENT = re.compile(
+    r"(grade)?0(\.0+)?(\W.*)?|nil|absent|normal|keine?|aucune?|ningun[oa]"
+    r"|no(ne|t?aes?|events?|adverse.*|reactions?|symptoms?|toxicity)?(reported|observed|recorded)?"
+)
 # Words that are results, so that to call them missing would drop patients for their outcome.
 OUTCOME_WORDS = re.compile(
     rf"{NO_EVENT.pattern}|mild|moderate|severe|life-?threatening|fatal|dea(d|th)|died|alive|grade.*"
     r"|[cp]r|[sp]d|vgpr|progress.*|stable.*|(complete|partial|no)response|abnormal|[-+]+"
-    rf"|{'|'.join(ANSWERS)}"
+    r"|no(growth|colon.*|spots?|pain|fever|change|effect|disease|lesions?)|sterile|cleared|resolved"
+    rf"|(non-?)?(cr|pd)/.*|relapse.*|remission|slight|marked|{'|'.join(ANSWERS)}"
 )
 # Numbers that stand for a missing value in many files.
 MISSING_CODE = re.compile(r"-[789]|-?(9{1,7}[789]|8{2,7}|7{2,7})(\.9+)?")
@@ -46,7 +50,7 @@ EXCEL_ERROR = re.compile(r"#(div/0!|value!|ref!|name\?|num!|null!|spill!|calc!|e
 _LIMIT = rf"(the)?({LIMIT_NAME}|range|(lower|upper|detection|quantifi?cation)?limit(of[a-z]+)?)"
 BELOW_WORDS = re.compile(
     rf"bl?lo?q|bql|bl?lod|bld|bdl|oor<|<oor|(<|below|under){_LIMIT}|<min"
-    r"|(not|non-?|un)(detected|detectable|quantifiable)"
+    r"|(not|non-?|un)(detected|detectable|quantifiable)|tnd|targetnotdetected"
 )
 ABOVE_WORDS = re.compile(
     rf"au?lo?q|aql|oor>|>oor|(>|above|over){_LIMIT}|>max|tntc|tmtc|toonumeroustocount"
@@ -55,11 +59,15 @@ ABOVE_WORDS = re.compile(
 LIMIT_TALK = re.compile(
     rf"[{''.join(SIDES)}]|lo[qd]|[ab]lq|(?<![a-z])oor|ofrange|limit|detect|quantif|below|above|lessthan"
     r"|greaterthan|morethan|toolow|toohigh|saturat|overflow|trace|^(neg(ative)?|low|high)$"
+    r"|^(undet\.?|undetermined|noc[tq]|noamp.*|nopeak)$"
 )
-LOG_WORD = re.compile(r"(pc|ext)?npx\d*|lg(10|2)?|cq|dd?c[tq]|(delta|\u03b4)+c[tq]|p[ie]c50")
+LOG_WORD = re.compile(
+    r"(pc|ext)?npx\d*|lg(10|2)?|l10|rlog|cq|dd?c[tq]|(delta|\u03b4)+c[tq]|p[ie]c50"
+)
 # As in "lnCRP", "VLlog", "CRP ln" and "pH".
 LOG_BY_CASE = re.compile(
-    r"(?<![A-Za-z])((ln|lg)[A-Z]|pH(?![A-Za-z]))|[A-Z]([Ll]og|[Ll]n)$|[ _.(]ln\)?$|^ln[ .]"
+    r"(?<![A-Za-z])([Ll][ng][A-Z]|pH(?![A-Za-z]))|[A-Z]([Ll]og|[Ll]n)$|[ _.(]ln\)?$|^[Ll]n[ .]"
+    r"|^LN(CRP|IL\d|IG[AEGM]|VL|AUC|CMAX|TIT|CONC|AVAL)|^AVALL(OG|N)"
 )
 WITH_CT = re.compile(r"ct|mean|value|delta|pcr|(day|d|week|w)?\d*|pre|post|base(line)?")
 
@@ -115,4 +123,5 @@ def is_logged(name: Any) -> bool:
     # Ct is a PCR's cycle, but also short for a count, and in capitals a scan.
     is_alone = all(map(WITH_CT.fullmatch, words))
     is_a_count = re.search("cell|platelet|plt|[wr]bc|lymph|neut|eos|colony", key(name))
-    return "ct" in words and not is_a_count and (is_alone or "Ct" in text)
+    is_a_cycle = "Ct" in text or bool({"gene", "pcr", "qpcr", "viral", "swab"} & set(words))
+    return "ct" in words and not is_a_count and (is_alone or is_a_cycle)

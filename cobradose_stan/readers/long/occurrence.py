@@ -1,0 +1,82 @@
+"""Whether a row that names an event says that it occurred. A diary's may deny that."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+from ...trial.labels import as_number
+from ...trial.text import clean, key
+from ..codes import Codes
+from ..listings import GRADE, OCCURRED, TERM
+from ..marks import as_shown
+from ..reading import Reading
+from ..request import Request
+from ..values.declared import Endpoint
+from ..values.words import ANSWERS, MISSING_WORDS, NO_EVENT, letters
+
+# Columns that hold a diary's answer, if some of their cells are a no.
+ANSWER = re.compile(
+    r"(ae|event|symptom|reaction)?(occur(r?ed|r?ence)?|presen(t|ce)|experienced)(yn|fl|flag)?"
+    r"|y(es)?no?|answer|response|result|value|avalc?|([a-z]{2})?(orres|stres[cn])"
+)
+SCORE = re.compile(rf"(?!b){GRADE.pattern}|(max(imum)?)?(intensity|score)")
+
+
+def _says_no(cell: Any, is_a_grade: bool) -> bool:
+    word = key(as_shown(cell))
+    if word in ANSWERS and word != "absent":
+        # "No" under "Sev" is an event that was not severe.
+        return not (ANSWERS[word] or is_a_grade)
+    return bool(NO_EVENT.fullmatch(word))
+
+
+def _denials(reading: Reading) -> dict[int, str]:
+    """Return "N" for each row that denies its event, and a blank for each that leaves it open."""
+    long, own = reading.table, reading.table.subset(reading.rows)
+    names = list(map(letters, long.header))
+    for is_a_grade, pattern in ((False, ANSWER), (True, SCORE)):
+        for k in (k for k, name in enumerate(names) if pattern.fullmatch(name)):
+            cells = dict(zip(reading.rows, own.cells(k), strict=True))
+            if denied := [i for i, cell in cells.items() if _says_no(cell, is_a_grade)]:
+                long.notes.append(
+                    f"{long.where(denied, clean(long.header[k]))}: these records say that the "
+                    "event did not occur, and count as no. To read the column otherwise, name it "
+                    "as value_column=, with codes=."
+                )
+                blank = [i for i, cell in cells.items() if key(cell) in MISSING_WORDS]
+                return dict.fromkeys(blank, "") | dict.fromkeys(denied, "N")
+    return {}
+
+
+def occurrence(
+    reading: Reading, endpoint: Endpoint, request: Request, codes: Codes
+) -> Callable[[int], Any] | None:
+    """Return how to read a row, if its being there is the event: it names one, or was chosen."""
+    long, source = reading.table, reading.source
+    if not (request.worst and endpoint.kind.is_event) or request.value_column:
+        return None
+    cells = {i: reading.cell(i) for i in reading.rows}
+    if not request.analyte_column:
+        is_chosen = key(source) in map(key, request.where or {}) and not any(
+            ANSWERS.get(key(cell), as_number(cell)) == 0 for cell in cells.values()
+        )
+        is_recoded = codes.named(source).lists_values or codes.of(endpoint, long).lists_values
+        if is_recoded or not (is_chosen or TERM.fullmatch(letters(source))):
+            return None
+    # A solicited event has a record whether or not it occurred.
+    flags = [
+        long.cells(k) for k, name in enumerate(long.header) if OCCURRED.fullmatch(letters(name))
+    ]
+    is_named = any(key(c) not in ANSWERS and as_number(c) is None for c in cells.values())
+    denials = _denials(reading) if is_named and not flags else {}
+
+    def occurred(i: int) -> Any:
+        word = key(cells[i])
+        if word in MISSING_WORDS or word in ANSWERS:
+            return cells[i]
+        if flags and key(flags[0][i]):
+            return flags[0][i]
+        is_none = NO_EVENT.fullmatch(word) or not word.strip("-\u2013")
+        return "N" if is_none else denials.get(i, "Y")
+
+    return occurred
