@@ -1,6 +1,7 @@
 """A study's own files, by flags and by a plan. All values are invented."""
 
 import shlex
+import tomllib
 
 import pytest
 
@@ -122,6 +123,36 @@ def test_mistakes_exit_with_2(flags, message, capsys):
 def test_a_switch_is_advised_as_it_is_typed():
     advice = "Pass worst=True or replicates=True."
     assert as_typed(advice, ["cobradose"], False) == "Pass --worst or --replicates."
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "value"),
+    [
+        ("codes", '{"Lab test": {"IL-6": "IL6", "": "N"}}', {"Lab test": {"IL-6": "IL6", "": "N"}}),
+        ("where", '{"Term": ["Fever", "Fever [x]"]}', {"Term": ["Fever", "Fever [x]"]}),
+        ("kinds", '{"IL6 day 8": "real"}', {"IL6 day 8": "real"}),
+        ("patient", '["Arm", "ID"]', ["Arm", "ID"]),
+        ("missing", '["-999", "Not done"]', ["-999", "Not done"]),
+        ("dose", '"Name"', "Name"),
+        ("decimal", '","', ","),
+    ],
+)
+def test_a_value_that_is_advised_can_be_copied(name, text, value):
+    flags = as_typed(f"{name}={text}", ["cobradose"], False)
+    given = getattr(make_parser().parse_args(["analyse", *shlex.split(flags)]), name)
+    if name == "codes":
+        given = {given[0][0]: given[0][1] | given[1][1]}
+    elif name == "where":
+        given = {given[0][0]: [own for _, own in given]}
+    assert (dict(given) if name == "kinds" else given) == value
+    line = as_typed(f"{name}={text}", ["cobradose"], True).removesuffix(" in the plan's [data]")
+    assert tomllib.loads(line) == {name: value}
+
+
+def test_a_value_with_gaps_is_advised_by_the_flags_form():
+    advice = 'Pass limits={"CRP": (lower, upper)} or levels={"G": [...]}.'
+    expected = "Pass --limit COLUMN=LOWER[:UPPER] or --levels NAME=A,B,C."
+    assert as_typed(advice, ["cobradose"], False) == expected
 
 
 def test_a_saved_fit_knows_that_its_arms_are_codes(study):
