@@ -29,20 +29,23 @@ def _is_one_slip(first: str, second: str, may_replace: bool) -> bool:
     return may_replace and short[1:] == long[1:] and (short[0] + long[0]).isalpha()
 
 
+def _outline(text: str) -> tuple[str, ...]:
+    """Return what a slip leaves alone. Another start or number, as in "afebrile", means more."""
+    return (key(text)[:1], *re.findall(r"\d+", text))
+
+
 def _is_alike(sought: str, other: str, is_expected: bool) -> bool:
     """Return whether two texts are probably one. Less is needed where the first `is_expected`."""
     first, second = (JOINER.sub("", key(text)) for text in (sought, other))
-    if re.findall(r"\d+", sought) != re.findall(r"\d+", other):
-        return False
     if first == second:
         return True
     if is_expected and min(len(first), len(second)) > 2 and _is_one_slip(first, second, False):
         return True
     own, theirs = (set(re.findall(r"[^\W_]+", text.casefold())) for text in (sought, other))
     words = [*(own - theirs), *(theirs - own)]
-    # A first letter often negates, as in "afebrile", and capitals are a code, as in HBSAG.
     is_a_word = len(words) == 2 and all(map(LONG_WORD.fullmatch, words))
     is_a_word = is_a_word and words[0][0] == words[1][0]
+    # One letter tells codes apart, as it does HBSAG and HBeAg.
     is_a_code = (sought + other).isupper() and max(map(len, words), default=0) < 6
     is_a_code |= bool(re.search("[a-z][A-Z]", sought))
     return is_a_word and not is_a_code and _is_one_slip(first, second, True)
@@ -60,10 +63,13 @@ def _variants(
         if isinstance(text := as_shown(cell), str):
             rows.setdefault(text, []).append(i)
     names = {key(value): clean(value) for value in chosen if isinstance(value, str)}
-    others = [text for text in rows if key(text) not in names]
+    others: dict[tuple[str, ...], list[str]] = {}
+    for text in (text for text in rows if key(text) not in names):
+        others.setdefault(_outline(text), []).append(text)
     found: dict[str, tuple[str, list[int]]] = {}
     for word, name in names.items():
-        alike = [text for text in others if _is_alike(name, clean(text), bool(unique_by))]
+        near = others.get(_outline(name), [])
+        alike = [text for text in near if _is_alike(name, clean(text), bool(unique_by))]
         if alike and unique_by:
             places = list(zip(*(map(key, table.column(c)) for c in unique_by), strict=True))
             taken = {places[i] for text in rows if key(text) == word for i in rows[text]}
