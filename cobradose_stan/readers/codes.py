@@ -1,19 +1,19 @@
 """Recoding cells as `codes=` asks."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from ..errors import DataError, listed, quoted
-from ..trial.labels import identity
+from ..trial.labels import as_number, identity
 from ..trial.text import clean, key
 from .marks import as_shown
 from .table import Table
 from .values.declared import Endpoint
-from .values.words import NO_DOSE
+from .values.words import ANSWERS, NO_DOSE
 
 
 def _blank_as_text(item: Any) -> Any:
@@ -53,6 +53,14 @@ class Code:
 
 
 NO_CODE = Code("", {})
+
+
+def _leaves_no_no(cells: Sequence[Any], meant: Sequence[Any]) -> bool:
+    """Return whether a column of 1 and 2 has become all yes, because only its 2 was recoded."""
+    answers = {ANSWERS.get(key(new), as_number(new)) for new in meant if clean(new)}
+    numbers = {as_number(cell) for cell in cells} - {None}
+    is_left = any(new is old and as_number(old) == 1 for old, new in zip(cells, meant, strict=True))
+    return answers == {1} and numbers == {1, 2} and is_left
 
 
 class Codes:
@@ -95,6 +103,11 @@ class Codes:
                 self._used.add(name)
                 cells = enumerate(table.column(name))
                 meant = [c if i in undosed and not clean(c) else code(c) for i, c in cells]
+                if _leaves_no_no(table.column(name), meant):
+                    raise DataError(
+                        f"{table.source}, column {quoted(name)}: codes= makes 2 a yes, and "
+                        "leaves 1, which is a yes too. Say what each of the numbers means."
+                    )
                 table = table.with_column(name, meant)
                 if (order := table.orders.get(k := table.position(name))) is not None:
                     kept = {identity(new): new for new in map(code, order) if clean(new)}

@@ -19,7 +19,7 @@ TERM = re.compile(
 )
 MAYBE_TERM = re.compile(
     r"(adverse)?(event|reaction)s?(description|type)?|s?ae(description|type)?|verbatim"
-    r"|pt(term)?|(symptom|toxicity|sideeffect|adverseeffect|reaction)s?(term|name)?|term"
+    r"|pt(term)?|(symptom|toxicity|sideeffect|adverseeffect|reaction|complaint)s?(term|name)?|term"
     r"|.*(preferredterm|meddra).*|(te|s)?ae(desc|text|verbatim|term|name).*|nebenwirkung"
 )
 # Only an event has one of these, so a table of everyone leaves some blank.

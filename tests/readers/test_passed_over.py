@@ -377,3 +377,36 @@ def test_numbers_that_their_labels_put_in_another_order(numbers, names):
     followed = read(rows, endpoints=["A"], **advised(notes_of(trial), "dose"))
     assert followed.doses == tuple(reversed(names))
     assert read(rows.assign(Name=names[::-1] * 2), endpoints=["A"]).order_known
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "words"),
+    [
+        ("In range", "No,Yes,Yes,Yes", "may flag CRP"),
+        ("Out of range", "Yes,No,No,No", "may flag CRP"),
+        ("CRP within range", "N,Y,Y,Y", "may flag CRP"),
+        ("QC", "Fail,Pass,Pass,Pass", "failed a quality check"),
+        ("CRP QC flag", "rejected,,,", "failed a quality check"),
+        ("In range", "Yes,Yes,Yes,Yes", ""),
+        ("Within normal range", "No,Yes,Yes,Yes", ""),
+        ("IL6 QC", "Fail,Pass,Pass,Pass", ""),
+    ],
+)
+def test_an_instruments_verdict_on_a_value_is_named(name, cells, words):
+    notes = notes_of(read(FOUR.assign(**{name: cells.split(",")}), endpoints=["CRP"]))
+    assert (f'row 0, column "{name}"' in notes and words in notes) if words else not notes
+
+
+def test_recoding_only_the_2_of_a_1_and_a_2_is_refused():
+    options = {"endpoints": ["Fever"], "kinds": {"Fever": "binary"}}
+    frame = FOUR.assign(Fever=[1, 2, 2, 2])
+    assert "leaves 1, which is a yes" in refusal(frame, codes={"Fever": {2: "Y"}}, **options)
+    assert shown(read(frame, codes={"Fever": {1: "N", 2: "Y"}}, **options)) == "0 1 1 1"
+    assert shown(read(frame, codes={"Fever": {2: "N"}}, **options)) == "1 0 0 0"
+
+
+def test_a_round_negative_code_and_decibels_are_named():
+    frame = FOUR.assign(CRP=[-1000, 0.8, 1.9, 2.2])
+    assert "missing=[-1000]" in notes_of(read(frame, endpoints=["CRP"], kinds={"CRP": "real"}))
+    frame = FOUR.assign(**{"before (dB)": [20, 25, 30, 22], "after (dB)": [21, 22, 40, 35]})
+    assert "log" in notes_of(read(frame, endpoints=["after (dB)"], baselines=["before (dB)"]))

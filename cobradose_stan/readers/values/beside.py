@@ -45,7 +45,10 @@ COMMENT = re.compile(
 )
 # The names of columns that say yes or no.
 IS_DOUBTFUL = re.compile(r".*(imputed|imputation|extrapolated|outofrange)(fl|flag)?")
-IS_MEASURED = re.compile(r".*(?<!not)(?<!un)(?<!non)(detected|detectable|quantifiable)(fl|flag)?")
+IS_MEASURED = re.compile(
+    r".*(?<!not)(?<!un)(?<!non)(detected|detectable|quantifiable|inrange)(fl|flag)?"
+)
+FAILED = re.compile(r"fail(ed|ure)?|reject(ed)?|invalid")
 # What says whether a time reached its event.
 ENDED = re.compile(r"relapsed?|progress(ed|ion)|died|death|dead|recovered|resolved|ongoing")
 IS_BELOW = re.compile(
@@ -82,6 +85,8 @@ UNHEEDED = {
     'still not read, write "BLQ" or "ALQ" in their place.',
     "text": "this shows {name} as beyond a limit, but it was read as it stands. To have it "
     "censored, read this column in place of {source}.",
+    "quality": "this failed a quality check, but {name} was read as it stands. If that result is "
+    "not to be used, blank it.",
     "limit": "{name} lies beyond this limit, but was kept as measured. If it stands in for a "
     'censored value, write that, as in "<0.5".',
     "time": 'this may mark censored values of {name}, but is not read. Write those as ">28", or '
@@ -139,6 +144,8 @@ class Beside:
         if len(texts) <= MOST_TEXTS:
             self._signs(k, cells, texts)
             self._flags(k, cells, texts)
+        if "qc" in tokens(self.table.header[k]):
+            self._quality(k, cells)
         side = ABOVE if IS_ABOVE.fullmatch(name) else BELOW if IS_BELOW.fullmatch(name) else 0
         if side and not OF_A_DOMAIN.fullmatch(name):
             mark = Mark("flag", f"{clean(self.table.header[k])} Y", side)
@@ -158,6 +165,15 @@ class Beside:
         """Name the rows that a column of this value's own flags, in a way that cannot be heeded."""
         if self._companions.tie(k) == OWN:
             self._record(k, [Mark("flag", "", OBSERVED) if so else None for so in flagged], NEAR)
+
+    def _quality(self, k: int, cells: Sequence[Any]) -> None:
+        """Name the measured rows that failed a check which is this value's, or the whole row's."""
+        name, values = self.table.header[k], self.table.cells(self._place)
+        subject = [w for w in tokens(name) if w not in ("qc", "result") and not has_role(w)]
+        if not self.is_result and not set(subject) <= {*tokens(self._source), "sample", "plate"}:
+            return
+        failed = [i for i, c in zip(self._rows, cells, strict=True) if FAILED.fullmatch(key(c))]
+        self._found[k, "quality"] = [i for i in failed if not is_absent(values[i], self.column)]
 
     def _as_reported(self, k: int, cells: Sequence[Any]) -> None:
         """Look for a copy of the values that still says "<0.5" where a number has replaced that."""

@@ -17,7 +17,7 @@ ROLE = re.compile(
 )
 GLUED_ROLE = re.compile(r"(sign|flag|units?|cnsr|cens|blq|bloq|lloq|uloq|operator|qualifier)$")
 FILLER = re.compile(
-    r"values?|results?|conc(entration)?|calc|time|days|weeks|months|is|of|lab|assay"
+    r"values?|results?|conc(entration)?|calc|time|days|weeks|months|is|of|out|(with)?in|lab|assay"
 )
 # What pandas adds to a blank or repeated name, and a unit in brackets.
 NOT_THE_NAME = re.compile(r"^Unnamed: \d+$|(?<=[a-z]{3})\.\d$|[(\[].*/.*[)\]]")

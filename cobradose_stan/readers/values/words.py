@@ -43,7 +43,7 @@ OUTCOME_WORDS = re.compile(
     rf"|(non-?)?(cr|pd)/.*|relapse.*|remission|slight|marked|{'|'.join(ANSWERS)}"
 )
 # Numbers that stand for a missing value in many files.
-MISSING_CODE = re.compile(r"-[789]|-?(9{1,7}[789]|8{2,7}|7{2,7})(\.9+)?")
+MISSING_CODE = re.compile(r"-[789]|-10{3,}|-?(9{1,7}[789]|8{2,7}|7{2,7})(\.9+)?")
 # Not detected to some labs, and not done to others.
 AMBIGUOUS_WORDS = frozenset({"nd", "n.d.", "n/d", "nq"})
 EXCEL_ERROR = re.compile(r"#(div/0!|value!|ref!|name\?|num!|null!|spill!|calc!|error!|##+)")
@@ -66,7 +66,7 @@ LOG_WORD = re.compile(
 )
 # As in "lnCRP", "VLlog", "CRP ln" and "pH".
 LOG_BY_CASE = re.compile(
-    r"(?<![A-Za-z])([Ll][ng][A-Z]|pH(?![A-Za-z]))|[A-Z]([Ll]og|[Ll]n)$|[ _.(]ln\)?$|^[Ll]n[ .]"
+    r"(?<![A-Za-z])([Ll][ng][A-Z]|(pH|dB)(?![A-Za-z]))|[A-Z]([Ll]og|[Ll]n)$|[ _.(]ln\)?$|^[Ll]n[ .]"
     r"|^LN(CRP|IL\d|IG[AEGM]|VL|AUC|CMAX|TIT|CONC|AVAL)|^AVALL(OG|N)"
 )
 WITH_CT = re.compile(r"ct|mean|value|delta|pcr|(day|d|week|w)?\d*|pre|post|base(line)?")
