@@ -140,8 +140,8 @@ def next_cohort(
     trial: Trial,
     protocol: Protocol,
     rule: Rule,
-    *,
     current: Any = None,
+    *,
     unevaluable: Sequence[Any] | None = None,
     dropped: Any = None,
 ) -> NextCohort:
