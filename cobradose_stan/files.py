@@ -1,6 +1,7 @@
 """Writing result files without losing what is already there."""
 
 import errno
+import itertools
 import os
 import secrets
 from collections.abc import Mapping
@@ -19,6 +20,12 @@ def as_path(path: PathLike) -> Path:
             f"Expected a path, not a {type(path).__name__}. Check the arguments' order."
         )
     return Path(path).expanduser()
+
+
+def new_folder(name: str) -> Path:
+    """Return the first of NAME, NAME-2 and so on that does not exist yet."""
+    names = (f"{name}-{n}" if n > 1 else name for n in itertools.count(1))
+    return next(path for path in map(Path, names) if not path.exists())
 
 
 def same_file(path: Path, other: PathLike | None) -> bool:

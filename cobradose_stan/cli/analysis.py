@@ -1,11 +1,9 @@
 """The commands that end in a report: analyse, demo and report."""
 
-import itertools
 import tomllib
 from argparse import Namespace
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -16,7 +14,7 @@ from ..decisions.rules import all_events, main_events
 from ..decisions.sense import require_rule
 from ..engines.program import StanModel
 from ..errors import joined, warn
-from ..files import refuse_existing
+from ..files import new_folder, refuse_existing
 from ..fitting import storage, text
 from ..fitting.curves import report_target
 from ..fitting.result import Fit, doubts, load, predicted, summary
@@ -133,8 +131,7 @@ def analyse(arguments: Namespace) -> None:
 def demo(arguments: Namespace) -> None:
     """Analyse the example trial, into a folder that does not exist yet unless one is named."""
     if arguments.out is None:
-        names = (f"cobradose-demo-{n}" if n > 1 else "cobradose-demo" for n in itertools.count(1))
-        arguments.out = next(path for path in map(Path, names) if not path.exists())
+        arguments.out = new_folder("cobradose-demo")
     trial = example_trial()
     _analyse(trial, {"seed": 1} | settings_of(arguments, Usual(DEMO_RULE, trial)), arguments)
 

@@ -1,16 +1,15 @@
 """A plan's [protocol], and the command that names the next cohort's dose."""
 
-import itertools
 from argparse import Namespace
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from ..arguments import as_list
 from ..conduct.decision import final_rule, next_cohort
 from ..conduct.protocol import Protocol
 from ..errors import DataError, DataWarning, warn
+from ..files import new_folder
 from ..remedies import as_typed
 from ..reporting.tables import COHORT_PAGE
 from ..settings import PROTOCOL, SO_FAR, keys
@@ -73,8 +72,7 @@ def next_dose(arguments: Namespace) -> None:
             "There is no cap, and a protocol takes its limits of harm from the rule's caps. Give "
             "one, as in --cap dlt 0.3, or in a plan's [rule]."
         )
-    names = (f"cobradose-next-{n}" if n > 1 else "cobradose-next" for n in itertools.count(1))
-    out = arguments.out or next(path for path in map(Path, names) if not path.exists())
+    out = arguments.out or new_folder("cobradose-next")
     refuse_inputs([out / COHORT_PAGE], arguments, settings)
     trial = read_data(arguments, settings.get("data"))
     decision = next_cohort(trial, protocol, settings["rule"], **only(table, keys(SO_FAR)))
@@ -83,12 +81,6 @@ def next_dose(arguments: Namespace) -> None:
         decision, out / COHORT_PAGE, overwrite=arguments.overwrite, **only(settings, ["title"])
     )
     # What changes from cohort to cohort is better given as a flag than written into the plan.
-    lines = str(decision).split("\n")
-    print(
-        *(
-            as_typed(line, arguments.typed, "dose_order=" in line and bool(arguments.plan))
-            for line in lines
-        ),
-        sep="\n",
-    )
+    for line in str(decision).split("\n"):
+        print(as_typed(line, arguments.typed, "dose_order=" in line and bool(arguments.plan)))
     print(f"\nPage: {page}")

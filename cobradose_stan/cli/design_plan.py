@@ -9,6 +9,7 @@ from ..conduct.protocol import Protocol
 from ..errors import DataWarning, listed, quoted, warn
 from ..readers.dose_column import as_arranged
 from ..readers.long.records import per_endpoint
+from ..readers.request import selects_adam
 from ..readers.values.declared import (
     declare,
     read_limits,
@@ -25,7 +26,6 @@ from ..trial.labels import identity
 from ..trial.text import clean
 from .cohorts import protocol_of
 from .plan import known, limits_of, priors_of
-from .reading import is_adam
 
 GOALS = ("false_pick_rate", "min_confidence", "min_success", "success", "null", "confirm")
 PASSED_ON = ("sample_sizes", *GOALS, "counting", "trials", "null_trials", "draws", "sampler")
@@ -37,7 +37,7 @@ Table = Mapping[str, Any]
 
 
 def _has_baselines(data: Table, count: int) -> list[bool]:
-    if is_adam(data):
+    if selects_adam(data):
         return list(per_endpoint("baseline", data.get("baseline", True), count))
     given = data.get("baselines", data.get("baseline_visit"))
     # A lone endpoint's list holds the spellings of one visit.

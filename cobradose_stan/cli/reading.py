@@ -86,11 +86,6 @@ def _options(arguments: Namespace, planned: Mapping[str, Any]) -> dict[str, Any]
     return options
 
 
-def is_adam(options: Mapping[str, Any]) -> bool:
-    """Return whether the readers' arguments are those of ADaM data."""
-    return selects_adam(options)
-
-
 def read_data(arguments: Namespace, planned: Mapping[str, Any] | None = None) -> Trial:
     """Read the file as the flags and the plan describe it."""
     options = _options(arguments, planned or {})
@@ -101,7 +96,7 @@ def read_data(arguments: Namespace, planned: Mapping[str, Any] | None = None) ->
         raise ValueError("Name the data file, before the flags or as file in the plan's [data].")
     if "endpoints" not in options:
         raise ValueError("Name the endpoints with --endpoints, or in the plan's [data].")
-    if is_adam(options):
+    if selects_adam(options):
         if options.keys() & {"baselines", "patient"}:
             raise ValueError(
                 "With --visit alone the file is ADaM, where BASE and USUBJID serve as --baselines "

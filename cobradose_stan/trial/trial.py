@@ -292,10 +292,15 @@ def with_last_as_covariates(joint: Trial, count: int) -> Trial:
     )
 
 
+def patient_fields(trial: Trial) -> tuple[str, ...]:
+    """Return the names of a trial's arrays that have a row for each patient."""
+    return BY_PATIENT if trial.covariates else BY_PATIENT[:3]
+
+
 def only_patients(trial: Trial, kept: Array) -> Trial:
     """Return the trial of some of the analysed patients, for counting among them."""
-    names = BY_PATIENT if trial.covariates else BY_PATIENT[:3]
-    return replace(trial, ledger=(), **{name: getattr(trial, name)[kept] for name in names})
+    arrays = {name: getattr(trial, name)[kept] for name in patient_fields(trial)}
+    return replace(trial, ledger=(), **arrays)
 
 
 def as_columns(trial: Trial, values: Array) -> dict[str, Any]:

@@ -108,10 +108,13 @@ def truth(design: Design) -> pd.DataFrame:
     )
 
 
+def dose_headings(design: Design) -> list[str]:
+    """Return the heading of each dose's column."""
+    return [d if isinstance(d, str) else f"Dose {written_plainly(d)}" for d in design.doses]
+
+
 def _by_dose(table: pd.DataFrame, cells: pd.Series, design: Design) -> pd.DataFrame:
-    columns = [
-        dose if isinstance(dose, str) else f"Dose {written_plainly(dose)}" for dose in design.doses
-    ]
+    columns = dose_headings(design)
     grid = pd.DataFrame(cells.to_numpy().reshape(-1, len(columns)), columns=columns)
     grid.insert(0, "Scenario", table["scenario"].unique(), allow_duplicates=True)
     return grid

@@ -15,6 +15,7 @@ from ...errors import written_plainly
 from ...studies.design.cohort_result import CohortDesign, as_shown
 from ...studies.running.tallies import share_in_words
 from ...trial.trial import Trial
+from .design_content import dose_headings
 
 ROWS = {
     "escalate": "Escalate if at most",
@@ -146,8 +147,7 @@ def conduct(design: CohortDesign, protocol: str) -> pd.DataFrame:
     stops = zip(outcomes["stopped_early"], outcomes["trials"], strict=True)
     columns = [("Scenario", list(outcomes["scenario"]))]
     treated = patients["treated"].to_numpy().reshape(len(outcomes), -1).T
-    for dose, mean in zip(design.doses, treated, strict=True):
-        name = dose if isinstance(dose, str) else f"Dose {written_plainly(dose)}"
+    for name, mean in zip(dose_headings(design), treated, strict=True):
         columns.append((name, [f"{x:.1f}" for x in mean]))
     for name, column in (("In all", "sample_size"), ("Overdosed", "overdosed")):
         columns.append((name, [f"{x:.1f}" for x in outcomes[column]]))

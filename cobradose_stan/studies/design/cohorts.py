@@ -33,7 +33,6 @@ from ...errors import quoted
 from ...inference.observed import Counts
 from ..running.identity import require_same_functions, stamp
 from ..running.runner import Study, Task, stream_of
-from ..running.samplers import analyser_of
 from ..running.store import Plain, plain
 from ..scenarios.scenario import Scenario
 from .trials import Arms, Simulator, Trials, purpose_of, stored_fit
@@ -169,10 +168,7 @@ class CohortSimulator(Simulator):
         """Return what is done with the trials of a scenario that is `in_blocks`."""
         terms = self.terms[protocol]
         terms = replace(terms, protocol=replace(terms.protocol, patients=sum(size)))
-        fitted = {
-            n: analyser_of(a, self.effort, self.samplers[n]) for n, a in self.analyses.items()
-        }
-        return CohortCell(scenario, terms, self.level, fitted)
+        return CohortCell(scenario, terms, self.level, self.fitted())
 
     def run(
         self,
@@ -194,11 +190,8 @@ class CohortSimulator(Simulator):
                     f"{stream}/{_steering(protocol, cell.terms)}"
                 )
                 _require_same_allocation(study, name, cell, stream)
-                tasks[name], streams[name], stamps[name] = (
-                    partial(cell.one_trial, mark),
-                    stream,
-                    mark,
-                )
+                tasks[name] = partial(cell.one_trial, mark)
+                streams[name], stamps[name] = stream, mark
                 counts[name] = max(trials[scenario], counts.get(name, 0))
         require_same_functions(study.done.values(), stamps)
         has_own = any(callable(own.protocol.allocation) for own in self.terms.values())

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 from ...arguments import as_list, require, whole_number
@@ -45,8 +46,9 @@ def totals_of(protocols: Mapping[str, Protocol], sample_sizes: Any) -> list[Arms
     sizes = [whole_number(what, size) for size in as_list(sample_sizes, "sample_sizes")]
     if not sizes:
         raise ValueError("There is nothing to simulate: sample_sizes is empty.")
-    for protocol in protocols.values():
-        replace(protocol, patients=min(sizes)), replace(protocol, patients=max(sizes))
+    for protocol, size in product(protocols.values(), (min(sizes), max(sizes))):
+        # Making the protocol checks its size, before any trial is run.
+        replace(protocol, patients=size)
     return [(size,) for size in dict.fromkeys(sizes)]
 
 

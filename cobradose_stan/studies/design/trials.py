@@ -105,14 +105,17 @@ class Simulator:
         name = hashlib.sha256(json.dumps(described).encode()).hexdigest()[:16]
         return f"{name}/fresh" if fresh else name
 
-    def cell(self, scenario: Scenario) -> Cell:
-        """Return what is done with a scenario's trials."""
-        fitted = {
+    def fitted(self) -> dict[str, Analyser]:
+        """Return what fits each analysis."""
+        return {
             name: analyser_of(own, self.effort, self.samplers[name])
             for name, own in self.analyses.items()
         }
+
+    def cell(self, scenario: Scenario) -> Cell:
+        """Return what is done with a scenario's trials."""
         # Counting is last, since each analyser's random numbers go by its place.
-        analysers: dict[str, Analyser] = {**fitted, COUNTING: Counting()}
+        analysers: dict[str, Analyser] = {**self.fitted(), COUNTING: Counting()}
         return Cell(scenario, self.rule, self.level, analysers, _line, has_pilot=True)
 
     def recounted(self, record: Plain, scenario: Scenario, seed: int) -> Plain:

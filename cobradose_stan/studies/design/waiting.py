@@ -13,7 +13,7 @@ from ...inference.endpoints import Endpoints
 from ...inference.events import parse_event
 from ...inference.observed import Counts
 from ...trial.status import OBSERVED
-from ...trial.trial import BY_PATIENT, Trial, only_patients
+from ...trial.trial import Trial, only_patients, patient_fields
 from ..scenarios.scenario import Scenario, draw_truth
 from ..scenarios.simulation import as_trial, latent_values
 
@@ -62,6 +62,6 @@ def waiting_patients(
     if len(blocks) == 1:
         return blocks[0]
     trials, marks = zip(*blocks, strict=True)
-    names = BY_PATIENT if trials[0].covariates else BY_PATIENT[:3]
+    names = patient_fields(trials[0])
     joined: dict[str, Any] = {n: np.concatenate([getattr(t, n) for t in trials]) for n in names}
     return Waiting(replace(trials[0], ledger=(), **joined), np.concatenate(marks))
