@@ -11,6 +11,7 @@ from ..inference.grammar import in_words
 from ..inference.observed import Counts
 from ..trial.status import BOTH_CENSORED, CENSORED_BASELINE, MISSING, OBSERVED
 from ..trial.trial import Trial
+from ..trial.words import LEFT_OUT
 from .evidence import count_rule, tally_of, weigh
 from .rules import Rule, all_events, event_name
 from .verdicts import judge
@@ -23,9 +24,9 @@ def at_the_limits(trial: Trial) -> Trial | None:
 
     A patient whose two values lay beyond the same limit then has no change.
     """
-    analysed = [row for row in trial.ledger if row[3] != "left out"]
+    analysed = [row for row in trial.ledger if row[3] != LEFT_OUT]
     # A fit from an earlier version lacks any arm that had no values.
-    left_out = [row for row in trial.ledger if row[3] == "left out" and row[2] in trial.doses]
+    left_out = [row for row in trial.ledger if row[3] == LEFT_OUT and row[2] in trial.doses]
     dropped = [row for row in left_out if BOTH_CENSORED in row[4]]
 
     def cells(why: str) -> Array:

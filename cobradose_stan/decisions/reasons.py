@@ -1,12 +1,12 @@
 """Why each dose is in or out, and what should temper the pick, in words."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arguments import Array
 from ..cautions import Caution
+from ..digits import confidence, percent
 from ..errors import joined, listed
 from ..trial.trial import Trial
 from . import verdicts as v
@@ -15,9 +15,7 @@ from .rules import Rule, event_name
 
 
 def _short_of(certainty: float, needed: float) -> str:
-    # Rounded down, so that a near miss never reads as the certainty that was needed.
-    shown = math.floor(1000 * certainty + 1e-9) / 10
-    return f"certainty {shown:g}%, where {100 * needed:g}% is needed"
+    return f"confidence {confidence(certainty, needed)}, where {100 * needed:g}% is needed"
 
 
 def _patients(n: int) -> str:
@@ -89,7 +87,7 @@ class Ruling(NamedTuple):
                 short = _short_of(evidence.certainty[j], rule.confidence)
                 why = f"its response is not shown to meet the rule ({short})"
             case v.OUTDONE:
-                why = f"the control is better, with {evidence.behind[j]:.0%} probability"
+                why = f"the control is better, with {percent(evidence.behind[j])} probability"
             case _:
                 met = "the rule and every cap" if rule.caps else "the rule"
                 rank = "and is" if status == v.RECOMMENDED else "but is not"

@@ -39,7 +39,7 @@ class Recommendation:
         over the control; the ``confidence`` that the response meets the rule, with its ``mcse``;
         whether the dose ``qualifies``; a short ``status``; and the ``reason`` for it. The first
         cap adds ``cap_1_probability, cap_1_lower, cap_1_upper`` and ``cap_1_confidence``, the
-        certainty of being within it, and so on. A utility adds ``utility, utility_lower,
+        confidence that it is met, and so on. A utility adds ``utility, utility_lower,
         utility_upper``. Last come the trial's own counts: ``observed`` responses among the
         ``evaluable`` patients, ``cap_1_observed, cap_1_evaluable`` and so on, and the patients
         ``dosed``. ``cap_1_over_on_count`` marks a dose whose own count fails that cap. With no

@@ -39,7 +39,7 @@ class Cap:
         The largest chance of it that is tolerable.
     confidence : float
         A dose passes if its chance is at most that with this posterior probability. To drop a dose
-        only when it is 95% certain to be too toxic, give 0.05. A dose also fails if its own
+        only when it is too toxic with probability 0.95, give 0.05. A dose also fails if its own
         patients' count is clearly over the limit, whatever the model makes of it.
     min_patients : int
         The fewest evaluable patients, on a dose and those above it, on whom it can pass.
@@ -59,7 +59,7 @@ class Cap:
     def __str__(self) -> str:
         text = (
             f"a chance of {event_name(self.event)} of at most {100 * self.max_probability:g}%, "
-            f"with {100 * self.confidence:g}% certainty"
+            f"with {100 * self.confidence:g}% confidence"
         )
         if self.min_patients != MIN_PATIENTS:
             text += f", on at least {self.min_patients} evaluable patients"
@@ -190,8 +190,8 @@ def _text(rule: Rule, name: Callable[[Any], str]) -> str:
         among = ", among those" if wanted else ""
         text = f"the active dose with the highest {merit}{among}"
     if wanted:
-        certainty = f"{100 * rule.confidence:g}% certainty"
-        text += f" whose {response} is {' and '.join(wanted)}, with {certainty}"
+        text += f" whose {response} is {' and '.join(wanted)}"
+        text += f", with {100 * rule.confidence:g}% confidence"
     if rule.caps:
         caps = (str(replace(cap, event=name(cap.event))) for cap in rule.caps)
         text += f". It and every lower active dose must have {joined(caps)}"

@@ -73,7 +73,7 @@ def test_a_dose_that_fails_a_cap_is_out_with_every_higher_one():
     assert result.dose == 10 and list(result.table["qualifies"]) == [0, 1, 1, 0, 0]
     np.testing.assert_allclose(result.table["cap_1_confidence"], [1, 1, 1, 0.6, 1], atol=1e-3)
     np.testing.assert_allclose(result.table["cap_1_probability"], [0.1, 0.1, 0.2, 0.28, 0.1])
-    assert "at most 30% (certainty 60%, where 75% is needed)" in result.table["reason"][3]
+    assert "at most 30% (confidence 60%, where 75% is needed)" in result.table["reason"][3]
     assert "above dose 20, which fails a cap" in result.table["reason"][4]
     assert "limits only the chance of y2 > 3" in str(result) and "Biomarkers do not" not in str(
         result
