@@ -18,7 +18,7 @@ from .record import Record, Settings
 
 LABELS = ("endpoints", "doses", "control", "source")
 TRIAL = (*LABELS, "simulated", "is_ratio", "order_known", "notes", "ledger")
-TRIAL_NOTES = ("dose_unit", "spellings", "reading", "call", "coded")
+TRIAL_NOTES = ("dose_unit", "spellings", "reading", "call", "coded", "as_measured")
 TRIAL_ARRAYS = {"values": "y", "status": "status", "dose_index": "dose_index"}
 # A trial that needs no more than the model's own format is still written in that.
 DECLARED_FORMAT = 3

@@ -24,9 +24,9 @@ from .misspellings import misspelled_analytes, misspelled_choices
 from .parts import Part, own_endpoints
 from .request import Options, Request
 from .selection import described, select, select_events
-from .sources import FRAME, open_table
+from .sources import open_table
 from .subjects import Subjects
-from .table import MAX_ROWS, Table
+from .table import FRAME, MAX_ROWS, Table
 from .values.declared import Endpoint, like_its_endpoint, with_baselines
 
 PATIENT = "USUBJID"
@@ -87,7 +87,7 @@ def read_adam_part(
     wanted = [PATIENT, "PARAMCD"] if subjects else [options.dose, PATIENT, "PARAMCD"]
     wanted += [name for name in (*flags, *where) if not (subjects and subjects.table.has(name))]
     wanted += [e.column for e in own if sources[e.column] is None]
-    if not all(endpoint.kind.link == "probit" for endpoint in endpoints):
+    if not all(endpoint.kind.is_categorical for endpoint in endpoints):
         wanted.append("AVAL")
     needs_base = any(e.baseline for e in endpoints) or any(sources.values())
     name = f"{FRAME} of {request.endpoints[0]}" if subjects else FRAME

@@ -4,28 +4,36 @@ import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import DataError, DataWarning, listed, quoted, warn
+from ..errors import DataError, DataWarning, quoted, warn
 from ..trial.kinds import Kind, Titre
 from ..trial.status import ABOVE, BELOW, MISSING, OBSERVED
 from ..trial.text import key
 from ..trial.trial import Trial, with_last_as_covariates
-from ..trial.words import FATES, NO_VALUE_YET, NOT_FITTABLE, assumptions, incomplete_rows
+from ..trial.words import (
+    CENSORED,
+    COMPLETE,
+    FATES,
+    LEFT_OUT,
+    PARTLY_OBSERVED,
+    assumptions,
+    incomplete_rows,
+    notes_for_a_fit,
+)
 from .dose_column import read_doses
 from .identifiers import read_patients
-from .marks import as_shown
 from .request import Options
 from .rows import unlabelled_summary
 from .subjects import Stray
 from .table import Table
-from .values.cells import Column
+from .values.cells import Cell, Column
 from .values.declared import Endpoint
 from .values.endpoint import Values, read_endpoint
 from .values.notation import Notation, detect_notations, may_group_by_dots
-from .values.words import MISSING_WORDS, NEVER_TREATED, NO_DOSE
+from .values.words import MISSING_WORDS, is_never_treated, is_no_dose
 
 NO_TREATMENT = "(none)"
 UNMEASURED = "all of the subject's records are of something else"
@@ -85,33 +93,25 @@ def build_trial(
     dose_index = np.array(positions)[used]
     # The covariates of patients who have no outcome are not analysed.
     analysed = [own._replace(cells=list(itertools.compress(own.cells, used))) for own in results]
-    if fault := _unfit(names, analysed, len(doses) > 1):
-        # Listed doses mark a trial that may be under way, whose next cohort needs no fit.
-        if options.dose_order is None:
-            raise DataError(f"{source}: {fault}")
-        notes.append(f"{NOT_FITTABLE} {fault}")
+    unfit = _unfit(names, analysed, len(doses) > 1)
+    # Listed doses mark a trial that may be under way, whose next cohort needs no fit.
+    if unfit and options.dose_order is None:
+        raise DataError(f"{source}: {unfit}")
     if len(doses) < 2:
         raise DataError(
             f"{source} has a single dose, {quoted(doses.labels[0])}, and the model compares at "
             "least two. Check that dose= names the column of treatment groups, or if the trial is "
             "under way list all its doses with dose_order=."
         )
-    if empty := [label for j, label in enumerate(doses.labels) if j not in dose_index]:
-        notes.append(
-            f"{NO_VALUE_YET} {listed(empty)}. It stays in the trial, with "
-            "estimates that rest on the other doses alone, and cannot be picked."
-        )
 
-    outcomes = [(NO_TREATMENT, "left out", "no treatment was assigned")] * len(whole.rows)
+    outcomes = {}
     for k, i in enumerate(treated):
         reasons = zip(names, (result.reasons[k] for result in results), strict=True)
         reason = "; ".join(f"{name} is {why}" for name, why in reasons if why)
-        fate = _fate(status[k].tolist()) if used[k] else "left out"
+        fate = _fate(status[k].tolist()) if used[k] else LEFT_OUT
         if not used[k] and key(everyone[i]) in whole.unmeasured:
             reason = UNMEASURED
         outcomes[i] = doses.labels[positions[k]], fate, reason
-    people = [*zip(whole.numbers, everyone, strict=True), *(stray[:2] for stray in strays)]
-    outcomes += [(NO_TREATMENT, "left out", stray.reason) for stray in strays]
     trial = Trial(
         endpoints=names,
         doses=doses.labels,
@@ -132,44 +132,73 @@ def build_trial(
         below_limit=options.below_limit,
         dose_unit="" if options.dose_unit is None else options.dose_unit,
         spellings=spellings,
-        ledger=tuple(
-            (row if isinstance(row, int) else str(row), who, *outcome)
-            for (row, who), outcome in zip(people, outcomes, strict=True)
+        from_listing=options.from_listing,
+        doses_listed=options.dose_order is not None,
+        unfit=unfit,
+        as_measured=tuple(
+            (name, *(_by_dose(cells, doses.labels, positions) for cells in result.measured))
+            for name, result in zip(names, results, strict=True)
+            if result.measured
         ),
+        ledger=_ledger(whole, everyone, outcomes, strays),
     )
     trial = with_last_as_covariates(trial, int((~is_outcome).sum()))
     stepped = [own.endpoint.name for own in measured if own.resolution is not None]
-    trial = replace(trial, notes=(*notes, *assumptions(trial, declared=stepped)))
-    # An assay is often run on only some of the subjects, so the others are counted quietly.
-    if trial.notes or any(reason not in ("", UNMEASURED) for *_, reason in outcomes):
-        details = [*incomplete_rows(trial), *trial.notes]
-        fates = Counter(fate for _, fate, _ in outcomes)
-        counts = ", ".join(f"{fates[fate]:,} {fate}" for fate in FATES)
-        warn("\n".join([f"{source}: of {len(people):,} rows, {counts}.", *details]), DataWarning)
+    notes += notes_for_a_fit(trial) + assumptions(trial, declared=stepped)
+    trial = replace(trial, notes=tuple(notes))
+    _warn_of(trial)
     return trial
+
+
+def _ledger(
+    whole: Table,
+    patients: Sequence[str],
+    outcomes: Mapping[int, tuple[Any, str, str]],
+    strays: Sequence[Stray],
+) -> tuple[tuple[Any, ...], ...]:
+    """Return `Trial.ledger`. `outcomes` has the dose, fate and reason of each treated row."""
+    untreated = NO_TREATMENT, LEFT_OUT, "no treatment was assigned"
+    entries = [
+        (row, patients[i], *outcomes.get(i, untreated)) for i, row in enumerate(whole.numbers)
+    ]
+    entries += [(own.row, own.patient, NO_TREATMENT, LEFT_OUT, own.reason) for own in strays]
+    return tuple((row if isinstance(row, int) else str(row), *rest) for row, *rest in entries)
+
+
+def _warn_of(trial: Trial) -> None:
+    """Warn of any note, and of any row that is not complete."""
+    # An assay is often run on only some of the subjects, so the others are counted quietly.
+    if trial.notes or any(reason not in ("", UNMEASURED) for *_, reason in trial.ledger):
+        fates = Counter(fate for *_, fate, _ in trial.ledger)
+        counts = ", ".join(f"{fates[fate]:,} {fate}" for fate in FATES)
+        summary = f"{trial.source}: of {len(trial.ledger):,} rows, {counts}."
+        warn("\n".join([summary, *incomplete_rows(trial), *trial.notes]), DataWarning)
 
 
 def _with_notations(measured: Sequence[Measured]) -> list[Measured]:
     """Find how each column writes its numbers. Those of one table speak for each other."""
     found: list[Measured] = []
-    for own in measured:
-        table, names = own.table, own.endpoint.columns
-        neighbours = [c for m in measured if m.table is table for c in m.endpoint.columns]
-        if not found or found[-1].table is not table:
-            cells = {name: table.column(name) for name in neighbours}
-            notations = detect_notations(cells, own.decimal, table.delimiter)
-        columns = {name: replace(own.columns[name], notation=notations[name]) for name in names}
-        pooled = [cell for name in names for cell in cells[name]]
-        is_titre = isinstance(own.endpoint.kind, Titre) and not own.endpoint.kind.rise
-        is_open = is_titre or all(column.notation.is_assumed for column in columns.values())
-        if own.decimal is None and is_open and may_group_by_dots(pooled, is_titre):
-            doubted = Notation(settled=False)
-            columns = {
-                name: replace(c, notation=doubted) if c.notation.mark == "." else c
-                for name, c in columns.items()
-            }
-        found.append(own._replace(columns=columns))
+    for _, group in itertools.groupby(measured, key=lambda own: id(own.table)):
+        sharing = list(group)
+        table, decimal = sharing[0].table, sharing[0].decimal
+        names = [name for own in measured if own.table is table for name in own.endpoint.columns]
+        cells = {name: table.column(name) for name in names}
+        notations = detect_notations(cells, decimal, table.delimiter)
+        found += [_with_notation(own, notations) for own in sharing]
     return found
+
+
+def _with_notation(own: Measured, notations: Mapping[str, Notation]) -> Measured:
+    """Give an endpoint's columns their notations. Together, they may put a dot in doubt."""
+    chosen, kind = {name: notations[name] for name in own.endpoint.columns}, own.endpoint.kind
+    pooled = [cell for name in chosen for cell in own.table.column(name)]
+    is_titre = isinstance(kind, Titre) and not kind.rise
+    is_open = is_titre or all(notation.is_assumed for notation in chosen.values())
+    if own.decimal is None and is_open and may_group_by_dots(pooled, is_titre):
+        dotted = [name for name, notation in chosen.items() if notation.mark == "."]
+        chosen |= dict.fromkeys(dotted, Notation(settled=False))
+    columns = {name: replace(own.columns[name], notation=chosen[name]) for name in chosen}
+    return own._replace(columns=columns)
 
 
 def _treated(table: Table, dose: str, measured: Sequence[Measured]) -> list[int]:
@@ -178,9 +207,8 @@ def _treated(table: Table, dose: str, measured: Sequence[Measured]) -> list[int]
     follow_ups = [own.table.column(own.endpoint.column) for own in outcomes]
     rows = []
     for i, cell in enumerate(table.column(dose)):
-        word = key(as_shown(cell))
-        empty = word in NO_DOSE and all(key(column[i]) in MISSING_WORDS for column in follow_ups)
-        if not (empty or NEVER_TREATED.fullmatch(word)):
+        empty = is_no_dose(cell) and all(key(column[i]) in MISSING_WORDS for column in follow_ups)
+        if not (empty or is_never_treated(cell)):
             rows.append(i)
     if not rows:
         raise DataError(f"{table.source}: no patient has a dose in column {quoted(dose)}.")
@@ -200,8 +228,16 @@ def _stepped(table: Table, endpoint: Endpoint, result: Values, step: float | Non
 
 def _fate(statuses: list[int]) -> str:
     if BELOW in statuses or ABOVE in statuses:
-        return "censored"
-    return "partly observed" if MISSING in statuses else "complete"
+        return CENSORED
+    return PARTLY_OBSERVED if MISSING in statuses else COMPLETE
+
+
+def _by_dose(
+    cells: Sequence[Cell], labels: Sequence[Any], positions: Sequence[int]
+) -> tuple[tuple[Any, float, int], ...]:
+    """Return each value that is not missing, as (dose, value, status)."""
+    rows = zip(positions, cells, strict=True)
+    return tuple((labels[j], c.value, c.status) for j, c in rows if c.status != MISSING)
 
 
 def _is_ratio(endpoint: Endpoint) -> bool:

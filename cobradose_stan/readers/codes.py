@@ -10,10 +10,10 @@ import pandas as pd
 from ..errors import DataError, listed, quoted
 from ..trial.labels import as_number, identity
 from ..trial.text import clean, key
-from .marks import as_shown
+from .marks import identities
 from .table import Table
 from .values.declared import Endpoint
-from .values.words import ANSWERS, NO_DOSE
+from .values.words import answer_of, is_no_dose
 
 
 def _blank_as_text(item: Any) -> Any:
@@ -48,7 +48,7 @@ class Code:
 
     def __call__(self, cell: Any) -> Any:
         """Return what a cell means. A labelled code is known by its label too."""
-        forms = (identity(cell), identity(as_shown(cell))) if self.meanings else ()
+        forms = identities(cell) if self.meanings else ()
         return next((self.meanings[form] for form in forms if form in self.meanings), cell)
 
 
@@ -57,7 +57,7 @@ NO_CODE = Code("", {})
 
 def _leaves_no_no(cells: Sequence[Any], meant: Sequence[Any]) -> bool:
     """Return whether a column of 1 and 2 has become all yes, because only its 2 was recoded."""
-    answers = {ANSWERS.get(key(new), as_number(new)) for new in meant if clean(new)}
+    answers = {answer_of(new) for new in meant if clean(new)}
     numbers = {as_number(cell) for cell in cells} - {None}
     is_left = any(new is old and as_number(old) == 1 for old, new in zip(cells, meant, strict=True))
     return answers == {1} and numbers == {1, 2} and is_left
@@ -97,7 +97,7 @@ class Codes:
         undosed = set()
         if dose is not None and self._codes:
             doses = map(self.named(dose), table.column(dose))
-            undosed = {i for i, cell in enumerate(doses) if key(cell) in NO_DOSE}
+            undosed = {i for i, cell in enumerate(doses) if is_no_dose(cell)}
         for name, code in self._codes.items():
             if table.has(name):
                 self._used.add(name)
@@ -109,7 +109,8 @@ class Codes:
                         "leaves 1, which is a yes too. Say what each of the numbers means."
                     )
                 table = table.with_column(name, meant)
-                if (order := table.orders.get(k := table.position(name))) is not None:
+                k = table.position(name)
+                if (order := table.orders.get(k)) is not None:
                     kept = {identity(new): new for new in map(code, order) if clean(new)}
                     table = replace(table, orders=table.orders | {k: list(kept.values())})
         return table

@@ -6,14 +6,21 @@ from dataclasses import replace
 from typing import Any
 
 from ..errors import DataError, quoted
-from ..trial.labels import as_number, identity, is_no_drug
+from ..trial.labels import GROUPED, as_number, identity, is_no_drug, with_drug
 from ..trial.order import natural_order, order_is_evident
 from ..trial.text import clean, key
-from .marks import as_shown
+from .marks import as_shown, fingerprint
 from .selection import in_words
 from .table import Table
-from .values.beside import unit_key
-from .values.words import MISSING_WORDS, NEVER_TREATED, NO_DOSE, letters, tokens
+from .values.units import unit_key, unit_keys
+from .values.words import (
+    MISSING_WORDS,
+    columns_like,
+    is_a_dose,
+    is_no_dose,
+    letters,
+    tokens,
+)
 
 TREATMENT = re.compile(r"trt(\d\d)?[pa]")
 GROUP = re.compile(
@@ -43,7 +50,7 @@ def is_coded(table: Table, column: str, labels: Sequence[Any]) -> bool:
     # An arm may have been left out. But 0, 1 and 3 are more often amounts.
     has_a_gap = min(labels) > 0 and max(labels) == len(labels) + 1
     is_a_run = max(labels) - min(labels) < len(labels) or has_a_gap
-    return bool(is_a_group and is_a_run and not is_an_amount and not _beside(table, column, "unit"))
+    return bool(is_a_group and is_a_run and not is_an_amount and not _unit_columns(table, column))
 
 
 def unnamed_arms(
@@ -89,56 +96,64 @@ def _is_another_order(pairs: Iterable[tuple[Any, str]]) -> bool:
     if numbers not in ([*range(len(numbers))], [*range(1, len(numbers) + 1)]) or len(numbers) < 3:
         return False
     natural = natural_order(labels, ".")
-    active = [label for label in natural if not is_no_drug(label)]
     is_worded = all(as_number(label) is None for label in labels)
-    return is_worded and natural != labels and order_is_evident(active, ".")
+    return is_worded and natural != labels and order_is_evident(with_drug(natural), ".")
 
 
-def _beside(table: Table, column: str, what: str) -> list[int]:
-    """Return the columns that give a dose's unit, or its frequency."""
-    own, place = letters(column), table.position(column)
+def _named_after(table: Table, column: str, ends: str) -> list[int]:
+    """Return the columns whose names join the dose's to one of some endings."""
+    own = letters(column)
     stems = "|".join(map(re.escape, {own, own.removesuffix("e"), "dos", "dose", "dosing", "dosis"}))
-    ends = "u|units?|uom|einheit" if what == "unit" else "frq|freq(uency)?"
-    found = [
-        k
-        for k, name in enumerate(table.header)
-        if re.fullmatch(f"({stems})({ends})|({ends})(of)?({stems})", letters(name))
-    ]
-    if what == "unit" and not found:
-        for k, name in enumerate(table.header):
-            units = (
-                {unit_key(cell) for cell in table.cells(k)}
-                if letters(name) in ("unit", "units")
-                else set()
-            )
-            units -= MISSING_WORDS
+    return columns_like(table, re.compile(f"({stems})({ends})|({ends})(of)?({stems})"))
+
+
+def _unit_columns(table: Table, column: str) -> list[int]:
+    """Return the columns that give a dose's unit: by their name, or else by what they hold."""
+    if found := _named_after(table, column, "u|units?|uom|einheit"):
+        return found
+    place = table.position(column)
+    for k, name in enumerate(table.header):
+        if letters(name) in ("unit", "units"):
+            units = unit_keys(table.cells(k))
             is_a_dose_unit = units and all(map(DOSE_UNIT.fullmatch, units))
             if is_a_dose_unit and (k == place + 1 or _follows_the_dose(table, column, k)):
                 found.append(k)
     return found
 
 
+def _units_and_frequencies(table: Table, column: str) -> list[int]:
+    return [*_unit_columns(table, column), *_named_after(table, column, "frq|freq(uency)?")]
+
+
 def _follows_the_dose(table: Table, column: str, k: int) -> bool:
     """Return whether a column of units varies, but only from one dose to another."""
     cells = zip(table.column(column), table.cells(k), strict=True)
     pairs = {(identity(dose), unit_key(unit)) for dose, unit in cells if as_number(dose)}
-    doses, units = ({pair[side] for pair in pairs} for side in (0, 1))
+    doses, units = {dose for dose, _ in pairs}, {unit for _, unit in pairs}
     return len(pairs) == len(doses) < len(table.rows) / 2 and len(units - MISSING_WORDS) > 1
 
 
 def about_the_dose(table: Table, column: str) -> list[int]:
     """Return the columns that say what a bare dose means: its unit, its frequency or its label."""
-    found = [*_beside(table, column, "unit"), *_beside(table, column, "frequency")]
-    doses = {str(cell): as_shown(cell) for cell in table.column(column)}.values()
-    if all(as_number(cell) is not None or key(cell) in NO_DOSE for cell in doses):
-        for k in (k for k in range(len(table.header)) if k not in found):
+    found = _units_and_frequencies(table, column)
+    doses = {fingerprint(cell): as_shown(cell) for cell in table.column(column)}.values()
+    if all(as_number(cell) is not None or is_no_dose(cell) for cell in doses):
+        for k in sorted(set(range(len(table.header))) - set(found)):
             texts = {cell for cell in table.cells(k) if isinstance(cell, str)}
             if len(texts) <= len(doses) + 1 and any(PLACEBO.search(key(text)) for text in texts):
                 found.append(k)
     return found
 
 
-def with_units(table: Table, column: str, cells: list[Any], named: Iterable[Any]) -> list[Any]:
+def _as_text(dose: Any, mark: str) -> str:
+    """Write a dose for a label. Under a decimal comma, 1.125 would be read back as thousands."""
+    text = in_words(dose)
+    return text.replace(".", mark) if GROUPED.fullmatch(text) else text
+
+
+def with_units(
+    table: Table, column: str, cells: list[Any], named: Iterable[Any], mark: str
+) -> list[Any]:
     """Add to each bare dose its unit and its frequency, where those differ between patients.
 
     Doses that the user has `named` as bare numbers stay so, if that tells them apart.
@@ -147,13 +162,13 @@ def with_units(table: Table, column: str, cells: list[Any], named: Iterable[Any]
         return cells
     active = [i for i, cell in enumerate(cells) if as_number(cell)]
     labels = list(cells)
-    for k in (*_beside(table, column, "unit"), *_beside(table, column, "frequency")):
+    for k in _units_and_frequencies(table, column):
         words = [clean(as_shown(cell)) for cell in table.cells(k)]
         spelled = {unit_key(words[i]): words[i] for i in active}
         if len(spelled.keys() - MISSING_WORDS) > 1:
             for i in active:
-                labels[i] = f"{in_words(labels[i])} {spelled[unit_key(words[i])]}".strip()
-    named = [label for label in named if not is_no_drug(label)]
+                labels[i] = f"{_as_text(labels[i], mark)} {spelled[unit_key(words[i])]}".strip()
+    named = with_drug(named)
     is_bare = named and all(as_number(label) is not None for label in named)
     is_distinct = len(set(map(identity, labels))) == len(set(map(identity, cells)))
     return cells if is_bare and is_distinct else labels
@@ -163,12 +178,11 @@ def with_twin_order(wide: Table, dose: str, long: Table, rows: Iterable[int]) ->
     """Order a table's treatments as their numeric twin does in some rows, as TRTPN does TRTP."""
     if not long.has(f"{dose}N"):
         return wide
-    present = {key(as_shown(label)) for label in wide.column(dose)} - NO_DOSE
-    present = {label for label in present if not NEVER_TREATED.fullmatch(label)}
+    present = {key(as_shown(label)) for label in wide.column(dose) if is_a_dose(label)}
     labels, twins = list(map(as_shown, long.column(dose))), long.column(f"{dose}N")
     numbers: dict[str, set[float]] = {}
-    for i in (i for i in rows if key(labels[i]) in present):
-        if (twin := as_number(twins[i])) is not None:
+    for i in rows:
+        if key(labels[i]) in present and (twin := as_number(twins[i])) is not None:
             numbers.setdefault(key(labels[i]), set()).add(twin)
     if not numbers:
         return wide

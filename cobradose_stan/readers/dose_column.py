@@ -1,46 +1,44 @@
-"""The dose column: which labels are the same dose, their order, and the control."""
+"""The dose column: which of its cells are the same dose, and which are no dose at all."""
 
 import datetime
-import itertools
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ..arguments import as_list
 from ..errors import DataError, listed, quoted
-from ..trial.doses import MAX_DOSES, Doses, find_dose, is_by_label, means_no_control, stated_amounts
+from ..trial.doses import MAX_DOSES, Doses, is_by_label
 from ..trial.labels import (
-    DUMMY,
     GROUPED,
-    amounts,
     as_number,
+    common_amounts,
     decimal_mark,
-    folded,
     has_footnote,
     identity,
-    is_no_drug,
     ungrouped,
+    with_drug,
 )
-from ..trial.order import is_plain_control, natural_order, order_is_evident, rank
 from ..trial.text import clean, key
 from ..trial.trial import UNSETTLED
+from .arranging import arrange
 from .dose_codes import is_coded, misplaced_control, unnamed_arms, with_units
 from .marks import as_shown
 from .request import Options
 from .rows import PATIENT_COLUMN
 from .table import Table
 from .values.notation import Notation, may_group_by_dots
-from .values.words import EXCEL_ERROR, NO_DOSE
+from .values.words import EXCEL_ERROR, is_no_dose
 
-CONTROL_WORDS = {"placebo", "control", "vehicle"}
 _MONTH = "(jan|feb|m[aä]r|mrz|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])"
 DATE = re.compile(
     rf"\d\d?[-.]{_MONTH}([-.]\d+)?|{_MONTH}[-.]\d\d"
     r"|((19|20)\d\d-\d\d-\d\d|\d\d?[/.]\d\d?[/.](19|20)\d\d)(t?[\d:]+)?"
 )
+# A dose can be 77 or 88, so fewer numbers are suspect here than among values.
+CODES_FOR_NO_DOSE = (-9, -99, -999, 999, 9999)
 
 
 class DoseColumn(NamedTuple):
@@ -52,30 +50,13 @@ class DoseColumn(NamedTuple):
     spellings: tuple[tuple[Any, str], ...]
 
 
-def _default_control(labels: list[Any], order_given: bool) -> Any:
-    named = [label for label in labels if key(label) in CONTROL_WORDS]
-    empty = [label for label in labels if is_no_drug(label)]
-    given = [label for label in empty if amounts(label) == [0] or re.search(DUMMY, folded(label))]
-    named = named or given or empty
-    if not named and not order_given:
-        # An arm such as "SOC" beside numbered doses may be the control or a comparator.
-        other = [label for label in labels if rank(label)[0] == 3]
-        named = [labels[0], *other] if 0 < len(other) < len(labels) else []
-    if len(named) > 1:
-        raise DataError(
-            f"The control could be any of {listed(map(quoted, named))}. Choose it with control=, "
-            "or pass control=False if there is none."
-        )
-    return (named or labels)[0]
-
-
 def _check_cells(table: Table, column: str, cells: list[Any]) -> None:
     def infinite(cell: Any) -> bool:
         return isinstance(cell, float) and not math.isfinite(cell)
 
-    if bad := [i for i, cell in enumerate(cells) if key(cell) in NO_DOSE or infinite(cell)]:
+    if bad := [i for i, cell in enumerate(cells) if is_no_dose(cell) or infinite(cell)]:
         hint = ""
-        if cells[bad[0]] is None and table.source.startswith("the data frame"):
+        if cells[bad[0]] is None and table.is_frame:
             hint = ' pandas reads a dose named "None" as missing: pass the file\'s path instead.'
         row = ", ".join(filter(None, map(clean, table.rows[bad[0]])))
         raise DataError(
@@ -128,7 +109,7 @@ def _planned(labels: list[Any], order: Sequence[Any], mark: str) -> list[Any]:
     """Return the doses that `order` lists and no row has, spelled as the others are."""
     present = set(map(identity, labels))
     planned = [label for label in order if identity(label) not in present]
-    if any(key(label) in NO_DOSE for label in planned):
+    if any(map(is_no_dose, planned)):
         raise DataError("dose_order lists a blank or unknown dose. Leave it out.")
     if len(labels) + len(planned) > MAX_DOSES:
         raise DataError(f"dose_order lists too many doses. The limit is {MAX_DOSES}.")
@@ -136,158 +117,42 @@ def _planned(labels: list[Any], order: Sequence[Any], mark: str) -> list[Any]:
         return [clean(label) for label in planned]
     numbers = [as_number(_as_written(label, mark)) for label in planned]
     whole = all(isinstance(label, int) for label in labels)
-    return [
-        clean(label) if x is None else int(x) if whole and x.is_integer() else x
-        for label, x in zip(planned, numbers, strict=True)
-    ]
+    numbers = [int(x) if whole and x is not None and x.is_integer() else x for x in numbers]
+    return [clean(label) if x is None else x for label, x in zip(planned, numbers, strict=True)]
 
 
-def _in_order(labels: list[Any], order: Sequence[Any]) -> list[Any]:
-    positions = [find_dose(label, labels, "dose_order") for label in as_list(order)]
-    if sorted(positions) != list(range(len(labels))):
-        unlisted = [label for j, label in enumerate(labels) if j not in positions]
-        fault = f"leaves out {listed(map(quoted, unlisted))}" if unlisted else "repeats one"
-        raise DataError(f"dose_order must list each dose once, and it {fault}.")
-    return [labels[j] for j in positions]
+def _may_group(labels: Collection[str], separator: str) -> bool:
+    """Return whether doses are like 250, 500 and 1.000, and not each in a unit of its own."""
+    numbers = [number for text in labels for number in re.findall(r"\d[\d.,]*", text)]
+    if separator == ",":
+        numbers = [number.translate(str.maketrans(".,", ",.")) for number in numbers]
+    units = {re.sub(r"[\d.,\s]", "", text) for text in labels}
+    return len(units) == 1 and may_group_by_dots(numbers)
 
 
-def _without_control(
-    labels: list[Any], order: Any, implied: Any, mark: str
-) -> tuple[Doses, list[str]]:
-    """Arrange the doses of a trial that has no control."""
-    natural = natural_order(labels, mark)
-    stated = implied if order is None else order
-    final = natural if stated is None else _in_order(labels, stated)
-    evident = order_is_evident([label for label in natural if not is_no_drug(label)], mark)
-    known = order is not None or (final == natural if evident else implied is not None)
-    notes = []
-    if not known:
-        notes.append(f"{UNSETTLED}. The order was taken to be {listed(final)}. Set dose_order=.")
-    if spare := [label for label in final if is_no_drug(label)]:
-        notes.append(
-            f"There is no control, so {listed(map(quoted, spare))} counts as a dose, and can be "
-            "picked. If it is not one, name it with control=."
-        )
-    return Doses(tuple(final), None, order_known=known), notes
-
-
-def _arrange(
-    labels: list[Any], control: Any, order: Any, implied: Any, mark: str
-) -> tuple[Doses, list[str]]:
-    """Return the doses in order with their control, and any doubts."""
-    if means_no_control(control, labels):
-        return _without_control(labels, order, implied, mark)
-    natural, notes, chosen = natural_order(labels, mark), [], control is not None
-    active = [label for label in natural if not is_no_drug(label)]
-    stated = implied if order is None else order
-    final = natural if stated is None else _in_order(labels, stated)
-    if not chosen:
-        trusted = order is not None or (implied is not None and not order_is_evident(active, mark))
-        control = _default_control(final if trusted else natural, order is not None)
-    control = labels[find_dose(control, labels, "control")]
-
-    # A control that is simply the first label is only as sure as the order that put it there.
-    sure = chosen or is_plain_control(control, labels)
-    if sure and not amounts(control):
-        active = [label for label in active if label != control]
-    known = order_is_evident(active, mark, control if sure else None)
-    if order is not None:
-        known = True
-    elif implied is not None:
-        if known and [label for label in final if label in active] != active:
-            known = False
-            notes.append(
-                f"The data order the doses as {listed(final)}, against the amounts in their "
-                "labels. Confirm which is lowest with dose_order=."
-            )
-        elif is_no_drug(control) and final[0] != control:
-            # Codes that do not start at no drug are an order for tables, and not of doses.
-            final = [control, *(label for label in final if label != control)]
-        else:
-            known = True
-    else:
-        if not amounts(control):
-            final = [control, *(label for label in final if label != control)]
-        known |= chosen and len(final) == 2 and final[0] == control
-        # Unless the user chose it, the control must be the lowest, or plainly no drug.
-        known &= chosen or (final[0] == control and (sure or not is_no_drug(control)))
-    if not known and not notes:
-        guess = "" if sure else f", and the control to be {quoted(control)}"
-        notes.append(
-            f"{UNSETTLED}{'' if sure else ' or which is the control'}. The order was taken to be "
-            f"{listed(final)}{guess}. Set dose_order={'' if sure else ' and control='}."
-        )
-
-    if spare := [label for label in final if is_no_drug(label) and label != control]:
-        notes.append(
-            f"The control is {quoted(control)}, so {listed(map(quoted, spare))} counts as an "
-            "active dose. If it is not one, exclude it in your rule."
-        )
-    twins = [
-        a
-        for a, b in itertools.pairwise(active)
-        if rank(a, mark) == rank(b, mark) and rank(a)[0] == 1
-    ]
-    if twins and not known:
-        notes.append(
-            f"Another dose has the same amount as {quoted(twins[0])}. If they are one dose, "
-            "spell them alike; if not, order them with dose_order=."
-        )
-    assumed = not chosen and not is_no_drug(control)
-    return Doses(tuple(final), final.index(control), assumed, known), notes
-
-
-def _with_amounts(
-    labels: list[Any], control: Any, order: Any, implied: Any, given: Any, mark: str
-) -> tuple[Doses, list[str]]:
-    """Arrange the doses. Amounts that are `given` settle their order, and a 0 the control."""
-    if given is None:
-        return _arrange(labels, control, order, implied, mark)
-    # Bare numbers may be codes, which say nothing of the order.
-    active = [label for label in natural_order(labels, mark) if not is_no_drug(label)]
-    is_worded = order is None and any(as_number(label) is None for label in active)
-    is_settled = is_worded and order_is_evident(active, mark)
-    if not is_by_label(given):
-        doses = _arrange(labels, control, order, implied, mark)[0]
-        active, is_settled = list(doses.labels), order is None
-        if not doses.order_known:
-            raise DataError(
-                f"{UNSETTLED}, so a list of amounts could go to the wrong ones. Map each label to "
-                "its amount in amounts=, or give dose_order=."
-            )
-        stated_amounts(given, doses.labels)
-        given = dict(zip(doses.labels, given, strict=True))
-    amount = dict(zip(labels, stated_amounts(given, labels), strict=True))
-    if is_settled and any(amount[a] > amount[b] for a, b in itertools.pairwise(active)):
+def _decimal_mark(
+    table: Table, options: Options, cells: Sequence[Any], notation: Notation
+) -> tuple[str, list[str]]:
+    """Return the doses' decimal mark, which is the values' unless the doses show their own."""
+    mark = decimal_mark(cells, notation.mark)
+    labels = sorted(with_drug({clean(cell) for cell in cells if isinstance(cell, str)}))
+    texts = listed(map(quoted, labels))
+    if mark == "." and not notation.thousands and _may_group(labels, "."):
         raise DataError(
-            f"amounts= gives {listed(map(quoted, active))} the amounts "
-            f"{listed(amount[label] for label in active)}, against their order. Give all in one "
-            "unit. If they are right, confirm the order with dose_order=."
+            f"{table.source}, column {quoted(options.dose)}: the dot in the doses {texts} could "
+            'mark decimals or thousands. Say which mark is the decimal one with decimal="." '
+            'or decimal=",".'
         )
-    undosed = [label for label in labels if amount[label] == 0]
-    if control is None and len(undosed) == 1:
-        control = undosed[0]
-    if order is None and len(set(amount.values())) == len(labels):
-        order = sorted(labels, key=amount.__getitem__)
-    doses, doubts = _arrange(labels, control, order, implied, mark)
-    return doses.with_amounts(stated_amounts(given, doses.labels), control is not None), doubts
-
-
-def as_arranged(labels: list[Any], control: Any, order: Any, amounts: Any = None) -> Doses:
-    """Return the order, the control and the amounts that a reader would give labels."""
-    return _with_amounts(labels, control, order, None, amounts, ".")[0]
-
-
-def _refuse_dotted(table: Table, column: str, cells: Sequence[Any]) -> None:
-    """Refuse doses such as 250, 500 and 1.000, unless each has a unit of its own."""
-    texts = {clean(cell) for cell in cells if isinstance(cell, str) and not is_no_drug(cell)}
-    numbers = [number for text in texts for number in re.findall(r"\d[\d.,]*", text)]
-    if len({re.sub(r"[\d.,\s]", "", text) for text in texts}) == 1 and may_group_by_dots(numbers):
-        raise DataError(
-            f"{table.source}, column {quoted(column)}: the dot in the doses "
-            f"{listed(map(quoted, sorted(texts)))} could mark decimals or thousands. Say which "
-            'mark is the decimal one with decimal="." or decimal=",".'
+    # A spreadsheet gives its numbers decimal commas, and leaves text such as "1,000 mg" alone.
+    is_text = all(as_number(label) is None for label in labels)
+    if mark == "," and is_text and _may_group(labels, ","):
+        note = (
+            f"The comma in the doses {texts} was taken to mark thousands, though the values have "
+            "decimal commas. If it marks decimals, give each dose's amount with amounts=, and the "
+            "order with dose_order=."
         )
+        return ".", [note] if options.amounts is None else []
+    return mark, []
 
 
 def _as_codes(doses: Doses, options: Options, hint: str | None) -> tuple[Doses, list[str]]:
@@ -309,57 +174,54 @@ def _as_codes(doses: Doses, options: Options, hint: str | None) -> tuple[Doses, 
     return replace(doses, order_known=False), [note]
 
 
-def read_doses(table: Table, options: Options, notation: Notation) -> DoseColumn:
-    """Read the dose column. Spellings that differ in case or spaces are one dose."""
-    column, order, given = options.dose, options.dose_order, options.amounts
-    cells = [as_shown(cell) for cell in table.column(column)]
-    mark = decimal_mark(cells, notation.mark)
-    if mark == "." and not notation.thousands:
-        _refuse_dotted(table, column, cells)
-    cells = [_as_written(cell, mark) for cell in cells]
-    _check_cells(table, column, cells)
-    named = (
-        given.keys()
-        if is_by_label(given)
-        else as_list([] if order is None else order, "dose_order")
-    )
-    cells = with_units(table, column, cells, named)
-    identities = [identity(cell) for cell in cells]
+def _spellings(identities: Sequence[Any], cells: Sequence[Any]) -> dict[Any, Counter[Any]]:
+    """Count the ways in which each dose is written."""
     spellings: dict[Any, Counter[Any]] = {}
     for same, cell in zip(identities, cells, strict=True):
         label = cell if isinstance(cell, int | float) else clean(cell)
         spellings.setdefault(same, Counter())[label] += 1
-    _check_count(table, column, len(spellings), order is not None)
+    return spellings
 
-    label_of = {same: seen.most_common(1)[0][0] for same, seen in spellings.items()}
+
+def _labels(
+    spellings: Mapping[Any, Counter[Any]],
+) -> tuple[dict[Any, Any], tuple[tuple[Any, str], ...]]:
+    """Return each dose's label by its identity, and `Trial.spellings` if all are numbers."""
+    usual = {same: seen.most_common(1)[0][0] for same, seen in spellings.items()}
+    if all(isinstance(same, float) for same in usual):
+        # A trailing ".0" is some program's habit, and not the user's.
+        texts = ((same, text) for same, text in usual.items() if isinstance(text, str))
+        written = tuple((same, text.removesuffix(".0")) for same, text in texts)
+        whole = all(same.is_integer() for same in usual)
+        return {same: int(same) if whole else same for same in usual}, written
+    if all(isinstance(label, bool) for label in usual.values()):
+        return usual, ()
+    return {same: own if isinstance(own, str) else key(own) for same, own in usual.items()}, ()
+
+
+def _label_notes(column: str, spellings: Mapping[Any, Counter[Any]], patients: int) -> list[str]:
     notes = [
         f"The dose labels {listed(map(quoted, seen))} were read as one dose."
         for same, seen in spellings.items()
         if len(seen) > 1 and (isinstance(same, str) or all(isinstance(s, str) for s in seen))
     ]
-    if len(spellings) == len(cells) > 2:
+    if len(spellings) == patients > 2:
         notes.append(
             f"Every patient has a different dose. Check that {quoted(column)} is the dose."
         )
-    written: tuple[tuple[Any, str], ...] = ()
-    if all(isinstance(same, float) for same in label_of):
-        # A trailing ".0" is some program's habit, and not the user's.
-        texts = ((same, text) for same, text in label_of.items() if isinstance(text, str))
-        written = tuple((same, text.removesuffix(".0")) for same, text in texts)
-        whole = all(same.is_integer() for same in label_of)
-        label_of = {same: int(same) if whole else same for same in label_of}
-    elif not all(isinstance(label, bool) for label in label_of.values()):
-        label_of = {i: v if isinstance(v, str) else key(v) for i, v in label_of.items()}
+    return notes
 
+
+def _arranged(
+    table: Table, cells: Sequence[Any], labels: list[Any], options: Options, mark: str
+) -> tuple[Doses, list[str]]:
+    """Return the doses in order, and any doubts, which numbers that are only codes add to."""
+    column, order, given = options.dose, options.dose_order, options.amounts
     implied = table.orders.get(table.position(column))
     if implied is not None:
-        implied = [label for label in implied if identity(label) in label_of]
-    if isinstance(order, set | frozenset):
-        raise DataError("dose_order must be a list, lowest dose first: a set has no order.")
-    order = None if order is None else as_list(order, "dose_order")
-    labels = list(label_of.values())
-    labels += _planned(labels, order or (), mark)
-    doses, doubts = _with_amounts(labels, options.control, order, implied, given, mark)
+        present = set(map(identity, cells))
+        implied = [label for label in implied if identity(label) in present]
+    doses, doubts = arrange(labels, options.control, order, implied, given, mark)
     hint = misplaced_control(table, column, cells)
     is_stated = given is not None or options.is_recoded or options.dose_unit
     if not is_stated and (hint or is_coded(table, column, labels)):
@@ -376,10 +238,48 @@ def read_doses(table: Table, options: Options, notation: Notation) -> DoseColumn
                 f"{UNSETTLED}, as codes= does not name {listed(left)} in {quoted(column)}. The "
                 f"order was taken to be {listed(doses.labels)}. Name every arm, or set dose_order=."
             ]
-    if gaps := [x for x in labels if not isinstance(x, str) and x in (-9, -99, -999, 999, 9999)]:
+    return doses, doubts
+
+
+def _with_amounts_as_read(doses: Doses, mark: str) -> Doses:
+    """State the amounts where labels alone would mislead, as "1,250 mg" does for 1.25 mg."""
+    if doses.given_amounts or doses.amounts is None:
+        return doses
+    meant = common_amounts(doses.labels, mark)
+    return doses if meant == doses.amounts else replace(doses, given_amounts=meant)
+
+
+def read_doses(table: Table, options: Options, notation: Notation) -> DoseColumn:
+    """Read the dose column. Spellings that differ in case or spaces are one dose."""
+    column, order, given = options.dose, options.dose_order, options.amounts
+    cells = [as_shown(cell) for cell in table.column(column)]
+    mark, notes = _decimal_mark(table, options, cells, notation)
+    cells = [_as_written(cell, mark) for cell in cells]
+    _check_cells(table, column, cells)
+    planned = [] if order is None else as_list(order, "dose_order")
+    cells = with_units(table, column, cells, given.keys() if is_by_label(given) else planned, mark)
+    identities = [identity(cell) for cell in cells]
+    spellings = _spellings(identities, cells)
+    _check_count(table, column, len(spellings), order is not None)
+    notes += _label_notes(column, spellings, len(cells))
+    if isinstance(order, set | frozenset):
+        raise DataError("dose_order must be a list, lowest dose first: a set has no order.")
+
+    label_of, written = _labels(spellings)
+    labels = list(label_of.values())
+    labels += _planned(labels, planned, mark)
+    doses, doubts = _arranged(table, cells, labels, options, mark)
+    # What codes= names has a decimal point, whatever the file has.
+    doses = doses if options.is_recoded else _with_amounts_as_read(doses, mark)
+    if gaps := [label for label in labels if label in CODES_FOR_NO_DOSE]:
         notes.append(
             f"The dose {listed(gaps)} looks like a code for a missing value. If it is one, fill "
             "the dose in, or leave those rows out with where=."
         )
     position = {label: j for j, label in enumerate(doses.labels)}
     return DoseColumn(doses, [position[label_of[i]] for i in identities], notes + doubts, written)
+
+
+def as_arranged(labels: list[Any], control: Any, order: Any, amounts: Any = None) -> Doses:
+    """Return the order, the control and the amounts that a reader would give labels."""
+    return arrange(labels, control, order, None, amounts, ".")[0]

@@ -7,11 +7,11 @@ from typing import Any
 
 from ..errors import DataError, listed, quoted
 from ..trial.labels import identity
-from ..trial.text import clean, key
+from ..trial.text import clean, key, written
 from .marks import as_shown
 from .selection import in_words
 from .table import Table
-from .values.words import MISSING_WORDS, NEVER_TREATED
+from .values.words import MISSING_WORDS, is_never_treated
 
 # Columns that most often tell two records apart, so a message names them first.
 USUAL_SUSPECTS = re.compile(r"basetype|atpt|dtype|aperiod|aphase|anl\d\dfl|..spec|..tpt")
@@ -32,7 +32,8 @@ def identified(table: Table, columns: Sequence[str]) -> tuple[Table, str]:
         return table, columns[0]
     parts = [list(map(in_words, table.column(name))) for name in columns]
     names = ["/".join(own) if all(own) else "" for own in zip(*parts, strict=True)]
-    return table.with_column(joint := "/".join(columns), names), joint
+    joint = "/".join(columns)
+    return table.with_column(joint, names), joint
 
 
 def with_doses_filled(table: Table, patient: str, dose: str) -> Table:
@@ -44,8 +45,8 @@ def with_doses_filled(table: Table, patient: str, dose: str) -> Table:
     names = list(map(key, table.column(patient)))
     stated: dict[str, dict[Any, Any]] = {}
     for who, cell, is_blank in zip(names, doses, blank, strict=True):
-        if who and not is_blank and not NEVER_TREATED.fullmatch(key(as_shown(cell))):
-            stated.setdefault(who, {})[identity(cell)] = cell
+        if who and not is_blank and not is_never_treated(cell):
+            stated.setdefault(who, {})[identity(as_shown(cell))] = cell
     only = {who: next(iter(own.values())) for who, own in stated.items() if len(own) == 1}
     rows = zip(names, doses, blank, strict=True)
     return table.with_column(dose, [only.get(who, c) if empty else c for who, c, empty in rows])
@@ -63,7 +64,7 @@ def read_patients(
         rows.setdefault(key(cell), []).append(i)
     if "" in rows:
         raise DataError(f"{table.where(rows[''], column)}: the patient is blank. Fill it in.")
-    patients = [key(cell) if isinstance(cell, float) else clean(cell) for cell in cells]
+    patients = list(map(written, cells))
     if repeated := next((found for found in rows.values() if len(found) > 1), None):
         remedy = remedy or (
             restarting(table, repeated, column, dose)
@@ -126,7 +127,8 @@ def how_to_choose(
         ),
     )
     remedy, first = COMBINE, order[0]
-    for k in (k for k in order if not WELL.fullmatch(key(long.header[k]))):
+    choices = [k for k in order if not WELL.fullmatch(key(long.header[k]))]
+    for k in choices:
         cells, name = long.cells(k), clean(long.header[k])
         holders = Counter(own for rows in groups for own in {key(in_words(cells[i])) for i in rows})
         is_flag = re.fullmatch(r"anl\d\dfl", key(name))
@@ -140,10 +142,9 @@ def how_to_choose(
             remedy, first = f"Choose one, as with {argument}.", k
             break
     else:
-        if not any(WELL.fullmatch(key(long.header[k])) for k in order):
+        if choices == order:
             remedy = f"No one value of those is common to all subjects. {COMBINE}"
     others = listed((clean(long.header[k]) for k in order if k != first), 4)
-    return (
-        f"They differ in {clean(long.header[first])} ({listed(map(quoted, differing[first]))})"
-        f"{f', and also in {others}' if others else ''}. {remedy}"
-    )
+    also = f", and also in {others}" if others else ""
+    values_shown = listed(map(quoted, differing[first]))
+    return f"They differ in {clean(long.header[first])} ({values_shown}){also}. {remedy}"

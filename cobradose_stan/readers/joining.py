@@ -10,7 +10,7 @@ from ..trial.trial import Trial
 from .building import Measured, build_trial
 from .codes import Codes
 from .dose_codes import TREATMENT, with_twin_order
-from .marks import NO_RECORD, as_shown
+from .marks import NO_RECORD
 from .parts import Part, own_endpoints
 from .reading import read_in_place
 from .request import Options
@@ -18,7 +18,7 @@ from .rows import hidden_rows
 from .selection import described, select
 from .subjects import Stray, Subjects
 from .table import Table
-from .values.words import NEVER_TREATED, NO_DOSE
+from .values.words import is_a_dose
 
 
 class Joining:
@@ -82,14 +82,8 @@ class Joining:
             self.strays.setdefault(key(stray.patient), stray)
         for column, cell in part.no_event.items():
             table = self._with_event_free(table, part, column, cell, among)
-
-        for endpoint in part.endpoints if part.request.worst else ():
-            if not (endpoint.is_covariate or endpoint.column in part.no_event):
-                self.notes.append(
-                    f"{endpoint.name} is {endpoint.kind}, which has no value for no event, so a "
-                    "subject with no record has none. If it holds grades, pass "
-                    f'kinds={{{quoted(endpoint.name)}: "ordinal"}}.'
-                )
+        if part.request.worst:
+            self.notes += _without_a_value_for_none(part)
 
         own = own_endpoints(part.endpoints, subjects)
         theirs = [endpoint for endpoint in part.endpoints if endpoint not in own]
@@ -104,8 +98,7 @@ class Joining:
         self, table: Table, part: Part, column: str, cell: Any, among: Collection[int]
     ) -> Table:
         """Give the cell for no event to each subject who had a dose and has no record."""
-        doses = (key(as_shown(dose)) for dose in self.roster.column(self.subjects.dose))
-        treated = [word not in NO_DOSE and not NEVER_TREATED.fullmatch(word) for word in doses]
+        treated = list(map(is_a_dose, self.roster.column(self.subjects.dose)))
         rows = [k for k, row in enumerate(self.kept) if row in among and treated[k]]
         cells = table.column(column)
         free = [k for k in rows if cells[k] is NO_RECORD]
@@ -142,3 +135,13 @@ class Joining:
             list(self.strays.values()),
             f"{described(roster.source, self.where)} with {' and '.join(self.sources)}",
         )
+
+
+def _without_a_value_for_none(part: Part) -> list[str]:
+    """Point out a listing's measurements, which a subject who had no event is left without."""
+    return [
+        f"{own.name} is {own.kind}, which has no value for no event, so a subject with no record "
+        f'has none. If it holds grades, pass kinds={{{quoted(own.name)}: "ordinal"}}.'
+        for own in part.endpoints
+        if not (own.is_covariate or own.column in part.no_event)
+    ]

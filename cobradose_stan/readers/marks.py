@@ -2,6 +2,8 @@
 
 from typing import Any, Self
 
+from ..trial.labels import identity
+
 
 class Shown(float):
     """A stored number that its file shows as other text, such as a value label."""
@@ -47,3 +49,16 @@ NO_RECORD = NoRecord()
 def as_shown(cell: Any) -> Any:
     """Return a cell as the user sees it in the program that wrote it."""
     return cell.text if isinstance(cell, Shown) else cell
+
+
+def identities(cell: Any) -> tuple[Any, Any]:
+    """Return what a cell may be known by: its value, and then its label."""
+    return identity(cell), identity(as_shown(cell))
+
+
+def fingerprint(cell: Any) -> tuple[str, str]:
+    """Return a cheap key that only the same cells share, so that each is looked at once.
+
+    Text alone would confuse a blank with "None", and a 5 shown as "5 mg" with one shown as "5 g".
+    """
+    return repr(cell), str(as_shown(cell))

@@ -64,8 +64,9 @@ def _variants(
             rows.setdefault(text, []).append(i)
     names = {key(value): clean(value) for value in chosen if isinstance(value, str)}
     others: dict[tuple[str, ...], list[str]] = {}
-    for text in (text for text in rows if key(text) not in names):
-        others.setdefault(_outline(text), []).append(text)
+    for text in rows:
+        if key(text) not in names:
+            others.setdefault(_outline(text), []).append(text)
     found: dict[str, tuple[str, list[int]]] = {}
     for word, name in names.items():
         near = others.get(_outline(name), [])
@@ -103,7 +104,8 @@ def misspelled_choices(
     """Point out rows that nearly match a filter."""
     notes = []
     for column, values in where.items():
-        if found := _variants(table, column, chosen := as_list(values), unique_by):
+        chosen = as_list(values)
+        if found := _variants(table, column, chosen, unique_by):
             both = json.dumps({column: [*map(clean, chosen), *found]}, ensure_ascii=False)
             notes.append(f"{_note(table, column, found)} list it too, as in where={both}.")
     return notes

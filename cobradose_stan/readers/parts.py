@@ -25,9 +25,9 @@ from .rows import (
     refuse_summaries,
 )
 from .selection import described, select, select_events
-from .sources import FRAME, open_table
+from .sources import open_table
 from .subjects import Subjects
-from .table import MAX_PATIENTS, MAX_ROWS, Table, too_many_rows
+from .table import FRAME, MAX_PATIENTS, MAX_ROWS, Table, too_many_rows
 from .values.declared import Endpoint, read_resolution, with_baselines
 
 
@@ -135,9 +135,11 @@ def _with_means(
         return table
     columns = {key(c): own for c, own in request.columns(endpoints).items()}
     rows = range(len(table.rows))
-    for name, sources in request.wells.items():
-        column, raw = columns[key(name)], list[Any]()
-        for source in (sources := as_list(sources, "replicates")):
+    for name, given in request.wells.items():
+        column, sources = columns[key(name)], as_list(given, "replicates")
+        # The wells' columns are laid end to end, so a subject's are a table's length apart.
+        raw: list[Any] = []
+        for source in sources:
             reading = Reading(table, source, column, rows, codes.named(name), request.decimal)
             raw += map(reading.cell, rows)
             table.notes += reading.notes(rows)

@@ -13,10 +13,11 @@ from .long.evidence import Evidence, is_derived_column, is_standard_result
 from .long.results import Results
 from .request import Request
 from .table import Table
-from .values.beside import Beside, mixed_units
+from .values.beside import Beside
 from .values.cells import Column
 from .values.declared import Endpoint
-from .values.words import is_logged, letters, names_a_log
+from .values.units import mixed_units
+from .values.words import columns_like, is_logged, letters, names_a_log
 
 ABOUT_ASSAY = re.compile("panel|platform|method|assay|technology")
 ABOUT_TEST = re.compile(r"([a-z]{2})?test(name)?|analyte(name)?|assay|transform(ation)?")
@@ -41,20 +42,22 @@ class Reading:
         self.table, self.source, self.rows, self._code = table, source, rows, code
         self.results: Results | None = None
         self._beside: Beside | None = None
-        is_standard = is_standard_result(source) and column.kind.link != "probit"
-        if is_result or is_standard:
+        is_standard = is_standard_result(source) and not column.kind.is_categorical
+        is_only = is_result or is_standard
+        if is_only:
             self.results = Results(Evidence(table, source, decimal), rows, column)
         if table.has(source):
             self._cells = table.column(source)
-            is_only = is_result or is_standard
-            is_derived = self.results.is_derived if self.results else is_derived_column(source)
+            is_derived = (
+                self.results.scale.is_derived if self.results else is_derived_column(source)
+            )
             self._beside = Beside(table, source, column, rows, is_only, is_derived)
 
     def cell(self, i: int) -> Any:
         """Return the cell that stands for a row."""
         cell = self.results.result(i) if self.results else self._cells[i]
         if self._beside:
-            cell = self._beside.heed(i, cell, self.results.limit if self.results else None)
+            cell = self._beside.heed(i, cell, self.results.scale.limit if self.results else None)
         return self._code(cell)
 
     def notes(self, used: Sequence[int]) -> list[str]:
@@ -80,8 +83,8 @@ def read_in_place(
             reading = Reading(table, name, columns[name], rows, code, request.decimal)
             cells = list(map(reading.cell, rows))
             if read and read[0].results and key(name) == "base":
-                texts = table.column("BASEC") if table.has("BASEC") else [None] * len(rows)
-                cells = [read[0].results.baseline(i, cells[i], texts[i], True) for i in rows]
+                texts = table.column_or_blanks("BASEC")
+                cells = [read[0].results.baseline(i, cells[i], texts[i], alone=True) for i in rows]
             if any(new is not old for new, old in zip(cells, table.column(name), strict=True)):
                 result = result.with_column(name, cells)
             read.append(reading)
@@ -106,7 +109,7 @@ def _codes_at_baseline(table: Table, endpoint: Endpoint, codes: Codes) -> list[s
 def _is_npx(reading: Reading) -> bool:
     """Return whether a table is Olink's, whose values are a log2 unless they were quantified."""
     table = reading.table.subset(reading.rows[:1])
-    about = [k for k, name in enumerate(table.header) if ABOUT_ASSAY.fullmatch(letters(name))]
+    about = columns_like(table, ABOUT_ASSAY)
     texts = [*table.header, *(cell for k in about for cell in table.cells(k))]
     is_olink = any(re.match(r"olink|oid\d{5}$", letters(text)) for text in texts)
     units = [unit for _, unit in reading.units(reading.rows[:1])]
@@ -127,29 +130,35 @@ def _logged_by_assay(reading: Reading) -> list[str]:
     return causes
 
 
+def _signs_of_a_log(name: str, readings: Sequence[Reading], units: Sequence[str]) -> list[str]:
+    """Say what shows an endpoint's values to be logs. The follow-up's reading comes first."""
+    titles = [name, *(own.source for own in readings)]
+    titles += [title for own in readings if own.results for title in own.results.scale.titles]
+    titles += [own.table.labels.get(key(own.source), "") for own in readings]
+    # CT in ng/L is calcitonin.
+    says_so = names_a_log if any("/" in unit for unit in units) else is_logged
+    causes = [f"{quoted(clean(title))} is named like a log" for title in titles if says_so(title)]
+    causes += [f"{name} is in {quoted(unit)}, a log" for unit in units if is_logged(unit)]
+    follow_up = readings[0]
+    if follow_up.results:
+        if follow_up.results.scale.is_log:
+            causes.append(f"{name} is the log of the lab's result")
+        causes += _logged_by_assay(follow_up)
+    if _is_npx(follow_up):
+        causes.append(f"{name} is from Olink, whose NPX is a log")
+    return causes
+
+
 def endpoint_notes(endpoint: Endpoint, read: Sequence[tuple[Reading, Sequence[int]]]) -> list[str]:
     """Return notes on an endpoint's follow-up and baseline, from their readings and rows."""
     notes = [note for reading, used in read for note in reading.notes(used)]
     units = [unit for reading, used in read for unit in reading.units(used)]
     notes += mixed_units(endpoint.column, units)
-    if endpoint.baseline is None or not isinstance(endpoint.kind, Positive):
-        return list(dict.fromkeys(notes))
-    signs = [endpoint.column, *(reading.source for reading, _ in read)]
-    signs += [title for reading, _ in read if reading.results for title in reading.results.titles]
-    signs += [reading.table.labels.get(key(reading.source), "") for reading, _ in read]
-    # CT in ng/L is calcitonin.
-    says_so = names_a_log if any("/" in unit for _, unit in units) else is_logged
-    causes = [f"{quoted(clean(name))} is named like a log" for name in signs if says_so(name)]
-    causes += [f"{endpoint.column} is in {quoted(u)}, a log" for _, u in units if is_logged(u)]
-    if read[0][0].results and read[0][0].results.is_log:
-        causes.append(f"{endpoint.column} is the log of the lab's result")
-    if read[0][0].results:
-        causes += _logged_by_assay(read[0][0])
-    if _is_npx(read[0][0]):
-        causes.append(f"{endpoint.column} is from Olink, whose NPX is a log")
-    notes += [
-        f"{cause}, yet was divided by its baseline. For the difference, pass "
-        f'kinds={{{quoted(endpoint.name)}: "real"}}.'
-        for cause in causes[:1]
-    ]
+    if endpoint.baseline is not None and isinstance(endpoint.kind, Positive):
+        readings = [reading for reading, _ in read]
+        if causes := _signs_of_a_log(endpoint.column, readings, [unit for _, unit in units]):
+            notes.append(
+                f"{causes[0]}, yet was divided by its baseline. For the difference, pass "
+                f'kinds={{{quoted(endpoint.name)}: "real"}}.'
+            )
     return list(dict.fromkeys(notes))

@@ -155,6 +155,8 @@ class Options:
     amounts: Any
     # What `codes` made of the doses, which are then no longer codes themselves.
     meanings: Mapping[Any, Any] | None = None
+    # Whether any of the tables is read with `worst`.
+    from_listing: bool = False
 
     @property
     def is_recoded(self) -> bool:

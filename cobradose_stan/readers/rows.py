@@ -73,8 +73,7 @@ def refuse_second_header(table: Table, dose: str, measured: Sequence[str]) -> No
     """Refuse a first row that has no dose and no patient, and goes on naming the columns."""
     first = table.subset([0])
     cells = [first.column(name)[0] for name in measured]
-    others = [name for name in table.header if PATIENT_COLUMN.fullmatch(key(name))]
-    blank = not any(clean(table.cells(table.header.index(name))[0]) for name in others)
+    blank = not any(clean(first.cells(k)[0]) for k in _patient_columns(table))
     words = any(clean(cell) and not _is_value(cell) for cell in cells)
     if blank and words and not clean(first.column(dose)[0]):
         names = [name for name in join_rows(table.header, table.rows[0], set()) if name]
@@ -111,13 +110,14 @@ def refuse_summaries(table: Table, dose: str, patient: str | None, is_listing: b
             if not isinstance(cell, str) or not (labels or k == place or nameless[i]):
                 continue
             alone = counts[clean(cell)] == 1
-            short = (
-                (nameless[i] or (alone and coded and not ids)) if k == place else labels and coded
-            )
+            if k == place:
+                may_be_short = nameless[i] or (alone and coded and not ids)
+            else:
+                may_be_short = labels and coded
             if (
                 SUMMARY.fullmatch(key(cell))
                 or (alone and SUMMARY_WITHIN.search(cell))
-                or (short and SHORT_SUMMARY.fullmatch(key(cell)))
+                or (may_be_short and SHORT_SUMMARY.fullmatch(key(cell)))
             ):
                 rows.append(i)
         if rows:
@@ -183,8 +183,10 @@ def unlabelled_summary(table: Table, doses: Sequence[int], values: Array) -> lis
     """Point out a last row that has a dose of its own and sums or averages the rows above."""
     if len(values) < 5 or not values.shape[1] or doses[-1] in doses[:-1]:
         return []
-    for word, summary in (("sum", np.nansum), ("mean", np.mean)):
-        if np.allclose(summary(values[:-1], axis=0), values[-1], rtol=1e-3, atol=0):
+    # A spreadsheet's SUM and AVERAGE both pass over blanks.
+    total, known = np.nansum(values[:-1], axis=0), np.isfinite(values[:-1]).sum(axis=0)
+    for word, summary in (("sum", total), ("mean", total / np.maximum(known, 1))):
+        if np.allclose(summary, values[-1], rtol=1e-3, atol=0):
             return [
                 f"{table.where([len(values) - 1])} equals the {word} of the rows above, yet was "
                 "counted as a patient. Remove it if it is a summary."
@@ -194,20 +196,21 @@ def unlabelled_summary(table: Table, doses: Sequence[int], values: Array) -> lis
 
 def hidden_rows(table: Table, indices: Sequence[int]) -> list[str]:
     """Point out those of the analysed rows that the workbook hides or strikes through."""
-    return [
-        f"{table.where(rows)}: {how} in the workbook, but included. To leave rows out, delete "
-        "them or use where=."
-        for marked, how in (
-            (table.hidden, "hidden or filtered out"),
-            (table.struck, "struck through"),
-        )
-        if marked and (rows := sorted(i for i in indices if table.numbers[i] in marked))
-    ]
+    notes = []
+    for marked, how in ((table.hidden, "hidden or filtered out"), (table.struck, "struck through")):
+        if marked and (rows := sorted(i for i in indices if table.numbers[i] in marked)):
+            notes.append(
+                f"{table.where(rows)}: {how} in the workbook, but included. To leave rows out, "
+                "delete them or use where=."
+            )
+    return notes
 
 
 def refuse_merged(table: Table, columns: Sequence[str], indices: Sequence[int]) -> None:
     """Refuse a measurement that several cells share."""
-    for name in columns if table.merged else ():
+    if not table.merged:
+        return
+    for name in columns:
         k = table.position(name)
         if rows := sorted(i for i in indices if (table.numbers[i], k) in table.merged):
             raise DataError(

@@ -6,8 +6,8 @@ from typing import Any
 from ..arguments import as_list
 from ..errors import DataError, listed, quoted
 from ..trial.labels import as_number, identity
-from ..trial.text import clean, key
-from .marks import as_shown
+from ..trial.text import written
+from .marks import as_shown, fingerprint, identities
 from .table import Table
 
 Where = Mapping[str, Any]
@@ -15,27 +15,31 @@ Where = Mapping[str, Any]
 
 def in_words(cell: Any) -> str:
     """Return a cell as a message should show it, with 70 for 70.0."""
-    cell = as_shown(cell)
-    return key(cell) if isinstance(cell, float) else clean(cell)
+    return written(as_shown(cell))
 
 
 def matching(table: Table, column: str, value: Any, rows: Iterable[int] | None = None) -> list[int]:
     """Return those of the rows, by default all, in which a column holds this value."""
     cells, sought = table.column(column), identity(value)
-    rows = range(len(cells)) if rows is None else list(rows)
+    rows = range(len(cells)) if rows is None else rows
     # Numbers match however they are written, and a labelled code by its label too.
-    verdicts: dict[str, bool] = {}
-    for cell in (cells[i] for i in rows):
-        if str(cell) not in verdicts:
-            verdicts[str(cell)] = sought in (identity(cell), identity(as_shown(cell)))
-    return [i for i in rows if verdicts[str(cells[i])]]
+    verdicts: dict[tuple[str, str], bool] = {}
+    found = []
+    for i in rows:
+        seen_as = fingerprint(cells[i])
+        if seen_as not in verdicts:
+            verdicts[seen_as] = sought in identities(cells[i])
+        if verdicts[seen_as]:
+            found.append(i)
+    return found
 
 
 def holding(
     table: Table, column: str, value: Any, rows: Iterable[int], among: str = ""
 ) -> list[int]:
     """Return those of the rows in which a column holds this value. There must be some."""
-    if found := matching(table, column, value, rows := list(rows)):
+    rows = list(rows)
+    if found := matching(table, column, value, rows):
         return found
     cells = table.column(column)
     present = listed(map(quoted, dict.fromkeys(in_words(cells[i]) for i in rows)), 40)

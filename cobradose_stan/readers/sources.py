@@ -21,11 +21,10 @@ from .formats.transport import one_member
 from .formats.workbook import OLD_EXCEL, ZIP, read_workbook
 from .marks import Uncalculated
 from .rows import drop_footnotes
-from .table import MAX_FILE_BYTES, Table
+from .table import FRAME, MAX_FILE_BYTES, Table
 
 Source: TypeAlias = PathLike | pd.DataFrame
 GZIP, PARQUET = b"\x1f\x8b", b"PAR1\x15"
-FRAME = "the data frame"
 
 
 def open_table(
@@ -41,7 +40,7 @@ def open_table(
         table = from_frame(source, frame_name, most, list(source.index))
     elif isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
-        table = _from_bytes(_read_bytes(path), path.name, wanted, sheet, encoding, most)
+        table = from_bytes(read_bytes(path), path.name, wanted, sheet, encoding, most)
     else:
         raise DataError(f"Expected a file's path or a DataFrame, not {type(source).__name__}.")
     for name in wanted:
@@ -54,23 +53,21 @@ def open_table(
     return drop_footnotes(table, wanted[0])
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
+    """Return a file's contents, unpacked if it is compressed."""
     try:
         with path.open("rb") as file:
             too_big = os.fstat(file.fileno()).st_size > MAX_FILE_BYTES
             raw = b"" if too_big else file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    if (
-        path.suffix.lower() == ".dsjc"
-        and not raw.startswith(GZIP)
-        and 0 < len(raw) <= MAX_FILE_BYTES
-    ):
-        with reading(path.name, "a compressed Dataset-JSON file", "Copy it again."):
-            raw = zlib.decompressobj().decompress(raw, MAX_FILE_BYTES + 1)
-    elif raw.startswith(GZIP) and len(raw) <= MAX_FILE_BYTES:
+    can_unpack = 0 < len(raw) <= MAX_FILE_BYTES
+    if can_unpack and raw.startswith(GZIP):
         with reading(path.name, "a gzip file", "Copy it again."):
             raw = gzip.GzipFile(fileobj=io.BytesIO(raw)).read(MAX_FILE_BYTES + 1)
+    elif can_unpack and path.suffix.lower() == ".dsjc":
+        with reading(path.name, "a compressed Dataset-JSON file", "Copy it again."):
+            raw = zlib.decompressobj().decompress(raw, MAX_FILE_BYTES + 1)
     if too_big or len(raw) > MAX_FILE_BYTES:
         raise DataError(
             f"{path.name} holds more than the limit of {MAX_FILE_BYTES // 2**20} MB. "
@@ -79,7 +76,7 @@ def _read_bytes(path: Path) -> bytes:
     return raw
 
 
-def _from_bytes(
+def from_bytes(
     raw: bytes,
     name: str,
     wanted: Sequence[str],
@@ -87,6 +84,7 @@ def _from_bytes(
     encoding: str | None,
     most: int,
 ) -> Table:
+    """Return the table in a file's contents, whatever its format."""
     if raw.startswith((ZIP, OLD_EXCEL)):
         return read_workbook(raw, name, wanted, sheet, most)
     if is_dataset_json(raw):

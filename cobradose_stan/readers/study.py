@@ -19,6 +19,7 @@ def read_study(first: Request, options: Options, given: SubjectsFile, tables: An
     """Read the first table, with any table of subjects and any further ones."""
     further = further_requests(tables, first.patient)
     _check_endpoints([first, *further])
+    options = replace(options, from_listing=any(own.worst for own in (first, *further)))
     codes = Codes(first.codes)
     subjects = open_subjects(given, options.dose, first)
     part = _read(first, options, subjects, codes)
@@ -39,8 +40,9 @@ def read_study(first: Request, options: Options, given: SubjectsFile, tables: An
         subjects = Subjects(part.table, options.dose, part.patient)
     joining = Joining(subjects, part, options, codes)
     for request in further:
-        joining.add(_read(request, options, subjects, own := Codes(request.codes)))
-        own.refuse_unused()
+        own_codes = Codes(request.codes)
+        joining.add(_read(request, options, subjects, own_codes))
+        own_codes.refuse_unused()
     return joining.trial()
 
 

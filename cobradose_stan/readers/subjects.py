@@ -7,18 +7,17 @@ from typing import Any, NamedTuple
 
 from ..arguments import as_list
 from ..errors import DataError, listed, quoted
-from ..trial.labels import identity
 from ..trial.text import clean, key
 from .codes import Code
 from .identifiers import identified, read_patients
 from .listings import term_column
-from .marks import NO_RECORD, as_shown
+from .marks import NO_RECORD, fingerprint, identities
 from .request import Request, SubjectsFile
 from .rows import refuse_summaries
 from .selection import in_words
-from .sources import FRAME, open_table
-from .table import MAX_PATIENTS, Table
-from .values.words import NO_DOSE
+from .sources import open_table
+from .table import FRAME, MAX_PATIENTS, Table
+from .values.words import is_no_dose
 
 # ADSL names the treatment by its period, where the other ADaM tables do not.
 IN_ADSL = {"trtp": "TRT01P", "trta": "TRT01A", "trtpn": "TRT01PN", "trtan": "TRT01AN"}
@@ -58,7 +57,8 @@ class Subjects:
 
     def row_of(self, cell: Any) -> int | None:
         """Return a subject's row. 7 is 007, unless the table has both."""
-        found = self._rows.get(name := key(cell))
+        name = key(cell)
+        found = self._rows.get(name)
         return self._by_digits.get(_as_digits(name) or "") if found is None else found
 
     def columns_among(
@@ -69,8 +69,8 @@ class Subjects:
         def repeats(column: str) -> bool:
             own = self.table.column(column)
             pairs = zip(records.column(patient), records.column(column), strict=True)
-            distinct = {(str(who), str(cell)): (who, cell) for who, cell in pairs}.values()
-            rows = ((self.row_of(who), cell) for who, cell in distinct)
+            distinct = {(str(who), fingerprint(cell)): (who, cell) for who, cell in pairs}
+            rows = ((self.row_of(who), cell) for who, cell in distinct.values())
             return all(_agree(cell, own[i]) for i, cell in rows if i is not None)
 
         return [
@@ -113,8 +113,9 @@ class Subjects:
     def check_doses(self, records: Table, patient: str, dose: str, code: Code) -> None:
         """Refuse a table, with one row for each subject, that gives one of them another dose."""
         own = self.doses
-        for i, (who, cell) in enumerate(zip(*map(records.column, (patient, dose)), strict=True)):
-            if key(as_shown(cell)) in NO_DOSE or (row := self.row_of(who)) is None:
+        pairs = zip(records.column(patient), records.column(dose), strict=True)
+        for i, (who, cell) in enumerate(pairs):
+            if is_no_dose(cell) or (row := self.row_of(who)) is None:
                 continue
             meant = code(own[row])
             if not (_agree(cell, meant) or _agree(code(cell), meant)):
@@ -127,8 +128,7 @@ class Subjects:
 
 
 def _agree(first: Any, second: Any) -> bool:
-    forms = [{identity(cell), identity(as_shown(cell))} for cell in (first, second)]
-    return bool(forms[0] & forms[1])
+    return not set(identities(first)).isdisjoint(identities(second))
 
 
 def open_subjects(given: SubjectsFile, dose: str, first: Request) -> Subjects | None:
@@ -147,8 +147,9 @@ def open_subjects(given: SubjectsFile, dose: str, first: Request) -> Subjects | 
     except DataError as error:
         if key(dose) not in IN_ADSL:
             raise
+        dose = IN_ADSL[key(dose)]
         try:
-            table = _opened(given, [dose := IN_ADSL[key(dose)], *patients], first.encoding)
+            table = _opened(given, [dose, *patients], first.encoding)
         except DataError:
             raise error from None
     if not table.rows:

@@ -10,6 +10,8 @@ from ..trial.text import clean, key
 MAX_FILE_BYTES = 200 * 2**20
 MAX_ROWS = 2_000_000
 MAX_PATIENTS = 100_000
+# How the source of a table begins if it was no file.
+FRAME = "the data frame"
 
 
 @dataclass
@@ -34,6 +36,11 @@ class Table:
     unmeasured: set[str] = field(default_factory=set)
     # What a statistical package's file says that each column is, by the key of its name.
     labels: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def is_frame(self) -> bool:
+        """Whether it came as a DataFrame, whose cells pandas has read already."""
+        return self.source.startswith(FRAME)
 
     def extend(self, numbered: Iterable[tuple[Any, Sequence[Any]]], most: int) -> Self:
         """Add the rows that are not empty, up to a limit."""
@@ -85,6 +92,10 @@ class Table:
     def column(self, name: str) -> list[Any]:
         """Return a column's cells, with None where a row stops short."""
         return self.cells(self.position(name))
+
+    def column_or_blanks(self, name: str) -> list[Any]:
+        """Return a column's cells, or None for each row if there is no such column."""
+        return self.column(name) if self.has(name) else [None] * len(self.rows)
 
     def cells(self, position: int) -> list[Any]:
         """Return the cells of the column at a position."""

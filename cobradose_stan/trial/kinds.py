@@ -26,6 +26,11 @@ RISE = "titre-rise"
 MAX_LEVELS = 30
 
 
+def _least_whole(threshold: float, inclusive: bool) -> int:
+    """Return the least whole number that is over a threshold, or at it too."""
+    return math.ceil(threshold) if inclusive else math.floor(threshold) + 1
+
+
 @dataclass(frozen=True)
 class Kind:
     """What an endpoint's values are. This base reports the latent variable as it is.
@@ -61,8 +66,7 @@ class Kind:
         """Return the latent value past which a report is over `threshold`, or at it too."""
         if not self.resolution or abs(threshold) > 1e12 * self.resolution:
             return threshold
-        steps = round(threshold / self.resolution, 6)
-        least = math.ceil(steps) if inclusive else math.floor(steps) + 1
+        least = _least_whole(round(threshold / self.resolution, 6), inclusive)
         return max((least - 0.5) * self.resolution, self.floor)
 
     def reported(self, latent: Array) -> Array:
@@ -85,6 +89,16 @@ class Kind:
     def measure(self) -> str:
         """How one arm is set against another."""
         return "fold change" if self.link == "log" else "difference"
+
+    @property
+    def is_categorical(self) -> bool:
+        """Whether its values are answers or levels, which have no units and no limits."""
+        return self.link == "probit"
+
+    @property
+    def is_signed(self) -> bool:
+        """Whether it is a measurement of either sign, whose change is a difference."""
+        return self.link == "identity"
 
     @property
     def has_ratio(self) -> bool:
@@ -148,8 +162,10 @@ class Binary(Kind):
 
     def cut(self, threshold: float, inclusive: bool) -> float:
         """Return 0 if the threshold separates 1 from 0, or else an infinity."""
-        least = math.ceil(threshold) if inclusive else math.floor(threshold) + 1
-        return -math.inf if least <= 0 else 0.0 if least == 1 else math.inf
+        least = _least_whole(threshold, inclusive)
+        if least == 1:
+            return 0.0
+        return -math.inf if least < 1 else math.inf
 
     def reported(self, latent: Array) -> Array:
         """Return 1 where the latent value is above 0."""
@@ -173,7 +189,9 @@ class Ordinal(Kind):
     def cut(self, threshold: float, inclusive: bool) -> float:
         """Return where the least level that passes the threshold starts, which may be infinite."""
         least = (bisect_left if inclusive else bisect_right)(self.levels, threshold)
-        return -math.inf if least == 0 else math.inf if least == len(self.levels) else least - 1.0
+        if least == 0:
+            return -math.inf
+        return math.inf if least == len(self.levels) else least - 1.0
 
     def reported(self, latent: Array) -> Array:
         """Return the level that holds each latent value."""
@@ -222,7 +240,7 @@ class Count(Kind):
 
     def cut(self, threshold: float, inclusive: bool) -> float:
         """Return the least count that passes the threshold."""
-        return float(max(math.ceil(threshold) if inclusive else math.floor(threshold) + 1, 0))
+        return float(max(_least_whole(threshold, inclusive), 0))
 
     def reported(self, latent: Array) -> Array:
         """Return the whole part."""
@@ -258,16 +276,22 @@ class Titre(Kind):
         """Return how many dilutions a value lies past the anchor: a whole number, if it is one."""
         return np.log(np.divide(value, self.anchor)) / math.log(self.step)
 
+    def nearest_step(self, value: float) -> int:
+        """Return the `steps` of the dilution that a value stands for, though rounded by the lab."""
+        return round(float(self.steps(value)))
+
     def cut(self, threshold: float, inclusive: bool) -> float:
         """Return where the interval of the least titre that passes the threshold starts."""
         if threshold <= 0:
             return 0.0
-        nearest = round(float(self.steps(threshold)))
-        own = [value for value in self.written if round(float(self.steps(value))) == nearest]
+        nearest = self.nearest_step(threshold)
+        own = [value for value in self.written if self.nearest_step(value) == nearest]
         own = own or self._likely_written(nearest, threshold, inclusive)
         if min(own) * (1 - EXACT) <= threshold <= max(own) * (1 + EXACT):
-            return self._start(nearest + (not inclusive))
-        return self._start(nearest + (threshold > max(own)))
+            passes = inclusive
+        else:
+            passes = threshold <= max(own)
+        return self._start(nearest if passes else nearest + 1)
 
     def _likely_written(self, steps: int, threshold: float, inclusive: bool) -> list[float]:
         """Return a dilution that no patient has, and the threshold if it is that one, rounded."""
@@ -281,23 +305,28 @@ class Titre(Kind):
         rounded = threshold in (_figures(dilution, 2), _figures(dilution, 3))
         return [dilution, threshold] if near and (inclusive or rounded) else [dilution]
 
+    @property
+    def _lead(self) -> float:
+        """How many steps before a report its interval starts."""
+        return 0.5 if self.rise else 0.0
+
     def _start(self, steps: float) -> float:
-        return self.anchor * self.step ** (steps - self.rise / 2)
+        return self.anchor * self.step ** (steps - self._lead)
 
     def bounds(self, value: float, status: int) -> tuple[float, float]:
         """Return the latent interval of the nearest dilution, or of all those on one side."""
         if status == MISSING:
             return 0.0, math.inf
-        steps = round(float(self.steps(value)))
+        steps = self.nearest_step(value)
         start, end = self._start(steps), self._start(steps + 1)
         return {OBSERVED: (start, end), BELOW: (0.0, start), ABOVE: (start, math.inf)}[status]
 
     def reported(self, latent: Array) -> Array:
         """Return the dilution whose interval holds each latent value."""
-        steps = np.floor(self.steps(latent) + self.rise / 2)
+        steps = np.floor(self.steps(latent) + self._lead)
         values = self.anchor * self.step**steps
         for value in self.written:
-            values = np.where(steps == round(float(self.steps(value))), value, values)
+            values = np.where(steps == self.nearest_step(value), value, values)
         return values
 
     def typical(self, median: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -32,11 +32,10 @@ NUMBER = re.compile(
 NOT_AN_AMOUNT = re.compile(r"(/|\b(per|in|every|q|over|for)) ?$|\d:$|(?<![a-z])-$")
 # A number such as 1,250 or 1.250, whose meaning depends on the decimal mark.
 GROUPED = re.compile(r"(?<![\d.,])[1-9]\d{0,2}([.,])\d{3}(?![\d.,])")
-RAISED = re.compile("(?<=10)[\u207a\u207b]?[\u00b2\u00b3\u00b9\u2070\u2074-\u2079]+")
-
+_HIGH_DIGIT, _HIGH_SIGN = "[\u00b2\u00b3\u00b9\u2070\u2074-\u2079]", "[\u207a\u207b]?"
+RAISED = re.compile(f"(?<=10){_HIGH_SIGN}{_HIGH_DIGIT}+")
 # A raised digit that touches a plain one, which `key` would join to it.
-_UP = "[\u00b2\u00b3\u00b9\u2070\u2074-\u2079]"
-RAISED_DIGIT = re.compile(f"[0-9] ?[\u207a\u207b]?{_UP}|{_UP} ?[0-9]")
+RAISED_DIGIT = re.compile(f"[0-9] ?{_HIGH_SIGN}{_HIGH_DIGIT}|{_HIGH_DIGIT} ?[0-9]")
 
 
 class Number(NamedTuple):
@@ -53,7 +52,7 @@ def _with_carets(label: Any) -> Any:
 
 def has_footnote(label: Any) -> bool:
     """Return whether a label has a raised digit beside a number, other than as a power of ten."""
-    powers = rf"(?<![0-9.,])10[\u207a\u207b]?{_UP}+"
+    powers = f"(?<![0-9.,])10{_HIGH_SIGN}{_HIGH_DIGIT}+"
     return isinstance(label, str) and bool(RAISED_DIGIT.search(re.sub(powers, "", label)))
 
 
@@ -63,7 +62,8 @@ def as_number(label: Any) -> float | None:
         return float(label)
     if isinstance(label, str) and not label.isascii() and RAISED_DIGIT.search(label):
         return None
-    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3}){1,4}", text := key(_with_carets(label))):
+    text = key(_with_carets(label))
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3}){1,4}", text):
         return float(text.replace(",", ""))
     if re.fullmatch(r"[-+]?(\d{1,15}([.,]\d*)?|[.,]\d+)(e[-+]?\d{1,2})?", text):
         return float(text.replace(",", "."))
@@ -117,11 +117,11 @@ def parse(label: Any, mark: str = ".") -> tuple[str, list[Number]]:
         value = float(".".join(re.split("[.,]", digits)[:2])) * 10.0**power
         value *= PREFIXES[match["prefix"] or ""]
         measured = match["unit"] or match["counted"] or match[0] == text
-        # 10e5 is a hundred thousand to some, and a million to others.
-        doubtful = match[0].startswith("10e")
         plain = measured and not NOT_AN_AMOUNT.search(text[: match.start()])
         numbers.append(Number(float(f"{value:.12g}"), bool(plain)))
-        return f"#{'?' * doubtful}{match['unit'] or ''}"
+        # 10e5 is a hundred thousand to some, and a million to others.
+        doubtful = match[0].startswith("10e")
+        return ("#?" if doubtful else "#") + (match["unit"] or "")
 
     wording = LEVEL.sub("", NUMBER.sub(blank, text))
     return re.sub(r"(?<=[a-z]{3})s\b| ", "", wording).strip("-"), numbers
@@ -132,26 +132,25 @@ def amounts(label: Any, mark: str = ".") -> list[float]:
     return [number.value for number in parse(label, mark)[1]]
 
 
-def common_amounts(labels: Sequence[Any]) -> tuple[float, ...] | None:
+def common_amounts(labels: Sequence[Any], mark: str = ".") -> tuple[float, ...] | None:
     """Return each label's amount in the lowest dose's unit, if that is all that tells them apart.
 
-    An arm with no drug has 0.
+    An arm with no drug has 0. `mark` settles a 1,250 or 1.250.
     """
-    active = [label for label in labels if not is_no_drug(label)]
+    active = with_drug(labels)
     wordings = {parse(label)[0] for label in active}
     numbers = [parse(label)[1] for label in active]
     if len(wordings) != 1 or not all(len(own) == 1 and own[0].is_amount for own in numbers):
         return None
     first = NUMBER.search(folded(active[0]))
     unit = PREFIXES[first["prefix"] or ""] if first else 1.0
-    return tuple(
-        0.0 if is_no_drug(label) else float(f"{amounts(label)[0] / unit:.12g}") for label in labels
-    )
+    found = (0.0 if is_no_drug(label) else amounts(label, mark)[0] for label in labels)
+    return tuple(float(f"{amount / unit:.12g}") for amount in found)
 
 
 def unit_of(labels: Sequence[Any]) -> str:
     """Return the unit of `common_amounts`: what follows the number in the lowest dose's label."""
-    first = next((label for label in labels if not is_no_drug(label)), "")
+    first = next(iter(with_drug(labels)), "")
     match = re.fullmatch(r"\D*\d[\d.,]*[ -]?([^\d\s][^\d]*)", clean(first))
     return match[1] if match else ""
 
@@ -170,3 +169,8 @@ def is_no_drug(label: Any) -> bool:
         return not (combined or re.search(r"\b(active|positive)\b", text))
     # "Level 0" may have a "Level -1" below it, so a zero counts only as a bare number or amount.
     return amounts(label) == [0] and text[:1] in "0.-+"
+
+
+def with_drug(labels: Iterable[Any]) -> list[Any]:
+    """Return the labels that name neither a placebo nor a zero dose."""
+    return [label for label in labels if not is_no_drug(label)]

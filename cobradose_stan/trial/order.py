@@ -16,15 +16,17 @@ from .text import key
 ARM_NUMBER = re.compile(r"(group|cohort|arm|grp|g|c)[ -]?(\d+)\b")
 DOSE_LEVEL = re.compile(r"(dose|level|doselevel|dl)#(?![a-z])")
 JOINED = re.compile(r"[+/>]|\b(plus|and|with|in|then|to|after|before|non|not)\b")
+# The classes of label, in the order in which they are sorted.
+UNDOSED, BY_AMOUNT, BY_LEVEL, UNRANKED = range(4)
 
 
 def rank(label: Any, mark: str = ".") -> tuple[int, list[float]]:
     """Return a sort key: no drug, then amounts, then words like "low", then everything else."""
     if is_no_drug(label) and as_number(label) is None:
-        return 0, amounts(label)
+        return UNDOSED, amounts(label)
     if (height := level(label)) is not None:
-        return 2, [height, *amounts(label, mark)]
-    return (1, amounts(label, mark)) if amounts(label) else (3, [])
+        return BY_LEVEL, [height, *amounts(label, mark)]
+    return (BY_AMOUNT, amounts(label, mark)) if amounts(label) else (UNRANKED, [])
 
 
 def natural_order(labels: Sequence[Any], mark: str) -> list[Any]:

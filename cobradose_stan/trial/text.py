@@ -20,3 +20,8 @@ def key(cell: Any) -> str:
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
     return unicodedata.normalize("NFKC", clean(cell)).casefold().replace(" ", "")
+
+
+def written(cell: Any) -> str:
+    """Return a cell as a person would write it, with 70 for 70.0."""
+    return key(cell) if isinstance(cell, float) else clean(cell)

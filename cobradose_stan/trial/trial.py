@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,11 +15,13 @@ import pandas as pd
 from ..arguments import Array, ordered_list, require, switch
 from ..errors import written_plainly
 from .doses import Doses, find_dose, means_no_control
-from .kinds import Kind, Positive, Real
+from .kinds import Kind, Positive
 from .labels import as_number, unit_of
 from .status import ABOVE, BELOW, MISSING, OBSERVED, is_censored
 from .words import (
-    FATES,
+    COMPLETE,
+    LEFT_OUT,
+    changes_in_words,
     counts_by_dose,
     declarations,
     endpoints_in_words,
@@ -31,6 +34,11 @@ MAX_ENDPOINTS, MAX_COVARIATES = 6, 4
 STATUS_WORDS = {OBSERVED: "observed", BELOW: "below", ABOVE: "above", MISSING: "missing"}
 BY_PATIENT = ("dose_index", "values", "status", "covariate_values", "covariate_status")
 UNSETTLED = "The labels do not settle the order of the doses"
+# A saved fit holds a reader's call, and not these two facts, so they are read back from it.
+FACTS_IN_A_CALL = {
+    "from_listing": re.compile(r"(, worst=|'worst': )(True|1)\b"),
+    "doses_listed": re.compile(r", dose_order="),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -83,7 +91,7 @@ class Trial:
     order_known: bool = True
     notes: tuple[str, ...] = ()
     # Every input row as (row, patient, dose, fate, reason), the left-out ones included.
-    ledger: tuple[tuple[Any, ...], ...] = field(default=())
+    ledger: tuple[tuple[Any, ...], ...] = ()
     # One for each endpoint. By default all are positive.
     endpoint_kinds: tuple[Kind, ...] = ()
     dose_unit: str = ""
@@ -99,6 +107,15 @@ class Trial:
     given_amounts: tuple[float, ...] | None = None
     # Whether the doses' labels only number the arms, and so are no amounts.
     coded: bool = False
+    # Whether some table was read with worst=True, and whether dose_order= was given. The readers
+    # say so, and None leaves it to `call`.
+    from_listing: bool | None = None
+    doses_listed: bool | None = None
+    # Why no model can be fitted to a trial that is under way, or nothing.
+    unfit: str = ""
+    # Each endpoint that is a change, as (name, baselines, follow-ups). Those two are in the data's
+    # own units, each value as (dose, value, status). They are for showing, and never analysed.
+    as_measured: tuple[tuple[Any, ...], ...] = ()
     covariates: tuple[str, ...] = ()
     covariate_kinds: tuple[Kind, ...] = ()
     covariate_values: Array = field(default_factory=lambda: np.empty((0, 0)))
@@ -112,21 +129,23 @@ class Trial:
         require("dose_unit", self.dose_unit, str, 'Give text such as "mg".')
         if means_no_control(self.control, self.doses):
             object.__setattr__(self, "control", None)
+        for name, pattern in FACTS_IN_A_CALL.items():
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, bool(pattern.search(self.call)))
         kinds = self.endpoint_kinds or (Positive(),) * len(self.endpoints)
-        measured = np.where(self.status == OBSERVED, self.values, np.nan).T
-        both = zip(kinds, measured, strict=True)
-        kinds = tuple(_with_step(kind, y) if isinstance(kind, Real) else kind for kind, y in both)
+        both = zip(kinds, _measured(self.values, self.status), strict=True)
+        kinds = tuple(_with_step(kind, y) if kind.is_signed else kind for kind, y in both)
         object.__setattr__(self, "endpoint_kinds", kinds)
         if self.covariates:
             if self.covariate_values.shape != (len(self), len(self.covariates)):
                 raise ValueError("covariate_values needs a row per patient, and a column per name.")
             # Subgroups are cut between whole numbers, such as years or lines of therapy.
-            measured = np.where(self.covariate_status == OBSERVED, self.covariate_values, np.nan).T
+            measured = _measured(self.covariate_values, self.covariate_status)
             both = zip(self.covariate_kinds, measured, strict=True)
             kinds = tuple(kind if kind.discrete else _with_step(kind, y) for kind, y in both)
             object.__setattr__(self, "covariate_kinds", kinds)
-        for array in (getattr(self, name) for name in BY_PATIENT):
-            array.flags.writeable = False
+        for name in BY_PATIENT:
+            getattr(self, name).flags.writeable = False
 
     def __len__(self) -> int:
         return len(self.dose_index)
@@ -139,7 +158,7 @@ class Trial:
     @property
     def dosed(self) -> tuple[int, ...]:
         """The number of patients on each dose, with those who have no outcome yet."""
-        waiting = Counter(dose for _, _, dose, fate, _ in self.ledger if fate == "left out")
+        waiting = Counter(dose for _, _, dose, fate, _ in self.ledger if fate == LEFT_OUT)
         return tuple(n + waiting[dose] for dose, n in zip(self.doses, self.arms, strict=True))
 
     @property
@@ -243,7 +262,7 @@ class Trial:
         The status is "complete", "partly observed", "censored" or "left out".
         """
         ledger = self.ledger or [
-            (i + 1, "", self.doses[j], FATES[0], "") for i, j in enumerate(self.dose_index)
+            (i + 1, "", self.doses[j], COMPLETE, "") for i, j in enumerate(self.dose_index)
         ]
         return pd.DataFrame(list(ledger), columns=["row", "patient", "dose", "status", "reason"])
 
@@ -261,6 +280,7 @@ class Trial:
         lines = [
             f"{label} ({self.source}): {patients_in_words(self)}; {control}.",
             f"Endpoints: {endpoints_in_words(self)}{scale}.",
+            *([] if self.is_ratio else changes_in_words(self)),
             *declarations(self),
             counts_by_dose(self).to_string(index=False),
             *incomplete_rows(self),
@@ -311,6 +331,11 @@ def as_columns(trial: Trial, values: Array) -> dict[str, Any]:
             ranks = np.nan_to_num(columns[name], nan=-1).astype(int)
             columns[name] = pd.Categorical.from_codes(ranks, pd.Index(kind.words), ordered=True)
     return columns
+
+
+def _measured(values: Array, status: Array) -> Array:
+    """Return a row for each endpoint, with NaN for what is censored or missing."""
+    return np.where(status == OBSERVED, values, np.nan).T
 
 
 def _with_step(kind: Kind, values: Array) -> Kind:

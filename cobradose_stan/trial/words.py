@@ -14,9 +14,11 @@ if TYPE_CHECKING:
     from .trial import Trial
 
 # What can become of an input row.
-FATES = ("complete", "partly observed", "censored", "left out")
+COMPLETE, PARTLY_OBSERVED = "complete", "partly observed"
+CENSORED, LEFT_OUT = "censored", "left out"
+FATES = (COMPLETE, PARTLY_OBSERVED, CENSORED, LEFT_OUT)
 NO_OUTCOME = "no outcome yet"
-# How two of the reader's notes begin. Both concern a fit, and not the next cohort.
+# How the `notes_for_a_fit` begin.
 NO_VALUE_YET, NOT_FITTABLE = "No patient has a value yet on dose", "No model can be fitted yet:"
 
 
@@ -35,6 +37,23 @@ def notes_of(trial: "Trial") -> list[str]:
     return list(dict.fromkeys([*trial.notes, *assumptions(trial)]))
 
 
+def notes_for_a_fit(trial: "Trial") -> list[str]:
+    """Say what a model would lack: values of an endpoint, or patients on a dose."""
+    notes = [f"{NOT_FITTABLE} {trial.unfit}"] if trial.unfit else []
+    if empty := [dose for dose, n in zip(trial.doses, trial.arms, strict=True) if not n]:
+        notes.append(
+            f"{NO_VALUE_YET} {listed(empty)}. It stays in the trial, with "
+            "estimates that rest on the other doses alone, and cannot be picked."
+        )
+    return notes
+
+
+def notes_for_a_cohort(trial: "Trial") -> list[str]:
+    """Return the notes that bear on the next cohort, for which nothing is fitted."""
+    beside_the_point = notes_for_a_fit(trial)
+    return [note for note in notes_of(trial) if note not in beside_the_point]
+
+
 def declarations(trial: "Trial") -> list[str]:
     """Return a sentence on any covariates, on each list of levels, and on amounts as given."""
     joint, lines = trial.joint, []
@@ -51,7 +70,7 @@ def declarations(trial: "Trial") -> list[str]:
 
 def _has_no_outcome(trial: "Trial", dose: Any, fate: str, reason: str) -> bool:
     # One whose two values lay beyond a limit has an outcome, though it is of no use.
-    return fate == "left out" and dose in trial.doses and BOTH_CENSORED not in reason
+    return fate == LEFT_OUT and dose in trial.doses and BOTH_CENSORED not in reason
 
 
 def _without_outcome(trial: "Trial") -> Counter[Any]:
@@ -75,6 +94,23 @@ def endpoints_in_words(trial: "Trial") -> str:
     return _with_kinds(trial.endpoints, trial.endpoint_kinds)
 
 
+def scale_of(trial: "Trial", k: int) -> str:
+    """Return how an endpoint stands to its baseline, or nothing if it is in its own units."""
+    kind = trial.endpoint_kinds[k]
+    if kind.rise:
+        return "fold rise"
+    if trial.is_ratio or any(name == trial.endpoints[k] for name, *_ in trial.as_measured):
+        return "change from baseline" if kind.is_signed else "ratio to baseline"
+    return ""
+
+
+def changes_in_words(trial: "Trial") -> list[str]:
+    """Say which endpoints were set against a baseline, lest a threshold be read in their units."""
+    changed = [name for name, *_ in trial.as_measured]
+    each = [f"{n} is a {scale_of(trial, k)}" for k, n in enumerate(trial.endpoints) if n in changed]
+    return [f"In events and estimates, {joined(each)}."] if each else []
+
+
 def _with_kinds(names: tuple[str, ...], kinds: tuple[Kind, ...]) -> str:
     pairs = zip(names, kinds, strict=True)
     return joined(name if kind == Positive() else f"{name} ({kind})" for name, kind in pairs)
@@ -88,7 +124,7 @@ def counts_by_dose(trial: "Trial") -> pd.DataFrame:
     counts = counts.reindex(index=doses, columns=list(FATES), fill_value=0)
     if waiting := _without_outcome(trial):
         counts.insert(len(FATES) - 1, NO_OUTCOME, [waiting[dose] for dose in doses])
-        counts["left out"] -= counts[NO_OUTCOME]
+        counts[LEFT_OUT] -= counts[NO_OUTCOME]
     counts.index = counts.index.map(trial.label)
     return counts.rename_axis(index="dose", columns=None).reset_index()
 

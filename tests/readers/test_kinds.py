@@ -207,3 +207,12 @@ def test_a_dilution_that_nobody_has_is_named_by_its_rounding():
     thirds = Titre(step=3, rise=True)
     assert thirds.cut(0.33, True) < 1 / 3 < thirds.cut(0.33, False)
     assert Titre(anchor=512).cut(1000, False) == 1024
+
+
+def test_a_baselines_remedy_names_its_endpoint():
+    frame = pd.DataFrame({"dose": [0, 0, 5, 5], "y": [1.5, 2, 3, 4], "y0": [0, 1.5, 2.5, 1]})
+    options = {"dose": "dose", "endpoints": ["y"], "baselines": ["y0"]}
+    with pytest.raises(cd.DataError, match='kinds={"y": "real"}'):
+        cd.read_trial(frame, **options)
+    trial = cd.read_trial(frame, **options, kinds={"y": "real"})
+    assert trial.values[:, 0].tolist() == [1.5, 0.5, 0.5, 3]

@@ -94,6 +94,6 @@ def test_the_command(tmp_path, capsys):
         "--analyte-column Test --value-column Result"
     )
     command = ["analyse", str(path), *flags.split()]
-    assert main(command) == 2 and "--where COLUMN=VALUE" in capsys.readouterr().err
+    assert main(command) == 2 and "--where Stim=X" in capsys.readouterr().err
     trial = read_data(make_parser().parse_args([*command, "--where", "Stim=X"]))
     assert trial.checksum == read_six(SIX).checksum

@@ -15,6 +15,8 @@ import cobradose_stan as cd
 from cobradose_stan.trial.status import ABOVE, BELOW, MISSING, OBSERVED
 from tests.readers.tables import SIX, quietly, read_six
 
+pytestmark = pytest.mark.slow
+
 VALUES = {
     "positive": st.integers(1, 10**7).map(lambda n: n / 100),
     "real": st.integers(-(10**5), 10**5).map(lambda n: n / 100),

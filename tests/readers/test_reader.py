@@ -250,6 +250,41 @@ def test_labels_with_units_follow_the_decimal_mark(labels):
     assert trial.doses == tuple(labels) and trial.control == labels[0] and trial.order_known
 
 
+def european(path, labels, header="Dose"):
+    rows = [f"{label};{i},5\n" for i, label in enumerate(labels[::-1] * 2)]
+    path.write_text(f"{header};a\n{''.join(rows)}")
+    return path
+
+
+@pytest.mark.parametrize(
+    ("labels", "header", "amounts"),
+    [
+        (["0,3 mg", "0,625 mg", "1,250 mg"], "Dose", (0.3, 0.625, 1.25)),
+        (["Placebo", "1,250 mg", "2,500 mg"], "Dose", (0, 1.25, 2.5)),
+        (["250 IU", "500 IU", "1.000 IU"], "Dose", (250, 500, 1000)),
+        (["500;ug", "1,125;mg", "2;mg"], "Dose;Dose unit", (500, 1125, 2000)),
+    ],
+)
+def test_amounts_follow_the_decimal_mark(tmp_path, labels, header, amounts):
+    path = european(tmp_path / "t.csv", labels, header)
+    trial = cd.read_trial(path, dose="Dose", endpoints=["a"])
+    assert trial.doses == tuple(label.replace(";", " ") for label in labels)
+    assert trial.amounts == amounts and trial.order_known
+
+
+def test_a_label_keeps_its_thousands_among_decimal_commas(tmp_path):
+    labels = ["Placebo", "250 mg", "500 mg", "1,000 mg"]
+    path, options = european(tmp_path / "t.csv", labels), {"dose": "Dose", "endpoints": ["a"]}
+    with pytest.warns(cd.DataWarning, match="taken to mark thousands"):
+        trial = cd.read_trial(path, **options)
+    assert trial.doses == tuple(labels) and trial.amounts == (0, 250, 500, 1000)
+    order = [labels[0], labels[3], *labels[1:3]]
+    trial = cd.read_trial(path, dose_order=order, amounts=[0, 1, 250, 500], **options)
+    assert trial.amounts == (0, 1, 250, 500) and not trial.notes
+    # A bare number is the spreadsheet's own, and has its decimal comma.
+    assert cd.read_trial(european(path, ["1,000", "250"]), **options).doses == (1, 250)
+
+
 def test_labels_may_show_their_own_decimal_mark():
     labels = ["0,125 mg", "1,250 mg", "2,5 mg"]
     assert with_labels(labels[::-1]).doses == tuple(labels)

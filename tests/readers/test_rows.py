@@ -32,6 +32,8 @@ def test_a_summary_without_a_label_is_pointed_out():
     assert "no identifier" in notes_of(read_six(with_row(None, "5 mg", 1.5, 0.7)))
     frame = SIX.assign(Dose=[0, 0, 5, 5, 10, 10]).drop(columns="ID")
     assert "equals the sum" in notes_of(read_six(with_row(30, 9.5, 4.6, frame=frame)))
+    with_a_gap = frame.assign(A=[1.0, None, 2.0, 3.0, 4.0, 5.0], B=[1, 2, 3, 4, 5, 9])
+    assert "equals the mean" in notes_of(read_six(with_row(30, 3.0, 4.0, frame=with_a_gap)))
 
 
 def test_summary_words_in_other_columns_are_data():

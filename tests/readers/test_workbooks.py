@@ -173,3 +173,25 @@ def test_an_open_document_sheet(tmp_path):
     assert read_six(write(table)).checksum == read_six(SIX).checksum
     with pytest.raises(cd.DataError, match="cell XFD320"):
         read_six(write(table + row([]) * 312 + row(["x"], gap=16383)))
+
+
+@pytest.mark.parametrize("cells", [["None", None], [None, "None"]])
+def test_a_filter_tells_a_blank_from_the_word_none(page, path, cells):
+    for i, cell in enumerate(["Other drugs", *cells * 3], start=1):
+        page.cell(i, 5, cell)
+    for sought, cell in (("None", "None"), ("", None)):
+        trial = read_six(saved(page, path), where={"Other drugs": sought})
+        assert cells_of(trial) == A[cells.index(cell) :: 2]
+
+
+def test_one_number_in_two_formats_is_two_visits_or_two_doses(page, path):
+    page["E1"] = "Visit"
+    for i, unit in enumerate(["Day", "Week"] * 3, start=2):
+        page.cell(i, 5, 1).number_format = f'"{unit}" 0'
+    assert cells_of(read_six(saved(page, path), where={"Visit": "Week 1"})) == A[1::2]
+
+    page["A3"] = "P1"
+    for cell, unit in (("B2", "mg"), ("B3", "g")):
+        page[cell], page[cell].number_format = 5, f'0 "{unit}"'
+    with pytest.raises(cd.DataError, match='differ in Dose \\("5 mg", "5 g"\\)'):
+        read_six(saved(page, path), patient="ID", replicates=True)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from ...errors import DataError, quoted
 
-# By how a file starts: what it is, and how to get a table out of it.
+# By how a file starts: what it is, and any particular way to get a table out of it.
 FORMATS = {
     rb"RD[AXB][23]\n|[XB]\n\x00\x00\x00[\x02\x03]|B\n[\x02\x03]\x00\x00\x00|A\n[23]\n": (
         "an R data file",
@@ -15,7 +15,7 @@ FORMATS = {
     ),
     rb'(\xef\xbb\xbf)?\s*(\{\s*"[^"\n]*"\s*:|\[\s*[\[{])': (
         "JSON other than CDISC's Dataset-JSON",
-        "Export the table as CSV, or pass it as a DataFrame.",
+        "",
     ),
     rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)": (
         "XML or HTML, whatever its name says",

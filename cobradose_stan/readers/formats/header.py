@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ...trial.text import clean, key
+from ...trial.text import clean, key, written
 
 HEADER_SEARCH_ROWS = 100
 
@@ -53,7 +53,7 @@ def join_rows(upper: Sequence[Any], lower: Sequence[Any], wanted: set[str]) -> l
     """Join a two-row header, in which an upper name also covers the blanks to its right."""
     names, group = [], ""
     for above, below in itertools.zip_longest(upper, lower):
-        above, below = (key(c) if isinstance(c, float) else clean(c) for c in (above, below))
+        above, below = written(above), written(below)
         group = above or (group if below else "")
         both = f"{group} {below}".strip()
         names.append(below if key(below) in wanted and key(both) not in wanted else both)

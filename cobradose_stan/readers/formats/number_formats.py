@@ -26,15 +26,19 @@ class Section(NamedTuple):
 
 
 def _section(tokens: list[str]) -> Section:
-    condition, texts, has_number = None, ["", ""], False
+    condition, before, after, has_number = None, "", "", False
     for token in tokens:
         if match := CONDITION.fullmatch(token):
             condition = match[1], float(match[2])
         elif token.lower() in ("0", "#", "?", "@", "general"):
             has_number = True
         elif token[0] not in "[_*.,%" and token.lower() not in ("e+", "e-"):
-            texts[has_number] += token.strip('"').removeprefix("\\")
-    return Section(condition, texts[0].strip(), texts[1].strip(), has_number, "%" in tokens)
+            text = token.strip('"').removeprefix("\\")
+            if has_number:
+                after += text
+            else:
+                before += text
+    return Section(condition, before.strip(), after.strip(), has_number, "%" in tokens)
 
 
 @lru_cache(maxsize=1000)

@@ -1,5 +1,6 @@
 """A cell's text as it is shown, where parts of it are raised or struck through."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -19,10 +20,9 @@ class Run(NamedTuple):
 def shown_text(runs: Sequence[Run]) -> str:
     """Join the runs so that no raised or struck digit becomes part of the number beside it."""
     merged: list[Run] = []
-    for run in (run for run in runs if run.text):
-        if merged and merged[-1][1:] == run[1:]:
-            run = run._replace(text=merged.pop().text + run.text)
-        merged.append(run)
+    filled = [run for run in runs if run.text]
+    for font, alike in itertools.groupby(filled, key=lambda run: (run.raised, run.struck)):
+        merged.append(Run("".join(run.text for run in alike), *font))
     text = ""
     for k, run in enumerate(merged):
         after = merged[k + 1].text if k + 1 < len(merged) else ""

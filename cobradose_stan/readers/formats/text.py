@@ -47,7 +47,8 @@ def decode(raw: bytes, encoding: str | None = None) -> tuple[str | None, str | N
         stray = text.count("\ufffd")
         if stray and 2 * stray <= len(text) - len(text.encode("ascii", "ignore")):
             return text, "UTF-8 with some bytes unreadable"
-    for name in [codec_name(encoding)] if encoding else [marked] if marked else ["utf-8", "cp1252"]:
+    known = codec_name(encoding) if encoding else marked
+    for name in [known] if known else ["utf-8", "cp1252"]:
         try:
             text = raw.decode(name)
         except (UnicodeError, LookupError):

@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import math
 import re
 from collections.abc import Mapping, Sequence
 
@@ -48,7 +49,7 @@ def without_padding(table: Table, raw: bytes, widths: Mapping[str, int], has_tex
     if not has_text:
         # Zeros can be data, but padding is shorter than a record.
         filled = max(filled, len(body) - RECORD + 1)
-    last = -(-filled // width)
+    last = math.ceil(filled / width)
     doubtful = [i for i, number in enumerate(table.numbers) if number > last]
     if not doubtful:
         return table

@@ -39,7 +39,7 @@ def read_workbook(
 ) -> Table:
     """Read the named sheet, or else the one that has the wanted columns."""
     with reading(name, "a workbook", REMEDY):
-        sheets = _open(raw, name)
+        sheets = open_sheets(raw, name)
         chosen = [s for s in sheets if sheet is None or key(s.name) == key(sheet)]
         if isinstance(sheet, int) and 0 <= sheet < len(sheets):
             chosen = [sheets[sheet]]
@@ -71,7 +71,8 @@ def _has_unseen_fonts(raw: bytes) -> bool:
     return any(UNSEEN_FONTS.search(archive.read(part)) for part in parts)
 
 
-def _open(raw: bytes, name: str) -> list[Sheet]:
+def open_sheets(raw: bytes, name: str) -> list[Sheet]:
+    """Return the sheets of a workbook, old or new."""
     if raw.startswith(OLD_EXCEL):
         return xls_sheets(raw)
     archive = zipfile.ZipFile(io.BytesIO(raw))

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 from ...errors import DataError, listed, quoted
-from ...trial.kinds import Positive, Real
+from ...trial.kinds import Positive
 from ...trial.text import clean, key
 from ..codes import Code
 from ..reading import Reading, endpoint_notes
@@ -36,19 +36,17 @@ class Parameter:
         self.long, self.endpoint, self.column, self.code = long, endpoint, column, code
         self.notes: list[str] = []
         self.rows = holding(long, "PARAMCD", endpoint.column, range(len(long.rows)))
-        self.cells = {
-            n: long.column(n) if long.has(n) else [None] * len(long.rows) for n in CONTEXT
-        }
+        self.cells = {name: long.column_or_blanks(name) for name in CONTEXT}
         self.reading = Reading(long, "AVAL", column, self.rows, code, decimal, is_result=True)
         assert self.reading.results is not None
         self.results, self.evidence = self.reading.results, self.reading.results.evidence
         self._used: list[int] = []
-        if self.results.is_log and endpoint.kind.takes_baseline:
+        if self.results.scale.is_log and endpoint.kind.takes_baseline:
             self._check_log()
 
     def _check_log(self) -> None:
         endpoint = self.endpoint
-        if isinstance(endpoint.kind, Real):
+        if endpoint.kind.is_signed:
             return
         start = f"{self.long.source}: {endpoint.column} is already a log"
         remedy = (
@@ -85,23 +83,22 @@ class Parameter:
             )
         if not clean(visit) and picker.request.worst:
             visit = None
-        rows = [i for i in self.rows if i in selected]
-        if not rows and not has_all:
+        own = [i for i in self.rows if i in selected]
+        if not own and not has_all:
             raise DataError(f"{long.source}: no record of {name} is left by flag= and where=.")
-        rows = self._without_twins(self._at(visit, rows, f" of {name}", not rows))
+        rows = self._without_twins(self._at(visit, own, f" of {name}", may_be_none=not own))
         self._used += rows
         what = f"{name} at {named(visit)}" if clean(visit) else name
         picks = picker.pick(rows, self.reading.cell, self.column, "AVAL", what)
         if clean(visit):
-            own = [i for i in self.rows if i in selected]
             self.notes += other_spellings(long, "AVISIT", visit, own, "USUBJID", picks)
         refuse_merged(long, [n for n in ("AVAL", "BASE") if long.has(n)], rows)
         self.notes += mixed_records(long, rows, name) + self._derived(picks.values())
 
-        present = by_subject(long, "USUBJID", (i for i in self.rows if i in selected))
+        present = by_subject(long, "USUBJID", own)
         lost = [
             i
-            for i in self._at(visit, self.rows, "", True)
+            for i in self._at(visit, self.rows, "", may_be_none=True)
             if (who := key(self.cells["USUBJID"][i])) in present and who not in picks
             if self._is_censored(i)
         ]
@@ -168,17 +165,16 @@ class Parameter:
         records = [b for b in records if key(self.cells["BASETYPE"][b]) in (own, "") or not own]
         base = self.evidence.number(self.cells["BASE"][i])
         if base is not None:
-            numbers = {b: self.evidence.number_in("value", b) for b in records}
-            equal = [
-                b
-                for b, x in numbers.items()
-                if x is not None and math.isclose(x, base, rel_tol=1e-6)
-            ]
+            equal = [b for b in records if self._has_value(b, base)]
             records = equal or records
         for name in ("BASETYPE", "APERIOD", "ATPT"):
             column = self.cells[name]
             records = [b for b in records if key(column[b]) == key(column[i])] or records
         return records
+
+    def _has_value(self, i: int, value: float) -> bool:
+        own = self.evidence.number_in("value", i)
+        return own is not None and math.isclose(own, value, rel_tol=1e-6)
 
     def _baseline(self, i: int, records: Sequence[int]) -> Any:
         base, text = self.cells["BASE"][i], self.cells["BASEC"][i]

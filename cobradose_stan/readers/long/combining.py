@@ -1,19 +1,18 @@
 """One value from a subject's several: the worst of their events, or the mean of their wells."""
 
-import math
 import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from ...errors import DataError, listed, quoted
-from ...trial.kinds import ROUNDING, Kind, Real, Titre, find_level
+from ...trial.kinds import ROUNDING, Titre, find_level
 from ...trial.labels import as_number
 from ...trial.status import ABOVE, BELOW, MISSING, OBSERVED
 from ...trial.text import clean, key
 from ..marks import Beyond, Percent, as_shown
 from ..table import Table
-from ..values.cells import Cell, Column, is_absent
+from ..values.cells import ABSENT, Cell, Column, is_absent
 from ..values.endpoint import levels_seen, read_cells
 from ..values.notation import detect_notations
 from ..values.remarks import only_yes, remarks
@@ -48,7 +47,7 @@ class Combiner:
             self.kind = levels_seen(self.table, self.column, self.name)[0]
             return read_cells(self.table, replace(self.column, kind=self.kind), [""] * len(known))
         return [
-            Cell(x, OBSERVED) if is_known and x is not None else Cell(math.nan, MISSING)
+            Cell(x, OBSERVED) if is_known and x is not None else ABSENT
             for x, is_known in zip(numbers, known, strict=True)
         ]
 
@@ -98,7 +97,7 @@ class Combiner:
         self, groups: Mapping[Any, Sequence[int]], how: str
     ) -> tuple[dict[Any, Any], list[str]]:
         """Return each group's mean as a cell, and how it was taken."""
-        if how == "geometric" and isinstance(self.kind, Real):
+        if how == "geometric" and self.kind.is_signed:
             raise DataError(
                 f"{self.name} is real, so it has no geometric mean. Pass replicates=True."
             )
@@ -140,7 +139,8 @@ class Combiner:
             raise DataError(
                 f"{start} lie beyond opposite limits, so they have no mean. Correct one."
             )
-        side, values = sides.pop() if sides else OBSERVED, [cell.value for cell in cells]
+        side = sides.pop() if sides else OBSERVED
+        values = [cell.value for cell in cells]
         if isinstance(self.kind, Titre):
             value = _mean_titre(cells, side, self.kind)
         elif self.kind.discrete:
@@ -154,22 +154,21 @@ class Combiner:
         if side == OBSERVED:
             return Percent(value) if self.column.fractions else value
         sign = "<" if side == BELOW else ">"
-        return (
-            f"{sign}{100 * value:.12g}%"
-            if self.column.fractions
-            else Beyond(f"{sign}{value:g}", side, value)
-        )
+        if self.column.fractions:
+            return f"{sign}{100 * value:.12g}%"
+        return Beyond(f"{sign}{value:g}", side, value)
 
 
-def _mean_titre(cells: Sequence[Cell], side: int, kind: Kind) -> float:
+def _mean_titre(cells: Sequence[Cell], side: int, kind: Titre) -> float:
     """Return the last dilution that the geometric mean reaches, or the first that it cannot."""
-    assert isinstance(kind, Titre)
     series = replace(kind, anchor=min(cell.value for cell in cells))
-    steps = [float(series.steps(cell.value)) for cell in cells]
-    if any(abs(step - round(step)) > ROUNDING for step in steps):
-        # Off the series, which the reader then says.
-        return next(
-            c.value for c, s in zip(cells, steps, strict=True) if abs(s - round(s)) > ROUNDING
-        )
-    reached = [round(step) - (c.status == BELOW) for step, c in zip(steps, cells, strict=True)]
-    return series.anchor * kind.step ** (sum(reached) // len(reached) + (side == BELOW))
+    reached = []
+    for cell in cells:
+        step = series.nearest_step(cell.value)
+        if abs(series.steps(cell.value) - step) > ROUNDING:
+            # Off the series, which the reader then says.
+            return cell.value
+        # Below a dilution, a well reached at most the one before it.
+        reached.append(step - 1 if cell.status == BELOW else step)
+    mean = sum(reached) // len(reached)
+    return series.anchor * kind.step ** (mean + 1 if side == BELOW else mean)

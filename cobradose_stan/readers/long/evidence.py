@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ...trial.status import OBSERVED
+from ...trial.status import ABOVE, BELOW, OBSERVED
 from ...trial.text import clean, key
 from ..table import Table
 from ..values.notation import detect_notations, take_apart
@@ -19,13 +19,14 @@ ROLES = {
     "standard unit": "([a-z]{2})?stresu",
     "original": "([a-z]{2})?orres",
     "original unit": "([a-z]{2})?orresu",
-    "lower": "[a-z]{0,2}lloq",
+    "lower": "(?!ulloq)[a-z]{0,2}lloq",
     "upper": "[a-z]{0,2}uloq|ulloq",
     "dtype": "dtype",
     "flag": "([a-z]{0,2}(?<![lub])|[lm]b)loqfl",
     "low flag": "(ll|bl)oqfl|blqfl",
     "high flag": "(ul|al)oqfl|alqfl",
 }
+LIMIT_ROLES = {BELOW: "lower", ABOVE: "upper"}
 STANDARD_RESULT = re.compile(r"avalc?|([a-z]{2})?(stres[nc]|orres)")
 # Names of what is worked out from a result, and so is on another scale than its limits.
 DERIVED_COLUMN = re.compile(
@@ -36,6 +37,7 @@ DERIVED_WORDS = re.compile(
     r"|(fold|chg|r2b(ase)?)\b|x ?uln|(from|over|to|of|vs|versus) baseline"
     r"|post (over |to )?pre\b|relative to|(stimulation|seroconversion) (index|factor)"
 )
+DERIVED_IN_A_HEADER = re.compile(r"\b(fc|fr|delta|score|index|normali[sz]ed)\b|^si$")
 # A lab may report a ratio itself, as of albumin to creatinine.
 # FC and FR may be a fold change or rise, but Fc begins a receptor's name.
 RATIO = re.compile(r"ratio\b|. (fc|fr)$")
@@ -51,10 +53,8 @@ def is_standard_result(name: str) -> bool:
 def is_derived_column(name: Any) -> bool:
     """Return whether a column is named as a ratio, a change or a grade."""
     text = " ".join(tokens(name))
-    is_short = re.search(
-        r"\b(fc|fr|delta|score|index|normali[sz]ed)\b|^si$", text
-    ) or DERIVED_COLUMN.fullmatch(letters(name))
-    return bool(is_short or DERIVED_WORDS.search(text) or RATIO.search(text))
+    is_worded = any(words.search(text) for words in (DERIVED_IN_A_HEADER, DERIVED_WORDS, RATIO))
+    return is_worded or bool(DERIVED_COLUMN.fullmatch(letters(name)))
 
 
 class Evidence:
@@ -62,13 +62,11 @@ class Evidence:
 
     def __init__(self, table: Table, value: str, decimal: str | None) -> None:
         """Find the columns. `value` holds the analysed numbers, and may be absent."""
-        self.table, self.value, self.decimal = table, value, decimal
+        self.table, self.value = table, value
         self.names: dict[str, str] = {}
         self._columns: dict[str, list[list[Any]]] = {}
         for role, pattern in {"value": re.escape(key(value)), **ROLES}.items():
             found = [k for k, name in enumerate(table.header) if re.fullmatch(pattern, key(name))]
-            if role == "lower":
-                found = [k for k in found if key(table.header[k]) != "ulloq"]
             self._columns[role] = [table.cells(k) for k in found]
             if found:
                 self.names[role] = clean(table.header[found[0]])
@@ -105,13 +103,11 @@ class Evidence:
             return None
         if len(set(readings.values())) == 1:
             return next(iter(readings.values()))
-        notation = self._notation
-        clear = notation.settled if notation.mark in str(cell) else notation.thousands
-        return readings[notation.mark] if clear else None
+        return readings[self._notation.mark] if self._notation.settles(str(cell)) else None
 
     def number_in(self, role: str, i: int) -> float | None:
         """Return a record's number of some role."""
-        return self.number(self.cell(role, i), censored=role in ("lower", "upper"))
+        return self.number(self.cell(role, i), censored=role in LIMIT_ROLES.values())
 
     def is_set(self, role: str, i: int) -> bool:
         """Return whether a flag is set on a record."""
@@ -143,11 +139,8 @@ class Evidence:
             if lab is None or value is None or clean(self.cell("dtype", i)):
                 continue
             # A number beyond the limits may have been replaced.
-            if (
-                (self.number_in("lower", i) or -math.inf)
-                <= lab
-                <= (self.number_in("upper", i) or math.inf)
-            ):
+            lower, upper = self.number_in("lower", i), self.number_in("upper", i)
+            if (lower or -math.inf) <= lab <= (upper or math.inf):
                 pairs.append((lab, value))
 
         def fits(scale: Callable[[float], float]) -> bool:

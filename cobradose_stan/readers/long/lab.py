@@ -1,6 +1,7 @@
 """A long table whose columns the user names: a lab's export, or a listing of events."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ...arguments import as_list
@@ -150,7 +151,7 @@ def widen_export(
             reading = Reading(long, source, columns[name], rows, code, request.decimal, is_result)
             cell = occurrence(reading, endpoint, request, codes) or reading.cell
             what = f"{name} at {named(at)}" if timed_by else name
-            column = columns[target].named(name)
+            column = replace(columns[target], name=name)
             into[target] = picker.pick(found, cell, column, source, what, into is follow_ups)
             if timed_by is not None:
                 notes += other_spellings(long, timed_by, at, rows, patient, into[target])

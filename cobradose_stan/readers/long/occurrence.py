@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from ...trial.labels import as_number
 from ...trial.text import clean, key
 from ..codes import Codes
 from ..listings import GRADE, OCCURRED, TERM
@@ -12,7 +11,7 @@ from ..marks import as_shown
 from ..reading import Reading
 from ..request import Request
 from ..values.declared import Endpoint
-from ..values.words import ANSWERS, MISSING_WORDS, NO_EVENT, letters
+from ..values.words import ANSWERS, MISSING_WORDS, NO_EVENT, answer_of, columns_like, letters
 
 # Columns that hold a diary's answer, if some of their cells are a no.
 ANSWER = re.compile(
@@ -33,9 +32,8 @@ def _says_no(cell: Any, is_a_grade: bool) -> bool:
 def _denials(reading: Reading) -> dict[int, str]:
     """Return "N" for each row that denies its event, and a blank for each that leaves it open."""
     long, own = reading.table, reading.table.subset(reading.rows)
-    names = list(map(letters, long.header))
     for is_a_grade, pattern in ((False, ANSWER), (True, SCORE)):
-        for k in (k for k, name in enumerate(names) if pattern.fullmatch(name)):
+        for k in columns_like(long, pattern):
             cells = dict(zip(reading.rows, own.cells(k), strict=True))
             if denied := [i for i, cell in cells.items() if _says_no(cell, is_a_grade)]:
                 long.notes.append(
@@ -57,17 +55,14 @@ def occurrence(
         return None
     cells = {i: reading.cell(i) for i in reading.rows}
     if not request.analyte_column:
-        is_chosen = key(source) in map(key, request.where or {}) and not any(
-            ANSWERS.get(key(cell), as_number(cell)) == 0 for cell in cells.values()
-        )
+        has_a_no = any(answer_of(cell) == 0 for cell in cells.values())
+        is_chosen = key(source) in map(key, request.where or {}) and not has_a_no
         is_recoded = codes.named(source).lists_values or codes.of(endpoint, long).lists_values
         if is_recoded or not (is_chosen or TERM.fullmatch(letters(source))):
             return None
     # A solicited event has a record whether or not it occurred.
-    flags = [
-        long.cells(k) for k, name in enumerate(long.header) if OCCURRED.fullmatch(letters(name))
-    ]
-    is_named = any(key(c) not in ANSWERS and as_number(c) is None for c in cells.values())
+    flags = [long.cells(k) for k in columns_like(long, OCCURRED)]
+    is_named = any(answer_of(cell) is None for cell in cells.values())
     denials = _denials(reading) if is_named and not flags else {}
 
     def occurred(i: int) -> Any:

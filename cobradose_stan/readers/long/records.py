@@ -11,14 +11,14 @@ from ...trial.labels import identity
 from ...trial.text import clean, key
 from ..dose_codes import about_the_dose
 from ..identifiers import SITE, how_to_choose, restarting
-from ..marks import NO_RECORD
+from ..marks import NO_RECORD, as_shown, fingerprint
 from ..request import Request
 from ..rows import hidden_rows
 from ..selection import in_words
 from ..table import MAX_PATIENTS, Table, too_many_rows
 from ..values.cells import Column
 from ..values.declared import Endpoint
-from ..values.words import MISSING_WORDS, NO_DOSE, letters
+from ..values.words import MISSING_WORDS, columns_like, is_no_dose
 from .combining import Combiner
 
 # Columns in which the records of one endpoint should agree.
@@ -67,17 +67,22 @@ def by_subject(long: Table, column: str, rows: Iterable[int]) -> dict[str, list[
     return subjects
 
 
+def _dose(cell: Any) -> Any:
+    """Return what tells one dose from another, which is what the file shows."""
+    return identity(as_shown(cell))
+
+
 def with_unmeasured(
     long: Table, patient: str, dose: str, subjects: Mapping[str, list[int]], rows: Iterable[int]
 ) -> dict[str, list[int]]:
     """Add those who had one of the subjects' doses, and whose `rows` are all of other analytes."""
     names, doses = long.column(patient), long.column(dose)
-    stated = {str(doses[i]): doses[i] for own in subjects.values() for i in own}
-    given = {identity(cell) for cell in stated.values() if key(cell) not in NO_DOSE}
+    stated = {fingerprint(doses[i]): doses[i] for own in subjects.values() for i in own}
+    given = {_dose(cell) for cell in stated.values() if not is_no_dose(cell)}
     others = [
         i
         for i in rows
-        if (who := key(names[i])) and who not in subjects and identity(doses[i]) in given
+        if (who := key(names[i])) and who not in subjects and _dose(doses[i]) in given
     ]
     everyone = {**subjects, **by_subject(long, patient, others)}
     return dict(sorted(everyone.items(), key=lambda item: item[1][0]))
@@ -143,9 +148,11 @@ class Picker:
         )
 
     def _refuse_two_doses(self, several: Sequence[Sequence[int]], what: str) -> None:
-        doses = self.long.column(self.dose) if self.dose and several else []
-        for rows in several if doses else ():
-            if len({identity(doses[i]) for i in rows if key(doses[i]) not in NO_DOSE}) > 1:
+        if not (self.dose and several):
+            return
+        doses = self.long.column(self.dose)
+        for rows in several:
+            if len({_dose(doses[i]) for i in rows if not is_no_dose(doses[i])}) > 1:
                 remedy = restarting(self.long, rows, self.patient, self.dose)
                 if self.request.is_adam:
                     remedy = "They have two treatments. Choose one period with where=."
@@ -169,10 +176,11 @@ class Picker:
     def _note_differences(
         self, several: Sequence[Sequence[int]], what: str, names: re.Pattern[str]
     ) -> None:
-        for k, name in enumerate(self.long.header):
-            is_named = key(name) == key(self.request.visit_column)
-            cells = self.long.cells(k) if names.fullmatch(letters(name)) and not is_named else []
-            mixed = (r for r in several if cells and len({key(cells[i]) for i in r} - {""}) > 1)
+        for k in columns_like(self.long, names):
+            name, cells = self.long.header[k], self.long.cells(k)
+            if key(name) == key(self.request.visit_column):
+                continue
+            mixed = (rows for rows in several if len({key(cells[i]) for i in rows} - {""}) > 1)
             if rows := next(mixed, None):
                 remedy = "choose among them with where= or visit_column="
                 if names is SITE:
@@ -181,6 +189,16 @@ class Picker:
                     f"{self._clash(rows, what)} They were combined, though they differ in "
                     f"{clean(name)}. If they do not belong together, {remedy}."
                 )
+
+    def _remedy(self, clash: Sequence[int], groups: Mapping[str, list[int]]) -> str:
+        """Say how to be left with one record where a subject has several."""
+        long, is_adam = self.long, self.request.is_adam
+        if not is_adam and (remedy := restarting(long, clash, self.patient, self.dose)):
+            return remedy
+        needed = [*groups.values()]
+        for rows in self.needed:
+            needed += by_subject(long, self.patient, rows).values()
+        return how_to_choose(long, needed, clash, self.results, is_adam)
 
     def _only(
         self, groups: Mapping[str, list[int]], cells: Mapping[int, Any], column: Column, what: str
@@ -197,16 +215,7 @@ class Picker:
         # Equal measurements are copies. Equal grades or answers may be two events.
         if several and (clashes or self.request.is_adam or not column.kind.takes_baseline):
             rows = (clashes or several)[0]
-            remedy = (
-                "" if self.request.is_adam else restarting(self.long, rows, self.patient, self.dose)
-            )
-            needed = [*groups.values()]
-            for found in self.needed:
-                needed += by_subject(self.long, self.patient, found).values()
-            remedy = remedy or how_to_choose(
-                self.long, needed, rows, self.results, self.request.is_adam
-            )
-            raise DataError(f"{self._clash(rows, what)} {remedy}")
+            raise DataError(f"{self._clash(rows, what)} {self._remedy(rows, groups)}")
         if several:
             self.notes.append(
                 f"{self._clash(several[0], what)} Each subject's records hold the same value, "
@@ -261,9 +270,8 @@ def widen(
     `follow_ups` and `baselines` hold the picks of each new column, by subject.
     """
     columns = {**follow_ups, **baselines}
-    carried = (
-        {clean(long.header[k]): long.cells(k) for k in about_the_dose(long, dose)} if dose else {}
-    )
+    of_the_dose = about_the_dose(long, dose) if dose else []
+    carried = {clean(long.header[k]): long.cells(k) for k in of_the_dose}
     carried = {name: cells for name, cells in carried.items() if name not in (subject, *columns)}
     wide = Table(long.source, [subject, dose or "", *carried, *columns], notes=list(long.notes))
     wide.delimiter, wide.guessed_encoding = long.delimiter, long.guessed_encoding
@@ -275,13 +283,13 @@ def widen(
     doses = long.column(dose) if dose else [None] * len(long.rows)
     for who, rows in subjects.items():
         later = [picks[who].row for picks in follow_ups.values() if who in picks]
-        if len({identity(doses[i]) for i in later}) > 1:
+        if len({_dose(doses[i]) for i in later}) > 1:
             raise DataError(
                 f"{long.where(later, dose)}: subject {quoted(in_words(names[rows[0]]))} has two "
                 "treatments at follow-up. Correct the records."
             )
         # Screening records often have no treatment yet.
-        first = (later or [i for i in rows if key(doses[i]) not in NO_DOSE] or rows)[0]
+        first = (later or [i for i in rows if not is_no_dose(doses[i])] or rows)[0]
         found = [picks.get(who) for picks in columns.values()]
         used = list(dict.fromkeys(pick.row for pick in found if pick))
         # Like the dose, its unit may stand on only one row.

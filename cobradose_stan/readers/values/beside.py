@@ -3,12 +3,10 @@
 One is heeded only if it plainly belongs to the value. Otherwise a note names it.
 """
 
-import itertools
 import re
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from ...errors import listed, quoted
 from ...trial.labels import as_number
 from ...trial.status import ABOVE, BELOW, OBSERVED
 from ...trial.text import clean, key
@@ -16,33 +14,11 @@ from ..marks import Beyond, as_shown
 from ..table import Table
 from .cells import Column, is_absent
 from .companions import AFTER, BEFORE, NEAR, OWN, Companions, has_role
-from .notation import SIDES, take_apart
-from .words import ANSWERS, MISSING_WORDS, censored_side, is_logged, letters, side_in_words, tokens
+from .flags import flagged_sides, is_out_of_range, signs_among
+from .notation import take_apart
+from .units import holds_the_unit, stated_units
+from .words import MISSING_WORDS, answer_of, censored_side, letters, tokens
 
-SIGN = re.compile(f"=?[{''.join(SIDES)}]=?")
-SIGN_WORDS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "lessthan": "<", "greaterthan": ">"}
-# As an instrument words it: "Below Fit Curve Range".
-OUT_OF_RANGE = re.compile(
-    r"(?P<side>below|under|<|above|over|>)(the)?(lower|upper)?(limitof)?"
-    r"(detection|fitcurve|(standard|std\.?)?curve|calibration|quantifi?cation|quantitation|assay"
-    r"|measuring|linear|dynamic|reportable)(range|limit)?"
-)
-# Within the limits, though worded much as those beyond them are.
-IN_RANGE = re.compile(
-    r"(above|over|>=?)(the)?(lower.*|ll?o[qd]|(limitof)?detection(limit)?)|(below|under|<=?)(the)?u.*"
-    r"|(with)?in.*|.*(normal|reference).*"
-)
-# These may mean a limit, or the normal range, or leave the side in doubt.
-VAGUE = re.compile(
-    r"(below|above|under|over|[<>])range|outof.*range|oor|n\.?d\.?|[lu]?lo[qd]|[<>][a-z].*|saturat.*"
-    r"|extrapol.*"
-)
-# A comment that speaks of a limit among other things.
-COMMENT = re.compile(
-    r"(?<!not )\b(b[lq][lq]|bl?loq|(below|under|less than|<) ?(the )?(l?lo[qd]|detection limit"
-    r"|(lower )?limit of (det|quant)[a-z]+)|(above|over|greater than|>) ?(the )?uloq)\b",
-    re.IGNORECASE,
-)
 # The names of columns that say yes or no.
 IS_DOUBTFUL = re.compile(r".*(imputed|imputation|extrapolated|outofrange)(fl|flag)?")
 IS_MEASURED = re.compile(
@@ -60,14 +36,6 @@ TIME = re.compile(r"(fu)?time|tte|pfs|os|[der]fs|dor|surv(ival)?|dur(ation)?|day
 OF_A_DOMAIN = re.compile("(?!bl|au)[a-z]{2}[lu]?lo[qd](fl)?")
 EVENT_STATE = re.compile("1|y(es)?|true|cens.*|event|dead|alive")
 CENSORING = ("left", "right", "l", "r", "-1", "censored")
-UNIT = re.compile(r"avalu|..stresu|(result)?units?|uom")
-UNIT_TEXT = re.compile(r".*/.?l|npx|log.*|[pnumk]?(g|mol|m|[iea]?u)|%")
-PER_VOLUME = re.compile(r"([fpnumk]?)(g|mol|i?u)/([umd]?)l")
-POWERS = {"f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "d": -1, "": 0, "k": 3}
-# Columns that often have a unit of their own after them.
-HAS_A_UNIT = re.compile(".*(dos|amount|weight|wt|height|age).*")
-# A unit in a column's name, as in "CRP (mg/L)".
-IN_BRACKETS = re.compile(r"[(\[]([^()\[\]]*/ ?(?:\w?[lL]|[mk]?g|mm.))[)\]]")
 ABOUT_ANOTHER = f"u$|fl$|lo[qd]|ql$|dl$|cens|event|status|scale|limit|^({ENDED.pattern})$"
 # A column of signs or flags has few different texts.
 MOST_TEXTS = 50
@@ -103,6 +71,10 @@ class Mark(NamedTuple):
     side: int
 
 
+# A time that ended before its event.
+CUT_OFF = Mark("time", ">", ABOVE)
+
+
 class Beside:
     """What the other columns of some rows say of one column."""
 
@@ -119,26 +91,32 @@ class Beside:
 
         One that `is_derived`, such as a ratio, is not what a lab's signs and flags are about.
         """
-        self.is_derived = is_derived
-        self.table, self.column, self.is_result = table, column, is_result
+        self.table, self.column = table, column
+        self.is_result, self.is_derived = is_result, is_derived
         self._rows, self._place = rows, table.position(source)
         self._source = clean(table.header[self._place])
         self._companions = Companions(table.header, self._place, is_result)
-        # The mark to heed in each row, every finding by its column, and what became of each row.
+        # The mark to heed in each row.
         self._marks: dict[int, Mark] = {}
+        # The rows of each finding, by its column and its key in UNHEEDED.
         self._found: dict[tuple[int, str], list[int]] = {}
+        # The kind of mark that was heeded in a row, or None if its cell needed none.
         self._read: dict[int, str | None] = {}
         self._units: list[int] = []
+        if column.kind.is_categorical:
+            return
         own, top = table.subset(rows), table.subset(rows[: 4 * MOST_TEXTS])
-        for k in range(len(table.header)) if column.kind.link != "probit" else ():
-            if k != self._place and _may_matter(table.header[k], top.cells(k)):
+        for k, name in enumerate(table.header):
+            if k == self._place:
+                continue
+            if _may_matter(name, top.cells(k)):
                 self._look(k, [as_shown(cell) for cell in own.cells(k)])
-            if k != self._place and not is_derived and _may_be_a_copy(top, k, self._place):
+            if not is_derived and _may_be_a_copy(top, k, self._place):
                 self._as_reported(k, own.cells(k))
 
     def _look(self, k: int, cells: Sequence[Any]) -> None:
         name = letters(self.table.header[k])
-        if self._is_unit(k, cells):
+        if holds_the_unit(self._companions, k, cells):
             self._units.append(k)
         texts = {cell for cell in cells if isinstance(cell, str)}
         if len(texts) <= MOST_TEXTS:
@@ -146,14 +124,13 @@ class Beside:
             self._flags(k, cells, texts)
         if "qc" in tokens(self.table.header[k]):
             self._quality(k, cells)
-        side = ABOVE if IS_ABOVE.fullmatch(name) else BELOW if IS_BELOW.fullmatch(name) else 0
-        if side and not OF_A_DOMAIN.fullmatch(name):
+        if side := _side_named(name):
             mark = Mark("flag", f"{clean(self.table.header[k])} Y", side)
             self._record(k, [mark if _is_set(c) else None for c in cells], self._companions.tie(k))
         elif IS_DOUBTFUL.fullmatch(name) or "oor" in tokens(self.table.header[k]):
             self._doubt(k, list(map(_is_set, cells)))
         elif IS_MEASURED.fullmatch(name):
-            self._doubt(k, [ANSWERS.get(key(cell), as_number(cell)) == 0 for cell in cells])
+            self._doubt(k, [answer_of(cell) == 0 for cell in cells])
         elif ENDED.fullmatch(name) and k == self._place + AFTER:
             self._ending(k, cells)
         elif re.search("cnsr|cens(or(ed|ing)?)?(fl|flag)?$|^censor|event$|status$", name):
@@ -180,7 +157,8 @@ class Beside:
         values, limits, same = self.table.cells(self._place), [], set()
         for i, cell in zip(self._rows, cells, strict=True):
             if censored_side(cell):
-                limits += [] if censored_side(values[i]) else [i]
+                if not censored_side(values[i]):
+                    limits.append(i)
             elif (number := as_number(cell)) is not None:
                 if number != as_number(values[i]):
                     return
@@ -189,26 +167,23 @@ class Beside:
             self._found[k, "text"] = limits
 
     def _signs(self, k: int, cells: Sequence[Any], texts: set[str]) -> None:
-        signs = {text: key(text) for text in texts if SIGN.fullmatch(key(text))}
-        if has_role(self.table.header[k]):
-            signs |= {text: SIGN_WORDS[key(text)] for text in texts if key(text) in SIGN_WORDS}
+        signs = signs_among(texts, in_words_too=has_role(self.table.header[k]))
         marks = {text: Mark("sign", s, take_apart(f"{s}1").status) for text, s in signs.items()}
         if marks:
             tie = self._companions.tie(k, BEFORE, is_telling=True)
             self._record(k, [marks.get(str(cell)) for cell in cells], tie)
 
     def _flags(self, k: int, cells: Sequence[Any], texts: set[str]) -> None:
-        sides = {text: _flagged_side(text) for text in texts if not IN_RANGE.fullmatch(key(text))}
-        sure = {text: side for text, side in sides.items() if side}
-        vague = {text for text in sides if text not in sure and VAGUE.fullmatch(key(text))}
-        vague |= {text for text in sides if text not in sure and COMMENT.search(text)}
-        is_telling = any(OUT_OF_RANGE.fullmatch(key(text)) for text in sure)
+        sides = flagged_sides(texts)
+        sure = {text for text, side in sides.items() if side}
+        vague = sides.keys() - sure
+        is_telling = any(map(is_out_of_range, sure))
         # A column of other results may say BLQ too.
         is_a_type = letters(self.table.header[k]).endswith(("resulttype", "valuetype"))
-        is_flag = (sure or vague) and (is_telling or is_a_type or has_role(self.table.header[k]))
+        is_flag = sides and (is_telling or is_a_type or has_role(self.table.header[k]))
         if is_flag and all(as_number(cell) is None for cell in cells):
             tie = self._companions.tie(k, is_telling=is_telling or is_a_type)
-            for own, how in ((sure, tie), (vague, tie and NEAR)):
+            for own, how in ((sure, tie), (vague, NEAR if tie else None)):
                 marks = {text: Mark("flag", clean(text), sides[text]) for text in own}
                 self._record(k, [marks.get(str(cell)) for cell in cells], how)
 
@@ -219,21 +194,20 @@ class Beside:
 
     def _ending(self, k: int, cells: Sequence[Any]) -> None:
         """Look at a column such as "Relapsed", which follows a time."""
-        states = {ANSWERS.get(key(cell), as_number(cell)) for cell in cells} - {None}
+        states = {answer_of(cell) for cell in cells} - {None}
         if states == {0, 1} and self._is_a_time():
-            self._record(k, [Mark("time", ">", ABOVE)] * len(cells), NEAR)
+            self._record(k, [CUT_OFF] * len(cells), NEAR)
 
     def _times(self, k: int, cells: Sequence[Any]) -> None:
         """Look at a column that may say that a time ended before its event."""
         name, tie = letters(self.table.header[k]), self._companions.tie(k)
         is_a_time = self._is_a_time()
         is_ours = self.is_result or (tie == OWN and self._companions.is_named_after(k))
-        mark = Mark("time", ">", ABOVE)
         if "cnsr" in name and (is_ours or is_a_time or tie == OWN):
             # ADaM has 0 for an event, and any whole number above it for a reason to censor.
             censored = [(as_number(cell) or _is_set(cell)) > 0 for cell in cells]
             tie = tie if is_ours or is_a_time else NEAR
-            self._record(k, [mark if is_so else None for is_so in censored], tie)
+            self._record(k, [CUT_OFF if is_so else None for is_so in censored], tie)
         elif "cens" in name and not (is_a_time or self.is_result):
             # A concentration is more often censored below, so CNSR is no remedy for it.
             has_a_time = any(TIME.fullmatch(w) for own in self.table.header for w in tokens(own))
@@ -244,7 +218,7 @@ class Beside:
             states = {key(cell) for cell in cells} - MISSING_WORDS
             is_a_switch = len(states) == 2 and any(map(EVENT_STATE.fullmatch, states))
             if is_a_switch or ("cens" in name and any(map(_is_set, cells))):
-                self._record(k, [mark] * len(cells), NEAR)
+                self._record(k, [CUT_OFF] * len(cells), NEAR)
 
     def _limits(self, k: int, cells: Sequence[Any], side: int) -> None:
         if self._companions.tie(k) != OWN and not self._companions.is_named_after(k):
@@ -254,30 +228,6 @@ class Beside:
             value, limit = as_number(values[i]), as_number(cell)
             if value and limit is not None and side * (value - limit) > 0:
                 self._found.setdefault((k, "limit"), []).append(i)
-
-    def _is_unit(self, k: int, cells: Sequence[Any]) -> bool:
-        name, own = letters(self.table.header[k]), letters(self._source)
-        if name in (f"{own}u", re.sub("stres[nc]$", "stresu", own)):
-            return True
-        if self.is_result and UNIT.fullmatch(name):
-            return not own.endswith("orres")
-        if name == "scale":
-            return any(map(is_logged, set(map(clean, cells))))
-        if not re.search("unit|uom|einheit|unidad", name) or not has_role(self.table.header[k]):
-            # Whatever its name, a column of concentrations' units is about the one before it.
-            units = {unit_key(cell) for cell in cells} - MISSING_WORDS
-            return k == self._place + AFTER and all(map(PER_VOLUME.fullmatch, units))
-        tie = self._companions.tie(k)
-        if tie != NEAR or self._companions.is_named_after(k):
-            return tie is not None
-        # Away from its value, a bare "Unit" may be the dose's, or a ward.
-        units = {unit_key(cell) for cell in cells} - MISSING_WORDS
-        is_anothers = HAS_A_UNIT.fullmatch(letters(self.table.header[k - 1])) and not any(
-            re.search("/.?l$", unit) for unit in units
-        )
-        return bool(
-            UNIT.fullmatch(name) and any(map(UNIT_TEXT.fullmatch, units)) and not is_anothers
-        )
 
     def _record(self, k: int, marks: Sequence[Mark | None], tie: str | None) -> None:
         is_sure = not self.is_derived or self._companions.is_named_after(k)
@@ -300,7 +250,7 @@ class Beside:
             return cell
         if mark.what == "flag" or absent:
             limit = own_limit(i, mark.side) if own_limit else None
-            if limit is None and self.column.limits[mark.side == ABOVE] is None:
+            if limit is None and self.column.limits.on(mark.side) is None:
                 return cell
             self._read[i] = mark.what
             return Beyond(mark.text, mark.side, limit)
@@ -326,12 +276,7 @@ class Beside:
 
     def units_in(self, used: Sequence[int]) -> list[tuple[str, str]]:
         """Return each unit that the rows have, with the column that states it."""
-        found = [(self._source, unit) for unit in IN_BRACKETS.findall(self._source)]
-        own = self.table.subset(used)
-        for k in self._units:
-            units = dict.fromkeys(clean(as_shown(cell)) for cell in own.cells(k))
-            found += [(clean(own.header[k]), u) for u in units if key(u) not in MISSING_WORDS]
-        return found
+        return stated_units(self.table.subset(used), self._source, self._units)
 
 
 def _may_matter(name: Any, first_cells: Sequence[Any]) -> bool:
@@ -346,39 +291,21 @@ def _may_be_a_copy(top: Table, k: int, place: int) -> bool:
     """Return whether a column of text repeats another's numbers. CDISC's are read elsewhere."""
     if re.search("^(aval|base)c$|stresc$|orres$", letters(top.header[k])):
         return False
-    pairs = zip(top.cells(k), top.cells(place), strict=True)
-    numbers = ((x, own) for cell, own in pairs if (x := as_number(cell)) is not None)
-    return any(x == as_number(own) for x, own in itertools.islice(numbers, 1))
+    for cell, own in zip(top.cells(k), top.cells(place), strict=True):
+        if (number := as_number(cell)) is not None:
+            # The first number is test enough here, as `_as_reported` compares them all.
+            return number == as_number(own)
+    return False
 
 
-def unit_key(unit: Any) -> str:
-    """Return what the spellings of one unit have in common."""
-    return re.sub("\u03bc|mc(?=g)", "u", key(unit))
-
-
-def _unit_size(unit: str) -> str:
-    """Return one text for units that are equal, as mg/L and ug/mL are."""
-    if not (match := PER_VOLUME.fullmatch(unit_key(unit))):
-        return unit_key(unit)
-    return f"1e{POWERS[match[1]] - POWERS[match[3]]} {match[2].removeprefix('i')}/l"
-
-
-def mixed_units(name: str, units: Sequence[tuple[str, str]]) -> list[str]:
-    """Point out an endpoint whose values, baselines included, are in several units."""
-    distinct = {_unit_size(unit): unit for _, unit in units}
-    note = (
-        f"The records of {name} differ in {listed(dict.fromkeys(column for column, _ in units))} "
-        f"({listed(map(quoted, distinct.values()))}), yet were analysed together. Convert them "
-        "to one unit."
-    )
-    return [note] if len(distinct) > 1 else []
-
-
-def _flagged_side(text: str) -> int:
-    if match := OUT_OF_RANGE.fullmatch(key(text)):
-        return BELOW if match["side"] in ("below", "under", "<") else ABOVE
-    return OBSERVED if key(text).endswith("range") else side_in_words(text)
+def _side_named(name: str) -> int:
+    """Return the side of a limit that a column such as "BLQ" flags, by its `letters`."""
+    if OF_A_DOMAIN.fullmatch(name):
+        return OBSERVED
+    if IS_ABOVE.fullmatch(name):
+        return ABOVE
+    return BELOW if IS_BELOW.fullmatch(name) else OBSERVED
 
 
 def _is_set(cell: Any) -> bool:
-    return key(cell) == "x" or ANSWERS.get(key(cell), as_number(cell)) == 1
+    return key(cell) == "x" or answer_of(cell) == 1

@@ -4,7 +4,7 @@ import datetime
 import math
 import re
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -53,6 +53,10 @@ class Limits(NamedTuple):
     lower: float | None = None
     upper: float | None = None
 
+    def on(self, side: int) -> float | None:
+        """Return the limit that a value BELOW or ABOVE the range lies beyond."""
+        return self.lower if side == BELOW else self.upper
+
 
 class Cell(NamedTuple):
     """A value, or the limit that it lies beyond, or NaN."""
@@ -77,10 +81,8 @@ class Column:
     fractions: bool = False
     # Whether it holds words alone, none of which can then be taken for a mere gap.
     is_worded: bool = False
-
-    def named(self, name: str) -> "Column":
-        """Return the column under another name."""
-        return replace(self, name=name)
+    # The endpoint's own column, by which kinds= knows a baseline too.
+    follow_up: str = ""
 
 
 def missing_codes(given: Iterable[Any]) -> set[Any]:
@@ -88,8 +90,9 @@ def missing_codes(given: Iterable[Any]) -> set[Any]:
     codes: set[Any] = set()
     for word in given:
         written = take_apart(str(word))
-        plain = written.status == OBSERVED and written.form == "plain"
-        codes |= {key(word), written.readings.get(".") if plain else None}
+        codes.add(key(word))
+        if written.is_plain and "." in written.readings:
+            codes.add(written.readings["."])
     return codes
 
 
@@ -118,8 +121,7 @@ def _label_matters(label: str, column: Column) -> bool:
 
 def _binary(cell: Any, column: Column) -> Cell:
     written = take_apart(cell)
-    exact = written.status == OBSERVED and written.form == "plain"
-    numbers = set(written.readings.values()) if exact else set()
+    numbers = set(written.readings.values()) if written.is_plain else set()
     if numbers & set(column.missing):
         return ABSENT
     if key(cell) in ANSWERS:
@@ -199,15 +201,17 @@ def _count(cell: Any, value: float, written: Written, column: Column) -> Cell:
             f"{quoted(cell)} is not a count, which is a whole number from 0. Correct it, or "
             "choose another kind with kinds=."
         )
-    # A count's bound excludes its value: at most 3 is below 4.
-    value = abs(value) - written.status * written.inclusive
+    value = abs(value)  # It may be -0.
+    if written.inclusive:
+        # A count's bound excludes its value: at most 3 is below 4.
+        value += 1 if written.status == BELOW else -1
     if (value, written.status) == (0, BELOW):
         raise DataError(f"{quoted(cell)} is impossible for a count. Correct it.")
     return ABSENT if value < 0 else Cell(value, written.status)
 
 
 def _at_limit(cell: Any, side: int, column: Column) -> Cell:
-    limit = column.limits.lower if side == BELOW else column.limits.upper
+    limit = column.limits.on(side)
     if limit is None:
         where, form = ("below", "...") if side == BELOW else ("above", "(lower, upper)")
         raise DataError(
@@ -224,7 +228,7 @@ def _positive(cell: Any, value: float, written: Written, column: Column) -> Cell
         return Cell(column.limits.lower, BELOW)
     if value == 0:
         raise DataError(
-            f"0 is not positive, as this endpoint must be. If it means "
+            "0 is not positive, as this endpoint must be. If it means "
             f'"below the limit of quantification", pass limits={{{quoted(column.name)}: ...}}.'
         )
     if value < 0:

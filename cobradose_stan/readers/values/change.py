@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from ...trial.kinds import Kind, Real, Titre
+from ...trial.kinds import Kind, Titre
 from ...trial.status import ABOVE, BELOW, BOTH_CENSORED, CENSORED_BASELINE, MISSING, OBSERVED
 from .cells import ABSENT, Cell
 
@@ -38,7 +38,7 @@ def change(follow_up: Cell, baseline: Cell, kind: Kind, at_limit: bool) -> tuple
         if (follow_up.status, baseline.status) == (OBSERVED, ABOVE):
             # The baseline may equal its limit, so only the next rise up is ruled out.
             value *= kind.step
-    elif isinstance(kind, Real):
+    elif kind.is_signed:
         # In decimals, so that 5.3 - 3.3 is 2 and falls on the right side of a threshold.
         value = float(Decimal(repr(follow_up.value)) - Decimal(repr(baseline.value)))
     else:
@@ -50,5 +50,5 @@ def change(follow_up: Cell, baseline: Cell, kind: Kind, at_limit: bool) -> tuple
 
 
 def _rise(follow_up: Cell, baseline: Cell, series: Titre) -> float:
-    after, before = (round(float(series.steps(cell.value))) for cell in (follow_up, baseline))
+    after, before = series.nearest_step(follow_up.value), series.nearest_step(baseline.value)
     return series.step ** (after - before)

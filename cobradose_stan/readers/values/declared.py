@@ -111,9 +111,9 @@ def like_its_endpoint(
 ) -> Endpoint:
     """Give a covariate that is the baseline of some endpoint's `column` that kind, by default."""
     kinds = [own.kind for own in endpoints if own.column == column and not own.kind.rise]
-    return (
-        covariate._replace(kind=kinds[0]) if kinds and covariate.kind == Positive() else covariate
-    )
+    if kinds and covariate.kind == Positive():
+        return covariate._replace(kind=kinds[0])
+    return covariate
 
 
 def with_baselines(
@@ -174,9 +174,9 @@ def read_limits(limits: LimitsByColumn | None, endpoints: Sequence[Endpoint]) ->
             )
         argument, kind = f"limits[{quoted(name)}]", kinds[matches[0]]
         ends = ordered_list(argument, value)
-        if kind.link == "probit":
+        if kind.is_categorical:
             raise DataError(f"{quoted(name)} is {kind}, so it has no limits. Drop it from limits=.")
-        number = positive_number if kind.link == "log" else finite_number
+        number = finite_number if kind.is_signed else positive_number
         checked = [None if end is None else number(argument, end) for end in ends]
         known = [end for end in checked if end is not None]
         if len(ends) > 2 or not known or known != sorted(set(known)):

@@ -33,6 +33,8 @@ class Values(NamedTuple):
     notes: list[str]
     # A sentence on another kind that the column looks like, or nothing.
     lookalike: str
+    # Every row's baseline and follow-up as they were measured, if the value is their change.
+    measured: tuple[list[Cell], ...] = ()
 
 
 def read_endpoint(
@@ -50,14 +52,15 @@ def read_endpoint(
         kind, notes = levels_seen(table, columns[endpoint.column], endpoint.name)
     read, fractions = {}, holds_fractions(table, endpoint)
     for name in endpoint.columns:
-        column = replace(columns[name], kind=kind, fractions=fractions)
+        column = replace(columns[name], kind=kind, fractions=fractions, follow_up=endpoint.column)
         read[name] = read_cells(table, column, patients)
         notes += apply_status(table, column, read[name])
         notes += remarks(table, column, read[name]) + only_yes(table, column, read[name])
     notes += scale_remarks(table, endpoint, columns[endpoint.column])
     if isinstance(kind, Titre):
         kind = _series(table, read, kind, endpoint.name)
-        notes += [] if kind.rise else coded_titres(table, read, columns)
+        if not kind.rise:
+            notes += coded_titres(table, read, columns)
     lookalike = _lookalike(table, columns[endpoint.column], refused=False)
     if lookalike:
         notes.append(f"{quoted(endpoint.column)} was read as positive measurements. {lookalike}")
@@ -80,7 +83,8 @@ def read_endpoint(
             f"{table.where(low, endpoint.baseline)}: a {what} below the limit was counted as the "
             f"limit. {effect}"
         )
-    return Values(kind, [c for c, _ in changes], [why for _, why in changes], notes, lookalike)
+    changed, reasons = [cell for cell, _ in changes], [why for _, why in changes]
+    return Values(kind, changed, reasons, notes, lookalike, (read[endpoint.baseline], cells))
 
 
 def levels_seen(table: Table, column: Column, name: str) -> tuple[Kind, list[str]]:
@@ -155,7 +159,9 @@ def _plus_or_minus(raw: list[Any], column: Column) -> list[Any]:
 def _is_worded(raw: list[Any], column: Column) -> bool:
     """Return whether a column holds no number at all, so that its words are its results."""
     words = set()
-    for cell in (cell for cell in raw if not is_absent(cell, column)):
+    for cell in raw:
+        if is_absent(cell, column):
+            continue
         if not isinstance(cell, str) or side_in_words(cell) or re.match(r"[<>=*.,]*\d", key(cell)):
             return False
         words.add(key(cell))
@@ -165,7 +171,7 @@ def _is_worded(raw: list[Any], column: Column) -> bool:
 def _exact_rise(cell: Cell, kind: Titre) -> Cell:
     if cell.status == MISSING:
         return cell
-    return Cell(kind.step ** round(float(kind.steps(cell.value))), cell.status)
+    return Cell(kind.step ** kind.nearest_step(cell.value), cell.status)
 
 
 def _series(table: Table, read: Mapping[str, list[Cell]], kind: Titre, name: str) -> Titre:

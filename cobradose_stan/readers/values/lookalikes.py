@@ -6,7 +6,7 @@ from typing import Any
 from ...errors import quoted
 from ...trial.status import OBSERVED
 from ...trial.text import key
-from .cells import Column
+from .cells import LARGEST, SMALLEST, Column
 from .notation import take_apart
 from .series import EXACT, step_that_fits
 from .words import ANSWERS, MISSING_WORDS, YES_OR_NO
@@ -29,13 +29,14 @@ def other_kind(cells: Sequence[Any], column: Column, refused: bool) -> str:
     answers |= bool(cells) and all(key(cell) in ANSWERS for cell in cells)
 
     def advice(what: str, kind: str) -> str:
-        return f'If the column holds {what}, pass kinds={{{quoted(column.name)}: "{kind}"}}.'
+        name = column.follow_up or column.name
+        return f'If the column holds {what}, pass kinds={{{quoted(name)}: "{kind}"}}.'
 
     if any(w.form in ("dilution", "fraction") for w in written):
         return advice("titres, each of which stands for an interval", "titre")
     if answers or (measured and set(numbers) <= {0, 1}):
         return advice("an event that happened or did not", "binary")
-    if not numbers or not max(map(abs, numbers)) < 1e30:
+    if not numbers or not max(map(abs, numbers)) < LARGEST:
         return ""
     if min(numbers) < 0:
         return advice("values of either sign, such as differences or logs", "real")
@@ -46,7 +47,7 @@ def other_kind(cells: Sequence[Any], column: Column, refused: bool) -> str:
         return advice("values for which 0 is a real result", "real")
     if set(numbers) == measured == {1, 2} and len(numbers) >= ENOUGH:
         return advice("codes for an event, rewritten as 1 for yes and 0 for no", "binary")
-    distinct = sorted({x for x in numbers if x > 1e-30})
+    distinct = sorted({x for x in numbers if x > SMALLEST})
     plenty = len(distinct) >= 4 or (len(distinct) >= 2 and len(numbers) >= ENOUGH)
     if plenty and (step := step_that_fits(distinct, EXACT)):
         kind = "titre" if step == 2 else f"titre:{step:g}"

@@ -60,6 +60,10 @@ class Notation(NamedTuple):
     # Whether no cell showed the mark, and the user did not give it.
     is_assumed: bool = False
 
+    def settles(self, text: str) -> bool:
+        """Return whether text that reads either way, such as 1,234, may be read by `mark`."""
+        return self.settled if self.mark in text else self.thousands
+
 
 class Written(NamedTuple):
     """A cell taken apart. It has no readings if it holds no number."""
@@ -70,6 +74,11 @@ class Written(NamedTuple):
     # Whether the limit itself is possible, as in "<=3".
     inclusive: bool = False
     form: str = "plain"
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether no sign, percent or other mark stands beside the number."""
+        return self.status == OBSERVED and self.form == "plain"
 
 
 def take_apart(cell: Any) -> Written:
@@ -169,12 +178,10 @@ def settle(cell: Any, readings: Mapping[str, float], notation: Notation) -> floa
             f'{quoted(cell)} does not use the decimal mark "{notation.mark}" of the other cells. '
             "Write every number in one way."
         )
-    if isinstance(cell, str) and len(set(readings.values())) > 1:
-        as_decimal = notation.mark in cell
-        if not (notation.settled if as_decimal else notation.thousands):
-            small, large = sorted(readings.values())
-            raise DataError(
-                f"{quoted(cell)} could be {small:g} or {large:g}. "
-                'Say which mark is the decimal one with decimal="." or decimal=",".'
-            )
+    if isinstance(cell, str) and len(set(readings.values())) > 1 and not notation.settles(cell):
+        small, large = sorted(readings.values())
+        raise DataError(
+            f"{quoted(cell)} could be {small:g} or {large:g}. "
+            'Say which mark is the decimal one with decimal="." or decimal=",".'
+        )
     return readings[notation.mark]

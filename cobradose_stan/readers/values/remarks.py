@@ -70,7 +70,7 @@ def _may_be_a_code(raw: Shown, column: Column) -> bool:
 
 def _missing_codes(table: Table, column: Column, cells: list[Cell]) -> list[str]:
     """Point out a number such as -999 that lies far from all the others."""
-    if column.kind.link == "probit":
+    if column.kind.is_categorical:
         return []
     seen = [cell.value for cell in cells if cell.status == OBSERVED]
     suspects = {x for x in set(seen) if MISSING_CODE.fullmatch(f"{x:.12g}")}
@@ -97,7 +97,7 @@ def _missing_codes(table: Table, column: Column, cells: list[Cell]) -> list[str]
 
 def _lost_none(table: Table, column: Column) -> list[str]:
     """Point out gaps in a DataFrame that may be the level "None", which pandas reads as missing."""
-    if "None" not in column.kind.words or not table.source.startswith("the data frame"):
+    if "None" not in column.kind.words or not table.is_frame:
         return []
     cells = table.column(column.name)
     rows = [i for i, cell in enumerate(cells) if cell is None]
@@ -180,25 +180,26 @@ def scale_remarks(table: Table, endpoint: Endpoint, column: Column) -> list[str]
     for name in endpoint.columns:
         for i, cell in enumerate(table.column(name)):
             written = take_apart(cell)
+            numbers = set(written.readings.values())
             if isinstance(cell, Percent) or written.form == "percent":
                 percent = True
-            elif fractions and written.status and written.readings:
+            elif fractions and written.status != OBSERVED and numbers:
                 raise DataError(
                     f"{table.where([i], name)}: {quoted(cell)} may be on another scale than the "
                     "other cells, which show percentages but hold fractions (0.011 for 1.1%). "
                     'Write the limit with its sign, as in "<0.5%".'
                 )
-            elif written.status == OBSERVED and any(written.readings.values()):
-                bare += [] if set(written.readings.values()) & set(column.missing) else [(name, i)]
+            elif written.status == OBSERVED and any(numbers) and numbers.isdisjoint(column.missing):
+                bare.append((name, i))
     if percent and bare:
         rows = [i for name, i in bare if name == bare[0][0]]
         scale = "fractions, with 0.011 for 1.1%" if fractions else "percentages too"
         notes.append(
             f"{table.where(rows, bare[0][0])}: bare numbers among percentages count as {scale}."
         )
-    if fractions and (
-        endpoint.baseline is None or endpoint.kind.link != "log" or column.limits != Limits()
-    ):
+    # The scale cancels in a ratio, but not in its limits.
+    is_a_ratio = endpoint.baseline is not None and endpoint.kind.has_ratio
+    if fractions and (not is_a_ratio or column.limits != Limits()):
         notes.append(
             f"{quoted(endpoint.column)} shows percentages but holds fractions, so 1.1% was read "
             "as 0.011. Thresholds and limits= must be on that scale."

@@ -22,7 +22,7 @@ def apply_status(table: Table, column: Column, cells: list[Cell]) -> list[str]:
     A lab's own status column may say "above" of a measured value that is above the normal range.
     """
     name = f"{column.name}_status"
-    if not table.has(name) or column.kind.link == "probit":
+    if not table.has(name) or column.kind.is_categorical:
         return []
     statuses = [STATUSES.get(key(word)) for word in table.column(name)]
     marks = {

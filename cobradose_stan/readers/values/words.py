@@ -1,11 +1,13 @@
-"""The words that stand in a cell in place of a number."""
+"""The words that stand in a cell in place of a number, and those of a column's name."""
 
 import re
 from typing import Any
 
+from ...trial.labels import as_number
 from ...trial.status import ABOVE, BELOW, OBSERVED
 from ...trial.text import clean, key
-from ..marks import Beyond
+from ..marks import Beyond, as_shown
+from ..table import Table
 from .notation import LIMIT_NAME, SIDES, take_apart
 
 MISSING_WORDS = frozenset({"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", ".", "missing"})
@@ -72,6 +74,26 @@ LOG_BY_CASE = re.compile(
 WITH_CT = re.compile(r"ct|mean|value|delta|pcr|(day|d|week|w)?\d*|pre|post|base(line)?")
 
 
+def answer_of(cell: Any) -> float | None:
+    """Return 1 for a yes and 0 for a no, or else any number that the cell holds."""
+    return ANSWERS.get(key(cell), as_number(cell))
+
+
+def is_no_dose(cell: Any) -> bool:
+    """Return whether a dose is blank or not known."""
+    return key(as_shown(cell)) in NO_DOSE
+
+
+def is_never_treated(cell: Any) -> bool:
+    """Return whether a dose says that the subject had no treatment, as a screen failure's does."""
+    return bool(NEVER_TREATED.fullmatch(key(as_shown(cell))))
+
+
+def is_a_dose(cell: Any) -> bool:
+    """Return whether a cell names a treatment that was given."""
+    return not (is_no_dose(cell) or is_never_treated(cell))
+
+
 def side_in_words(cell: Any) -> int:
     """Return the side of an unstated limit on which a word such as "BLQ" puts the value."""
     if not isinstance(cell, str):
@@ -107,6 +129,11 @@ def tokens(name: Any) -> list[str]:
 def letters(name: Any) -> str:
     """Return a column's name without case, spaces or punctuation, but for any < or >."""
     return re.sub(r"[^\w<>]|_", "", key(name))
+
+
+def columns_like(table: Table, pattern: re.Pattern[str]) -> list[int]:
+    """Return the positions of the columns whose `letters` match a pattern."""
+    return [k for k, name in enumerate(table.header) if pattern.fullmatch(letters(name))]
 
 
 def names_a_log(name: Any) -> bool:
