@@ -17,6 +17,7 @@ from . import (
     paper_tables,
     quick_agreement,
     quick_sbc,
+    reweighting,
     sbc,
     uboin,
 )
@@ -31,6 +32,7 @@ STUDIES = {
         declared_sbc,
         quick_sbc,
         quick_agreement,
+        reweighting,
         paper_tables,
         censoring,
         count_check,

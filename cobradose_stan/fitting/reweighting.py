@@ -1,4 +1,4 @@
-"""Other prior model weights, applied to the draws of a fit without refitting."""
+"""Other priors, applied to the draws of a fit without refitting."""
 
 from dataclasses import replace
 from typing import Any
@@ -10,6 +10,7 @@ from ..errors import PriorWarning, warn
 from ..inference.draws import Draws
 from ..inference.summaries import choose_candidates, flat
 from ..models.interface import Model
+from .labelled import imported
 from .record import Record, draws_of, stream
 
 
@@ -38,3 +39,29 @@ def reweighted_draws(record: Record, prior: Array) -> Draws:
     probability, weight = reweighted_probabilities(record, prior)
     candidate = choose_candidates(probability, stream(record.settings.seed, "models"))
     return replace(draws_of(record), candidate=candidate, weight=weight)
+
+
+def smoothed(log_ratio: Array, effective_draws: float) -> tuple[Array, float]:
+    """Return importance weights smoothed by PSIS, and the Pareto k of their tail.
+
+    The method is that of Vehtari, Simpson, Gelman, Yao and Gabry (2024). k is infinite if it
+    cannot be estimated.
+    """
+    log_ratio = log_ratio - log_ratio.max()
+    if np.ptp(log_ratio) < 1e-8:
+        return np.ones(len(log_ratio)), -np.inf
+    efficiency = float(np.clip(effective_draws / len(log_ratio), 0.01, 1))
+    try:
+        with np.errstate(all="ignore"):
+            # ArviZ wrote this for leaving one out, and changes the sign of what it is given.
+            result, k = imported("arviz_stats.base").array_stats.psislw(-log_ratio, efficiency)
+    except ValueError:
+        return np.exp(log_ratio), np.inf
+    # Its manual does not promise that change of sign.
+    is_in_order = result[log_ratio.argmin()] < result[log_ratio.argmax()]
+    return np.exp(result), float(k) if is_in_order and np.isfinite(k) else np.inf
+
+
+def pareto_limit(draws: int) -> float:
+    """Return the Pareto k below which so many smoothed draws can be trusted."""
+    return min(0.7, 1 - 1 / np.log10(draws))

@@ -1,7 +1,7 @@
 """How the answer moves under other priors and under single families."""
 
 import hashlib
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,16 +27,25 @@ def provenance_of(fit: Fit, rule: Rule | None) -> str:
     return hashlib.sha256(about + fit.statistics["lp"].tobytes()).hexdigest()
 
 
+class _Analysed(NamedTuple):
+    """How an analysis got its draws, if it has any."""
+
+    method: str
+    draws: Draws | None = None
+    converged: bool = False
+    pareto_k: float = np.nan
+
+
 def _under(
-    fit: Fit, variant: Variant, engine: str | None, progress: bool
-) -> tuple[str, Draws, bool] | None:
-    """Return a variant's method, its draws and whether they converged, if it can be run."""
-    if (draws := by_reweighting(fit, variant)) is not None:
-        return "reweighted", draws, fit.diagnostics.ok
+    fit: Fit, variant: Variant, reweight: bool, engine: str | None, progress: bool
+) -> _Analysed:
+    draws, pareto_k = by_reweighting(fit, variant) if reweight else (None, np.nan)
+    if draws is not None:
+        return _Analysed("reweighted", draws, fit.diagnostics.ok, pareto_k)
     if engine is None:
-        return None
+        return _Analysed("not run", pareto_k=pareto_k)
     other = by_refitting(fit, variant, engine, progress)
-    return "refitted", draws_of(other), other.diagnostics.ok
+    return _Analysed("refitted", draws_of(other), other.diagnostics.ok, pareto_k)
 
 
 def sensitivity(
@@ -49,14 +58,15 @@ def sensitivity(
     refit: bool = True,
     engine: str | None = None,
     progress: bool = True,
+    reweight: bool = True,
 ) -> pd.DataFrame:
     """Return how the probabilities, and a rule's choice, move under other assumptions.
 
     The analyses are the fit itself; the fit without its harms, its amounts or its covariates; other
     priors; independence; each copula alone; and choices of marginals alone. A fit of the paper's
-    model is also set beside the general model. The fit's draws are reweighted where that is exact
-    and leaves enough of them; otherwise the trial is refitted, with the same inversion, and seeded
-    from the fit's seed.
+    model is also set beside the general model. The fit's draws are reweighted where that can be
+    trusted, with Pareto smoothing for a change of prior. Otherwise the trial is refitted, with the
+    same inversion, and seeded from the fit's seed.
 
     Parameters
     ----------
@@ -75,6 +85,8 @@ def sensitivity(
     engine : str, optional
         For refits. By default, the fit's.
     progress : bool
+    reweight : bool
+        If False, every analysis is a refit, which is slower and checks the reweighting.
 
     Returns
     -------
@@ -86,6 +98,7 @@ def sensitivity(
         the trial's ``observed, evaluable``; what the analysis ``assumes``, in plain words; and
         ``ruled_out``, which is True if the data give its candidates under 1% of the posterior.
         A rule also adds ``reliable``, which is False in those two cases, and ``same_pick``.
+        Last is ``pareto_k``, wherever importance weights were tried. Above 0.7 they are not used.
 
     Examples
     --------
@@ -96,6 +109,7 @@ def sensitivity(
     require_fit(fit)
     engine = engine if engine is None or not refit else choose_engine(engine)
     refit, progress = switch("refit", refit), switch("progress", progress)
+    reweight = switch("reweight", reweight)
     if isinstance(events, Rule):
         events, rule = None, events
     trial, tables, picks = fit.trial, [], {}
@@ -119,12 +133,14 @@ def sensitivity(
         tables.append(table)
 
     add("as fitted", "fit", draws_of(fit), fit.diagnostics.ok)
-    tried = list(variants(fit, priors))
+    tried, pareto_k = list(variants(fit, priors)), {}
+    engine = (engine or fit.engine) if refit else None
     for variant in tried:
         try:
-            found = _under(fit, variant, (engine or fit.engine) if refit else None, progress)
-            if found is not None:
-                add(variant.name, *found)
+            found = _under(fit, variant, reweight, engine, progress)
+            pareto_k[variant.name] = found.pareto_k
+            if found.draws is not None:
+                add(variant.name, found.method, found.draws, found.converged)
                 continue
         except (DataError, EngineError, ArithmeticError, np.linalg.LinAlgError) as error:
             warn(
@@ -152,8 +168,10 @@ def sensitivity(
         ruled_out=np.repeat([False, *(is_ruled_out(fit, v) for v in tried)], len(tables[0])),
     )
     if rule is not None:
+        result["recommended"] = result["recommended"].eq(True)
         result["reliable"] = reliable & result["converged"].eq(True)
         same = {name: np.array_equal(own, picks["as fitted"]) for name, own in picks.items()}
         result["same_pick"] = result["analysis"].map(same)
+    result["pareto_k"] = result["analysis"].map(pareto_k).astype(float)
     result.attrs["of"] = provenance_of(fit, rule)
     return result

@@ -12,11 +12,12 @@ from ..engines.sampling import Sampling
 from ..families.candidates import Families
 from ..families.copulas import COPULAS
 from ..inference.draws import Draws
+from ..inference.summaries import flat
 from ..models.choice import other_models
 from ..models.interface import Model
 from .analysis import Analysis
 from .result import Fit
-from .reweighting import reweighted_draws
+from .reweighting import pareto_limit, reweighted_draws, smoothed
 
 # Reweighting is used when it leaves at least this many effective draws.
 MIN_EFFECTIVE_DRAWS = 400
@@ -73,9 +74,9 @@ def variants(fit: Fit, priors: Any) -> Iterator[Variant]:
 
 
 def _prior_within(fit: Fit, variant: Variant) -> Array | None:
-    """Return a variant as a prior on the fit's candidates, if it is no more than that."""
+    """Return a variant's prior on the fit's candidates, if it is the same model with no others."""
     fitted, wanted = fit.specification, variant.model
-    if variant.needs_refit or fitted.name != wanted.name or not fitted.shares_priors(wanted.priors):
+    if variant.needs_refit or fitted.name != wanted.name:
         return None
     chance = dict(zip(wanted.candidates, wanted.candidate_prior(), strict=True))
     if not chance.keys() <= set(fitted.candidates):
@@ -87,22 +88,32 @@ def _prior_within(fit: Fit, variant: Variant) -> Array | None:
 def is_ruled_out(fit: Fit, variant: Variant) -> bool:
     """Return whether a variant keeps only candidates that the data have all but rejected."""
     prior = _prior_within(fit, variant)
-    return prior is not None and bool(
-        fit.model_probabilities()["probability"][prior > 0].sum() < RULED_OUT
-    )
+    probability = flat(fit.posterior["model_probability"]).mean(axis=0)
+    return prior is not None and bool(probability[prior > 0].sum() < RULED_OUT)
 
 
-def by_reweighting(fit: Fit, variant: Variant) -> Draws | None:
-    """Return reweighted draws, unless they would be inexact or too few."""
-    prior = _prior_within(fit, variant)
+def by_reweighting(fit: Fit, variant: Variant) -> tuple[Draws | None, float]:
+    """Return reweighted draws if they can be trusted, and the Pareto k if one was needed."""
+    model, prior, pareto_k = fit.specification, _prior_within(fit, variant), np.nan
     # A candidate that the chains barely visited may have mass where they never went.
     if prior is None or is_ruled_out(fit, variant):
-        return None
-    draws = reweighted_draws(fit, prior)
+        return None, pareto_k
+    draws, ess = reweighted_draws(fit, prior), fit.diagnostics.min_dose_ess
     assert draws.weight is not None
-    kept = draws.weight.mean() ** 2 / (draws.weight**2).mean()
-    enough = kept > 0.5 or kept * fit.diagnostics.min_dose_ess >= MIN_EFFECTIVE_DRAWS
-    return draws if enough else None
+    weight = draws.weight
+    # The families' weights alone give bounded ratios, which need no smoothing.
+    if not model.shares_priors(variant.model.priors):
+        # What a user's program makes of the priors is not known.
+        if fit.settings.own_program:
+            return None, pareto_k
+        if (ratio := model.log_prior_ratio(variant.model.priors, fit.posterior)) is None:
+            return None, pareto_k
+        weight, pareto_k = smoothed(np.log(np.maximum(weight, 1e-300)) + ratio, ess)
+        if not pareto_k < pareto_limit(len(weight)):
+            return None, pareto_k
+    kept = weight.mean() ** 2 / (weight**2).mean()
+    enough = kept > 0.5 or kept * ess >= MIN_EFFECTIVE_DRAWS
+    return (replace(draws, weight=weight) if enough else None), pareto_k
 
 
 def _pooled(first: Fit, second: Fit) -> Fit:

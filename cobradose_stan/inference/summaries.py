@@ -48,6 +48,12 @@ def summarise(values: Array, level: float, weight: Array | None = None) -> Summa
     return Summary(np.clip(mean, values.min(axis=0), values.max(axis=0)), lower, upper, error)
 
 
+def log_sum_exp(terms: Array) -> Array:
+    """Sum finite terms on the log scale, along the last axis. SciPy's takes twice as long."""
+    largest = terms.max(axis=-1)
+    return largest + np.log(np.exp(terms - largest[..., None]).sum(axis=-1))
+
+
 def flat(array: Array) -> Array:
     """Put the chains one after another."""
     return np.reshape(array, (-1, *array.shape[2:]))

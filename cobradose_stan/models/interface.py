@@ -16,6 +16,7 @@ from ..arguments import Array, require
 from ..cautions import Caution
 from ..engines.outputs import Required
 from ..engines.program import Program, StanModel, assemble, stock_program
+from ..engines.sampling import Sampling
 from ..families.candidates import Families, Names, Weights, candidate_prior, check_weights
 from ..inference.draws import Draws
 from ..inference.events import usual_events
@@ -23,6 +24,8 @@ from ..trial.trial import Trial
 
 # The labels along each named axis of a variable, after (chain, draw).
 Axes = dict[str, list[Any]]
+# A prior whose scale changes by more can put its mass where no draw went, which no check would see.
+MOST_RESCALING = 5
 NO_CURVES = (
     "This fit knows only the order of the doses. For other amounts, fit with "
     'priors=GeneralPriors(dose_scale="amount").'
@@ -99,6 +102,10 @@ class Contract(ABC):
     @abstractmethod
     def default_draws(self) -> int:
         """Return the draws over all chains that are likely to be enough."""
+
+    def default_target_accept(self) -> float:
+        """Return the acceptance rate that is likely to give small enough steps."""
+        return Sampling.target_accept
 
     def gradient_cost(self) -> float:
         """Return about what a gradient costs, in patients of the paper's model."""
@@ -221,6 +228,13 @@ class Model(ABC):
         """Return whether other priors differ from this model's in their weights at most."""
 
     @abstractmethod
+    def log_prior_ratio(self, priors: Any, posterior: Mapping[str, Array]) -> Array | None:
+        """Return the log of other priors over this model's, at each draw of its stock program.
+
+        A constant and the families' weights are left out. It is None if it cannot be found.
+        """
+
+    @abstractmethod
     def settled(self, trial: Trial) -> Self:
         """Return the model as it applies to a trial, or raise a DataError if it cannot."""
 
@@ -255,6 +269,11 @@ class Model(ABC):
     @abstractmethod
     def wording(self, trial: Trial) -> Wording:
         """Return what is said of the model."""
+
+
+def is_modest(before: Any, after: Any) -> bool:
+    """Return whether priors' scales change so little that draws can be reweighted."""
+    return bool((np.abs(np.log(np.divide(after, before))) <= np.log(MOST_RESCALING)).all())
 
 
 def weights_in_words(weights: Weights, names: Sequence[str]) -> str:

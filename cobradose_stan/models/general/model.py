@@ -26,6 +26,7 @@ from .hierarchy import EndpointPriors, column_priors, sample_prior
 from .honouring import AMOUNTS, COVARIATES, GRADES, HARMS, require_honoured
 from .margins import Margin, margins_for
 from .parameters import prior_quantities
+from .prior_ratio import Stages, log_prior_ratio
 from .priors import GeneralPriors
 from .shapes import AmountScale, Shapes, dose_shapes, lowest_arm, shape_weights
 from .wording import wording_of
@@ -145,6 +146,20 @@ class GeneralModel(Model):
             replace(p, marginal_weights={}, copula_weights={}) for p in (self.priors, priors)
         )
         return ours == theirs
+
+    def log_prior_ratio(
+        self, priors: GeneralPriors, posterior: Mapping[str, Array]
+    ) -> Array | None:
+        # A harm has effects of another form, and curves in the amount leave out most of what
+        # shapes in rank allow.
+        if (priors.harms, priors.dose_scale) != (self.priors.harms, self.priors.dose_scale):
+            return None
+        doses = posterior["centre"].shape[2]
+        ours, theirs = (
+            Stages(model.priors, model.each, model.shapes(doses))
+            for model in (self, replace(self, priors=priors))
+        )
+        return log_prior_ratio(ours, theirs, posterior)
 
     def usual_events(self, trial: Trial) -> list[str]:
         """Return events at no change, or at the trial's median where no value is near that."""

@@ -97,8 +97,8 @@ def panels(
         effect = centre[..., k] - centre[..., k].mean(axis=1, keepdims=True)
         named[f"{name}: effect, in spreads"] = effect / np.exp(log_spread.mean(axis=1))[:, None]
         if kind.has_spread:
-            named[f"{name}: log spread"] = log_spread
+            named[f"{name}: log of the spread"] = log_spread
     upper = correlation[:, *np.triu_indices(len(columns), 1)]
     for pair, rho in zip(pair_names(columns), upper.T, strict=True):
-        named[f"tau of {pair}"] = tau_of(rho)[:, None]
+        named[f"{pair}: Kendall's tau"] = tau_of(rho)[:, None]
     return named

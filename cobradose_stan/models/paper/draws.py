@@ -128,7 +128,7 @@ class PaperDraws(Draws):
         names = [fitted_name(trial, k, self.inverted) for k in range(2)]
         named = {
             f"{parameter} of {name}": draws[..., k]
-            for parameter, draws in (("mean", self.mean), ("cv", self.cv))
+            for parameter, draws in (("mean", self.mean), ("coefficient of variation", self.cv))
             for k, name in enumerate(names)
         }
         return named | {"Kendall's tau": self.tau}

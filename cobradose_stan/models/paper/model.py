@@ -18,6 +18,7 @@ from .cautions import USE_GENERAL, cv_cautions, data_cautions, prior_cautions, r
 from .contract import PaperContract
 from .draws import PaperDraws
 from .inversion import Invert, within_dose_tau
+from .prior_ratio import log_prior_ratio
 from .priors import Priors, family_weights, same_normals, sample_prior, scaled
 from .wording import inversion_note, wording_of
 
@@ -59,6 +60,9 @@ class PaperModel(Model):
 
     def shares_priors(self, priors: Priors) -> bool:
         return same_normals(self.priors, priors)
+
+    def log_prior_ratio(self, priors: Priors, posterior: Mapping[str, Array]) -> Array | None:
+        return log_prior_ratio(self.priors, priors, posterior)
 
     def settled(self, trial: Trial) -> Self:
         require_proper(trial, self.families.has_dependence)

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from ...digits import number
 from ...families.candidates import Families
 from ...trial.trial import Trial
 from ..interface import Wording, weights_in_words
@@ -32,21 +33,22 @@ def wording_of(
     first = f"{names[0]} (inverted)" if inverted else names[0]
     scale = f"On the fitted scale: endpoint 1 is {first}, and endpoint 2 is {names[1]}."
     hierarchy = "Each dose's parameters vary around a common location, with the given spread."
-    return Wording(names, note, scale, f"{scale} {hierarchy}", _prior_rows(priors, families))
+    return Wording(names, note, scale, f"{scale} {hierarchy}", _prior_rows(priors, families, names))
 
 
-def _prior_rows(priors: Priors, families: Families) -> pd.DataFrame:
+def _prior_rows(priors: Priors, families: Families, endpoints: list[str]) -> pd.DataFrame:
     """Return the priors, a row each."""
     rows, names = [], families.names()
     for name, values in hyperpriors(priors).items():
         parameter, part = name.split("_")
         cut = ", positive" if part == "spread" else ""
-        cells = [f"Normal({m:.3g}, sd {s:.3g}){cut}" for m, s in values.reshape(2, -1).T]
+        cells = [f"Normal({number(m)}, sd {number(s)}){cut}" for m, s in values.reshape(2, -1).T]
         rows.append([f"{part.capitalize()} of the {PRIOR_NAMES[parameter]}", cells[0], cells[-1]])
     each = [weights_in_words(w, names["marginals"]) for w in per_endpoint(priors.marginal_weights)]
     copulas = weights_in_words(priors.copula_weights, names["copulas"])
-    rows += [["Marginal weights", *each], ["Copula weights", copulas, copulas]]
-    table = pd.DataFrame(rows, columns=["Prior", "Endpoint 1", "Endpoint 2"])
-    if table["Endpoint 1"].equals(table["Endpoint 2"]):
+    rows.append(["Relative weights of the distributions", *each])
+    rows.append(["Relative weights of the copulas", copulas, copulas])
+    table = pd.DataFrame(rows, columns=["Prior", *endpoints])
+    if all(first == second for _, first, second in rows):
         return table.iloc[:, :2].set_axis(["Prior", "Both endpoints"], axis=1)
     return table
