@@ -52,6 +52,9 @@ class Brief(Effort):
             problems.append(f"A model probability has Monte Carlo error {mcse:.3f}.")
         return " ".join(problems)
 
+    def diverges(self, result: Fit) -> bool:
+        return bool(result.statistics["diverging"].mean() > self.standard.divergent_share)
+
     def growth(self, result: Fit | None, diverged: bool, attempt: int) -> float | None:
         factor = 3 if result is None else min(3, RETRY_BUDGET / result.statistics["n_steps"].sum())
         return None if factor < 1.5 and attempt > 1 else max(factor, 1.5)

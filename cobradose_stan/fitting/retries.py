@@ -13,6 +13,8 @@ from .result import Fit
 WANTED_ESS = 2000
 # The most gradients times their cost that an unasked rerun may take: about two CPU minutes.
 RERUN_BUDGET = 1e8
+# However long a real trial's run is, more divergences than this earn a rerun with smaller steps.
+MOST_DIVERGENCES = 10
 
 
 class Effort:
@@ -24,7 +26,14 @@ class Effort:
 
     def problem(self, result: Fit) -> str:
         """Say what is wrong with a run, or return an empty text."""
-        return " ".join(result.diagnostics.problems)
+        count = result.diagnostics.divergences
+        many = [f"{count} draws diverged."] if count > MOST_DIVERGENCES else []
+        return " ".join([*result.diagnostics.problems, *many])
+
+    def diverges(self, result: Fit) -> bool:
+        """Return whether a rerun needs smaller steps."""
+        # They come in bursts, so one in a short run can mean dozens in a longer one.
+        return bool(result.statistics["diverging"].any())
 
     def growth(self, result: Fit | None, diverged: bool, attempt: int) -> float | None:
         """Return how many times longer the next run is, or None to stop. A failure has no fit."""
@@ -72,9 +81,7 @@ def sample_until_enough(
         except effort.survives as error:
             problem = str(error)
         else:
-            problem = effort.problem(result)
-            share = float(result.statistics["diverging"].mean())
-            diverged = share > effort.standard.divergent_share
+            problem, diverged = effort.problem(result), effort.diverges(result)
         if not problem or (factor := effort.growth(result, diverged, attempt)) is None:
             break
         sampling = _longer(sampling, factor, diverged)

@@ -37,7 +37,7 @@ def fit(
     chains: int = 4,
     warmup: int | None = None,
     draws: int | None = None,
-    target_accept: float = 0.8,
+    target_accept: float | None = None,
     seed: int | None = None,
     progress: bool = True,
 ) -> Fit:
@@ -67,10 +67,12 @@ def fit(
         the paper's model and 250 for the general one.
     draws : int, optional
         Draws per chain. By default there are 10,000 in all, or 4,000 to 8,000 for the general
-        model, and more under strong dependence. A run that falls short of convergence, or of
-        2,000 effective draws of any dose parameter, is repeated at greater length, at most twice.
-    target_accept : float
-        Stan's adapt_delta. Raise it if there are divergences.
+        model, and more under strong dependence. A run that falls short of convergence or of
+        2,000 effective draws of any dose parameter, or has over 10 divergences, is repeated at
+        greater length, at most twice.
+    target_accept : float, optional
+        Stan's adapt_delta. Raise it if there are divergences. By default it is 0.8, or 0.95 for
+        the paper's model under strong dependence.
     seed : int, optional
         With the same engine, the same seed gives the same result. By default one is drawn, and
         recorded as `Fit.seed`.
@@ -98,18 +100,18 @@ def fit(
         trial, model=model, priors=priors, marginals=marginals, copulas=copulas, invert=invert
     )
     chains = whole_number("chains", chains, most=64)
-    if unfit := [note for note in trial.notes if note.startswith(NOT_FITTABLE)]:
-        raise DataError(f"{trial.source}. {unfit[0]}")
+    if trial.unfit:
+        raise DataError(f"{trial.source}. {NOT_FITTABLE} {trial.unfit}")
     settled = chosen.settled(trial)
-    per_chain = (
-        math.ceil(settled.contract(trial).default_draws() / chains) if draws is None else draws
-    )
+    contract = settled.contract(trial)
+    per_chain = math.ceil(contract.default_draws() / chains) if draws is None else draws
+    accept = contract.default_target_accept() if target_accept is None else target_accept
     sampling = Sampling(
         chains=chains,
         warmup=whole_number("warmup", chosen.warmup if warmup is None else warmup, most=10**6),
         draws=whole_number("draws", per_chain, least=8, most=10**6),
         seed=resolve_seed(seed),
-        target_accept=fraction("target_accept", target_accept),
+        target_accept=fraction("target_accept", accept),
     )
     analysis = Analysis(chosen, choose_engine(engine))
 

@@ -53,14 +53,14 @@ def describe(record: Record, models: pd.DataFrame, convergence: str) -> str:
     """Return the printed form of a fit. `models` is by margins if the fit is shown so."""
     settings, model = record.settings, record.specification
     if by_margins(record):
-        title = "Posterior model probabilities (each endpoint's marginal, and the copula)"
+        title = "Posterior model probabilities (each endpoint's marginal, and the copula):"
         rows = margin_grid(models).iloc[:, 0]
-        table = "\n".join(f"{part}: {row}" for part, row in rows.items())
+        table = "\n".join(f"{part}: {row}." for part, row in rows.items())
     else:
-        title = (
-            "Posterior model probabilities (rows: copula; columns: marginals of endpoints 1 and 2)"
-        )
-        table = model_grid(models).to_string(float_format="{:.3f}".format)
+        endpoints = " and ".join(record.trial.endpoints)
+        title = f"Posterior model probabilities (rows: marginals of {endpoints}; columns: copula):"
+        # The other way round, the table is too wide for a terminal of 80 columns.
+        table = model_grid(models).T.to_string(float_format="{:.3f}".format)
     lines = [
         str(record.trial),
         f"Model: {model.title}. {model.wording(record.trial).fitting_note}",

@@ -75,7 +75,7 @@ def test_sensitivity_undoes_each_declaration():
     short.__dict__["diagnostics"] = replace(fit.diagnostics, problems=("short",))
     tried = {variant.name: variant for variant in variants(fit, {})}
     names = ["harms not declared", "amounts ignored", "covariates ignored"]
-    assert not any(by_reweighting(fit, tried[name]) for name in names)
+    assert all(by_reweighting(fit, tried[name])[0] is None for name in names)
     harms, amounts, covariates = (by_refitting(short, tried[n], "embedded", False) for n in names)
     assert (np.diff(harms.posterior["centre"][..., 1]) < 0).any()
     assert amounts.posterior["shape_share"].shape[2] == 4 and amounts.priors.harms
@@ -94,9 +94,7 @@ def test_a_cap_on_an_undeclared_harm_gets_a_hint():
     (hint,) = chosen.hints
     assert hint.endswith('GeneralPriors(harms={"grade": "rises", "y": "falls"}).')
     assert as_typed(hint, ["cobradose"], False).endswith("--harms grade=rises y=falls.")
-    assert 'harms = {"grade" = "rises", "y" = "falls"} in the' in as_typed(
-        hint, ["cobradose"], True
-    )
+    assert 'harms = { grade = "rises", y = "falls" } in the' in as_typed(hint, ["cobradose"], True)
     assert 'harms=["grade"]' in undeclared_harms(RULE, fit.trial, {})[0]
 
 
@@ -129,6 +127,7 @@ def graded_trial(rng, patients, spread_by_sex=1):
     return cd.read_trial(table, dose="dose", endpoints=["g"], **options)
 
 
+@pytest.mark.slow
 def test_a_covariate_that_spreads_the_levels_is_a_misfit_and_sound_trials_are_none():
     rng = np.random.default_rng(5)
     (*_, caution) = shared_cut_cautions(graded_trial(rng, 600, spread_by_sex=3), 0)
@@ -153,6 +152,7 @@ def test_the_priors_alone():
         cd.prior_predictive(priors, **options)
 
 
+@pytest.mark.slow
 def test_the_report_shows_all_four(tmp_path):
     options = {"rule": RULE, "given": "age > 60", "sensitivity": False}
     page = cd.report(declared.fitted(), tmp_path, **options).read_text()
@@ -211,7 +211,8 @@ def test_flags_and_a_plan_declare_alike(tmp_path, capsys):
     start, printed = ["analyse", str(data), *short, "--engine", "embedded"], []
     for more in (FLAGS, ["--plan", str(plan)]):
         assert not main([*start, *more])
-        printed.append(capsys.readouterr().out.partition("Probability for")[2])
+        results = capsys.readouterr().out.partition("No dose is named")[0]
+        printed.append(results.partition("Probability for")[2])
     assert printed[0] == printed[1]
     for words in ("Where age > 60", "Amounts: 0, 1, 4, 20.", "grade only rises", "along curves"):
         assert words in printed[0]

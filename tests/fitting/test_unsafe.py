@@ -45,9 +45,7 @@ def test_a_dose_is_out_on_its_own_count_whatever_the_model_borrows(tmp_path):
     assert "2 of its own 3 patients" in top["reason"] and best.dose == 16
     tolerated = cd.Rule(caps=[cap])
     assert fit.recommend(tolerated).dose == 16
-    assert set(
-        cd.sensitivity(fit, tolerated, refit=False).query("recommended == True")["dose"]
-    ) == {16}
+    assert set(cd.sensitivity(fit, tolerated, refit=False).query("recommended")["dose"]) == {16}
     text = first_page(fit, tolerated, tmp_path, drawn=True)
     assert "Recommended dose: 16." in text and "response" not in text
     assert text.count("count is too high") == 1
@@ -119,6 +117,7 @@ def test_dropped_non_responders_withhold_the_dose_until_the_user_chooses(tmp_pat
     assert answer(at_limit, "d28 >= 4", min_probability=0.7).dose == "15 ug"
 
 
+@pytest.mark.slow
 def test_a_dose_whose_rises_are_only_bounded_is_not_picked():
     chosen = answer(fitted(unsafe("baseline_below", **RISE)), "d28 >= 4", min_gain=0.1)
     assert chosen.dose == "15 ug" and chosen.table["status"][1] == "not evaluable"
@@ -155,6 +154,7 @@ def test_a_misfit_of_the_active_arms_is_caught_beside_a_placebo():
     assert "disagrees with what was observed" in fitted(trial).recommend(rule).cautions[0]
 
 
+@pytest.mark.slow
 def test_a_counts_fold_change_is_about_a_bootstraps():
     trial = unsafe("many_zeros", endpoints=["cells"], kinds={"cells": "count"})
     table, cells = fitted(trial).fold_changes(), trial.values.reshape(3, 10)

@@ -112,3 +112,7 @@ class PaperContract(Contract):
 
     def default_draws(self) -> int:
         return 20_000 if is_strongly_dependent(self.trial) else 10_000
+
+    def default_target_accept(self) -> float:
+        # Where one dose's tau nears 1, the ridge is narrower than the coordinates allow for.
+        return 0.95 if is_strongly_dependent(self.trial) else super().default_target_accept()
