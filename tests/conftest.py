@@ -1,3 +1,5 @@
+import functools
+import importlib
 import os
 import shutil
 import sys
@@ -7,7 +9,7 @@ import matplotlib
 import pytest
 
 import cobradose_stan as cd
-from cobradose_stan.engines import cmdstan, embedded
+from cobradose_stan.engines import cmdstan, embedded, executables
 from cobradose_stan.studies.running import runner
 from tests.engines.stub import Stub
 from tests.helpers import InThisProcess, quick_fit
@@ -15,6 +17,9 @@ from tests.helpers import InThisProcess, quick_fit
 matplotlib.use("Agg")
 # Before any test imports stanli itself, which would hide the thread that loaded it.
 embedded.version()
+# Translating a program takes up to two seconds, and the tests use more than the engine remembers.
+stanli = importlib.import_module("stanli")
+stanli.stan_to_mir = functools.cache(stanli.stan_to_mir)
 
 
 def pytest_runtest_setup(item):
@@ -49,6 +54,12 @@ def stub(tmp_path, monkeypatch):
     monkeypatch.setenv("CMDSTAN", str(made.home))
     monkeypatch.setenv("COBRADOSE_CACHE", str(made.cache))
     return made
+
+
+@pytest.fixture
+def quick_builds(stub, monkeypatch):
+    """The stub's builds call make directly, where a compile's own process would take a second."""
+    monkeypatch.setattr(executables, "compile_apart", stub.make)
 
 
 @pytest.fixture

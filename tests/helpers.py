@@ -21,6 +21,8 @@ CANDIDATES = candidates_of(Families.of())
 MODELS = [candidate.names for candidate in CANDIDATES]
 # Statistical tests allow this many standard errors: a false alarm once in 150,000 comparisons.
 Z = 4.5
+# A fit's time goes by its candidates, so tests that are about something else take only this one.
+ONE_CANDIDATE = {"marginals": ["lognormal"], "copulas": ["gaussian"]}
 
 
 def quick_fit(trial, **options):

@@ -2,8 +2,10 @@
 
 import mpmath as mp
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 from statsmodels.distributions.copula import api as copulas
+
+GAUSS_LEGENDRE = np.polynomial.legendre.leggauss(150)
 
 
 def marginal(name, mean, cv):
@@ -38,7 +40,7 @@ def integral(model, ranges, mean, cv, tau):
             continue
         ends = marginal(model[k], mean[k], cv[k]).ppf([1e-11, 1 - 1e-11])
         low, high = np.log(np.clip(extent, *ends))
-        nodes, weights = np.polynomial.legendre.leggauss(150)
+        nodes, weights = GAUSS_LEGENDRE
         y = np.exp(low + (high - low) * (nodes + 1) / 2)
         axes.append((y, weights * y * (high - low) / 2))
     (y1, w1), (y2, w2) = axes
@@ -87,7 +89,7 @@ def gaussian_log_joint(z1, z2, tau):
     rho, sd = np.sin(np.pi * tau / 2), np.cos(np.pi * tau / 2)
 
     def log_height(x):
-        return stats.norm.logpdf(x) + stats.norm.logcdf((high - rho * x) / sd)
+        return special.log_ndtr((high - rho * x) / sd) - (x**2 + np.log(2 * np.pi)) / 2
 
     top, cuts = log_height(min(low, 0)), [low - 0.1, low - 1]
     area = quad(

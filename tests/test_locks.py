@@ -43,5 +43,6 @@ def test_a_store_has_one_writer_and_a_killed_one_lets_go(no_locks, tmp_path):
             pass
 
 
+@pytest.mark.usefixtures("quick_builds")
 def test_a_program_is_compiled(no_locks, stub):
     assert cmdstan._executable(Program(""), False).exists()

@@ -30,8 +30,8 @@ Allocation = Callable[[Standing], Move]
 
 def _zone(standing: Standing) -> tuple[bool, bool]:
     """Return whether the dose's harms all allow a step up, and whether any asks for one down."""
-    count, is_low, is_high = standing.counts[standing.current], True, False
-    for cap, t, n in zip(standing.terms.rule.caps, count.harmed, count.evaluable, strict=True):
+    is_low, is_high = True, False
+    for cap, t, n in standing.counts[standing.current].by_cap(standing.terms.rule):
         low, high = boundaries(cap.max_probability)
         is_low, is_high = is_low and t / n <= low, is_high or t / n > high
     return is_low, is_high
@@ -43,7 +43,7 @@ def _is_dropped(standing: Standing) -> bool:
 
 def _ascending(standing: Standing) -> Move:
     above = standing.current + 1
-    if above == len(standing.counts):
+    if standing.is_at_the_top:
         return Move(None, AT_THE_TOP, COMPLETE)
     if _is_dropped(standing):
         return Move(None, "A cap ends the ascent.", CUT_SHORT)
@@ -55,6 +55,7 @@ def _ascending(standing: Standing) -> Move:
 def _boin(standing: Standing) -> Move:
     dose, (is_low, is_high) = standing.current, _zone(standing)
     if _is_dropped(standing):
+        # The safeguards lead down from a closed dose, and give the reason.
         return Move(dose, "")
     if is_high:
         lower = standing.open_below(dose)
@@ -63,16 +64,16 @@ def _boin(standing: Standing) -> Move:
         return Move(dose, "The share lies between the boundaries.")
     if standing.is_open(dose + 1):
         return Move(dose + 1, LOW)
-    is_top = dose + 1 == len(standing.counts)
-    return Move(dose, f"{LOW} {AT_THE_TOP if is_top else 'But the next dose is closed.'}")
+    obstacle = AT_THE_TOP if standing.is_at_the_top else "But the next dose is closed."
+    return Move(dose, f"{LOW} {obstacle}")
 
 
 def _boin12(standing: Standing) -> Move:
     dose, (is_low, is_high) = standing.current, _zone(standing)
     patients, above = min(standing.counts[dose].evaluable), dose + 1
     if is_high or _is_dropped(standing):
-        why, lower = HIGH if is_high else "", standing.open_below(dose)
-        if lower is not None:
+        why = HIGH if is_high else ""
+        if (lower := standing.open_below(dose)) is not None:
             return Move(lower, why)
         why = f"{why} No lower dose is open.".lstrip()
         is_lowest = standing.terms.excluded.issuperset(range(dose))

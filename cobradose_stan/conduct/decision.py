@@ -119,6 +119,16 @@ def printed_table(decision: NextCohort) -> pd.DataFrame:
     return table
 
 
+def _action(move: Move | None, current: int) -> str:
+    if move is None:
+        return WAIT
+    if move.dose is None:
+        return STOP
+    if move.dose == current:
+        return STAY
+    return ESCALATE if move.dose > current else DE_ESCALATE
+
+
 def _without_closed(standing: Standing, ending: str) -> Rule:
     """Return the rule, with the doses that the protocol has closed among its exclusions."""
     terms = standing.terms
@@ -187,10 +197,6 @@ def next_cohort(
     found, pending = move_or_wait(history, standing, allocation, set_aside)
 
     move = found or Move(None, "")
-    if move.dose is None:
-        action = STOP if found else WAIT
-    else:
-        action = STAY if move.dose == rung else ESCALATE if move.dose > rung else DE_ESCALATE
     final = _without_closed(standing, move.ending)
     pick = _pick(standing, final, trial) if move.ending not in ("", ABANDONED) else None
     account = Account(trial, history, standing, set_aside)
@@ -203,7 +209,7 @@ def next_cohort(
     patients, controls = (0, 0) if move.dose is None else next_size(protocol, standing.treated)
     given = {"current": current, "unevaluable": unevaluable, "dropped": dropped}
     return NextCohort(
-        action=action,
+        action=_action(found, rung),
         dose=terms.label(move.dose),
         reason=account.reason(move) if found else account.waiting(pending),
         table=counts_table(standing, trial.dosed),

@@ -11,6 +11,7 @@ from ..arguments import Array, as_list
 from ..errors import DataError, listed, quoted
 from ..trial.text import key
 from ..trial.trial import Trial
+from ..trial.words import LEFT_OUT
 from .standing import (
     DROPPED,
     Count,
@@ -49,6 +50,16 @@ class History(NamedTuple):
     is_named: bool
     dropped: int | None
 
+    @property
+    def on_drug(self) -> list[Patient]:
+        """Everyone but the controls."""
+        return [own for own in self.patients if own.rung is not None]
+
+    @property
+    def rungs(self) -> list[int]:
+        """The dose of each of those."""
+        return [own.rung for own in self.patients if own.rung is not None]
+
     def on(self, rung: int) -> list[Patient]:
         """Return a dose's patients."""
         return [own for own in self.patients if own.rung == rung]
@@ -65,18 +76,6 @@ class History(NamedTuple):
         own = [DROPPED if d == self.dropped else status_of(self.terms, d, counts[d]) for d in rungs]
         return Standing(self.terms, counts, with_those_above(own), current, len(self.patients))
 
-    def supposing(self, chosen: Sequence[Patient], harm: int) -> "History":
-        """Return the history in which these patients' unknown harms are all 0, or all 1."""
-        caps, patients = len(self.terms.rule.caps), list(self.patients)
-        for patient in chosen:
-            row = patient.row.copy()
-            row[:caps] += harm * (1 - row[caps : 2 * caps])
-            row[caps : 2 * caps] = 1
-            # BOIN12's score, with no response beside the harm, or the best without it.
-            row[-1] = row[-1] if patient.outcomes.evaluable[0] else 1 - harm
-            patients[patient.place] = patient._replace(row=row)
-        return self._replace(patients=patients)
-
 
 def history_of(terms: Terms, trial: Trial, dropped: Any = None) -> History:
     """Return a trial's history. Those whom the analysis leaves out have nothing known."""
@@ -91,7 +90,7 @@ def history_of(terms: Terms, trial: Trial, dropped: Any = None) -> History:
     is_named, patients = all(entry[1] for entry in dosed), []
     for place, (number, name, dose, fate, _) in enumerate(dosed):
         position = positions[dose]
-        row = np.zeros(rows.shape[1]) if fate == "left out" else analysed[position].popleft()
+        row = np.zeros(rows.shape[1]) if fate == LEFT_OUT else analysed[position].popleft()
         patients.append(Patient(place, str(name if is_named else number), rungs.get(position), row))
     lowest_out = None if dropped is None else terms.rung(dropped, "dropped")
     return History(terms, patients, is_named, lowest_out)
@@ -126,7 +125,7 @@ def never_known(history: History, given: Any) -> set[int]:
 
 def current_rung(history: History, trial: Trial, given: Any) -> int:
     """Return the last cohort's dose: by default the last row's, unless that is in doubt."""
-    terms, rungs = history.terms, [own.rung for own in history.patients if own.rung is not None]
+    terms, rungs = history.terms, history.rungs
     tried = listed(trial.label(terms.label(rung)) for rung in sorted(set(rungs))) or "none"
     if given is not None:
         if (rung := terms.rung(given, "current")) not in rungs:
@@ -139,9 +138,9 @@ def current_rung(history: History, trial: Trial, given: Any) -> int:
         raise DataError("No patient has had a dose of the drug yet. Give the first cohort's rows.")
     # In a file that is sorted by dose, a lower dose's second cohort may have been the last.
     has_repeats = any(rungs.count(rung) > terms.protocol.cohort for rung in range(rungs[-1]))
-    if (rungs == sorted(rungs) and has_repeats) or (
-        rungs[0] > rungs[-1] and rungs[::-1] == sorted(rungs)
-    ):
+    is_rising = rungs == sorted(rungs)
+    is_falling = rungs[0] > rungs[-1] and rungs == sorted(rungs, reverse=True)
+    if (is_rising and has_repeats) or is_falling:
         raise DataError(
             "The rows are in dose order, so they do not show which dose the last cohort had. Say "
             f"which with current=. The doses with patients are: {tried}."
@@ -152,10 +151,9 @@ def current_rung(history: History, trial: Trial, given: Any) -> int:
 def once_dropped(history: History, standing: Standing) -> tuple[int, Count] | None:
     """Return the lowest open dose that a cohort dropped, if the rows are in order of treatment."""
     terms = history.terms
-    on_drug = [own for own in history.patients if own.rung is not None]
     for rung in filter(standing.is_open, range(len(terms.ladder))):
         total, patients = np.zeros_like(history.patients[0].row), 0
-        for own, following in pairwise(on_drug):
+        for own, following in pairwise(history.on_drug):
             if own.rung != rung:
                 continue
             total, patients = total + own.row, patients + 1

@@ -46,8 +46,8 @@ def chance_above(level: float, events: float, patients: int) -> float:
 
 
 def is_surely_toxic(limit: float, harmed: int, evaluable: int) -> bool:
-    """Return whether a count is over a limit with 95% certainty, however few the patients."""
-    # Under a very low limit, the prior alone would be that certain.
+    """Return whether a count puts a chance of 95% above a limit, however few the patients."""
+    # Under a very low limit, the prior alone would put that much there.
     return harmed > limit * evaluable and chance_above(limit, harmed, evaluable) >= SURELY_TOXIC
 
 

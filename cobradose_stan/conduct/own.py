@@ -40,8 +40,8 @@ def allocation_of(terms: Terms, so_far: Callable[[], Trial]) -> Allocation:
         trial = so_far()
         dose = function(trial, counts_table(standing, trial.dosed), terms.label(standing.current))
         if dose is None:
-            is_top = standing.current + 1 == len(standing.counts)
-            return Move(None, "Your allocation ends the trial.", COMPLETE if is_top else CUT_SHORT)
+            ending = COMPLETE if standing.is_at_the_top else CUT_SHORT
+            return Move(None, "Your allocation ends the trial.", ending)
         rung = terms.rung(dose, "The allocation's answer")
         return Move(rung, f"Your allocation asks for dose {trial.label(terms.label(rung))}.")
 

@@ -7,10 +7,24 @@ from .history import History, Patient
 from .standing import Standing
 
 
-def _is_long_past(history: History, pending: Sequence[Patient]) -> bool:
+def _supposing(history: History, pending: Sequence[Patient], harm: int) -> History:
+    """Return the history in which these patients' unknown harms are all 0, or all 1."""
+    caps, patients = len(history.terms.rule.caps), list(history.patients)
+    harmed, evaluable, score = slice(caps), slice(caps, 2 * caps), -1
+    for patient in pending:
+        row = patient.row.copy()
+        row[harmed] += harm * (1 - row[evaluable])
+        row[evaluable] = 1
+        if not patient.outcomes.evaluable[0]:
+            # BOIN12's worst score beside the harm, and its best without it.
+            row[score] = 1 - harm
+        patients[patient.place] = patient._replace(row=row)
+    return history._replace(patients=patients)
+
+
+def _is_long_past(history: History, rung: int, pending: Sequence[Patient]) -> bool:
     """Return whether a whole cohort on the dose has been evaluated since these patients' rows."""
-    last = pending[-1]
-    later = [own for own in history.on(last.rung or 0) if own.place > last.place]
+    later = [own for own in history.on(rung) if own.place > pending[-1].place]
     return sum(own.outcomes.is_tried for own in later) >= history.terms.protocol.cohort
 
 
@@ -25,15 +39,15 @@ def move_or_wait(
     pending = pending_on(standing.current)
     # A user's function reads the trial, which cannot be made to hold other outcomes.
     is_own = callable(history.terms.protocol.allocation)
-    if pending and (is_own or not _is_long_past(history, pending)):
+    if pending and (is_own or not _is_long_past(history, standing.current, pending)):
         return None, pending
     move = advance(standing, allocation)
     if pending:
         # Rows need not be in order of treatment, so these must also be unable to change the move.
-        ends = (history.supposing(pending, harm).standing(standing.current) for harm in (0, 1))
+        ends = (_supposing(history, pending, harm).standing(standing.current) for harm in (0, 1))
         if move.dose is None or any(advance(end, allocation).dose != move.dose for end in ends):
             return None, pending
     if move.dose is not None and move.dose > standing.current and (ahead := pending_on(move.dose)):
-        at_worst = history.supposing(ahead, 1).standing(standing.current)
+        at_worst = _supposing(history, ahead, 1).standing(standing.current)
         return (move, []) if at_worst.is_open(move.dose) else (None, ahead)
     return move, []

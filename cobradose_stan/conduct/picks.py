@@ -8,7 +8,7 @@ from .limits import BOIN, BOIN12
 from .standing import Standing, Terms
 
 PUBLISHED_PICK = (
-    "That pick is the allocation's published one, which ignores the rule's certainties and any "
+    "That pick is the allocation's published one, which ignores the rule's confidences and any "
     "cap's fewest patients."
 )
 

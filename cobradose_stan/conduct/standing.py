@@ -3,14 +3,14 @@
 Doses are numbered up the ladder, which leaves out the control.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arguments import Array
-from ..decisions.rules import Rule, all_events, by_role
+from ..decisions.rules import Cap, Rule, all_events, by_role
 from ..errors import DataError, quoted
 from ..inference.events import parse_event
 from ..inference.observed import Counts, patients_counted
@@ -127,9 +127,16 @@ class Count(NamedTuple):
         """Whether there is something to judge each cap by."""
         return min(self.evaluable) > 0
 
+    def by_cap(self, rule: Rule) -> Iterator[tuple[Cap, int, int]]:
+        """Return each of the rule's caps, with its harmed and its evaluable patients."""
+        return zip(rule.caps, self.harmed, self.evaluable, strict=True)
+
 
 def columns_of(terms: Terms, marks: Array) -> Array:
-    """Return a row for each patient. The sum of a dose's rows is what `count_of` takes."""
+    """Return a row for each patient. The sum of a dose's rows is what `count_of` takes.
+
+    A row holds the fields of a `Count` in their order, with a column for each cap in the first two.
+    """
     rule = terms.rule
     response, harms, _ = by_role(rule, list(marks.transpose(1, 2, 0)))
     yes, known = np.zeros((2, len(marks))) if response is None else response[[OBSERVED, EVALUABLE]]
@@ -152,8 +159,7 @@ def count_of(total: Array) -> Count:
 
 def drops(terms: Terms, count: Count) -> bool:
     """Return whether a dose's own count drops it."""
-    each = zip(terms.rule.caps, count.harmed, count.evaluable, strict=True)
-    return any(limits.drops(terms.method, *own) for own in each)
+    return any(limits.drops(terms.method, cap, t, n) for cap, t, n in count.by_cap(terms.rule))
 
 
 def status_of(terms: Terms, rung: int, count: Count) -> str:
@@ -183,6 +189,11 @@ class Standing(NamedTuple):
     statuses: Sequence[str]
     current: int
     treated: int
+
+    @property
+    def is_at_the_top(self) -> bool:
+        """Whether the current dose is the highest that is listed."""
+        return self.current + 1 == len(self.counts)
 
     def is_open(self, rung: int) -> bool:
         """Return whether there is such a dose, and a cohort may have it."""

@@ -1,6 +1,5 @@
 """The reason for a move, and what a safety committee should know beside it."""
 
-import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -13,9 +12,6 @@ from .allocations import NEXT, Move
 from .history import History, Patient, once_dropped
 from .limits import BOIN, BOIN12
 from .standing import DROPPED, FUTILE, OPEN, Count, Standing, drops
-
-# In a reader's call, for the first table or a further one.
-LISTING = re.compile(r"\bworst(=|': )True")
 
 
 @dataclass(frozen=True)
@@ -34,8 +30,7 @@ class Account:
     def harms(self, count: Count, with_boundaries: bool = False) -> str:
         """Return a dose's count of each harm."""
         terms, parts = self.history.terms, []
-        caps = worded(terms.rule, self.trial).caps
-        for cap, t, n in zip(caps, count.harmed, count.evaluable, strict=True):
+        for cap, t, n in count.by_cap(worded(terms.rule, self.trial)):
             parts.append(f"{t} of {n} evaluable patients had {event_name(cap.event)}")
             if with_boundaries and n and terms.method in (BOIN, BOIN12):
                 low, high = limits.boundaries(cap.max_probability)
@@ -48,17 +43,17 @@ class Account:
 
     def _closures(self) -> Iterator[str]:
         standing = self.standing
-        for rung, (status, count) in enumerate(
-            zip(standing.statuses, standing.counts, strict=True)
-        ):
+        for rung, status in enumerate(standing.statuses):
+            count = standing.counts[rung]
             if status == DROPPED:
-                why = f", as {self.harms(count)}"
                 if not drops(standing.terms, count):
                     why = ", as was decided earlier"
-                yield (
-                    f"Dose {self.label(rung)} is dropped for good, with any above it"
-                    f"{'' if rung == standing.current and drops(standing.terms, count) else why}."
-                )
+                elif rung == standing.current:
+                    # The reason opens with this dose's count.
+                    why = ""
+                else:
+                    why = f", as {self.harms(count)}"
+                yield f"Dose {self.label(rung)} is dropped for good, with any above it{why}."
             elif status == FUTILE:
                 yield (
                     f"Dose {self.label(rung)} is closed as futile, with {count.responded} of "
@@ -68,17 +63,16 @@ class Account:
     def reason(self, move: Move) -> str:
         """Return the counts behind a move, the doses that they close, and the rule that applied."""
         current = self.standing.current
-        seen = f"On dose {self.label(current)}, {self.harms(self.standing.counts[current], True)}."
-        why = (
-            move.why
-            if move.dose is None
-            else move.why.replace(NEXT, f"Dose {self.label(move.dose)}")
-        )
+        harms = self.harms(self.standing.counts[current], with_boundaries=True)
+        seen, why = f"On dose {self.label(current)}, {harms}.", move.why
+        if move.dose is not None:
+            why = why.replace(NEXT, f"Dose {self.label(move.dose)}")
         return " ".join(filter(None, [seen, *self._aside(), *self._closures(), why]))
 
     def waiting(self, pending: Sequence[Patient]) -> str:
         """Return the reason to wait."""
-        rung = pending[0].rung or 0
+        rung = pending[0].rung
+        assert rung is not None
         return " ".join([
             f"On dose {self.label(rung)}, the harms of {self.history.names(pending)} are not "
             f"known yet. So far {self.harms(self.standing.counts[rung])}.",
@@ -88,19 +82,20 @@ class Account:
 
     def unknown(self, awaited: Sequence[Patient]) -> Iterator[Caution]:
         """Say whose outcomes the counts lack, but for those that are dealt with already."""
-        history, on_drug = self.history, [p for p in self.history.patients if p.rung is not None]
+        history, on_drug = self.history, self.history.on_drug
         settled = {*self.set_aside, *(own.place for own in awaited)}
         if lacking := [p for p in on_drug if not p.outcomes.is_tried and p.place not in settled]:
             yield Caution(
                 f"The harms of {history.names(lacking)} are not known, and are not counted. If "
                 "they never will be, say so with unevaluable=."
             )
-        if LISTING.search(self.trial.call):
+        if self.trial.from_listing:
             yield Caution(
                 "A patient with no event in the listing counts as free of it. Check that all have "
                 "been followed for long enough, since nothing in the data would show otherwise."
             )
-        scored = [p for p in on_drug if self.standing.statuses[p.rung or 0] in (OPEN, FUTILE)]
+        rungs = {d for d, status in enumerate(self.standing.statuses) if status in (OPEN, FUTILE)}
+        scored = [p for p in on_drug if p.rung in rungs]
         lacking = [p for p in scored if p.outcomes.evaluable[0] and not p.outcomes.assessed]
         if history.terms.method == BOIN12 and lacking:
             yield Caution(
@@ -110,7 +105,7 @@ class Account:
 
     def last_row(self, is_given: bool) -> Iterator[Caution]:
         """Say if the current dose was taken from the last row, or is not that row's."""
-        rungs = [own.rung for own in self.history.patients if own.rung is not None]
+        rungs = self.history.rungs
         last, current = self.label(rungs[-1]), self.label(self.standing.current)
         if not is_given and len(set(rungs)) > 1:
             plain = f"The last cohort's dose was taken to be {last}, from the last row."
@@ -127,7 +122,7 @@ class Account:
         if rung is None:
             return
         count = self.standing.counts[rung]
-        each = zip(self.history.terms.rule.caps, count.harmed, count.evaluable, strict=True)
+        each = count.by_cap(self.history.terms.rule)
         if any(limits.is_surely_toxic(cap.max_probability, t, n) for cap, t, n in each):
             yield Caution(
                 f"On dose {self.label(rung)}, {self.harms(count)}. It is open only because it "
@@ -143,8 +138,8 @@ class Account:
                 f"when {self.harms(earlier[1])}, and is open only because of later patients."
             )
             yield Caution(f"{plain} To keep it closed, name it with dropped=.")
-        is_top = standing.current + 1 == len(standing.counts) and standing.is_open(standing.current)
-        if is_top and standing.treated < protocol.patients and "dose_order=" not in self.trial.call:
+        is_top = standing.is_at_the_top and standing.is_open(standing.current)
+        if is_top and standing.treated < protocol.patients and not self.trial.doses_listed:
             yield Caution(
                 f"Dose {self.label(standing.current)} is the highest in the data. If the protocol "
                 "has higher ones, list every dose with dose_order=."

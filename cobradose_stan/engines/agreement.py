@@ -2,7 +2,6 @@
 
 import itertools
 import tempfile
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +15,15 @@ from ..families.copulas import Copula
 from ..families.marginals import Marginal
 from . import embedded
 from .dispatch import COPULA_FUNCTIONS, MARGINAL_FUNCTIONS
-from .program import StanModel, assemble
+from .program import Program, StanModel, assemble
 
 PROBE = """
 functions {{
 #include "functions.stan"
 }}
-data {{ int N; vector[N] y; array[N] int each; }}
+data {{ int which; int N; vector[N] y; array[N] int each; }}
 parameters {{ matrix[N, 3] x; }}
-transformed parameters {{ vector[N] value = {call}; }}
+transformed parameters {{ vector[N] value; {calls} }}
 model {{ target += sum(value); }}
 """
 MARGINAL_CALL = "(y, x[:, 1], x[:, 2], each)"
@@ -63,6 +62,7 @@ def check_family(family: Marginal | Copula, *, tolerance: float = 1e-3) -> pd.Da
     >>> errors = cd.check_family(Frank())
     """
     if not embedded.on_home_thread():
+        # A gradient here would crash the process, so a new one takes them.
         import loky
 
         with loky.ProcessPoolExecutor(1) as pool:
@@ -90,20 +90,33 @@ def _slope(function: Any, arguments: list[Array], i: int) -> Array:
     return (function(*up) - function(*down)) / (2 * step)
 
 
+def _probe(family: Marginal | Copula, functions: tuple[str, ...]) -> Program:
+    """Return one program for all of a family's functions, since translating it takes a while."""
+    if isinstance(family, Marginal):
+        families, arguments = Families.of(marginals=[family]), MARGINAL_CALL
+    else:
+        families, arguments = Families.of(copulas=[family]), COPULA_CALL
+    calls = " ".join(
+        f"if (which == {which}) value = {family.name}_{name}{arguments};"
+        for which, name in enumerate(functions)
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "probe.stan"
+        path.write_text(PROBE.format(calls=calls))
+        return assemble(StanModel(path), families)
+
+
 def _against_stan(
-    family: Any, families: Families, functions: tuple[str, ...], call: str, point: list[Array]
+    family: Marginal | Copula, functions: tuple[str, ...], point: list[Array]
 ) -> dict[str, float]:
     """Compare each function's value and gradient. A marginal's first argument is data."""
-    free = range(1, 3) if call == MARGINAL_CALL else range(3)
-    n, errors = len(point[0]), {}
+    free = range(1, 3) if isinstance(family, Marginal) else range(3)
+    program, n, errors = _probe(family, functions), len(point[0]), {}
     x = np.ones((n, 3))
     x[:, : len(free)] = np.column_stack([point[i] for i in free])
-    data: Mapping[str, Any] = {"N": n, "y": point[0], "each": np.arange(1, n + 1)}
-    for name in functions:
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / "probe.stan"
-            path.write_text(PROBE.format(call=f"{family.name}_{name}{call}"))
-            model = embedded.load(assemble(StanModel(path), families), data)
+    for which, name in enumerate(functions):
+        data = {"which": which, "N": n, "y": point[0], "each": np.arange(1, n + 1)}
+        model = embedded.load(program, data)
         start, method = model.unconstrain({"x": x}), getattr(family, name)
         gradient = model.log_prob_grad(start)[1].reshape(3, n)
         value = embedded.outputs_at(model, start)["value"][0]
@@ -116,8 +129,7 @@ def _against_stan(
 def _check_marginal(family: Marginal) -> dict[str, float]:
     z, mean, cv = np.array(list(itertools.product(SCORES, (0.5, 3.0), (0.1, 0.5, 1.2)))).T
     point = [family.quantile(z, mean, cv), mean, cv]
-    families = Families.of(marginals=[family])
-    errors = _against_stan(family, families, MARGINAL_FUNCTIONS, MARGINAL_CALL, point)
+    errors = _against_stan(family, MARGINAL_FUNCTIONS, point)
     errors["quantile inverts score"] = _error(family.score(*point), z)
     density = _slope(family.score, point, 0) * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
     errors["density is the CDF's slope"] = _error(density / np.exp(family.log_density(*point)), 1)
@@ -132,8 +144,7 @@ def _check_marginal(family: Marginal) -> dict[str, float]:
 def _check_copula(family: Copula) -> dict[str, float]:
     taus = np.array([0.02, 0.3, 0.6])
     z1, z2, tau = point = list(np.array(list(itertools.product(SCORES, SCORES, taus))).T)
-    families = Families.of(copulas=[family])
-    errors = _against_stan(family, families, COPULA_FUNCTIONS, COPULA_CALL, point)
+    errors = _against_stan(family, COPULA_FUNCTIONS, point)
     joint, conditional, density = (
         np.exp(f(*point)) for f in (family.log_joint, family.log_conditional, family.log_density)
     )

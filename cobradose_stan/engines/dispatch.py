@@ -9,6 +9,7 @@ from ..families.candidates import Families
 from ..families.copulas import COPULAS
 from ..families.marginals import MARGINALS, Marginal
 
+HEADING = "// Written by cobradose_stan.engines.dispatch, which adds any families of your own."
 MARGINAL_FUNCTIONS = ("log_density", "score")
 COPULA_FUNCTIONS = ("log_density", "log_conditional", "log_joint")
 MARGINAL_ARGUMENTS = {"y": "vector", "m": "vector", "cv": "vector", "group": "array[] int"}
@@ -54,13 +55,13 @@ def families_source(families: Families) -> str:
                     f"{type(family).__name__}.stan must hold Stan code that defines "
                     f"{family.name}_{function}."
                 )
-    plain = [code for code, copula in enumerate(COPULAS.values(), 1) if not copula.has_dependence]
+    independence = copulas.index("independence") + 1
     parts = [
-        "// Written by cobradose_stan.engines.dispatch, which adds any families of your own.",
+        HEADING,
         *(family.stan.strip() for family in own),
         *(_switch("marginal", name, MARGINAL_ARGUMENTS, marginals) for name in MARGINAL_FUNCTIONS),
         *(_switch("copula", name, COPULA_ARGUMENTS, copulas) for name in COPULA_FUNCTIONS),
-        f"int copula_has_dependence(int family) {{\n  return family != {plain[0]};\n}}",
+        f"int copula_has_dependence(int family) {{\n  return family != {independence};\n}}",
     ]
     return "\n\n".join(parts) + "\n"
 
@@ -79,7 +80,7 @@ def family_maps_source(families: Families) -> str:
         owners[family.name] = family.name if in_python else "lognormal"
     arguments = {"centre": "vector", "spread": "vector"}
     parts = [
-        "// Written by cobradose_stan.engines.dispatch, which adds any families of your own.",
+        HEADING,
         _switch("marginal", "mean_and_cv", arguments, list(owners.values()), "matrix"),
         f"int copula_is_gaussian(int family) {{\n  return family == {copulas['gaussian']};\n}}",
     ]

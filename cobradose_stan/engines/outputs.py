@@ -51,7 +51,8 @@ def check_outputs(variables: Mapping[str, Array], required: Mapping[str, Require
                 f"The Stan program's `{name}` has shape {draws.shape[2:]}, but it must be "
                 f"`{stan_type}`, here {shape}."
             )
-        if (bad := draws[~((draws > low) & (draws < high))]).size:
+        bad = draws[~((draws > low) & (draws < high))]
+        if bad.size:
             raise EngineError(
                 f"The Stan program's `{name}` must be {rule}, but a draw is {bad[0]}."
             )

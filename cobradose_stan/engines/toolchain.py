@@ -47,7 +47,7 @@ def _missing(cmdstan: Installation, tool: str, said: str) -> CannotCompile:
 
 @cache
 def _probe(cmdstan: Installation, make: str, path: str | None) -> None:
-    """Try the tools, since finding them is not enough. Only a success is remembered."""
+    """Try the tools, since finding them is not enough. A success is remembered for that `path`."""
     with scratch_folder() as folder:
         try:
             Path(folder, "probe.cpp").write_text("#include <vector>\n")

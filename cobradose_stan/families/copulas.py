@@ -50,7 +50,7 @@ class Copula(ABC):
 
     def conditional_quantile(self, z1: Array, log_p: Array, tau: Array) -> Array:
         """Return the z2 at which `log_conditional` is `log_p`. The default bisects."""
-        z2 = np.zeros(np.broadcast(z1, log_p, tau).shape)
+        z2 = _zeros(z1, log_p, tau)
         for step in 4.0 / 2.0 ** np.arange(36):
             z2 += np.where(self.log_conditional(z1, z2, tau) < log_p, step, -step)
         return z2
@@ -59,6 +59,11 @@ class Copula(ABC):
         """Return a pair of normal scores for each tau. The default inverts `log_conditional`."""
         z1, wanted = rng.standard_normal(tau.shape), -rng.standard_exponential(tau.shape)
         return z1, self.conditional_quantile(z1, wanted, tau)
+
+
+def _zeros(*arguments: Array) -> Array:
+    """Return zeros in the shape that a result must have, even if it ignores some arguments."""
+    return np.zeros(np.broadcast(*arguments).shape)
 
 
 def _minus_log_u(z: Array) -> Array:
@@ -77,11 +82,11 @@ class Independence(Copula):
 
     def log_density(self, z1: Array, z2: Array, tau: Array) -> Array:
         """Return log c(u1, u2)."""
-        return np.zeros(np.broadcast(z1, z2, tau).shape)
+        return _zeros(z1, z2, tau)
 
     def log_conditional(self, z1: Array, z2: Array, tau: Array) -> Array:
         """Return log P(U2 <= u2 | U1 = u1)."""
-        return special.log_ndtr(z2) + self.log_density(z1, z2, tau)
+        return special.log_ndtr(z2) + _zeros(z1, z2, tau)
 
     def log_joint(self, z1: Array, z2: Array, tau: Array) -> Array:
         """Return log C(u1, u2)."""
@@ -89,7 +94,7 @@ class Independence(Copula):
 
     def conditional_quantile(self, z1: Array, log_p: Array, tau: Array) -> Array:
         """Return the z2 at which `log_conditional` is `log_p`."""
-        return _score(-log_p) + self.log_density(z1, log_p, tau)
+        return _score(-log_p) + _zeros(z1, log_p, tau)
 
     def sample(self, tau: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return a pair of normal scores for each tau."""
@@ -167,7 +172,8 @@ class Gaussian(Copula):
             for a, b in ((z1, z2), (z2, z1))
         )
         joint = np.asarray(sum(halves) - (np.sign(z1) != np.sign(z2)) / 2)
-        if (tail := joint < 1e-8).any():
+        tail = joint < 1e-8
+        if tail.any():
             joint[tail] = self._lower_tail(z1[tail], z2[tail], tau[tail])
         return np.log(joint + 1e-300)
 

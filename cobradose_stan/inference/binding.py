@@ -10,10 +10,19 @@ from ..errors import joined
 from .endpoints import find_endpoint
 
 
+def _takes(signature: inspect.Signature, count: int) -> bool:
+    try:
+        signature.bind(*range(count))
+    except TypeError:
+        return False
+    return True
+
+
 def bound(function: Callable[..., Array], endpoints: Sequence[str]) -> Callable[..., Array]:
     """Return the function as one that takes every endpoint in the trial's order.
 
-    Arguments that are named after endpoints get those endpoints. Others go by position.
+    Arguments that are named after endpoints get those endpoints. If no others are required, the
+    rest keep their defaults, as in ``lambda ifng, cut=2``. Otherwise all go by position.
     """
     try:
         signature = inspect.signature(function)
@@ -25,14 +34,15 @@ def bound(function: Callable[..., Array], endpoints: Sequence[str]) -> Callable[
     place = {p.name: find_endpoint(p.name, endpoints) for p in named}
     leading = [p.name for p in named if p.kind != p.KEYWORD_ONLY][: len(endpoints)]
     misplaced = [name for k, name in enumerate(leading) if place[name] not in (None, k)]
-    if not misplaced and _takes(signature, len(endpoints)):
-        return function
-    if unknown := [p.name for p in named if place[p.name] is None and p.default is p.empty]:
-        if misplaced:
-            raise ValueError(
-                f"The event's function has the argument {misplaced[0]}, which is an endpoint, and "
-                f"{unknown[0]}, which is not. Name them all after endpoints: {joined(endpoints)}."
-            )
+    unknown = [p.name for p in named if place[p.name] is None and p.default is p.empty]
+    if unknown and misplaced:
+        raise ValueError(
+            f"The event's function has the argument {misplaced[0]}, which is an endpoint, and "
+            f"{unknown[0]}, which is not. Name them all after endpoints: {joined(endpoints)}."
+        )
+    is_in_order = all(place[name] == k for k, name in enumerate(leading))
+    names_none = all(k is None for k in place.values())
+    if unknown or ((is_in_order or names_none) and _takes(signature, len(endpoints))):
         return function
 
     def by_name(*values: Array) -> Array:
@@ -55,7 +65,7 @@ def _resembles(argument: str, endpoint: str) -> bool:
 
 
 def order_doubt(function: Callable[..., Array], endpoints: Sequence[str]) -> str:
-    """Say if arguments that go by position are named like other endpoints, or return nothing."""
+    """Say if an argument that goes by position seems meant for something else, or nothing."""
     if bound(function, endpoints) is not function:
         return ""
     try:
@@ -72,12 +82,11 @@ def order_doubt(function: Callable[..., Array], endpoints: Sequence[str]) -> str
                 f"name suggests {likely[0]}, and so another order. Name the arguments exactly "
                 f"after the endpoints: {joined(endpoints)}."
             )
+        has_default = parameter.default is not parameter.empty
+        if has_default and not likely and find_endpoint(parameter.name, endpoints) is None:
+            return (
+                f"The function's arguments go by position, so {parameter.name} gets {own} in place "
+                f"of its default. To keep that, name the others after endpoints: "
+                f"{joined(endpoints)}."
+            )
     return ""
-
-
-def _takes(signature: inspect.Signature, count: int) -> bool:
-    try:
-        signature.bind(*range(count))
-    except TypeError:
-        return False
-    return True

@@ -23,6 +23,8 @@ TOTAL_TAIL, ACTIVE_TAIL, ARM_TAIL = 0.03, 0.05, 0.1
 IN_A_SUBGROUP = 10
 # In a large trial, a smaller gap than this is significant and does not matter.
 LEAST_GAP = 0.05
+# The units are doubted of a threshold so many times beyond the data, and of an amount so many times
+# below the lowest dose.
 FAR_FOLD, FAR_BELOW = 5, 20
 
 
@@ -62,9 +64,10 @@ def _test(probability: Array, counts: Counts, arms: list[int]) -> CountTest:
     # Patients whom a limit leaves open are counted in the model's favour.
     x = int(np.clip(round(expected), counts.least[arms].sum(), counts.most[arms].sum()))
     tail = min(chance[:x].sum(), chance[x + 1 :].sum()) + chance[x] / 2
-    least = TOTAL_TAIL if is_total else ACTIVE_TAIL
     if len(arms) == 1:
         least = ARM_TAIL / len(counts.assessed)
+    else:
+        least = TOTAL_TAIL if is_total else ACTIVE_TAIL
     return CountTest(arms, x, int(patients.sum()), expected / patients.sum(), tail, least)
 
 
@@ -73,7 +76,8 @@ def count_tests(probability: Array, event: Event, trial: Trial) -> list[CountTes
     counts = count_event(event, trial)
     arms = np.flatnonzero(counts.assessed).tolist()
     active = [j for j in arms if trial.dosing.active[j]]
-    groups = [[j] for j in arms] + [list(g) for g in {*map(tuple, (active, arms))} if len(g) > 1]
+    pooled = [arms] if active == arms else [active, arms]
+    groups = [[j] for j in arms] + [group for group in pooled if len(group) > 1]
     return [_test(probability, counts, group) for group in groups]
 
 
@@ -126,8 +130,10 @@ def extrapolation_cautions(trial: Trial, amounts: Array) -> list[Caution]:
         "curves, and on no patient."
     )
     found = [Caution(message)] if len(beyond) else []
-    least = (doses := trial.dosing.rising_amounts())[doses > 0][0]
-    if len(tiny := amounts[(amounts > 0) & (amounts < least / FAR_BELOW)]):
+    doses = trial.dosing.rising_amounts()
+    least = doses[doses > 0][0]
+    tiny = amounts[(amounts > 0) & (amounts < least / FAR_BELOW)]
+    if len(tiny):
         message = (
             f"{listed(map(trial.amount_label, tiny))} is far below the lowest dose, "
             f"{trial.amount_label(least)}. Check the unit."

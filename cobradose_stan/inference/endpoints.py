@@ -62,7 +62,7 @@ def named_endpoints(
 ) -> Endpoints:
     """Return endpoints of these names, positive unless `kinds` or `levels` says otherwise."""
     names = in_order("endpoints", names, 1, MAX_ENDPOINTS)
-    if len({*names, "dose"}) <= len(names):
+    if len(set(names)) < len(names) or "dose" in names:
         raise ValueError('endpoints must be different names, none of them "dose".')
     kinds = {} if kinds is None else require("kinds", kinds, dict)
     levels = {} if levels is None else require("levels", levels, dict)

@@ -81,6 +81,7 @@ class _Parser:
             if kind == "symbol" or word.lower() in KEYWORDS:
                 kind = SYMBOLS.get(word, word.lower())
             tokens.append(_Token(kind, word, match.start()))
+        # The next token is the last.
         self.stack = tokens
 
     def fail(self, problem: str) -> NoReturn:
@@ -189,7 +190,8 @@ class _Parser:
             if not math.isfinite(float(token.text)):
                 self.fail(f"the endpoints are finite, so {token.text} is no threshold.")
             return float(token.text)
-        if not (token := self.take("word") or self.take("name")):
+        token = self.take("word") or self.take("name")
+        if token is None:
             self.expected("an endpoint or a number")
         name = _unquoted(token.text)
         if (position := find_endpoint(name, self.endpoints)) is not None:

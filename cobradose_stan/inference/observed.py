@@ -44,7 +44,10 @@ def _ends(trial: Trial, k: int) -> tuple[Array, Array]:
 
 
 def _open_cells(event: Event, trial: Trial, k: int) -> Array:
-    """Return (patients, cells): where each value can lie, among the cells that thresholds make."""
+    """Return (patients, cells): where each value can lie, among the cells that thresholds make.
+
+    The odd cells are the cuts themselves, and the even ones the ranges around them.
+    """
     kind, (lower, upper) = trial.endpoint_kinds[k], (end[:, None] for end in _ends(trial, k))
     cuts = event.cuts(k)
     for cut in cuts:
@@ -87,7 +90,8 @@ def _settle_function(event: Event, trial: Trial) -> tuple[Array, Array]:
     tidy = np.vectorize(lambda y: float(f"{y:.13g}"), otypes=[float])(trial.values)
     can, must = np.zeros((2, len(trial)), dtype=bool)
     known = trial.status == OBSERVED
-    if (complete := known.all(axis=1)).any():
+    complete = known.all(axis=1)
+    if complete.any():
         can[complete] = must[complete] = event.apply(*tidy[complete].T)
     others, rng = np.flatnonzero(~complete), np.random.default_rng(0)
     for start in range(0, len(others), PATIENTS_AT_ONCE):
@@ -105,7 +109,7 @@ def _settle_function(event: Event, trial: Trial) -> tuple[Array, Array]:
 def patients_counted(event: Event, trial: Trial) -> Counts:
     """Return, for each patient, whether they are in each of an event's counts."""
     used = sorted({t.endpoint for t in event.thresholds} or range(len(trial.endpoints)))
-    can, must = (_settle_function if event.condition is None else settle)(event, trial)
+    can, must = _settle_function(event, trial) if event.condition is None else settle(event, trial)
     assessed = (trial.status[:, used] != MISSING).all(axis=1)
     return Counts(must, can == must, must & assessed, can & assessed, assessed)
 

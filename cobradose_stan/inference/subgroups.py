@@ -26,17 +26,19 @@ def parse_subgroup(given: Any, trial: Trial) -> tuple[Event, Trial]:
     if not isinstance(given, str):
         raise ValueError(f"given must be text such as {example}, not {given!r}.")
     group = parse_event(given, trial.joint)
-    if (first := min(t.endpoint for t in group.thresholds)) < len(trial.endpoints):
+    first = min(threshold.endpoint for threshold in group.thresholds)
+    if first < len(trial.endpoints):
         raise ValueError(
             f"given= names {quoted(trial.endpoints[first])}, which is an endpoint. A subgroup is "
             f"known before treatment: choose it by {joined(trial.covariates)}."
         )
     is_in = settle(group, trial.joint)[1]
     if not is_in.any():
-        k, kind = first, trial.joint.endpoint_kinds[first]
-        low, high = (kind.shown(end(trial.joint.values[:, k])) for end in (np.nanmin, np.nanmax))
+        name, kind = trial.joint.endpoints[first], trial.joint.endpoint_kinds[first]
+        values = trial.joint.values[:, first]
+        low, high = kind.shown(np.nanmin(values)), kind.shown(np.nanmax(values))
         raise ValueError(
-            f"Nobody in the trial is in the subgroup {quoted(given)}: {trial.joint.endpoints[k]} "
+            f"Nobody in the trial is in the subgroup {quoted(given)}: {name} "
             f"runs from {low} to {high}. Check its units, or widen it."
         )
     return group, only_patients(trial, is_in)

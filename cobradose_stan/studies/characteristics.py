@@ -1,6 +1,6 @@
 """The tables of a study of operating characteristics."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -38,6 +38,12 @@ def latest(records: list[Plain]) -> list[Plain]:
         cell, trial = record.get("replaces", (record["cell"], record["trial"]))
         found[cell, trial] = record | {"cell": cell, "trial": trial}
     return list(found.values())
+
+
+def _selected(fit: Plain, doses: Sequence[object]) -> object:
+    if "selected" not in fit:
+        return NO_FIT
+    return NO_DOSE if fit["selected"] is None else doses[fit["selected"]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,8 +85,7 @@ class OperatingCharacteristics:
             is_a_dose = dosing_of(design["doses"], design.get("control")).active[0]
             first = 0 if is_a_dose and not asks_for_gain(self.settings) else 1
             for keys, doses, fits in self._groups([cell]):
-                picks = (fit.get("selected", NO_FIT) for fit in fits)
-                chosen = [doses[p] if isinstance(p, int) else p or NO_DOSE for p in picks]
+                chosen = [_selected(fit, doses) for fit in fits]
                 rows += [keys | share for share in shares(chosen, [*doses[first:], NO_DOSE])]
         return pd.DataFrame(rows, columns=[*KEYS, "selected", "proportion", "mcse", "trials"])
 

@@ -57,11 +57,14 @@ def _is_in_doubt(record: Plain, cell: Cell, seed: int) -> bool:
     rule = cell.rule
     if old and cell.scenario.dosing.assumed:
         return True
-    if not picks or rule.yields_to_control:
-        return bool(picks)
+    if not picks:
+        return False
+    if rule.yields_to_control:
+        return True
     trial = simulated(cell.scenario, stream_of(seed, record["cell"], record["trial"])).trial
+    # The picks stand if the trial's counts alone would not rule them out.
     sure, tally = np.ones(len(trial.doses)), tally_of(rule, trial, count_rule(rule, trial))
-    evidence = Evidence(sure, np.ones(tally.cap_observed.shape), sure, 0 * sure, tally)
+    evidence = Evidence(sure, np.ones(tally.cap_observed.shape), sure, np.zeros_like(sure), tally)
     return not judge(rule, evidence, trial.dosing).qualifies[picks].all()
 
 

@@ -1,6 +1,7 @@
 """Invented histories, written as in `1NNN 2NTN`: a dose, and then a letter for each patient."""
 
 import warnings
+from functools import cache
 
 import pandas as pd
 
@@ -34,12 +35,16 @@ def trial_of(history, **options):
         return cd.read_trial(frame, dose="dose", endpoints=endpoints, **options)
 
 
+# A trial cannot be changed, so the tests that share a history read it once.
+read_once = cache(trial_of)
+
+
 def after(history, allocation="boin", rule=None, **options):
     """The decision after a history's last cohort."""
     protocol = allocation if isinstance(allocation, cd.Protocol) else cd.Protocol(allocation)
     rule = rule or (BALANCED if protocol.allocation == "boin12" else CAPPED)
     options.setdefault("current", int(history.split()[-1][0]))
-    return cd.next_cohort(trial_of(history), protocol, rule, **options)
+    return cd.next_cohort(read_once(history), protocol, rule, **options)
 
 
 def path_of(history, allocation):

@@ -9,6 +9,7 @@ from scipy import stats
 
 import cobradose_stan as cd
 from cobradose_stan.conduct.decision import final_rule
+from cobradose_stan.trial.words import notes_for_a_cohort
 from tests.conduct.histories import BALANCED, CAPPED, after, frame_of, trial_of
 
 BOIN = cd.Protocol("boin")
@@ -103,7 +104,7 @@ def test_a_stop_says_what_its_answer_lacks():
     (caution,) = after("1NNNNNNNNn 2BBN", "boin12").cautions
     assert "The response of row 8 is not known" in caution
     found = after("1TT?", cd.Protocol("boin", patients=3), unevaluable=2)
-    assert "open only because" in found.cautions[0] and "ignores the rule's certainties" in str(
+    assert "open only because" in found.cautions[0] and "ignores the rule's confidences" in str(
         found
     )
 
@@ -301,22 +302,32 @@ def random_history(rng):
     )
 
 
-@pytest.mark.parametrize("allocation", ["ascending", "boin", "boin12", "own"])
-def test_the_safeguards_hold_on_random_histories(allocation):
-    rng, actions = np.random.default_rng(1), set()
-    rule = replace(BALANCED, utility=None)
-    own = (lambda *_: int(rng.integers(1, 6))) if allocation == "own" else allocation
-    protocol = cd.Protocol(own, patients=20)
+@pytest.fixture(scope="module")
+def random_histories():
+    """Each with its rows, its trial in another order, its counts, and the doses that they drop."""
+    rng, found = np.random.default_rng(1), []
     for _ in range(120):
         history = f"1NE {random_history(rng)}"
-        frame, current = frame_of(history), int(history.split()[-1][0])
+        frame = frame_of(history)
         by_dose = (
             frame.groupby("dose")["dlt"].agg(["sum", "count"]).reindex(range(1, 6), fill_value=0)
         )
         t, n = by_dose["sum"], by_dose["count"]
         dropped = ((n >= 3) & (stats.beta.sf(0.35, 1 + t, 1 + n - t) > 0.95)).cummax()
-        unknown = frame.index[frame["dlt"].isna()]
+        shuffled = trial_of(frame.sample(frac=1, random_state=1))
+        found.append((history, frame, shuffled, t, n, dropped))
+    return found
 
+
+@pytest.mark.parametrize("allocation", ["ascending", "boin", "boin12", "own"])
+@pytest.mark.slow
+def test_the_safeguards_hold_on_random_histories(allocation, random_histories):
+    rng, actions = np.random.default_rng(2), set()
+    rule = replace(BALANCED, utility=None)
+    own = (lambda *_: int(rng.integers(1, 6))) if allocation == "own" else allocation
+    protocol = cd.Protocol(own, patients=20)
+    for history, frame, shuffled, t, n, dropped in random_histories:
+        current, unknown = int(history.split()[-1][0]), frame.index[frame["dlt"].isna()]
         found = after(history, protocol, rule)
         if frame["dlt"].tail(min(3, len(history.split()[-1]) - 1)).isna().any():
             assert found.action == "wait", history
@@ -337,7 +348,6 @@ def test_the_safeguards_hold_on_random_histories(allocation):
                 )
             assert own.pick is None or (n[own.pick] and not dropped[own.pick])
         if allocation != "own":
-            shuffled = trial_of(frame.sample(frac=1, random_state=1))
             again = cd.next_cohort(shuffled, protocol, rule, current=current, unevaluable=unknown)
             assert (again.action, again.dose, again.pick) == (
                 settled.action,
@@ -373,3 +383,30 @@ def test_a_listing_of_events_gets_a_caution_and_can_be_made_to_wait():
     options = {"endpoints": ["marker"], "kinds": {}, "subjects": subjects, "tables": [further]}
     found = cd.next_cohort(trial_of(subjects, patient="id", **options), BOIN, CAPPED, current=2)
     assert "harms of patient f are not known" in found.reason and "listing" in found.cautions[0]
+
+
+@pytest.mark.parametrize("worst", [True, 1])
+def test_how_a_trial_was_read_is_a_fact_that_a_saved_call_restores(worst):
+    subjects = pd.DataFrame({"id": list("abcdef"), "dose": [1, 1, 1, 2, 2, 2]})
+    events = pd.DataFrame({"id": ["d"], "dlt": ["Y"]})
+    options = {"patient": "id", "subjects": subjects, "endpoints": ["dlt"], "worst": worst}
+    trial = trial_of(events, **options)
+    as_saved = replace(trial, from_listing=None, doses_listed=None)
+    for own in (trial, replace(trial, call=""), as_saved):
+        assert own.from_listing and own.doses_listed and own.checksum == trial.checksum
+        (caution,) = cd.next_cohort(own, BOIN, CAPPED, current=2).cautions
+        assert "followed for long enough" in caution
+
+
+def test_a_file_name_says_nothing_of_how_the_trial_was_read(tmp_path):
+    frame_of("1NNN 2NNN").to_csv(path := tmp_path / "worst=True, dose_order=.csv", index=False)
+    (caution,) = cd.next_cohort(trial_of(path, dose_order=None), BOIN, CAPPED, current=2).cautions
+    assert "is the highest in the data" in caution
+
+
+def test_the_notes_that_concern_a_fit_are_kept_from_the_committee():
+    frame = frame_of("1nnn").assign(dlt=[1, 1, None])
+    trial = trial_of(frame, kinds={"dlt": "binary"})
+    assert trial.unfit.startswith('"resp" has no measured value') and len(trial.notes) == 3
+    (note,) = notes_for_a_cohort(trial)
+    assert "the rate is 100% in every arm" in note

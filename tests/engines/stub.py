@@ -1,5 +1,6 @@
 """A stand-in for CmdStan, whose build and chains are shell commands that a test chooses."""
 
+import subprocess
 import time
 
 import psutil
@@ -37,6 +38,9 @@ class Stub:
     def before_building(self, commands):
         # As CmdStan's does, a build also makes the library again if that is missing.
         self.write("build.sh", f'{commands}\ntouch libtbb; cp sampler "$1"\n')
+
+    def make(self, source, home):
+        subprocess.run(["make", source.with_suffix("")], cwd=home, check=True, capture_output=True)
 
     def pause_builds(self):
         self.before_building("echo $$ > new; mv new paused; until test -e go; do sleep 0.1; done")

@@ -36,6 +36,7 @@ def failure_of(stub, chain, inits=None):
     return caught.value
 
 
+@pytest.mark.usefixtures("quick_builds")
 def test_an_executable_that_is_damaged_or_lacks_its_library_is_built_again(stub):
     sound = build().read_bytes()
     assert build().read_bytes() == sound and stub.builds == 1
@@ -49,12 +50,14 @@ def test_an_executable_that_is_damaged_or_lacks_its_library_is_built_again(stub)
     assert list(stub.cache.glob("model*")) == [build()]
 
 
+@pytest.mark.usefixtures("quick_builds")
 def test_an_executable_that_never_starts_is_explained(stub):
     stub.write("sampler", "#!/bin/sh\necho no libtbb >&2; exit 127\n")
     with pytest.raises(SetupError, match="does not start: no libtbb"):
         build()
 
 
+@pytest.mark.usefixtures("quick_builds")
 def test_whatever_changes_a_build_gets_its_own_executable(stub, monkeypatch):
     paths = [build()]
     stub.set_version("2.39.1")
@@ -99,6 +102,7 @@ def test_a_program_of_ones_own_announces_its_compile(stub, tmp_path, capsys):
 
 
 @pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
+@pytest.mark.slow
 def test_a_compile_ends_with_python(stub, how):
     stub.pause_builds()
     code = (
@@ -120,6 +124,7 @@ def test_a_compile_ends_with_python(stub, how):
     assert not list(stub.cache.glob("model*"))
 
 
+@pytest.mark.usefixtures("quick_builds")
 def test_a_failed_chain_is_reported_by_its_own_cause(stub):
     error = failure_of(
         stub,
@@ -144,6 +149,7 @@ def test_a_failed_chain_is_reported_by_its_own_cause(stub):
     assert isinstance(error, SetupError) and "free space" in str(error)
 
 
+@pytest.mark.usefixtures("quick_builds")
 def test_cmdstan_is_given_no_path_with_a_comma(stub, tmp_path, monkeypatch):
     (folder := tmp_path / "a,b").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(folder))

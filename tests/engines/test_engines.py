@@ -14,7 +14,7 @@ import pytest
 import cobradose_stan as cd
 from cobradose_stan.engines.choice import choose_engine
 from cobradose_stan.engines.folders import cache_folder
-from tests.helpers import STOCK_PROGRAM, quick_fit
+from tests.helpers import ONE_CANDIDATE, STOCK_PROGRAM, quick_fit
 
 TRIAL = cd.example_trial()
 OUTPUTS = {
@@ -57,22 +57,23 @@ def test_arviz_is_told_what_made_the_draws(engine):
 
 def test_progress_is_one_bar_and_changes_nothing(capfd, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    shown = quick_fit(TRIAL, draws=20, progress=True)
+    shown = quick_fit(TRIAL, draws=20, progress=True, **ONE_CANDIDATE)
     out, err = capfd.readouterr()
     assert out == "" and "Fitting the trial" in err and "Iteration" not in err
-    assert shown.predict().equals(quick_fit(TRIAL, draws=20).predict())
+    assert shown.predict().equals(quick_fit(TRIAL, draws=20, **ONE_CANDIDATE).predict())
 
 
 @pytest.mark.parametrize("chains", [1, 2])
 def test_a_fit_on_another_thread_is_the_same(chains):
-    here = quick_fit(TRIAL, chains=chains, draws=20)
+    here = quick_fit(TRIAL, chains=chains, warmup=30, draws=20)
     with ThreadPoolExecutor(1) as pool:
-        there = pool.submit(quick_fit, TRIAL, chains=chains, draws=20).result()
+        there = pool.submit(quick_fit, TRIAL, chains=chains, warmup=30, draws=20).result()
     np.testing.assert_array_equal(here.posterior["mean"], there.posterior["mean"])
 
 
 def test_ctrl_c_stops_the_chains(engine):
-    quick_fit(TRIAL, engine=engine, draws=8)
+    # CmdStan compiles here, if it has to.
+    quick_fit(TRIAL, engine=engine, warmup=10, draws=8)
     code = (
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
         # The bar shows when the chains have started, but only in a terminal.
@@ -140,7 +141,11 @@ def test_a_copy_of_the_stock_program_is_the_stock_program(tmp_path):
     (path := tmp_path / "mine.stan").write_text(STOCK_PROGRAM.read_text())
     model = cd.StanModel(path)
     path.unlink()
-    assert quick_fit(TRIAL, model=model).predict().equals(quick_fit(TRIAL).predict())
+    own, stock = (
+        quick_fit(TRIAL, model=model, warmup=30, draws=20),
+        quick_fit(TRIAL, warmup=30, draws=20),
+    )
+    assert own.predict().equals(stock.predict())
 
 
 def test_mistakes_in_a_stan_model(tmp_path):

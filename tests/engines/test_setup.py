@@ -136,6 +136,7 @@ print(fit.engine, fit.to_arviz().posterior.sizes["draw"], os.environ.get("HOME")
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it finds the home folder otherwise")
+@pytest.mark.slow
 def test_a_whole_fit_needs_no_home_folder():
     environment = {k: v for k, v in os.environ.items() if k not in ("HOME", "CMDSTAN")}
     # No folder can be made under a file, even by root.
@@ -145,6 +146,7 @@ def test_a_whole_fit_needs_no_home_folder():
     assert said.split() == ["embedded", "8", "None"]
 
 
+@pytest.mark.usefixtures("quick_builds")
 def test_a_read_only_cache_runs_what_it_holds_only_if_asked(stub, falls_back, monkeypatch):
     built = cmdstan._executable(Program("old"), False)
 

@@ -70,6 +70,7 @@ def test_a_marginal_of_ones_own_is_a_candidate():
     np.testing.assert_allclose(fit.model_probabilities()["probability"], 0.25)
 
 
+@pytest.mark.slow
 def test_the_curve_recovers_a_rise_and_fall_and_everything_works_on_it(
     engine, tmp_path, monkeypatch
 ):
@@ -103,6 +104,7 @@ def test_the_curve_recovers_a_rise_and_fall_and_everything_works_on_it(
 
 
 @pytest.mark.filterwarnings("ignore::cobradose_stan.ConvergenceWarning")
+@pytest.mark.slow
 def test_studies_take_both_extensions():
     scenario = cd.Scenario((3, 3, 3), copula=Frank())
     options = {"model": dose_response_model(), "marginals": ["gamma"], "copulas": [Frank()]}

@@ -73,6 +73,28 @@ def test_functions_get_distinct_labels_and_must_give_booleans():
         second.holds(A, B)
 
 
+@pytest.mark.parametrize(
+    ("function", "expected"),
+    [
+        (lambda t_cells, cut=2: t_cells > cut, A > 2),
+        (lambda y1, low=1, high=2: (low < y1) & (y1 < high), (A > 1) & (A < 2)),
+        (lambda y2, cut=2: y2 > cut, B > 2),
+        (lambda y1, y2=None: y1 > y2, A > B),
+        (lambda a, b, cut=2: a > cut * b, A > 2 * B),
+    ],
+)
+def test_a_function_keeps_its_defaults(function, expected):
+    event = parse_event(function, NAMES)
+    np.testing.assert_array_equal(event.holds(A, B), expected)
+    assert not event.doubt
+
+
+def test_a_default_that_an_endpoint_replaces_by_position_is_pointed_out():
+    event = parse_event(lambda a, cut=2: a > cut, NAMES)
+    np.testing.assert_array_equal(event.holds(A, B), A > B)
+    assert "cut gets CD4+g+ in place of its default" in event.doubt
+
+
 WORDS = st.sampled_from(
     ["y1", "y2", "<", ">=", "1", ".5", "and", "or", "not", "(", ")", "`", "y1 > 1"]
 )

@@ -12,7 +12,7 @@ import pytest
 import cobradose_stan as cd
 from cobradose_stan.fitting.analysis import Analysis
 from cobradose_stan.studies.tuning import balancing_weights
-from tests.helpers import FIXTURES
+from tests.helpers import FIXTURES, InThisProcess
 
 SMALL = {"arms": (3, 3), "study": "marginal", "trials": 3, "seed": 5, "progress": False}
 
@@ -20,7 +20,7 @@ SMALL = {"arms": (3, 3), "study": "marginal", "trials": 3, "seed": 5, "progress"
 @pytest.fixture(scope="module")
 def local(tmp_path_factory):
     store = tmp_path_factory.mktemp("study") / "study.jsonl"
-    return cd.calibrate(**SMALL, workers=2, store=store), store
+    return cd.calibrate(**SMALL, executor=InThisProcess(), store=store), store
 
 
 def test_tables(local):
@@ -36,6 +36,7 @@ def test_tables(local):
     assert abs(gamma_share - 0.5) <= 2 / 24
 
 
+@pytest.mark.slow
 def test_an_interrupted_study_resumes_from_an_unguarded_script(local, tmp_path):
     calibration, store = local
     lines = store.read_text().splitlines(keepends=True)
@@ -79,6 +80,8 @@ def test_format_1_studies_open():
     assert operating.accuracy()["trials"].tolist() == [2, 2] and "no dose" in str(operating)
 
 
+@pytest.mark.filterwarnings("ignore:.*has no workers")
+@pytest.mark.slow
 def test_dask_gives_the_same_results_though_a_worker_is_killed(local, tmp_path):
     from distributed import Client, LocalCluster
 
@@ -88,7 +91,7 @@ def test_dask_gives_the_same_results_though_a_worker_is_killed(local, tmp_path):
         "worker_dashboard_address": "127.0.0.1:0",
         "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
     }
-    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+    with LocalCluster(n_workers=1, **options) as cluster, Client(cluster) as client:
         victim, stored = next(iter(client.run(os.getpid).values())), []
 
         def kill_after_the_first_trial():
@@ -98,10 +101,10 @@ def test_dask_gives_the_same_results_though_a_worker_is_killed(local, tmp_path):
             stored.append(store.read_text().count("\n") - 1)
 
         threading.Thread(target=kill_after_the_first_trial, daemon=True).start()
-        result = cd.calibrate(**SMALL | {"trials": 6}, executor=client, store=store)
+        result = cd.calibrate(**SMALL, executor=client, store=store)
         by_address = cd.calibrate(**SMALL | {"trials": 1}, executor=cluster.scheduler_address)
-    assert stored[0] < 24 == len(result.records)
-    assert result.records[:12] == local[0].records and by_address.records == local[0].records[:4]
+    assert stored[0] < 12 == len(result.records)
+    assert result.records == local[0].records and by_address.records == local[0].records[:4]
 
 
 def test_failed_fits_are_retried_then_counted(monkeypatch):

@@ -16,10 +16,10 @@ from ...conduct.standing import Terms
 from ...decisions.analyser import Estimate
 from ...decisions.counting import COUNTING
 from ...decisions.evidence import Evidence
-from ...errors import quoted
+from ...errors import quoted, written_plainly
 from ..running.store import Plain
 from ..running.tallies import arms_text, fits_in, share_and_error, share_in_words
-from .result import Design
+from .result import Design, shown_outcomes
 from .trials import Arms, Trials, evidence_of
 
 CONDUCT = ("sample_size", "overdosed", "stopped_early")
@@ -170,7 +170,8 @@ class CohortDesign(Design):
         outcomes, patients = as_shown(self)
         grid = patients["treated"].to_numpy().reshape(-1, len(self.doses))
         table = outcomes[["scenario", "protocol", *CONDUCT]]
-        by_dose = pd.DataFrame(grid, table.index, [f"on {dose}" for dose in self.doses])
+        headings = [f"on {written_plainly(dose)}" for dose in self.doses]
+        by_dose = pd.DataFrame(grid, table.index, headings)
         lines = [
             super().__repr__() + "\n",
             *(f"Protocol {quoted(name)}: {own}." for name, own in self.protocols.items()),
@@ -182,7 +183,5 @@ class CohortDesign(Design):
 
 def as_shown(design: CohortDesign) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return each protocol's outcomes and patients at the chosen size, from any fresh trials."""
-    trials = design.fresh or design.trials
-    trials = {key: records for key, records in trials.items() if key[1] == design.shown_arms}
-    outcomes = design._outcomes(trials).drop_duplicates(["scenario", "protocol"])
-    return outcomes, design._patients(trials)
+    outcomes = shown_outcomes(design).drop_duplicates(["scenario", "protocol"])
+    return outcomes, design._patients(design._shown)

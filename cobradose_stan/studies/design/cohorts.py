@@ -62,11 +62,12 @@ def conduct(terms: Terms, waiting: Waiting) -> Course:
     treated, enrolled, rung = [0] * len(terms.dosing), list[int](), terms.start
     allocation = allocation_of(terms, lambda: waiting.enrolled(enrolled))
     while True:
-        arms = terms.ladder[rung], terms.dosing.control or 0
-        for arm, patients in zip(arms, next_size(terms.protocol, len(enrolled)), strict=True):
+        dose, control = terms.ladder[rung], terms.dosing.control or 0
+        on_dose, on_control = next_size(terms.protocol, len(enrolled))
+        for arm, patients in ((dose, on_dose), (control, on_control)):
             enrolled += queues[arm, treated[arm] : treated[arm] + patients].tolist()
             treated[arm] += patients
-        counts[rung] = count_of(totals[arms[0], treated[arms[0]] - 1])
+        counts[rung] = count_of(totals[dose, treated[dose] - 1])
         statuses[rung] = status_of(terms, rung, counts[rung])
         standing = Standing(terms, counts, with_those_above(statuses), rung, len(enrolled))
         move = advance(standing, allocation)
@@ -145,9 +146,11 @@ def _steering(name: str, terms: Terms) -> str:
 
 def _require_same_allocation(study: Study, name: str, cell: CohortCell, stream: str) -> None:
     """Refuse stored trials that a user's allocation would no longer run that way."""
-    if not callable(function := cell.terms.protocol.allocation):
+    function = cell.terms.protocol.allocation
+    if not callable(function):
         return
-    for trial in (i for i in range(REPLAYED) if (name, i) in study.done):
+    stored = [trial for trial in range(REPLAYED) if (name, trial) in study.done]
+    for trial in stored:
         waiting, course = cell.course(stream_of(study.settings["seed"], stream, trial))
         treated = waiting.enrolled(course.enrolled).arms
         if list(treated) != study.done[name, trial]["treated"]:
@@ -186,9 +189,8 @@ class CohortSimulator(Simulator):
             stream, mark = self.name(block, fresh), stamp(self.rule, block)
             for protocol in self.terms:
                 cell = self.cohort_cell(block, protocol, size)
-                name = names[scenario, size][protocol] = (
-                    f"{stream}/{_steering(protocol, cell.terms)}"
-                )
+                name = f"{stream}/{_steering(protocol, cell.terms)}"
+                names[scenario, size][protocol] = name
                 _require_same_allocation(study, name, cell, stream)
                 tasks[name] = partial(cell.one_trial, mark)
                 streams[name], stamps[name] = stream, mark

@@ -1,7 +1,7 @@
 """Setting a rule's confidence from simulated trials."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,11 +36,13 @@ class Goal(NamedTuple):
 def without_harm(rule: Rule, evidence: Evidence) -> Evidence:
     """Return trials' evidence as it would be at most if the drug did no harm: no cap stops it."""
     tally = evidence.tally
+    if tally is not None:
+        tally = tally._replace(cap_observed=np.zeros_like(tally.cap_observed))
     return evidence._replace(
         cap_certainty=np.ones_like(evidence.cap_certainty),
         # A utility may put the control ahead on harms alone.
         behind=np.zeros_like(evidence.behind) if rule.utility else evidence.behind,
-        tally=tally and tally._replace(cap_observed=np.zeros_like(tally.cap_observed)),
+        tally=tally,
     )
 
 
@@ -49,6 +51,14 @@ def _picks(rule: Rule, evidence: Evidence, doses: Doses, confidences: Array) -> 
     parts = np.array_split(confidences, 1 + len(confidences) * evidence.certainty.size // AT_ONCE)
     picks = [judge(rule, evidence, doses, part[:, None, None]).pick for part in parts]
     return np.concatenate(picks, dtype=np.int8)
+
+
+def fresh_pick_chance(picks: Any, trials: int) -> Any:
+    """Return the most chance that a fresh trial gets a pick, if so many of these were allowed one.
+
+    It holds by symmetry, however few the trials.
+    """
+    return (picks + 1) / (trials + 1)
 
 
 def best_confidence(
@@ -60,8 +70,7 @@ def best_confidence(
 ) -> float | None:
     """Return the confidence that serves best among those that hold the false pick rate, if any.
 
-    If k of a null's n trials are allowed a pick, a fresh trial gets one with chance at most
-    (k + 1) / (n + 1), by symmetry. That, and not k / n, is held to the rate.
+    Each null's `fresh_pick_chance` is held to the rate, and not its plain share of picks.
 
     Best is the most success in the hardest working scenario, then on average, and then the nearest
     to the rule's own. With no working scenario it is the least.
@@ -71,7 +80,7 @@ def best_confidence(
     tried = tried[tried >= least]
     for evidence in nulls:
         picks = (_picks(rule, evidence, doses, tried) != NONE).sum(axis=1)
-        tried = tried[(picks + 1) / (len(evidence.certainty) + 1) <= goal.false_pick_rate]
+        tried = tried[fresh_pick_chance(picks, len(evidence.certainty)) <= goal.false_pick_rate]
         if not len(tried):
             return None
     if not working:

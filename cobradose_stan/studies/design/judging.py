@@ -56,7 +56,8 @@ def truth_under(rule: Rule, scenario: Scenario, null: bool = False) -> Truth:
     each = table["probability"].to_numpy().reshape(len(doses), -1).T
     simulated = np.array([callable(event) for event in events])[:, None]
     slacks = EXACT + simulated * ERRORS * np.sqrt(each * (1 - each) / TRUTH_PATIENTS)
-    (_, harms, _), (_, harm_slacks, score_slacks) = (by_role(rule, list(x)) for x in (each, slacks))
+    _, harms, _ = by_role(rule, list(each))
+    _, harm_slacks, score_slacks = by_role(rule, list(slacks))
     response, slack = each[0], slacks[0]
 
     responds = np.full(len(doses), not null)
@@ -74,15 +75,15 @@ def truth_under(rule: Rule, scenario: Scenario, null: bool = False) -> Truth:
     found = judge(rule, Evidence(responds, within, merit, beats[FIRST]), doses)
     ties = ~beats[found.pick] if rule.choose == "best" else np.arange(len(doses)) == found.pick
     return Truth(
-        response,
-        np.reshape(harms, (-1, len(doses))),
-        merit,
-        found.candidate,
-        found.excluded,
-        responds & found.candidate,
-        found.safe,
-        found.qualifies,
-        found.qualifies & ties,
+        response=response,
+        harms=np.reshape(harms, (-1, len(doses))),
+        merit=merit,
+        candidate=found.candidate,
+        excluded=found.excluded,
+        responds=responds & found.candidate,
+        safe=found.safe,
+        acceptable=found.qualifies,
+        right=found.qualifies & ties,
     )
 
 

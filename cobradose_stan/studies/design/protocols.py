@@ -36,7 +36,8 @@ def protocols_of(given: Any) -> dict[str, Protocol]:
 def totals_of(protocols: Mapping[str, Protocol], sample_sizes: Any) -> list[Arms]:
     """Return each size to try, as one arm that holds the most patients in all."""
     if sample_sizes is None:
-        if len(totals := {own.patients for own in protocols.values()}) > 1:
+        totals = {own.patients for own in protocols.values()}
+        if len(totals) > 1:
             raise ValueError(
                 f"The protocols have {listed(sorted(totals))} patients. Give them all one number, "
                 "or list the numbers to try as sample_sizes."
@@ -87,7 +88,7 @@ def doubts_beforehand(
                 f"cohort, and has at most {max(totals)[0]}."
             )
         blocking = [rung for rung in sorted(own.excluded) if rung > own.start]
-        if blocking and len(own.ladder) - blocking[0] > len(blocking):
+        if blocking and not own.excluded.issuperset(range(blocking[0], len(own.ladder))):
             found.append(
                 f"No cohort gets the excluded dose {quoted(own.label(blocking[0]))} or skips it, "
                 "so none gets a higher one. To step over it, leave it out of the doses."

@@ -1,7 +1,7 @@
 """The tables of a design study, all of which come from its stored fits."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,9 @@ from ...decisions.counting import COUNTING
 from ...decisions.evidence import Evidence
 from ...decisions.rules import Rule, with_fields
 from ...decisions.verdicts import NONE, candidates, judge
+from ...errors import joined, quoted
 from ...trial.doses import Doses
+from ...trial.trial import Trial
 from ..running.cautions import assumed_control, few_trials, poor_fits, shown_by
 from ..running.store import Plain
 from ..running.tallies import (
@@ -26,11 +28,11 @@ from ..running.tallies import (
     fits_in,
     fits_of,
     keys_of,
-    precision,
     samplers_in_words,
     share_and_error,
 )
 from ..scenarios.scenario import Scenario
+from ..scenarios.simulation import simulate_trial
 from . import text
 from .confidence import GRID, Goal, best_confidence, without_harm
 from .judging import OUTCOMES, Truth, outcomes_of, truth_under
@@ -49,6 +51,8 @@ class Design:
     analyses : tuple of str
         The first is the one that the design is chosen for.
     seed : int
+    dose_unit : str
+        What plots and the report print after a dose that is a bare number.
     """
 
     scenarios: Mapping[str, Scenario]
@@ -65,6 +69,7 @@ class Design:
     history: Mapping[str, Any] = field(default_factory=dict)
     # What else the first analysis could be told.
     hints: tuple[str, ...] = ()
+    dose_unit: str = ""
 
     @property
     def doses(self) -> tuple[Any, ...]:
@@ -185,11 +190,14 @@ class Design:
         confidence : float, optional
             As for `outcomes`.
         """
+        return self._selection(self.trials, confidence)
+
+    def _selection(self, trials: Trials, confidence: float | None = None) -> pd.DataFrame:
         places = np.flatnonzero(candidates(self.given_rule, self.dosing)).tolist()
         options = {**{j: self.doses[j] for j in places}, NONE: NO_DOSE}
         rows = [
             (*keys.values(), label, *share_and_error(picks == j), len(picks))
-            for keys, picks in self._picks(self.trials, confidence)
+            for keys, picks in self._picks(trials, confidence)
             for j, label in options.items()
         ]
         columns = [*KEYS, "confidence", "selected", "proportion", "mcse", "trials"]
@@ -288,6 +296,12 @@ class Design:
         confidence = self._confidences[self.shown_arms, self.analyses[0]]
         return with_fields(self.given_rule, confidence=confidence or float(GRID[-1]))
 
+    @property
+    def _shown(self) -> Trials:
+        """The trials at `shown_arms`, which are the fresh ones if there are any."""
+        trials = self.fresh or self.trials
+        return {key: records for key, records in trials.items() if key[1] == self.shown_arms}
+
     @cached_property
     def _findings(self) -> text.Findings:
         table = self._summary(self.fresh or self.trials)
@@ -328,9 +342,11 @@ class Design:
         columns = ["scenario", "arms", "analysis", "confidence", *OUTCOMES]
         sizes = self.sizes().filter(regex="^(?!.*_mcse|.*_trials|riskiest|patients)")
         sizes = sizes if self.goal.is_set else sizes.drop(columns="enough")
+        fewest, tried = shown["trials"].min(), "Tuning" if self.fresh else "Simulated"
+        places = 2 + digits(fewest)
         as_text: dict[str, Any] = {
             "index": False,
-            "float_format": f"{{:.{2 + digits(shown['trials'].min())}f}}".format,
+            "float_format": f"{{:.{places}f}}".format,
             "formatters": {"confidence": "{:.3f}".format},
             "na_rep": "",
         }
@@ -339,11 +355,51 @@ class Design:
             *(f"Caution: {caution}" for caution in self.cautions),
             *(f"Hint: {hint}" for hint in self.hints),
             f"Rule: {self.rule}.",
-            f"\nSimulated trials; seed {self.seed}. Each size, in its worst scenarios:",
+            f"\n{tried} trials; seed {self.seed}. Each size, in its worst scenarios:",
             sizes.to_string(**as_text),
             f"\nHow often each kind of dose is picked{' in fresh trials' if self.fresh else ''}:",
             shown[columns].to_string(**as_text),
-            precision(shown),
+            trials_in_words(self),
+            f"Monte Carlo error is at most {0.5 / np.sqrt(fewest):.{places}f}.",
             samplers_in_words(self.fits()),
         ]
         return "\n".join(filter(None, lines))
+
+
+def example_of(design: Design) -> Trial:
+    """Return a trial like the design's, which names its doses and its endpoints."""
+    trial = simulate_trial(next(iter(design.scenarios.values())), seed=0)
+    return replace(trial, dose_unit=design.dose_unit)
+
+
+def shown_outcomes(design: Design) -> pd.DataFrame:
+    """Return `Design.outcomes` at the size that is shown, from any fresh trials."""
+    return design._outcomes(design._shown)
+
+
+def shown_selection(design: Design) -> pd.DataFrame:
+    """Return `Design.selection` for the same trials as `shown_outcomes`."""
+    return design._selection(design._shown)
+
+
+def _counts_in_words(trials: Trials) -> str:
+    """Write how many trials each scenario has, naming the scenarios only if they differ."""
+    by_count: dict[int, list[str]] = {}
+    for name, count in {name: len(records) for (name, _), records in trials.items()}.items():
+        by_count.setdefault(count, []).append(quoted(name))
+    if len(by_count) == 1:
+        return f"{min(by_count):,} for each scenario"
+    return "; ".join(
+        f"{count:,} for {'each of ' if names[1:] else ''}{joined(names)}"
+        for count, names in by_count.items()
+    )
+
+
+def trials_in_words(design: Design) -> str:
+    """Say how many trials were simulated, and which were fresh."""
+    if not design.fresh:
+        return f"Simulated trials at each size: {_counts_in_words(design.trials)}."
+    return (
+        f"Tuning trials at each size: {_counts_in_words(design.trials)}. "
+        f"Fresh trials, which played no part in any choice: {_counts_in_words(design.fresh)}."
+    )

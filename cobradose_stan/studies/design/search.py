@@ -227,12 +227,13 @@ def design(
     protocols = {} if protocol is None else protocols_of(protocol)
     named, sized = _sized(scenarios, sample_sizes, protocols)
     first = next(iter(named.values()))
-    require_rule(rule, example := simulate_trial(first, seed=0))
+    example = simulate_trial(first, seed=0)
+    require_rule(rule, example)
     stated = [] if null is None else as_list(null, "null")
     truths = {name: truth_under(rule, own, name in stated) for name, own in named.items()}
-    nulls = (
-        [n for n, truth in truths.items() if not truth.responds.any()] if null is None else stated
-    )
+    nulls = stated
+    if null is None:
+        nulls = [name for name, truth in truths.items() if not truth.responds.any()]
     if success is None:
         success = "acceptable" if rule.has_criteria else "right"
     goal = Goal(false_pick_rate, min_confidence, min_success, success, tuple(nulls))
@@ -268,7 +269,9 @@ def design(
     asked |= {"trials": trials, "null_trials": null_trials, "level": level, "counting": counting}
     # Under "auto" a store may have been what chose Stan, and the call must repeat without it.
     asked["sampler"] = STAN if plans and QUICK not in samplers.values() else sampler
-    call = partial(call_text, design, "scenarios", rule=rule, **asked, engine=engine, draws=draws)
+    # `call_text` leaves out what is empty, but without null=[] the default would find some.
+    leading = ["scenarios", "null=[]"] if null is not None and not stated else ["scenarios"]
+    call = partial(call_text, design, *leading, rule=rule, **asked, engine=engine, draws=draws)
     running = Running(trials, seed, executor, workers, store, progress)
     upgrade = partial(upgraded, plans.values(), example)
     with open_study(simulator.settings(example), running, upgrade) as study:
@@ -288,6 +291,7 @@ def design(
         if confirm and goal.is_set:
             chosen = {key: s for key, s in sized.items() if key[1] == result.shown_arms}
             result = replace(result, fresh=simulator.run(study, chosen, counts, fresh=True))
+    # The early ones were warned of before the run.
     for message in result.cautions[len(early) :]:
         warn(message, UserWarning)
     return result

@@ -43,7 +43,7 @@ def _share(figures: Mapping[str, Any], name: str) -> str:
 def answer(findings: Findings) -> list[str]:
     """Return the headline, and the sentences that go under it."""
     size, figures = size_in_words(findings.arms), findings.figures
-    rule = f"a rule that asks for {100 * figures['confidence']:g}% certainty"
+    rule = f"a rule that asks for {100 * figures['confidence']:g}% confidence"
     if findings.found:
         tuned = f", with {rule}" if findings.is_set else ""
         lines = [f"The smallest size that is enough is {size}{tuned}."]
@@ -66,10 +66,13 @@ def answer(findings: Findings) -> list[str]:
         if goal:
             lines[-1] += f" The goal was at most {100 * goal:g}%."
     if findings.is_set and figures["confidence"] != findings.given_confidence:
-        lines[-1] += (
-            f" The rule's certainty was set to {100 * figures['confidence']:g}%, in place of "
-            f"{100 * findings.given_confidence:g}%, as the best of those that meet it."
-        )
+        used = f"{100 * figures['confidence']:g}%, in place of {100 * findings.given_confidence:g}%"
+        if findings.goal.min_success and not findings.found:
+            lines[-1] += f" These figures are for a confidence of {used}."
+        else:
+            lines[-1] += (
+                f" The rule's confidence was set to {used}, as the best of those that meet it."
+            )
     if not np.isnan(figures["success"]):
         goal, good = findings.goal.min_success, SUCCESS[findings.goal.success]
         lines.append(

@@ -34,7 +34,8 @@ def stored_fit(name: str, found: Assessment) -> Plain:
         fit["unsuited"] = found.unsuited
     if found.evidence is not None and found.estimate is not None:
         fit |= found.estimate._asdict() | found.evidence._asdict()
-        tally, _ = fit.pop("tally"), fit.pop("closed")
+        del fit["closed"]
+        tally = fit.pop("tally")
         # All the analyses have the same counts, so they are stored once.
         if name == COUNTING:
             fit["tally"] = tally._asdict()
@@ -46,7 +47,7 @@ def _line(cell: Cell, drawn: Simulated, found: dict[str, Assessment], rng: objec
 
 
 def evidence_of(records: Sequence[Plain], analysis: str) -> Evidence:
-    """Return an analysis's evidence, with a row per trial. A failed fit is certain of nothing."""
+    """Return an analysis's evidence, with a row per trial. A failed fit has no confidence."""
     fits = [record["fits"].get(analysis, {}) for record in records]
     # Counting never fails, so it always has the shapes and the counts.
     counted = [record["fits"][COUNTING] for record in records]
@@ -141,9 +142,10 @@ class Simulator:
             counts[name] = max(trials[scenario], counts.get(name, 0))
         study.run(counts, tasks_of(study, cells), purpose_of(fresh))
         seed = study.settings["seed"]
-        return {
-            key: [
-                self.recounted(study.done[name, i], sized[key], seed) for i in range(trials[key[0]])
+        found = {}
+        for (scenario, size), name in names.items():
+            records = (study.done[name, i] for i in range(trials[scenario]))
+            found[scenario, size] = [
+                self.recounted(r, sized[scenario, size], seed) for r in records
             ]
-            for key, name in names.items()
-        }
+        return found

@@ -1,5 +1,6 @@
 """Simulated patients who wait on every arm, of whom a protocol enrols some."""
 
+import math
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -9,7 +10,6 @@ import numpy as np
 from ...arguments import Array
 from ...conduct.standing import marks_of
 from ...decisions.rules import Rule, all_events
-from ...inference.endpoints import Endpoints
 from ...inference.events import parse_event
 from ...inference.observed import Counts
 from ...trial.status import OBSERVED
@@ -19,6 +19,7 @@ from ..scenarios.simulation import as_trial, latent_values
 
 # Patients are drawn so many to an arm at a time, so the first are the same whatever the size.
 BLOCK = 36
+# Remembered by scenario, since kinds are equal whatever their resolution, which moves a cut.
 _parsed = lru_cache(maxsize=64)(parse_event)
 
 
@@ -42,14 +43,11 @@ def _block(scenario: Scenario, rule: Rule, rng: np.random.Generator) -> Waiting:
     latent = latent_values(scenario, draw_truth(scenario, rng), rng)
     trial = as_trial(scenario, latent, rng, "a simulation study")
     # The latent values settle a complete patient's events, at a tenth of the cost of `marks_of`.
-    source, values = (
-        Endpoints(trial.endpoints, trial.endpoint_kinds),
-        latent.T[: len(trial.endpoints)],
-    )
-    everyone = np.ones(len(trial), dtype=bool)
-    had = (_parsed(event, source).holds(*values) for event in all_events(rule))
+    values, everyone = latent.T[: len(trial.endpoints)], np.ones(len(trial), dtype=bool)
+    had = (_parsed(event, scenario).holds(*values) for event in all_events(rule))
     marks = np.array([Counts(own, everyone, own, own, everyone) for own in had]).transpose(2, 0, 1)
-    if (incomplete := (trial.status != OBSERVED).any(axis=1)).any():
+    incomplete = (trial.status != OBSERVED).any(axis=1)
+    if incomplete.any():
         marks[incomplete] = marks_of(rule, only_patients(trial, incomplete))
     return Waiting(trial, marks)
 
@@ -58,7 +56,7 @@ def waiting_patients(
     scenario: Scenario, rule: Rule, each: int, rng: np.random.Generator
 ) -> Waiting:
     """Draw at least so many patients for each arm, of a scenario that is `in_blocks`."""
-    blocks = [_block(scenario, rule, rng) for _ in range(-(-each // BLOCK))]
+    blocks = [_block(scenario, rule, rng) for _ in range(math.ceil(each / BLOCK))]
     if len(blocks) == 1:
         return blocks[0]
     trials, marks = zip(*blocks, strict=True)

@@ -42,9 +42,8 @@ def sized_scenarios(scenarios: Any, sample_sizes: Any) -> list[tuple[str, Scenar
     for name, scenario in scenarios.items():
         require("Each of scenarios", scenario, Scenario)
         doses = len(scenario.arms)
-        for size in (
-            [scenario.arms] if sample_sizes is None else as_list(sample_sizes, "sample_sizes")
-        ):
+        sizes = [scenario.arms] if sample_sizes is None else as_list(sample_sizes, "sample_sizes")
+        for size in sizes:
             arms = (
                 ordered_list("Each of sample_sizes", size) if np.iterable(size) else [size] * doses
             )

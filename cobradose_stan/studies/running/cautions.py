@@ -15,10 +15,9 @@ from ...trial.doses import Doses
 from ..scenarios.scenario import Scenario
 from ..scenarios.simulation import simulate_trial
 from .store import Plain
-from .tallies import (
-    share_interval,
-)
+from .tallies import share_interval
 
+# So many trials of a scenario are tried before a study runs.
 SAMPLE = 9
 # An error in a probability that matters to a decision.
 LARGE_BIAS = 0.1
@@ -123,7 +122,8 @@ def poor_fits(fits: pd.DataFrame) -> list[str]:
                 "count as picking no dose. A stored study holds each reason."
             )
         worst = own.loc[(own["unsuited"] / own["trials"]).idxmax()]
-        if (share := worst["unsuited"] / worst["trials"]) > UNSUITED_SHARE:
+        share = worst["unsuited"] / worst["trials"]
+        if share > UNSUITED_SHARE:
             found.append(
                 f"The analysis {quoted(name)} would give no dose for {share:.0%} of the trials of "
                 f"{quoted(worst['scenario'])}, as its priors do not suit them. Their picks are "

@@ -28,7 +28,8 @@ from ..scenarios.scenario import Scenario, columns_of
 from ..scenarios.simulation import simulate_trial
 from .store import Plain
 
-KEY = "functions"
+# Where a stored trial holds its `stamp`.
+STAMP = "functions"
 # Four patients' first two values are given these, to reach every part of a likelihood.
 PROBED = [[BELOW, OBSERVED], [OBSERVED, ABOVE], [ABOVE, BELOW], [BELOW, MISSING]]
 
@@ -48,13 +49,17 @@ def stock_density(name: str, file: str) -> float:
 
 @cache
 def posterior_of(name: str, is_own: bool) -> str:
-    """Name a model's posterior by its version, and say if this copy's is not that version's."""
+    """Name a model's posterior by its version, and say if this copy's is not that version's.
+
+    With a program that `is_own`, the Stan functions that only such programs call count too.
+    """
     version = MODELS[name].version
     label, pinned = f"{name} {version.number}", list(version.log_densities.items())
     # With no embedded engine, the version has to be trusted.
     with suppress(SetupError):
         for file, expected in pinned if is_own else pinned[:1]:
-            if not abs((density := stock_density(name, file)) - expected) < 1e-6:
+            density = stock_density(name, file)
+            if not abs(density - expected) < 1e-6:
                 label += f" edited ({density:.5f})"
     return label
 
@@ -83,7 +88,7 @@ def analysis_settings(analysis: Analysis, draws: int, example: Trial, sampler: s
 
 
 def fingerprint(rule: Rule, scenario: Scenario) -> str:
-    """Identify a rule's events by where they hold near the data. Stores name their cells by it."""
+    """Identify a rule's events by where they hold near the data. Stores record it."""
     # Irrational frequencies, so that the points spread over every endpoint independently.
     roots = np.sqrt([1, 2, 3, 5, 7, 11][: len(scenario.endpoints)])
     waves = np.sin(np.outer(roots, np.arange(20_000))) * 5
@@ -110,12 +115,12 @@ def stamp(rule: Rule, scenario: Scenario) -> Plain:
     digest = hashlib.sha256(" ".join(f"{y:.5g}" for y in example.values.flat).encode())
     for function in functions:
         digest.update(identity_of(parse_event(function, example), example).encode())
-    return {KEY: digest.hexdigest()[:16]}
+    return {STAMP: digest.hexdigest()[:16]}
 
 
 def require_same_functions(stored: Iterable[Plain], stamps: dict[str, Plain]) -> None:
     """Refuse stored trials that came from other functions than each cell's `stamp` stands for."""
-    used = [(r.get(KEY), stamps[r["cell"]][KEY]) for r in stored if stamps.get(r["cell"])]
+    used = [(r.get(STAMP), stamps[r["cell"]][STAMP]) for r in stored if stamps.get(r["cell"])]
     if any(then not in (None, now) for then, now in used):
         raise ValueError(
             "The store holds trials that were run with another function of the same name, as an "

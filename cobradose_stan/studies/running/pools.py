@@ -16,6 +16,7 @@ from .cluster import Cluster, cluster_of, connected
 from .release import run_on, this_release
 
 T = TypeVar("T")
+# The most jobs that are submitted and not yet finished.
 IN_FLIGHT = 1024
 
 
@@ -30,7 +31,8 @@ class _Borrowed(Executor):
         self.executor, self.futures = executor, WeakSet[Future[Any]]()
 
     def submit(self, job: Callable[[], T], /) -> Future[T]:  # type: ignore[override]
-        self.futures.add(future := self.executor.submit(job))
+        future = self.executor.submit(job)
+        self.futures.add(future)
         return future
 
     def __exit__(self, *_: object) -> None:
@@ -90,11 +92,13 @@ def _results(pool: Executor, jobs: Iterator[Callable[[], T]]) -> Iterator[T]:
         for job in itertools.islice(jobs, IN_FLIGHT - len(pending)):
             # A job that was half submitted could not be cancelled.
             with uninterrupted():
-                pending.add(future := pool.submit(job))
+                future = pool.submit(job)
+                pending.add(future)
                 future.add_done_callback(done.put)
         if not pending:
             return
-        pending.difference_update(finished := _arrivals(done))
+        finished = _arrivals(done)
+        pending.difference_update(finished)
         if isinstance(pool, Cluster):
             pool.watch(busy=bool(finished))
         # Results first, so that an error beside them loses none.

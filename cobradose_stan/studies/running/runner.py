@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from itertools import starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,10 +72,17 @@ class Study:
         wanted = [(cell, i) for i in turns for cell, count in trials.items() if i < count]
         start = sum(key in self.done for key in wanted)
         options = {"total": len(wanted), "initial": start, "unit": "trial", "smoothing": 0}
+
+        def job(cell: str, numbers: list[int]) -> Job:
+            stream = (streams or {}).get(cell, cell)
+            return partial(_run_some, task_of(cell), self.settings["seed"], cell, stream, numbers)
+
         with progress_bar(purpose, self.running.progress, **options) as bar:
             for restart in range(RESTARTS + 1):
                 try:
-                    self._finish(self._jobs(wanted, task_of, streams or {}, batch), bar)
+                    # With nothing left to do, no worker is started.
+                    if left := self._batches_left(wanted, batch):
+                        self._finish(starmap(job, left), bar)
                     break
                 except SetupError as error:
                     raise SetupError(f"{error}\n{self._so_far(wanted)}") from error.__cause__
@@ -84,29 +92,15 @@ class Study:
                     warn("A worker was killed. Its trials are being run again.", UserWarning)
         return [self.done[key] for key in wanted]
 
-    def _jobs(
-        self,
-        wanted: Sequence[Key],
-        task_of: Callable[[str], Task],
-        streams: Mapping[str, str],
-        batch: int,
-    ) -> Iterator[Job] | None:
-        """Return the jobs that are left to do, if there are any."""
-        todo: dict[Key, list[int]] = {}
+    def _batches_left(self, wanted: Sequence[Key], batch: int) -> list[tuple[str, list[int]]]:
+        """Return each job's cell and trials, leaving out the trials that are done."""
+        left: dict[tuple[str, int], list[int]] = {}
         for cell, trial in wanted:
             if (cell, trial) not in self.done:
-                todo.setdefault((cell, trial // batch), []).append(trial)
-        jobs = (
-            partial(
-                _run_some, task_of(cell), self.settings["seed"], cell, streams.get(cell, cell), own
-            )
-            for (cell, _), own in todo.items()
-        )
-        return jobs if todo else None
+                left.setdefault((cell, trial // batch), []).append(trial)
+        return [(cell, trials) for (cell, _), trials in left.items()]
 
-    def _finish(self, jobs: Iterator[Job] | None, bar: Any) -> None:
-        if jobs is None:
-            return
+    def _finish(self, jobs: Iterator[Job], bar: Any) -> None:
         with open_pool(self.running.executor, self.running.workers) as pool:
             for records in results_of(pool, jobs):
                 self.add(*records)

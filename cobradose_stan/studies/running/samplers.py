@@ -41,6 +41,7 @@ def choose_samplers(
         if wanted == STAN:
             chosen[name] = STAN
             continue
+        # Any scenario's obstacle will do, and `max` finds a text that is not empty.
         reason = max(_obstacle(analyses[name], example) for analyses, example in plans)
         if reason and sampler == QUICK:
             raise ValueError(

@@ -22,7 +22,7 @@ WRITTEN_BY = "cobradose_version"
 Plain = dict[str, Any]
 # A trial's cell and number.
 Key = tuple[str, int]
-# Rewrites the settings of format 1 as today's.
+# Rewrites the settings of format 1 as today's. The default, `dict`, leaves them as they are.
 Upgrade = Callable[[Plain], Plain]
 
 
@@ -79,8 +79,23 @@ def stored_samplers(path: PathLike | None) -> dict[str, str]:
     return {}
 
 
-def _each(what: str, settings: Plain) -> str:
+def _of_analyses(what: str, settings: Plain) -> str:
     return ", ".join(sorted({own.get(what, "") for own in analyses_in(settings)}))
+
+
+def _require_same_settings(path: Path, stored: Plain, wanted: Plain) -> None:
+    changed = [name for name in wanted if name not in WORDING and stored.get(name) != wanted[name]]
+    if not changed:
+        return
+    for what in ("posterior", "sampler"):
+        then, now = _of_analyses(what, stored), _of_analyses(what, wanted)
+        if then != now:
+            changed.append(f"the {what} ({then}, and now {now})")
+    named = ", ".join(name.removesuffix("_fields") for name in changed)
+    raise ValueError(
+        f"{path} holds a study with other settings: {named}. "
+        "Resume it with the settings on its first line, or keep this one in another store=."
+    )
 
 
 def _line(entry: Plain) -> bytes:
@@ -118,20 +133,14 @@ def open_store(
             stack.enter_context(locked(Path(f"{path}.lock"), refuse))
         except OSError as error:
             raise cannot_write(path, error, "No trial was run.") from None
-        if is_new := not path.exists():
-            header = _line({"cobradose_study_format": FORMAT, "settings": settings})
+        is_new = not path.exists()
+        header = _line({"cobradose_study_format": FORMAT, "settings": settings})
+        if is_new:
             write_all({path: header}, overwrite=False)
         stored, records = read_store(path, settings["kind"], upgrade)
         wanted = settings if seed_given else settings | {"seed": stored["seed"]}
-        if changed := [n for n in wanted if n not in WORDING and stored.get(n) != wanted[n]]:
-            for what in ("posterior", "sampler"):
-                if (then := _each(what, stored)) != (now := _each(what, wanted)):
-                    changed.append(f"the {what} ({then}, and now {now})")
-            named = ", ".join(name.removesuffix("_fields") for name in changed)
-            raise ValueError(
-                f"{path} holds a study with other settings: {named}. "
-                "Resume it with the settings on its first line, or keep this one in another store=."
-            )
+        _require_same_settings(path, stored, wanted)
+        # New lines must not follow one that was cut off mid-write.
         os.truncate(path, path.read_bytes().rfind(b"\n") + 1)
         try:
             yield stored, records, partial(_append, path)

@@ -63,6 +63,7 @@ def fits_of(groups: Iterable[Group]) -> pd.DataFrame:
     """Count each group's fits by status, and those that were retried, unsuited or handed over."""
     rows = [keys | fit for keys, _, fits in groups for fit in fits]
     each = pd.DataFrame(rows, columns=[*KEYS, "status", "attempts", "unsuited", HANDED_OVER])
+    # Only the quick sampler's fits say whether they were handed over.
     flags = each[["unsuited", HANDED_OVER]].eq(True).assign(quick=each[HANDED_OVER].notna())
     counts = flags.groupby([each[key] for key in KEYS], sort=False).sum()
     return count_fits(each, KEYS).assign(
@@ -111,18 +112,22 @@ def share_interval(share: Any, trials: Any) -> tuple[Any, Any]:
 
 def digits(trials: float) -> int:
     """Return the decimals that a percentage of so many trials can have."""
-    return int(trials > 100)
+    return 1 if trials > 100 else 0
 
 
 def share_in_words(share: float, trials: float, opening: str = " (") -> str:
     """Write a share of trials and its interval, as "50% (19% to 81%)"."""
-    x, lower, upper = (f"{p:.{digits(trials)}%}" for p in (share, *share_interval(share, trials)))
+    # One share may come as 3 / 40 and as 1 - 37 / 40, which must not round apart.
+    numbers = round(share, 10), *share_interval(share, trials)
+    x, lower, upper = (f"{p:.{digits(trials)}%}" for p in numbers)
     return f"{x}{opening}{lower} to {upper})"
 
 
 def shares(chosen: list[object], options: Sequence[object]) -> list[Plain]:
     """Return how often each option was chosen, or no fit ran, with the Monte Carlo error."""
-    n, options = len(chosen), [*options, NO_FIT] if NO_FIT in chosen else options
+    if NO_FIT in chosen:
+        options = [*options, NO_FIT]
+    n = len(chosen)
     proportions = [(option, chosen.count(option) / n) for option in options]
     return [
         {"selected": option, "proportion": p, "mcse": np.sqrt(p * (1 - p) / n), "trials": n}
@@ -134,7 +139,8 @@ def precision(table: pd.DataFrame) -> str:
     """Say how far a table of `shares` can be trusted, by the worst case of a share near a half."""
     n = table["trials"].min()
     error = f"{0.5 / np.sqrt(n):.{2 + digits(n)}f}"
-    return f"Trials a row: {n}. Monte Carlo error is at most {error}."
+    most = f" to {table['trials'].max()}" if table["trials"].max() > n else ""
+    return f"Trials a row: {n}{most}. Monte Carlo error is at most {error}."
 
 
 def accuracy_of(groups: Iterable[Group]) -> pd.DataFrame:

@@ -38,7 +38,8 @@ def _count_moments(margin: Margin, centre: Array, spread: Array) -> Array:
     n = np.arange(1.0, SUMMED + 1)
     top = max(margin.quantile(np.array([8.0]), centre, spread)[0], np.log(SUMMED + 1))
     edges = np.geomspace(SUMMED + 0.5, np.exp(min(top, 200)), 20_001)
-    y, width = np.append(n, (edges[1:] + edges[:-1]) / 2), np.append(n**0, np.diff(edges))
+    y = np.append(n, (edges[1:] + edges[:-1]) / 2)
+    width = np.append(np.ones(SUMMED), np.diff(edges))
     at_least = special.ndtr(-margin.score(np.log(y), centre, spread)) * width
     mean, square = at_least.sum(), at_least @ (2 * y - 1)
     return np.array([mean, np.sqrt(max(square - mean**2, 1e-300))])
@@ -66,7 +67,8 @@ def _count(kind: Kind, margin: Margin, own: Numbers) -> tuple[float, float]:
     mean = own["mean"]
     if mean == 0:
         return -BEYOND_REACH / 2, 0.5
-    if (sd := own.get("sd", np.sqrt(mean))) == 0:
+    sd = own.get("sd", np.sqrt(mean))
+    if sd == 0:
         raise ValueError(f"A count with a mean of {mean:g} needs an sd above 0.")
     if mean > LARGE_COUNT:
         return _positive(kind, margin, {"mean": mean + 0.5, "cv": sd / mean})

@@ -1,23 +1,18 @@
-"""Each endpoint's truth in a statistician's terms, and all of them as the model's parameters."""
+"""One endpoint's truth, in a statistician's terms."""
 
-import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from numbers import Real as Number
 from typing import Any
 
 import numpy as np
 
-from ...arguments import Array, as_list, finite_number, ordered_list, positive_number
-from ...errors import joined, listed, quoted
+from ...arguments import as_list, finite_number, ordered_list, positive_number
+from ...errors import joined, listed
 from ...families.candidates import Families
-from ...families.copulas import Copula
 from ...families.marginals import Marginal
 from ...inference.endpoints import with_usual_series
-from ...models.general.draws import GeneralDraws
-from ...models.general.margins import margins_for
 from ...trial.kinds import Kind, Titre, ordinal_of, parse_kind
-from .kinds import DESCRIPTIONS, probit_cuts
+from .kinds import DESCRIPTIONS
 
 PerDose = float | Sequence[float] | None
 NUMBERS = ("median", "mean", "cv", "sd", "rate")
@@ -91,9 +86,10 @@ class Outcome:
             kind = ordinal_of("the outcome", self.levels)
             object.__setattr__(self, "levels", kind.words or kind.levels)
             object.__setattr__(self, "probabilities", _chances(kind, self.probabilities))
-        for name in (name for name in given if name in NUMBERS):
-            values = ordered_list(name, getattr(self, name))
-            object.__setattr__(self, name, tuple(_number(kind, name, value) for value in values))
+        for name in NUMBERS:
+            if name in given:
+                values = ordered_list(name, getattr(self, name))
+                object.__setattr__(self, name, tuple(_number(kind, name, x) for x in values))
         missing = tuple(_share("missing", x) for x in ordered_list("missing", self.missing))
         if min(missing, default=1) == 1:
             raise ValueError("missing must be below 1 on some dose, or nothing is ever measured.")
@@ -102,6 +98,7 @@ class Outcome:
         if self.resolution and (kind.discrete or finite_number("resolution", self.resolution) < 0):
             raise ValueError("resolution is a step above 0, for a real or positive outcome.")
         object.__setattr__(self, "limits", _limits(kind, self.limits))
+        # This refuses an unknown family.
         Families.of([self.family])
 
     @property
@@ -177,70 +174,3 @@ def _limits(kind: Kind, given: Any) -> tuple[float | None, ...]:
         if any(series.cut(end, True) == series.cut(end, False) for end in known):
             raise ValueError(f"A titre's limits must be {kind.step:g}-fold steps, not {given!r}.")
     return limits
-
-
-def correlation_matrix(given: Any, names: tuple[str, ...]) -> Array:
-    """Return the matrix for one number, or for a mapping of pairs of names to numbers."""
-    if isinstance(given, Number):
-        given = dict.fromkeys(itertools.combinations(names, 2), given)
-    if not isinstance(given, Mapping):
-        raise ValueError(
-            f"correlation must be one number, or map pairs of endpoints to numbers, not {given!r}."
-        )
-    matrix, seen = np.eye(len(names)), set()
-    for pair, value in given.items():
-        both = frozenset(as_list(pair))
-        if len(both) != 2 or not both <= set(names) or both in seen:
-            raise ValueError(
-                f"correlation: {pair!r} must be two different endpoints, listed once, among "
-                f"{listed(map(quoted, names))}."
-            )
-        seen.add(both)
-        k, m = map(names.index, both)
-        matrix[k, m] = matrix[m, k] = finite_number("correlation", value)
-    if np.linalg.eigvalsh(matrix)[0] < 1e-9:
-        raise ValueError(
-            "No patients can have these correlations all at once. Bring them nearer 0, and mind "
-            "that a pair which is left out has correlation 0."
-        )
-    return matrix
-
-
-def truth_of(
-    outcomes: Mapping[str, Outcome], covariates: int, doses: int, correlation: Any, copula: Copula
-) -> GeneralDraws:
-    """Return the outcomes as a single draw. So many of the last are covariates."""
-    matrix = correlation_matrix(correlation, tuple(outcomes))
-    if not copula.has_dependence and np.tril(matrix, -1).any():
-        raise ValueError("Independent endpoints have no correlation. Drop it, or that copula.")
-    margins, columns, cuts = [], [], [np.empty((doses, 0))]
-    for name, outcome in outcomes.items():
-        kind = outcome.endpoint_kind
-        margins.append(margins_for(kind, Families.of([outcome.family])))
-        numbers = {n: values for n in TERMS if (values := getattr(outcome, n)) is not None}
-        sized = numbers | {"missing": as_list(outcome.missing)}
-        if wrong := [n for n, values in sized.items() if len(values) not in (1, doses)]:
-            raise ValueError(
-                f"The {wrong[0]} of {quoted(name)} needs one value, or one for each of the "
-                f"{doses} doses."
-            )
-        by_dose = [
-            {n: values[j % len(values)] for n, values in numbers.items()} for j in range(doses)
-        ]
-        if kind.is_graded:
-            scores = np.array([probit_cuts(own["probabilities"]) for own in by_dose])
-            cuts.append(scores[:, 1:] - scores[:, :1])
-        solve = DESCRIPTIONS[type(kind)].centre_and_spread
-        columns.append([solve(kind, margins[-1][0], own) for own in by_dose])
-    centre, spread = np.array(columns).T[:, None]
-    return GeneralDraws(
-        centre=centre,
-        spread=spread,
-        correlation=matrix[None],
-        cuts=np.hstack(cuts)[None],
-        covariates=covariates,
-        candidate=np.zeros(1, dtype=int),
-        kinds=tuple(outcome.endpoint_kind for outcome in outcomes.values()),
-        margins=tuple(margins),
-        copulas=(copula,),
-    )

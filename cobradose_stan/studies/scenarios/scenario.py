@@ -43,8 +43,9 @@ from ...trial.kinds import Kind, Positive
 from ...trial.labels import identity, is_no_drug
 from ...trial.order import first_fall
 from ...trial.trial import MAX_COVARIATES
-from .outcome import TERMS, Outcome, PerDose, truth_of
+from .outcome import TERMS, Outcome, PerDose
 from .shapes import shaped, usual_shapes
+from .truth import truth_of
 
 PAPER_ARMS = (5, 4, 3, 4)
 # A scenario's control, if it has one, is its first arm.
@@ -147,6 +148,7 @@ class Scenario:
         for name, value in (checked | {"arms": arms, "doses": doses}).items():
             object.__setattr__(self, name, value)
         _check_order(self.dosing, self.control, self.dose_order)
+        # Families and outcomes that cannot be simulated are refused now, and not in a study.
         draw_truth(self, np.random.default_rng(0))
 
     @property
@@ -175,13 +177,12 @@ class Scenario:
             require("Each of outcomes", outcome, Outcome)
         defaults: dict[str, Any] = dict.fromkeys((*SLOTS, "tau"))
         defaults |= {"inverted": False, "marginals": "gamma", "priors": Priors.generating()}
-        if clash := [
-            n for n, usual in defaults.items() if not np.array_equal(getattr(self, n), usual)
-        ]:
-            raise ValueError(
-                f"{clash[0]} describes the paper's two endpoints. With outcomes, leave it out: "
-                "each Outcome and correlation say all."
-            )
+        for name, usual in defaults.items():
+            if not np.array_equal(getattr(self, name), usual):
+                raise ValueError(
+                    f"{name} describes the paper's two endpoints. With outcomes, leave it out: "
+                    "each Outcome and correlation say all."
+                )
         names = named_endpoints(list(self.outcomes)).endpoints
         covariates = _covariates(self.covariates, names)
         return {"outcomes": dict(self.outcomes), "endpoints": names, "covariates": covariates}
@@ -309,15 +310,13 @@ def _check_order(doses: Doses, control: Any, confirmed: Any) -> None:
 def _per_dose(name: str, given: Any, doses: int) -> tuple[float, ...] | None:
     if given is None:
         return None
-    values = [
-        (finite_number if name == "tau" else positive_number)(name, v)
-        for v in ordered_list(name, given)
-    ]
+    check = finite_number if name == "tau" else positive_number
+    values = [check(name, value) for value in ordered_list(name, given)]
     if len(values) not in (1, doses):
         raise ValueError(f"{name} needs one value, or one for each of the {doses} doses.")
     if name == "tau" and max(map(abs, values)) >= 1:
         raise ValueError(f"tau must lie strictly between -1 and 1, not {given!r}.")
-    return tuple(values * (doses // len(values)))
+    return tuple(values * doses if len(values) == 1 else values)
 
 
 def true_candidate(scenario: Scenario) -> Candidate:
@@ -327,7 +326,7 @@ def true_candidate(scenario: Scenario) -> Candidate:
 
 
 def describe(scenario: Scenario) -> dict[str, Any]:
-    """Return a scenario as plain values. Stores name their cells by these."""
+    """Return a scenario as plain values. A design names its stored cells by these."""
     declared: dict[str, Any] = {"amounts": scenario.amounts} if scenario.amounts else {}
     if scenario.covariates:
         declared["covariates"] = [

@@ -1,6 +1,7 @@
 """The usual shapes of a true dose response."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -8,6 +9,8 @@ import numpy as np
 
 from ...arguments import Array, finite_number, positive_number
 from ...errors import listed, quoted
+from ...trial.kinds import Kind
+from .outcome import Outcome
 
 if TYPE_CHECKING:
     from .scenario import Scenario
@@ -35,6 +38,36 @@ def levels_along(share: Array, control: float, largest: float, log: bool) -> lis
     return [float(f"{level:.10g}") for level in levels]
 
 
+def _control_level(owner: Any, terms: Sequence[str], name: str) -> tuple[str, Any]:
+    """Return which of these terms gives an endpoint's level, and the one level that it gives."""
+    for term in terms:
+        levels = getattr(owner, term)
+        if levels is not None and len(set(levels)) == 1:
+            return term, levels[0]
+    raise ValueError(f"To follow a shape, {quoted(name)} needs one level: the control's.")
+
+
+def _shaped_grades(outcome: Outcome, name: str, largest: Any, share: Array) -> Outcome:
+    _, control = _control_level(outcome, ["probabilities"], name)
+    if not np.iterable(largest):
+        raise ValueError(f"largest must list the chance of each level of {quoted(name)}.")
+    # Making an outcome of them checks them.
+    (ends,) = replace(outcome, probabilities=[largest]).probabilities or ()
+    by_level = [levels_along(share, a, b, log=False) for a, b in zip(control, ends, strict=True)]
+    return replace(outcome, probabilities=list(zip(*by_level, strict=True)))
+
+
+def _shaped_level(
+    owner: Any, terms: Sequence[str], name: str, kind: Kind, largest: Any, share: Array
+) -> Any:
+    term, control = _control_level(owner, terms, name)
+    check = positive_number if kind.link == "log" and term != "mean" else finite_number
+    end = check(f"The largest level of {name}", largest)
+    # A count whose mean is 0 has no log.
+    log = kind.link == "log" and min(control, end) > 0
+    return replace(owner, **{term: levels_along(share, control, end, log)})
+
+
 def shaped(scenario: S, name: str, largest: Any, share: Array) -> S:
     """Return a scenario in which one endpoint follows a shape."""
     if name not in scenario.endpoints:
@@ -42,30 +75,12 @@ def shaped(scenario: S, name: str, largest: Any, share: Array) -> S:
             f"largest names {quoted(name)}, but the endpoints are {listed(scenario.endpoints)}."
         )
     k = scenario.endpoints.index(name)
-    outcome = (scenario.outcomes or {}).get(name)
-    owner, terms = (
-        (outcome, ("median", "mean", "rate", "probabilities"))
-        if outcome
-        else (scenario, [f"mean_{k + 1}"])
-    )
-    given = {term: levels for term in terms if (levels := getattr(owner, term)) is not None}
-    if not given or len(set(*given.values())) > 1:
-        raise ValueError(f"To follow a shape, {quoted(name)} needs one level: the control's.")
-    ((term, (control, *_)),) = given.items()
     kind = scenario.endpoint_kinds[k]
-    change: dict[str, Any]
-    if outcome is not None and kind.is_graded:
-        if not np.iterable(largest):
-            raise ValueError(f"largest must list the chance of each level of {quoted(name)}.")
-        (ends,) = replace(outcome, probabilities=[largest]).probabilities or ()
-        each = (levels_along(share, *both, log=False) for both in zip(control, ends, strict=True))
-        change = {term: list(zip(*each, strict=True))}
+    if scenario.outcomes is None:
+        return _shaped_level(scenario, [f"mean_{k + 1}"], name, kind, largest, share)
+    outcome = scenario.outcomes[name]
+    if kind.is_graded:
+        outcome = _shaped_grades(outcome, name, largest, share)
     else:
-        check = positive_number if kind.link == "log" and term != "mean" else finite_number
-        end = check(f"The largest level of {name}", largest)
-        # A count whose mean is 0 has no log.
-        log = kind.link == "log" and min(control, end) > 0
-        change = {term: levels_along(share, control, end, log)}
-    if outcome is not None:
-        change = {"outcomes": {**(scenario.outcomes or {}), name: replace(outcome, **change)}}
-    return replace(scenario, **change)
+        outcome = _shaped_level(outcome, ["median", "mean", "rate"], name, kind, largest, share)
+    return replace(scenario, outcomes={**scenario.outcomes, name: outcome})

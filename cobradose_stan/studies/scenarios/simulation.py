@@ -19,7 +19,7 @@ from .scenario import Scenario, columns_of, draw_truth
 def _as_recorded(
     y: Array, arm: Array, outcome: Outcome, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Return values and statuses once the limits and the missing values have taken their toll."""
+    """Return values and statuses as a lab would record them: some censored, and some missing."""
     lower, upper = (np.nan if end is None else end for end in outcome.limits)
     if outcome.resolution and outcome.endpoint_kind.link == "log":
         # What rounds to 0 is reported as less than one step.
@@ -32,9 +32,8 @@ def _as_recorded(
         y < lower * (1 - margin),
         y > upper * (1 - margin),
     ]
-    return np.select(cases, [np.nan, lower, upper], y), np.select(
-        cases, [MISSING, BELOW, ABOVE], OBSERVED
-    )
+    values = np.select(cases, [np.nan, lower, upper], y)
+    return values, np.select(cases, [MISSING, BELOW, ABOVE], OBSERVED)
 
 
 def latent_values(scenario: Scenario, truth: Draws, rng: np.random.Generator) -> Array:
@@ -67,24 +66,26 @@ def as_trial(scenario: Scenario, latent: Array, rng: np.random.Generator, source
         status=status,
         source=source,
         simulated=True,
-        ledger=_ledger(scenario, columns.endpoints, status),
+        ledger=_ledger(doses.labels, arm, columns.endpoints, status),
     )
     return with_last_as_covariates(joint, len(scenario.covariate_kinds))
 
 
-def _ledger(scenario: Scenario, names: Sequence[str], status: Array) -> tuple[tuple[Any, ...], ...]:
+def _ledger(
+    doses: Sequence[Any], arm: Array, names: Sequence[str], status: Array
+) -> tuple[tuple[Any, ...], ...]:
     """Account for each patient, if any is incomplete."""
+    if not status.any():
+        return ()
     words = {BELOW: "below a limit", ABOVE: "above a limit", MISSING: "missing"}
-    doses = [
-        dose for dose, n in zip(scenario.doses or (), scenario.arms, strict=True) for _ in range(n)
-    ]
     rows = []
-    for i, (dose, own) in enumerate(zip(doses, status, strict=True) if status.any() else ()):
-        fate = (
-            "censored" if is_censored(own).any() else "partly observed" if own.any() else "complete"
-        )
-        named = zip(names, own, strict=True)
-        rows.append((i + 1, "", dose, fate, "; ".join(f"{n} is {words[s]}" for n, s in named if s)))
+    for i, (j, own) in enumerate(zip(arm, status, strict=True), start=1):
+        if is_censored(own).any():
+            fate = "censored"
+        else:
+            fate = "partly observed" if own.any() else "complete"
+        notes = [f"{n} is {words[s]}" for n, s in zip(names, own, strict=True) if s != OBSERVED]
+        rows.append((i, "", doses[j], fate, "; ".join(notes)))
     return tuple(rows)
 
 

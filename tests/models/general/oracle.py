@@ -1,13 +1,19 @@
 """The general model from SciPy and textbook formulas, sharing nothing with the package."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import special, stats
 
 from tests import oracle
 
 
+@lru_cache(maxsize=256)
 def margin(name, centre, spread, logged=True):
-    """The distribution of an endpoint's latent variable, in its own units."""
+    """The distribution of an endpoint's latent variable, in its own units.
+
+    SciPy is slow to make one, and every candidate and patient asks for the same few.
+    """
     if not logged:
         return stats.norm(centre, spread)
     if name == "lognormal":
@@ -32,7 +38,7 @@ def _conditional(name, u, v, tau):
         w = (x**t + y**t) ** (1 / t)
         return np.exp(-w) / u * (x / w) ** (t - 1)
     rho = np.sin(np.pi * tau / 2)
-    return stats.norm.cdf(stats.norm.ppf(v), rho * stats.norm.ppf(u), np.sqrt(1 - rho**2))
+    return special.ndtr((special.ndtri(v) - rho * special.ndtri(u)) / np.sqrt(1 - rho**2))
 
 
 def _partial(correlation):
@@ -50,12 +56,12 @@ def log_vine(name, u, correlation):
     if name == "independence" or u.shape[1] == 1:
         return np.zeros(len(u))
     if name == "gaussian":
-        return _gaussian_copula(stats.norm.ppf(u), correlation)
+        return _gaussian_copula(special.ndtri(u), correlation)
     total, scores = 0, []
     for k in range(1, u.shape[1]):
         root, tau = _oriented(u[:, 0], correlation[0, k])
         total = total + np.log(oracle.copula(name, tau).pdf(np.column_stack([root, u[:, k]])))
-        scores.append(stats.norm.ppf(_conditional(name, root, u[:, k], tau)))
+        scores.append(special.ndtri(_conditional(name, root, u[:, k], tau)))
     return total + _gaussian_copula(np.column_stack(scores), _partial(correlation))
 
 

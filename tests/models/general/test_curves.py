@@ -133,6 +133,7 @@ def test_a_fit_finds_the_target_of_an_emax_curve():
     assert np.isnan(never["estimate"][0]) and "up to 50 mg qualifies is 0%" in str(never)
 
 
+@pytest.mark.slow
 def test_a_prediction_at_a_dose_is_that_doses_and_one_beyond_says_so():
     fit, events = declared.fitted(), ["y > 2", "grade >= 2"]
     assert fit.trial.amounts == (0, 500, 2000, 8000)
@@ -163,7 +164,7 @@ def test_no_target_is_named_from_an_unreliable_fit_or_where_a_count_fails_a_cap(
         assert doubted.target_dose(rule).isna().all(axis=None)
     counts = [(0, 20), (2, 3), (1, 20)]
     trial = from_counts([1, 2, 4], [20, 3, 20], {"control": False}, x=counts)
-    fit = cd.fit(trial, priors=cd.GeneralPriors(harms=["x"], dose_scale="amount"), seed=1)
+    fit = quick_fit(trial, priors=cd.GeneralPriors(harms=["x"], dose_scale="amount"), draws=500)
     # Unlike the counts, the curves put every amount within the cap.
     chosen = replace(fit.recommend(cd.Rule(caps=[CAP])), cautions=())
     chosen.table["cap_1_over_on_count"] = [False, True, False]

@@ -1,6 +1,7 @@
 """Harms, amounts, grades, covariates and the summed endpoint in stan/general.stan."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,7 @@ MORE = COLUMNS | {
     "word": [*"abcabcbcc", None],
 }
 LEVELS = {"grade": range(5), "rare grade": [1, 2, 3], "word": [*"abc"]}
+GAUSS_LEGENDRE = np.polynomial.legendre.leggauss(300)
 
 
 def trial_of(*names, covariates=()):
@@ -53,7 +55,7 @@ def scipy_likelihood(names, trial, draw, summed):
             for i in np.flatnonzero(trial.status[:, k] != MISSING):
                 rank = kind.levels.index(trial.values[i, k])
                 lower[i, k], upper[i, k] = edges[rank : rank + 2]
-    nodes, weights = np.polynomial.legendre.leggauss(300)
+    nodes, weights = GAUSS_LEGENDRE
     total, u = 0, np.empty((len(trial), len(nodes), len(trial.endpoints)))
     places = iter(stats.norm.cdf(draw["place"]))
     for k, kind in enumerate(trial.endpoint_kinds):
@@ -80,9 +82,8 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("sign", [-1, 1])
-@pytest.mark.parametrize("case", CASES)
-def test_every_candidates_likelihood_matches_scipy(engine, case, sign):
+@cache
+def short_run(engine, case):
     names, covariates, summed = CASES[case]
     trial = trial_of(*names, covariates=covariates)
     model = choose_model(trial, model="general").settled(trial)
@@ -91,6 +92,14 @@ def test_every_candidates_likelihood_matches_scipy(engine, case, sign):
     variables = ENGINES[engine].sample(
         model.assembled(), contract.data(), None, run, progress="", parallel=False
     )[0]
+    return trial, model, contract, variables
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+@pytest.mark.parametrize("case", CASES)
+def test_every_candidates_likelihood_matches_scipy(engine, case, sign):
+    trial, model, contract, variables = short_run(engine, case)
+    summed = contract.summed
     # A draw with a clear tie of this sign, but mild enough for the textbook formulas.
     ties = flat(variables["correlation"])[:, 0, summed or 1]
     found = flat(variables["log_model_weight"]) + np.log(len(model.candidates))
@@ -117,6 +126,7 @@ def test_no_block_falls_back_to_the_interpreter(monkeypatch, case):
     assert np.isfinite(program.log_prob_grad(np.full(program.n_unconstrained, 0.1))[1]).all()
 
 
+@pytest.mark.slow
 def test_without_data_the_declared_priors_come_back():
     joint = trial_of("a", "grade", "word", covariates=["real"]).joint
     empty = replace(joint, values=joint.values * np.nan, status=np.full((10, 4), MISSING))
@@ -206,6 +216,7 @@ def test_two_levels_are_a_binary_endpoint():
     assert (gap < Z * np.hypot(first["mcse"], second["mcse"])).all()
 
 
+@pytest.mark.slow
 def test_a_level_that_nobody_reached_keeps_a_small_chance():
     table = declared.fitted().predict([f"grade == {level}" for level in range(5)])
     chances = table["probability"].to_numpy().reshape(4, 5)
@@ -252,6 +263,7 @@ def test_a_released_program_is_refused_what_it_cannot_honour(options, priors, na
         cd.fit(trial, model=old, priors=cd.GeneralPriors(**priors))
 
 
+@pytest.mark.slow
 def test_a_copy_honours_all_four_until_it_is_edited(tmp_path):
     def edited(right="", wrong=""):
         text = (ROOT / "stan/general.stan").read_text()

@@ -1,7 +1,5 @@
 """What is computed from the general model's draws, against brute force and integration."""
 
-import itertools
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -80,8 +78,10 @@ def integrated(copula, lower, upper):
         low, high = np.clip(stats.norm.ppf(own.cdf([a, b])), -5, 5)
         z = low + (high - low) * (nodes + 1) / 2
         axes.append((stats.norm.cdf(z), weights * stats.norm.pdf(z) * (high - low) / 2))
-    u = np.array(list(itertools.product(*(points for points, _ in axes))))
-    weight = np.prod(list(itertools.product(*(w for _, w in axes))), axis=1)
+    u, weights = (
+        np.stack(np.meshgrid(*own), axis=-1).reshape(-1, 3) for own in zip(*axes, strict=True)
+    )
+    weight = weights.prod(axis=1)
     with np.errstate(all="ignore"):
         return np.nansum(weight * np.exp(oracle.log_vine(copula, u, CORRELATION[:3, :3])))
 

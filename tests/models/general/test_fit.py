@@ -126,6 +126,7 @@ def test_a_large_trial_gives_back_its_truth_on_the_users_scale():
 
 
 @pytest.mark.filterwarnings("ignore:The model does not suit")
+@pytest.mark.slow
 def test_titres_as_intervals_recover_a_spread_that_points_overstate():
     # The overstatement is about 0.05, which at this size is eight posterior standard deviations.
     n, spread = 800, 0.3
@@ -142,6 +143,7 @@ def test_titres_as_intervals_recover_a_spread_that_points_overstate():
 
 
 @pytest.mark.parametrize("placebo", [["<0.5"] * 5, [1.0] * 5], ids=["below", "equal"])
+@pytest.mark.slow
 def test_an_arm_wholly_below_the_limit_or_all_equal_converges(placebo):
     columns = {"dose": [0] * 5 + [1] * 4 + [2] * 4, "a": [*placebo, 3, 5, 9, 4, 20, 12, 31, 17]}
     trial = trial_of("a", columns=columns)
@@ -152,6 +154,7 @@ def test_an_arm_wholly_below_the_limit_or_all_equal_converges(placebo):
     assert low < 0.1 and min(high) > 0.8
 
 
+@pytest.mark.slow
 def test_a_trial_with_no_events_is_ordinary():
     columns = {"dose": [0] * 8 + [1] * 8, "binary": ["no"] * 16}
     with warnings.catch_warnings(action="error"):
@@ -242,7 +245,7 @@ def test_the_format_2_file_opens():
 def test_sensitivity_has_variants_of_its_own(general_fit):
     table = cd.sensitivity(general_fit, EVENT, refit=False).set_index("analysis")
     assert {"effect size halved", "dose order ignored"} <= set(
-        table.query("method == 'not run'").index
+        table.query("method == 'reweighted'").index
     )
     direct = quick_fit(EXAMPLE, model="general", marginals=["gamma"], draws=500).predict(EVENT)
     assert agree(table.loc["gamma marginals only"].reset_index(), direct)
@@ -297,6 +300,7 @@ class Shifted(Lognormal):
         return super().mean_and_cv(centre + np.log(2), spread)
 
 
+@pytest.mark.slow
 def test_users_families_work():
     trial = trial_of("a", "b", "count")
     with warnings.catch_warnings(action="error", category=UserWarning):
@@ -317,6 +321,7 @@ def test_users_families_work():
     assert agree(own, stock)
 
 
+@pytest.mark.slow
 def test_the_plots_show_every_endpoint(mixed_fit):
     plot = cd.plot_dose_response(mixed_fit)
     shares = plot.data[plot.data["endpoint"].str.startswith("binary")]

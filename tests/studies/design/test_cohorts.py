@@ -65,6 +65,7 @@ def exact_boin(rates, cohorts):
     return ended
 
 
+@pytest.mark.slow
 def test_boin_treats_the_patients_that_exact_enumeration_gives():
     rates = [0.28, 0.3, 0.45, 0.6]
     courses = exact_boin(rates, 6)
@@ -81,7 +82,7 @@ def test_boin_treats_the_patients_that_exact_enumeration_gives():
     assert holds and patients["treated_mcse"].to_numpy() == pytest.approx(error, rel=0.15)
     assert agrees(found.overdosed, n[:, 2:].sum(axis=1))[0]
     assert agrees(found.sample_size, n.sum(axis=1))[0]
-    assert "ignores the rule's certainties" in design.answer[-1]
+    assert "ignores the rule's confidences" in design.answer[-1]
     assert found.stopped_early > 0.05 and agrees(found.stopped_early, 1.0 * (n.sum(axis=1) < 18))[0]
 
 

@@ -34,6 +34,7 @@ def counted(tmp_path_factory):
     return counted_design(SCENARIOS, RULE, **GOALS, store=store), store
 
 
+@pytest.mark.slow
 def test_the_chances_are_the_binomials(counted):
     design = counted[0]
     for table in (design.outcomes(), design.outcomes(0.5), design.confirmation()):

@@ -101,6 +101,7 @@ def test_the_boldest_null_sets_the_models_confidence_and_is_reported():
     assert design.rule.confidence == own == pytest.approx(counting**3, abs=0.003) != counting
 
 
+@pytest.mark.slow
 def test_the_false_pick_rate_holds_for_a_useless_drug_that_is_harmless_too():
     scenarios = {
         "toxic": rates(0.3, [0.03, 0.1, 0.3, 0.5]),

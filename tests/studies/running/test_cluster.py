@@ -19,6 +19,8 @@ from tests.engines.stub import wait_until
 from tests.helpers import InThisProcess
 from tests.studies.running.test_runner import SETTINGS, draw, run
 
+pytestmark = pytest.mark.slow
+
 SERVER = """
 import asyncio, sys
 from distributed import Scheduler, Worker

@@ -10,6 +10,8 @@ import pytest
 import cobradose_stan as cd
 from cobradose_stan.engines import program
 from cobradose_stan.extensions import Frank
+from cobradose_stan.fitting import brief
+from cobradose_stan.fitting.analysis import Analysis
 from cobradose_stan.models.general.model import GeneralModel
 from cobradose_stan.studies.running import archive, identity
 from tests.helpers import FIXTURES
@@ -21,6 +23,19 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::UserWarning"),
 ]
 FORMAT_2 = FIXTURES / "simulated_operating2.jsonl"
+
+
+@pytest.fixture(autouse=True)
+def no_fits(monkeypatch):
+    """A store's settings owe nothing to its trials. tests/released resumes with real fits."""
+    failed = {"status": "failed", "attempts": 1, "problem": "It was not run."}
+    monkeypatch.setattr(brief.Brief, "fit", lambda *_: (None, dict(failed)))
+
+
+@pytest.fixture
+def no_rehearsal(monkeypatch):
+    """A store knows a program by its code, so each edited one need not be translated and tried."""
+    monkeypatch.setattr(Analysis, "rehearse", lambda *_: [])
 
 
 @pytest.fixture
@@ -56,6 +71,7 @@ def test_a_released_store_resumes_whatever_the_comments_and_the_wording(
     assert resumes(name, copy(FOLDER / f"own_{name}.jsonl"))
 
 
+@pytest.mark.usefixtures("no_rehearsal")
 def test_a_new_store_resumes_whatever_the_comments_and_the_wording(copy, edit, monkeypatch):
     edit("//", "// Edited.")
     monkeypatch.setattr(cd.Rule, "__str__", lambda _: "other words")
@@ -65,6 +81,7 @@ def test_a_new_store_resumes_whatever_the_comments_and_the_wording(copy, edit, m
 
 
 @pytest.mark.parametrize("stored", [FOLDER / "own_gain.jsonl", FORMAT_2], ids=["released", "new"])
+@pytest.mark.usefixtures("no_rehearsal")
 def test_no_store_serves_another_program_rule_or_posterior(stored, copy, edit, monkeypatch):
     store, mine = copy(stored), copy(FOLDER / "users_general.stan")
     mine.write_text(mine.read_text().replace("cauchy(0, 1)", "cauchy(0, 2)"))
@@ -103,6 +120,7 @@ def test_every_field_of_a_rule_is_recorded(is_released, copy, tmp_path):
             own_study("scores", store, replace(rule, **change))
 
 
+@pytest.mark.usefixtures("no_rehearsal")
 def test_a_new_store_knows_a_programs_includes_data_and_families(tmp_path, monkeypatch):
     (tmp_path / "more.stan").write_text("real mine(real x) { return x; }")
     text = (FOLDER / "users_copy.stan").read_text()
@@ -125,6 +143,7 @@ def test_a_new_store_knows_a_programs_includes_data_and_families(tmp_path, monke
     "line",
     ["  return inv_logit(levels[3:last]);", "  return append_row(inv_logit(levels[3:last]),"],
 )
+@pytest.mark.usefixtures("no_rehearsal")
 def test_a_store_notices_a_change_in_a_function_that_only_users_call(line, copy, edit):
     edit(line, line.replace("inv_logit(", "inv_logit(0.1 + "))
     with pytest.raises(ValueError, match="and now paper 1 edited"):
@@ -134,6 +153,7 @@ def test_a_store_notices_a_change_in_a_function_that_only_users_call(line, copy,
 
 @pytest.mark.parametrize("file", [archive.FRANK, archive.CURVE])
 @pytest.mark.parametrize("is_a_comment", [True, False])
+@pytest.mark.usefixtures("no_rehearsal")
 def test_a_released_store_knows_an_extension_by_its_code(
     file, is_a_comment, copy, tmp_path, monkeypatch
 ):

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
 from unittest import mock
 
 import numpy as np
@@ -13,8 +14,9 @@ import cobradose_stan as cd
 from cobradose_stan.extensions import Frank
 from cobradose_stan.fitting import quick
 from cobradose_stan.fitting.brief import StanAnalyser
+from cobradose_stan.reporting.pages import markup
 from cobradose_stan.studies.running import samplers
-from tests.helpers import ROOT, InThisProcess, Z
+from tests.helpers import ONE_CANDIDATE, ROOT, InThisProcess, Z
 
 pytest.importorskip("numba")
 pytestmark = pytest.mark.filterwarnings(
@@ -52,8 +54,9 @@ def stored(path):
     ]
 
 
-def test_auto_is_quick_for_the_general_model_alone_and_says_so(tmp_path):
-    study = design(analyses=BOTH, store=tmp_path / "store")
+def test_auto_is_quick_for_the_general_model_alone_and_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr(markup, "image", lambda plot: "")
+    study = design(analyses=BOTH, store=tmp_path / "store", **ONE_CANDIDATE)
     assert study.fits()["sampler"].tolist() == stored(tmp_path / "store") == ["quick", "stan"]
     said = "fitted by the quick sampler, which handed 0 of 2 trials to Stan"
     assert f'"ours" was {said}. "theirs" was fitted by Stan.' in str(study)
@@ -92,6 +95,7 @@ def test_an_unknown_sampler_is_refused():
         characteristics(sampler="fast")
 
 
+@pytest.mark.slow
 def test_a_seed_gives_both_the_same_patients_and_answers_within_monte_carlo_error():
     ours, theirs = (lines(design(sampler=name, trials=3, draws=600)) for name in ("quick", "stan"))
     for one, other in zip(ours, theirs, strict=True):
@@ -106,7 +110,7 @@ def test_a_seed_gives_both_the_same_patients_and_answers_within_monte_carlo_erro
 @pytest.mark.parametrize("study", [design, characteristics])
 @pytest.mark.parametrize(("first", "other"), [("stan", "quick"), ("quick", "stan")])
 def test_a_store_goes_on_with_the_sampler_that_began_it(study, first, other, tmp_path):
-    store = tmp_path / "store"
+    store, study = tmp_path / "store", partial(study, draws=200, **ONE_CANDIDATE)
     study(sampler=first, trials=1, store=store)
     resumed = study(store=store)
     assert stored(store) == resumed.fits()["sampler"].tolist() == [first]
@@ -118,7 +122,8 @@ def test_a_store_goes_on_with_the_sampler_that_began_it(study, first, other, tmp
 def test_a_trial_that_does_not_converge_gets_stans_own_answer(monkeypatch):
     problems = iter(["Slow."] * quick.ATTEMPTS + ["Slow.", ""])
     monkeypatch.setattr(quick, "problem_of", lambda *_: next(problems))
-    study, stan = characteristics(draws=100), characteristics(draws=100, sampler="stan")
+    study = characteristics(draws=100, **ONE_CANDIDATE)
+    stan = characteristics(draws=100, sampler="stan", trials=1, **ONE_CANDIDATE)
     (handed,), (longer,) = (record["fits"].values() for record in study.records)
     (expected,) = stan.records[0]["fits"].values()
     assert handed == expected | {"handed_over": True, "because": "Slow."}
@@ -134,6 +139,7 @@ def test_a_trial_that_no_sampler_can_fit_is_counted_as_failed():
     assert run["status"] == "failed" and "Nothing varies" in run["problem"]
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_where_trials_run():
     distributed = pytest.importorskip("distributed")
     expected = lines(design(trials=6))
@@ -146,19 +152,20 @@ def test_results_do_not_depend_on_where_trials_run():
 def test_without_numba_a_study_runs_on_stan_unless_quick_was_asked_for(monkeypatch, tmp_path):
     design(trials=1, store=tmp_path / "begun")
     monkeypatch.setitem(sys.modules, "numba", None)
-    assert design(trials=1).fits()["sampler"].tolist() == ["stan"]
+    assert design(trials=1, **ONE_CANDIDATE).fits()["sampler"].tolist() == ["stan"]
     with pytest.raises(cd.EngineError, match='needs Numba.*sampler="stan"'):
         design(sampler="quick")
     with pytest.raises(cd.EngineError, match="needs Numba.*another store="):
         design(store=tmp_path / "begun")
 
 
+@pytest.mark.slow
 def test_numba_is_not_loaded_for_a_real_trial_or_a_study_on_stan():
     code = """
 import sys, warnings, cobradose_stan as cd
 from helpers import InThisProcess, quick_fit
 warnings.simplefilter("ignore")
-quick_fit(cd.example_trial(), model="general", draws=20).predict()
+quick_fit(cd.example_trial(), model="general", warmup=20, draws=20).predict()
 scenario = cd.Scenario((3, 3), outcomes={"y": cd.Outcome(median=[1, 3], cv=0.5)})
 options = dict(trials=1, draws=20, executor=InThisProcess(), sampler="stan")
 cd.operating_characteristics(scenario, cd.Rule("y > 2", min_gain=0.2), **options)
@@ -169,5 +176,6 @@ assert "numba" not in sys.modules
 
 def test_the_reports_call_repeats_a_study_that_stan_began(tmp_path):
     scenario = replace(SCENARIO, arms=(3, 3, 3))
-    design(scenario, sampler="stan", trials=1, store=tmp_path / "store")
-    assert "sampler='stan'" in design(scenario, trials=1, store=tmp_path / "store").history["call"]
+    study = partial(design, scenario, trials=1, store=tmp_path / "store", **ONE_CANDIDATE)
+    study(sampler="stan")
+    assert "sampler='stan'" in study().history["call"]

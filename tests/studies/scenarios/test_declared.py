@@ -8,6 +8,7 @@ import pytest
 
 import cobradose_stan as cd
 from cobradose_stan.cli import main
+from cobradose_stan.reporting.pages import markup
 from cobradose_stan.studies.scenarios.scenario import describe
 from tests.helpers import Z, counted_design
 
@@ -120,7 +121,8 @@ largest = { y = 3 }
 
 @pytest.mark.filterwarnings("always")
 @pytest.mark.usefixtures("no_workers")
-def test_a_plan_designs_with_all_four(tmp_path):
+def test_a_plan_designs_with_all_four(tmp_path, monkeypatch):
+    monkeypatch.setattr(markup, "image", lambda plot: "")
     (plan := tmp_path / "plan.toml").write_text(PLAN)
     assert not main(["design", str(plan), "--harms", "grade", "--out", str(tmp_path), "--quiet"])
     header, *lines = map(json.loads, (tmp_path / "design.jsonl").read_text().splitlines())

@@ -70,6 +70,7 @@ def test_prior_predictive_of_near_certain_priors(invert):
     )
 
 
+@pytest.mark.slow
 def test_sensitivity_matches_direct_fits(example_fit):
     rule = cd.Rule(EVENT, min_gain=0.1)
     other = cd.Priors(mean_spread=cd.Normal(0, sd=0.02))
@@ -99,7 +100,7 @@ def test_sensitivity_matches_direct_fits(example_fit):
 def test_sensitivity_without_refits_lists_what_it_skipped(example_fit):
     table = cd.sensitivity(example_fit, refit=False)
     skipped = table[table["method"] == "not run"]
-    assert {"prior sds halved", "independence"} <= set(skipped["analysis"])
+    assert set(skipped["analysis"]) == {"independence", "general model"}
     assert skipped["probability"].isna().all()
 
 

@@ -10,6 +10,8 @@ pytest.importorskip("numba")
 
 from cobradose_stan.models.general.quick import compiling
 
+pytestmark = pytest.mark.slow
+
 SCRIPT = """
 from numba import types
 from cobradose_stan.models.general.quick.compiling import outer

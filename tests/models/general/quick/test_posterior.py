@@ -16,6 +16,8 @@ from cobradose_stan.models.general.quick import inputs, layout, sampler
 from cobradose_stan.models.general.values import is_placed
 from tests.helpers import Z, quick_fit
 
+pytestmark = pytest.mark.slow
+
 pytest.importorskip("numba")
 
 APART = (0, 0, 0, 5, 40, 40)
