@@ -1,12 +1,12 @@
 """Result tables for people and for spreadsheets."""
 
 import csv
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from ..digits import Writer, even
 from ..files import PathLike, as_path
 from ..inference.observed import x_of_n
 from ..trial.trial import Trial
@@ -49,46 +49,24 @@ def page_path(path: PathLike, name: str) -> Path:
     return page if page.suffix.lower() in (".html", ".htm") else page / name
 
 
-def percent(p: float) -> str:
-    """Write a probability as a whole percentage, never claiming certainty."""
-    return "<1%" if p < 0.005 else ">99%" if p >= 0.995 else f"{p:.0%}"
-
-
-def certainty(p: float) -> str:
-    """Write a certainty, rounded down so that a near miss never reads as the one required."""
-    return ">99.9%" if p > 0.999 else "<0.1%" if p < 0.001 else f"{int(1000 * p + 1e-9) / 10}%"
-
-
-def points(difference: float) -> str:
-    """Write a difference of probabilities in percentage points."""
-    return f"{round(100 * difference):+d}"
-
-
-def number(x: float) -> str:
-    """Write a number to three significant figures, with no exponent unless it is extreme."""
-    return f"{float(f'{x:.3g}'):,g}"
-
-
 def with_interval(
-    table: pd.DataFrame, columns: list[str], write: Callable[[float], str], gap: str = " "
+    table: pd.DataFrame, columns: list[str], write: Writer | None = None, gap: str = " "
 ) -> list[str]:
-    """Write three columns as "estimate (lower to upper)"."""
-    return [f"{write(x)}{gap}({write(a)} to {write(b)})" for x, a, b in table[columns].to_numpy()]
-
-
-def beside_counts(table: pd.DataFrame, write: Callable[[float], str], between: str) -> list[str]:
-    """Write each probability and its interval, then the observed count."""
-    estimates = with_interval(table, ["probability", "lower", "upper"], write)
-    counts = x_of_n(table["observed"], table["evaluable"])
-    return [f"{a}{between}observed {b}" for a, b in zip(estimates, counts, strict=True)]
+    """Write three columns as "estimate (lower to upper)", by default with even decimals."""
+    values = table[columns].to_numpy(float)
+    write = write or even(values.ravel())
+    return [f"{write(x)}{gap}({write(a)} to {write(b)})" for x, a, b in values]
 
 
 def probability_grid(
-    table: pd.DataFrame, trial: Trial, write: Callable[[float], str], between: str
+    table: pd.DataFrame, trial: Trial, write: Writer, between: str
 ) -> pd.DataFrame:
     """Lay a `Fit.predict` table out as the paper's Table 5: doses down, events across."""
+    estimates = with_interval(table, ["probability", "lower", "upper"], write)
+    counts = x_of_n(table["observed"], table["evaluable"])
     cells = table.assign(
-        cell=beside_counts(table, write, between), dose=[*map(trial.label, table["dose"])]
+        cell=[f"{a}{between}observed {b}" for a, b in zip(estimates, counts, strict=True)],
+        dose=[*map(trial.label, table["dose"])],
     )
     grid = cells.pivot(index="dose", columns="event", values="cell")
     return grid.loc[cells["dose"].unique(), table["event"].unique()].rename_axis(columns=None)

@@ -14,7 +14,8 @@ from ...decisions.recommendation import safety_note
 from ...decisions.rules import event_name, worded
 from ...files import PathLike, refuse_existing, write_all
 from ...provenance import today
-from ...trial.words import NO_VALUE_YET, NOT_FITTABLE, incomplete_rows, notes_of
+from ...trial.words import incomplete_rows, notes_for_a_cohort
+from ..labels import labels_of
 from ..tables import COHORT_PAGE, page_path
 from . import markup
 from .protocol_content import decision_grids
@@ -57,6 +58,7 @@ def _page(decision: NextCohort, title: str) -> str:
     listings = command_listings(history, "Command")
     return markup.filled(
         "cohort.html.j2",
+        labels_of(trial),
         title=title,
         trial=trial,
         treated=standing.treated,
@@ -72,7 +74,7 @@ def _page(decision: NextCohort, title: str) -> str:
         safety=safety_note(worded(terms.rule, trial)),
         notes=[
             *incomplete_rows(trial),
-            *(n for n in notes_of(trial) if not n.startswith((NO_VALUE_YET, NOT_FITTABLE))),
+            *notes_for_a_cohort(trial),
         ],
         facts={
             "Software": f"cobradose-stan {__version__}",

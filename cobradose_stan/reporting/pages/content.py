@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...digits import percent, points
 from ...errors import joined
 from ...fitting import text
 from ...fitting.margins import by_margins
@@ -12,7 +13,7 @@ from ...inference.grammar import in_words
 from ...inference.observed import x_of_n
 from ...provenance import today
 from ...trial.trial import Trial
-from ..tables import number, percent, points, with_interval
+from ..tables import with_interval
 from .summary import picks
 
 
@@ -23,9 +24,7 @@ def effects(fit: Fit, reference: Any, level: float) -> pd.DataFrame:
     shown = pd.DataFrame({"Dose": map(trial.label, table["dose"].unique())})
     for name, kind in zip(trial.endpoints, trial.endpoint_kinds, strict=True):
         rows = table[table["endpoint"] == name]
-        measure, write = (
-            ("difference in points", points) if kind.is_event else (kind.measure, number)
-        )
+        measure, write = ("difference in points", points) if kind.is_event else (kind.measure, None)
         measure += " in mean level" if kind.is_graded else ""
         columns = ["estimate", "lower", "upper"]
         shown[f"{name}, {measure}"] = with_interval(rows, columns, write)
@@ -47,9 +46,17 @@ def assumed(fit: Fit) -> str:
 def models(fit: Fit) -> pd.DataFrame:
     """Return the model probabilities, as the paper's grid or by their margins."""
     if by_margins(fit):
-        return text.margin_grid(fit.model_probabilities(margins=True)).reset_index(names="Part")
-    return (
-        text.model_grid(fit.model_probabilities()).map("{:.3f}".format).reset_index(names="Copula")
+        table = fit.model_probabilities(margins=True)
+        cells = table["family"] + " " + table["probability"].map(percent)
+        rows = cells.groupby(table["part"], sort=False).agg(", ".join)
+        return pd.DataFrame(rows.items(), columns=["Part", "Probability of each family"])
+    table = fit.model_probabilities()
+    pairs = [*table[["marginal_1", "marginal_2"]].drop_duplicates().to_numpy(), ("All", "")]
+    names = fit.specification.wording(fit.trial).fitted_names
+    families = pd.DataFrame(map(tuple, pairs), columns=[f"Distribution of {n}" for n in names])
+    grid = text.model_grid(table).T.map(percent).reset_index(drop=True)
+    return families.join(
+        grid.rename(columns=lambda name: name if name == "All" else f"{name} copula")
     )
 
 
@@ -62,6 +69,11 @@ def sensitivity(
     remarks = []
     if skipped := list(method.index[method == "not run"]):
         remarks.append(f"Not run, as they need a refit: {', '.join(skipped)}.")
+    if (method == "reweighted").any():
+        remarks.append(
+            "A reweighted analysis reuses this fit's draws, weighted for its other assumptions. "
+            "That is done only where enough draws count, and a check (Pareto k) passes."
+        )
     if analyses["ruled_out"].any():
         remarks.append(
             "An analysis is ruled out if the data give its models under 1% of the probability. "

@@ -1,16 +1,18 @@
 """The design report's tables."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 
 from ...arguments import as_list
 from ...decisions.rules import event_name, worded
+from ...digits import even, exactly, number, percent
 from ...errors import written_plainly
-from ...studies.design.result import Design
+from ...studies.design.result import Design, example_of, shown_outcomes
 from ...studies.design.text import SUCCESS
-from ...studies.running.tallies import arms_text, digits, share_in_words
+from ...studies.running.tallies import arms_text, digits, share_interval
 from ...studies.scenarios.outcome import NUMBERS
 from ...studies.scenarios.scenario import SLOTS, Scenario, columns_of, describe
-from ..tables import number
 
 HEADINGS = {
     "right": "Right answer",
@@ -19,27 +21,33 @@ HEADINGS = {
     "unsafe": "Unsafe dose",
     "none": "No dose",
 }
+TERMS = {name: name for name in NUMBERS} | {"cv": "coefficient of variation"}
 
 
-def _with_error(table: pd.DataFrame, name: str) -> list[str]:
-    """Write a column of shares of trials, each over its interval."""
-    trials = table.get(f"{name}_trials", table.get("trials"))
-    both = zip(table[name], trials, strict=True)
-    return ["" if pd.isna(share) else share_in_words(share, n, "\n(") for share, n in both]
+def with_error(table: pd.DataFrame, name: str) -> list[str]:
+    """Write a column of shares of trials over their intervals, to the digits that all support."""
+    trials = table[f"{name}_trials" if f"{name}_trials" in table else "trials"]
+    write, cells = f"{{:.{digits(trials.min())}%}}".format, []
+    for share, count in zip(table[name], trials, strict=True):
+        if pd.isna(share):
+            cells.append("")
+        else:
+            lower, upper = share_interval(share, count)
+            cells.append(f"{write(share)}\n({write(lower)} to {write(upper)})")
+    return cells
 
 
 def _biases(table: pd.DataFrame) -> list[str]:
-    cells = []
-    for bias, error, trials in table[["bias", "bias_mcse", "trials"]].to_numpy(float):
-        places = digits(trials)
-        text = "" if pd.isna(bias) else f"{100 * bias:+.{places}f}"
+    cells, places = [], digits(table["trials"].min())
+    for bias, error in table[["bias", "bias_mcse"]].to_numpy(float):
+        text = "" if pd.isna(bias) else f"{round(100 * bias, places) + 0.0:+.{places}f}"
         cells.append(text if pd.isna(error) else f"{text} ±\u00a0{100 * error:.{places}f}")
     return cells
 
 
 def _shares(table: pd.DataFrame, design: Design) -> dict[str, list[str]]:
     shown = [name for name in HEADINGS if name != "unsafe" or design.given_rule.caps]
-    return {HEADINGS[name]: _with_error(table, name) for name in shown}
+    return {HEADINGS[name]: with_error(table, name) for name in shown}
 
 
 def _sizes(table: pd.DataFrame) -> list[str]:
@@ -48,13 +56,9 @@ def _sizes(table: pd.DataFrame) -> list[str]:
     return [f"{r.patients}" if is_plain else f"{r.patients} ({r.arms})" for r in table.itertuples()]
 
 
-def _at_shown_size(table: pd.DataFrame, design: Design) -> pd.DataFrame:
-    return table[table["arms"] == arms_text(design.shown_arms)]
-
-
 def headline_outcomes(design: Design) -> pd.DataFrame:
     """Return the first analysis's outcomes at the chosen size, from any fresh trials."""
-    table = _at_shown_size(design.confirmation() if design.fresh else design.outcomes(), design)
+    table = shown_outcomes(design)
     table = table[table["analysis"] == design.analyses[0]]
     return pd.DataFrame({"Scenario": list(table["scenario"]), **_shares(table, design)})
 
@@ -72,21 +76,22 @@ def outcomes(design: Design) -> dict[str, pd.DataFrame]:
 def sizes(design: Design) -> pd.DataFrame:
     """Return each size's confidence and worst figures."""
     table = design.sizes()
+    asked = pd.Series(exactly(100 * table["confidence"])) + "%"
     shown = pd.DataFrame({
         "Patients": _sizes(table),
         "Analysis": table["analysis"],
-        "Certainty asked": ["" if pd.isna(c) else f"{100 * c:g}%" for c in table["confidence"]],
-        "False picks": _with_error(table, "false_pick"),
-        f"Picks {SUCCESS[design.goal.success]}": _with_error(table, "success"),
+        "Confidence asked": asked.where(table["confidence"].notna(), ""),
+        "False picks": with_error(table, "false_pick"),
+        f"Picks {SUCCESS[design.goal.success]}": with_error(table, "success"),
         "Hardest scenario": table["hardest_scenario"],
     })  # fmt: skip
     if "harmless_pick" in table:
-        harmless = pd.Series(_with_error(table, "harmless_pick"))
+        harmless = pd.Series(with_error(table, "harmless_pick"))
         shown["False picks"] += "\nif harmless, " + harmless
     if design.given_rule.caps:
-        shown["Unsafe picks"] = _with_error(table, "unsafe")
+        shown["Unsafe picks"] = with_error(table, "unsafe")
     if not design.given_rule.has_criteria:
-        del shown["Certainty asked"]
+        del shown["Confidence asked"]
     if design.goal.min_success is not None:
         chosen = table["arms"] == arms_text(design.arms or ())
         chosen &= table["analysis"] == design.analyses[0]
@@ -97,12 +102,12 @@ def sizes(design: Design) -> pd.DataFrame:
 def truth(design: Design) -> pd.DataFrame:
     """Return the true chances and the verdicts, with a column per dose."""
     rule, table = worded(design.given_rule, next(iter(design.scenarios.values()))), design.truth()
-    lines = [] if rule.event is None else ["response " + table["probability"].map("{:.0%}".format)]
+    lines = [] if rule.event is None else ["response " + table["probability"].map(percent)]
     for i, cap in enumerate(rule.caps, start=1):
-        chances = table[f"cap_{i}_probability"].map("{:.0%}".format)
+        chances = table[f"cap_{i}_probability"].map(percent)
         lines.append(f"{event_name(cap.event)} " + chances)
     if rule.utility:
-        lines.append("score " + table["utility"].map(number))
+        lines.append("score " + table["utility"].map(even(table["utility"])))
     return _by_dose(
         table, pd.concat([*lines, table["verdict"]], axis=1).agg("\n".join, axis=1), design
     )
@@ -110,7 +115,8 @@ def truth(design: Design) -> pd.DataFrame:
 
 def dose_headings(design: Design) -> list[str]:
     """Return the heading of each dose's column."""
-    return [d if isinstance(d, str) else f"Dose {written_plainly(d)}" for d in design.doses]
+    label = example_of(design).label
+    return [dose if isinstance(dose, str) else f"Dose {label(dose)}" for dose in design.doses]
 
 
 def _by_dose(table: pd.DataFrame, cells: pd.Series, design: Design) -> pd.DataFrame:
@@ -122,27 +128,44 @@ def _by_dose(table: pd.DataFrame, cells: pd.Series, design: Design) -> pd.DataFr
 
 def accuracy(design: Design) -> dict[str, pd.DataFrame]:
     """Return each analysis's bias and coverage at the chosen size, with a column per dose."""
-    grids = {}
-    for name, own in _at_shown_size(design.accuracy(), design).groupby("analysis", sort=False):
-        both = zip(_biases(own), _with_error(own, "coverage"), strict=True)
+    table, grids = design.accuracy(), {}
+    table = table[table["arms"] == arms_text(design.shown_arms)]
+    for name, own in table.groupby("analysis", sort=False):
+        both = zip(_biases(own), with_error(own, "coverage"), strict=True)
         cells = pd.Series([f"{bias}\n{coverage}" for bias, coverage in both])
         grids[str(name)] = _by_dose(own, cells, design)
     return grids
 
 
-def _terms(scenario: Scenario) -> list[str]:
-    def listed(owner: object, names: tuple[str, ...]) -> list[str]:
-        given = {name: values for name in names if (values := getattr(owner, name)) is not None}
-        return [f"{name} {', '.join(map(number, values))}" for name, values in given.items()]
+def _listed(owner: object, names: Mapping[str, str]) -> list[str]:
+    """Write each field that was given, under its name in words, with its value on every dose."""
+    given = {words: getattr(owner, field) for field, words in names.items()}
+    return [
+        f"{words} {', '.join(map(number, values))}"
+        for words, values in given.items()
+        if values is not None
+    ]
 
+
+def _terms(scenario: Scenario) -> list[str]:
     described = describe(scenario)
     if scenario.outcomes is None:
-        families = f"{' and '.join(described['marginals'])} marginals, {described['copula']} copula"
-        inverted = ["endpoint 1 is inverted"] if scenario.inverted else []
-        return [*listed(scenario, (*SLOTS, "tau")), families, *inverted]
+        endpoints = list(scenario.endpoints)
+        slots = {slot: f"{endpoints[k]}: {TERMS[name]}" for slot, (name, k) in SLOTS.items()}
+        both = zip(endpoints, described["marginals"], strict=True)
+        families = [
+            *(f"{name}: {family}" for name, family in both),
+            f"{described['copula']} copula",
+        ]
+        inverted = [f"{endpoints[0]} is inverted"] if scenario.inverted else []
+        return [
+            *_listed(scenario, slots | {"tau": "Kendall's tau"}),
+            "; ".join(families),
+            *inverted,
+        ]
     lines = []
     for name, outcome in columns_of(scenario).items():
-        parts = listed(outcome, NUMBERS)
+        parts = _listed(outcome, TERMS)
         if outcome.levels and outcome.probabilities:
             by_level = zip(outcome.levels, zip(*outcome.probabilities, strict=True), strict=True)
             parts += [
@@ -153,11 +176,11 @@ def _terms(scenario: Scenario) -> list[str]:
         if outcome.endpoint_kind.link == "log":
             parts.append(outcome.to_dict()["family"])
         ends = zip(("lower", "upper"), outcome.limits, strict=True)
-        parts += [f"{side} limit {end:g}" for side, end in ends if end is not None]
+        parts += [f"{side} limit {number(end, 6)}" for side, end in ends if end is not None]
         if any(missing := as_list(outcome.missing)):
             parts.append(f"{', '.join(f'{100 * share:g}%' for share in missing)} missing")
         if outcome.resolution:
-            parts.append(f"in steps of {outcome.resolution:g}")
+            parts.append(f"in steps of {number(outcome.resolution, 6)}")
         lines.append(f"{name}: {'; '.join(parts)}")
     names, matrix = list(columns_of(scenario)), described["correlation"]
     ties = [
@@ -169,7 +192,7 @@ def _terms(scenario: Scenario) -> list[str]:
     if ties:
         lines.append(f"correlation: {', '.join(ties)}; {described['copula']} copula")
     if scenario.amounts:
-        lines.append(f"amounts: {', '.join(map(written_plainly, scenario.amounts))}")
+        lines.append(f"amounts: {', '.join(number(x, 6) for x in scenario.amounts)}")
     return lines
 
 

@@ -8,23 +8,24 @@ from ..._version import __version__
 from ...arguments import require, switch
 from ...cautions import Caution
 from ...decisions.counting import COUNTING
-from ...decisions.rules import event_name, rule_as_prose, worded
+from ...decisions.rules import event_name, worded
 from ...decisions.verdicts import candidates
-from ...errors import joined, quoted, written_plainly
+from ...errors import joined, quoted
 from ...files import PathLike, refuse_existing, write_all
 from ...provenance import today
 from ...studies.design.cohort_result import CohortDesign
-from ...studies.design.result import Design
+from ...studies.design.result import Design, example_of, trials_in_words
 from ...studies.design.text import size_in_words
 from ...studies.running.tallies import samplers_in_words
-from ...studies.scenarios.simulation import simulate_trial
 from ...trial.trial import Trial
 from ...trial.words import endpoints_in_words
+from ..labels import labels_of
 from ..plots.design import selection_plot, size_plot, truth_plot
 from ..tables import COHORT_TABLES, DESIGN_PAGE, DESIGN_TABLES, csv_bytes, page_path
 from . import design_content as content
 from . import markup, protocol_content
 from .repeat import command_listings
+from .summary import rule_in_words
 
 
 def _protocols(design: Design, example: Trial) -> list[dict[str, Any]]:
@@ -36,7 +37,7 @@ def _protocols(design: Design, example: Trial) -> list[dict[str, Any]]:
         {
             "name": name,
             "words": str(terms.protocol),
-            "steps": protocol_content.steps(terms),
+            "steps": protocol_content.steps(terms, example),
             "grids": protocol_content.decision_grids(terms, example),
             "desirability": protocol_content.desirability(terms),
             "conduct": protocol_content.conduct(design, name),
@@ -46,28 +47,28 @@ def _protocols(design: Design, example: Trial) -> list[dict[str, Any]]:
 
 
 def _page(design: Design, title: str) -> str:
-    example = simulate_trial(next(iter(design.scenarios.values())), seed=0)
-    rule, doses = design.rule, list(map(written_plainly, design.doses))
+    example, rule = example_of(design), design.rule
+    labels = labels_of(example)
+    doses = list(labels.short)
     if not candidates(rule, design.dosing)[0]:
         doses[0] += " (the control)"
-    excluded = (
-        [f"Dose {joined(map(written_plainly, rule.exclude))} is excluded."] if rule.exclude else []
-    )
     plots = {
-        "size": size_plot(design),
-        "narrow": size_plot(design, narrow=True),
-        "truth": truth_plot(design),
         "selection": selection_plot(design),
+        "narrow": selection_plot(design, narrow=True),
+        "truth": truth_plot(design),
+        "size": size_plot(design),
     }
-    counts = {name: len(records) for (name, _), records in design.trials.items()}
     facts = {
         "Report written": today(),
         "Software": f"cobradose-stan {__version__}",
         "Seed": design.seed,
-        "Trials at each size": ", ".join(f"{name}: {n:,}" for name, n in counts.items()),
     }
+    goal = design.goal
+    lacks_size = goal.min_success is not None and design.arms is None
+    lacks_confidence = goal.false_pick_rate is not None and not design.is_tuned
     return markup.filled(
         "design.html.j2",
+        labels,
         title=title,
         doses=joined(doses),
         endpoints=endpoints_in_words(example),
@@ -76,7 +77,9 @@ def _page(design: Design, title: str) -> str:
         protocols=_protocols(design, example),
         answer=design.answer,
         cautions=[Caution(caution).plain for caution in design.cautions],
-        rule=" ".join([f"Pick {rule_as_prose(rule, example)}.", *excluded]),
+        rule=rule_in_words(rule, example),
+        falls_short=lacks_size or lacks_confidence,
+        trials=trials_in_words(design),
         has_caps=bool(rule.caps),
         estimated="response" if rule.event else event_name(worded(rule, example).caps[0].event),
         size=size_in_words(design.shown_arms),
@@ -102,6 +105,7 @@ def design_report(
     path: PathLike,
     *,
     title: str = "Trial design report",
+    dose_unit: str | None = None,
     files: bool = True,
     overwrite: bool = False,
 ) -> Path:
@@ -113,6 +117,8 @@ def design_report(
     path : path
         The page, if it ends in .html. Otherwise a folder, in which the page is design.html.
     title : str
+    dose_unit : str, optional
+        What is printed after a dose that is a bare number. By default the design's.
     files : bool
         Whether to write the tables, such as design_sizes.csv for `Design.sizes`.
     overwrite : bool
@@ -132,6 +138,9 @@ def design_report(
     'design.html'
     """
     require("design", design, Design, "design() makes one.")
+    if dose_unit is not None:
+        require("dose_unit", dose_unit, str, 'Give text such as "mg".')
+        design = replace(design, dose_unit=dose_unit)
     page = page_path(path, DESIGN_PAGE)
     refuse_existing(page, overwrite)
     names = DESIGN_TABLES | (COHORT_TABLES if isinstance(design, CohortDesign) else {})

@@ -4,36 +4,60 @@ import gc
 import sys
 import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any
-
-import loky
+from contextvars import ContextVar
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from ...workers import local_pool
-from .findings import Findings
+
+if TYPE_CHECKING:
+    from .findings import Findings
+
+_STARTED: ContextVar[Executor | None] = ContextVar("drawing", default=None)
 
 
-def _draw(findings: Findings) -> dict[str, Any]:
+def _draw(findings: "Findings") -> dict[str, Any]:
     # Only the process that draws pays for importing plotnine.
     from .figures import draw
 
     return draw(findings)
 
 
-def _draw_apart(findings: Findings) -> tuple[dict[str, Any], list[Warning | str]]:
-    # The process is about to be ended, and collecting would take a seventh of its time.
+def _prepare() -> None:
+    # The process draws one report, and collecting would take a seventh of its time.
     gc.disable()
+    import_module(".figures", __package__)
+
+
+def _draw_apart(findings: "Findings") -> tuple[dict[str, Any], list[Warning | str]]:
     with warnings.catch_warnings(record=True) as caught:
         return _draw(findings), [each.message for each in caught]
 
 
 def _may_draw_apart() -> bool:
+    import loky
+
     # A user who has loaded matplotlib may have chosen fonts, which another process would lack.
     return "matplotlib" not in sys.modules and loky.cpu_count() > 1
 
 
 @contextmanager
-def figures_of(findings: Findings, apart: bool) -> Iterator[Callable[[], dict[str, Any]]]:
+def drawing_process(is_wanted: bool) -> Iterator[Executor | None]:
+    """Yield a process that draws, if there can be one. Entered before a fit, it is ready after."""
+    with ExitStack() as stack:
+        if _STARTED.get() is None and is_wanted and _may_draw_apart():
+            # Some sandboxes have no semaphores, and a daemon process may have no children.
+            with suppress(OSError, NotImplementedError, AssertionError):
+                pool = stack.enter_context(local_pool(1, MPLBACKEND="agg"))
+                pool.submit(_prepare)
+                stack.callback(_STARTED.reset, _STARTED.set(pool))
+        yield _STARTED.get()
+
+
+@contextmanager
+def figures_of(findings: "Findings", apart: bool) -> Iterator[Callable[[], dict[str, Any]]]:
     """Yield a function that returns the figures. If `apart`, the drawing may begin at once."""
     # A thread will not do: matplotlib's settings and the warning filters are the whole process's.
     future = None
@@ -47,10 +71,9 @@ def figures_of(findings: Findings, apart: bool) -> Iterator[Callable[[], dict[st
             warnings.warn(message, stacklevel=1)
         return drawn
 
-    with ExitStack() as stack:
-        if apart and _may_draw_apart():
-            # Some sandboxes have no semaphores, and a daemon process may have no children.
-            with suppress(OSError, NotImplementedError, AssertionError):
-                pool = stack.enter_context(local_pool(1, MPLBACKEND="agg"))
+    with drawing_process(apart) as pool:
+        if pool is not None:
+            # It may have died while it waited.
+            with suppress(BrokenExecutor):
                 future = pool.submit(_draw_apart, findings)
         yield figures

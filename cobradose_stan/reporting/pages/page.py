@@ -6,8 +6,9 @@ import pandas as pd
 
 from ...cautions import any_grave
 from ...decisions.recommendation import WITHHELD, headline, safety_note
-from ...fitting.margins import by_margins
+from ...decisions.rules import worded
 from ...trial.words import (
+    changes_in_words,
     counts_by_dose,
     declarations,
     endpoints_in_words,
@@ -15,8 +16,10 @@ from ...trial.words import (
     notes_of,
     patients_in_words,
 )
+from ..labels import labels_of
 from . import content, markup, summary
 from .findings import Findings
+from .observed import medians_and_ranges
 from .repeat import remedy_for
 
 NO_RULE = "No rule was given, so no dose is recommended."
@@ -29,7 +32,6 @@ def _first_page(findings: Findings) -> dict[str, Any]:
     shown = [caution for caution in cautions if caution.grave or not withheld]
     words = {
         "withheld": withheld,
-        "has_caps": bool(findings.rule and findings.rule.caps),
         "cautions": list(dict.fromkeys(caution.plain for caution in shown)),
         "actions": list(dict.fromkeys(caution.action for caution in shown if caution.action)),
     }
@@ -44,9 +46,9 @@ def _first_page(findings: Findings) -> dict[str, Any]:
     return words | {
         "headline": headline(chosen),
         "sentences": [] if withheld else summary.support(chosen, trial, findings.level),
-        "rule": summary.rule_in_words(chosen, trial),
+        "rule": summary.rule_in_words(chosen.rule, trial),
         "evidence": summary.evidence(chosen, trial),
-        "safety": safety_note(summary.worded(chosen.rule, trial)),
+        "safety": safety_note(worded(chosen.rule, trial)),
     }
 
 
@@ -60,6 +62,7 @@ def render(findings: Findings, sensitivity: pd.DataFrame | None, **given: Any) -
     reference = trial.doses[trial.dosing.control or 0]
     return markup.filled(
         "report.html.j2",
+        labels_of(trial),
         **_first_page(findings),
         robustness=summary.robustness(sensitivity, trial),
         trial=trial,
@@ -70,6 +73,8 @@ def render(findings: Findings, sensitivity: pd.DataFrame | None, **given: Any) -
         others=None if others.empty else summary.chances(others, trial),
         subgroups={g: summary.chances(own, trial) for g, own in findings.subgroups.items()},
         target="" if findings.target is None else findings.target.table.attrs["note"],
+        changes=" ".join(changes_in_words(trial)),
+        observed=medians_and_ranges(trial),
         assumed=content.assumed(fit),
         declarations=declarations(trial),
         counts=counts_by_dose(trial).rename(columns=str.capitalize),
@@ -84,7 +89,6 @@ def render(findings: Findings, sensitivity: pd.DataFrame | None, **given: Any) -
         remarks=remarks,
         sensitivity=grids,
         models=content.models(fit),
-        by_margins=by_margins(fit),
         fitting_note=wording.fitting_note,
         own_program=fit.settings.own_program,
         prior_note=wording.prior_note,

@@ -11,11 +11,9 @@ from ...conduct.limits import ASCENDING, BOIN, BOIN12, OWN
 from ...conduct.picks import PUBLISHED_PICK, has_published_pick
 from ...conduct.standing import Terms
 from ...decisions.rules import Cap, event_name, worded
-from ...errors import written_plainly
 from ...studies.design.cohort_result import CohortDesign, as_shown
-from ...studies.running.tallies import share_in_words
 from ...trial.trial import Trial
-from .design_content import dose_headings
+from .design_content import dose_headings, with_error
 
 ROWS = {
     "escalate": "Escalate if at most",
@@ -66,13 +64,13 @@ class Grid(NamedTuple):
     parts: list[pd.DataFrame]
 
 
-def steps(terms: Terms) -> list[str]:
+def steps(terms: Terms, trial: Trial) -> list[str]:
     """Return what the trial's team does."""
     several = ["With several caps, follow the most cautious."] if terms.rule.caps[1:] else []
     end = "At the end, apply the rule to the doses that are open."
     if has_published_pick(terms):
         end += f" {PICKS[terms.method]} {PUBLISHED_PICK}"
-    start = f"Start on dose {written_plainly(terms.label(terms.start))}. {SAFEGUARDS}"
+    start = f"Start on dose {trial.label(terms.label(terms.start))}. {SAFEGUARDS}"
     return [start, *STEPS[terms.method], *several, end]
 
 
@@ -144,12 +142,11 @@ def desirability(terms: Terms) -> tuple[str, list[Grid]] | None:
 def conduct(design: CohortDesign, protocol: str) -> pd.DataFrame:
     """Return what happens to patients in each scenario, at the chosen size."""
     outcomes, patients = (table[table["protocol"] == protocol] for table in as_shown(design))
-    stops = zip(outcomes["stopped_early"], outcomes["trials"], strict=True)
     columns = [("Scenario", list(outcomes["scenario"]))]
     treated = patients["treated"].to_numpy().reshape(len(outcomes), -1).T
     for name, mean in zip(dose_headings(design), treated, strict=True):
         columns.append((name, [f"{x:.1f}" for x in mean]))
     for name, column in (("In all", "sample_size"), ("Overdosed", "overdosed")):
         columns.append((name, [f"{x:.1f}" for x in outcomes[column]]))
-    columns.append(("Stopped early", [share_in_words(p, n, "\n(") for p, n in stops]))
+    columns.append(("Stopped early", with_error(outcomes, "stopped_early")))
     return pd.concat([pd.Series(cells, name=name) for name, cells in columns], axis=1)

@@ -88,6 +88,7 @@ def report(
     files : bool
         Whether to write the three files beside the page. `cobradose report fit.nc` rebuilds the
         page from the saved fit, with the rule and the events of its latest report in that folder.
+        The fit is written before the sensitivity analyses start.
     overwrite : bool
         Whether existing results may be replaced. If not, and any would be, nothing is written.
     progress : bool
@@ -140,6 +141,9 @@ def report(
         _require_own(table, fit, rule)
     wanted = table is None and switch("sensitivity", sensitivity)
     with figures_of(findings, apart=wanted) as figures:
+        if save:
+            # First, so that an interrupted report can be finished without fitting again.
+            write_all({saved: _saved_fit(fit, settings)}, overwrite)
         if wanted:
             engine = _refit_engine(fit)
             table = run_sensitivity(
@@ -151,8 +155,6 @@ def report(
                 engine=engine,
                 progress=progress,
             )
-        if save:
-            outputs[saved] = _saved_fit(fit, settings)
         drawn = figures()
 
     named = list(events.values()) if all(k == v for k, v in events.items()) else events

@@ -5,21 +5,24 @@ import pandas as pd
 from ...decisions import verdicts
 from ...decisions.recommendation import Recommendation, has_unevaluable, printed_table
 from ...decisions.rules import Rule, rule_as_prose, worded
+from ...digits import confidence, number, percent, points
 from ...errors import joined
 from ...inference.grammar import in_words
+from ...trial.doses import find_dose
 from ...trial.trial import Trial
-from ..tables import certainty, number, percent, points, probability_grid, with_interval
+from ..tables import probability_grid, with_interval
 
 STOPPED_BY_A_CAP = (verdicts.FAILS_A_CAP, verdicts.ABOVE_A_FAILURE, verdicts.TOO_FEW)
 STILL_IN = (verdicts.RECOMMENDED, verdicts.QUALIFIES, verdicts.FALLS_SHORT, verdicts.OUTDONE)
 NO_DOSE = "no dose"
+ESTIMATE = ("probability", "lower", "upper")
 
 
-def rule_in_words(chosen: Recommendation, trial: Trial) -> str:
-    """Say what the rule asks, and which doses it leaves out."""
-    table = printed_table(chosen)
-    excluded = list(table.loc[table["status"] == verdicts.EXCLUDED, "dose"])
-    text = f"Pick {rule_as_prose(chosen.rule, trial)}."
+def rule_in_words(rule: Rule, trial: Trial) -> str:
+    """Say what a rule asks, and which doses it leaves out."""
+    places = sorted({find_dose(dose, trial.doses, "exclude") for dose in rule.exclude})
+    excluded = [trial.label(trial.doses[j]) for j in places]
+    text = f"Pick {rule_as_prose(rule, trial)}."
     return f"{text} Dose {joined(excluded)} is excluded." if excluded else text
 
 
@@ -38,12 +41,14 @@ def _comparator(chosen: Recommendation, trial: Trial) -> int | None:
     return None if verdicts.candidates(chosen.rule, doses).all() else doses.control
 
 
+def _estimate(row: pd.Series, prefix: str, level: float) -> str:
+    chance, lower, upper = (percent(row[prefix + name]) for name in ESTIMATE)
+    return f"estimated at {chance} ({100 * level:g}% credible interval {lower} to {upper})"
+
+
 def _response(lead: str, row: pd.Series, control: pd.Series | None, level: float) -> list[str]:
     counted = f"{lead} {row['observed']} patients responded"
-    estimated = (
-        f"A future patient's chance of response is estimated at {percent(row['probability'])} "
-        f"({100 * level:g}% credible interval {percent(row['lower'])} to {percent(row['upper'])})"
-    )
+    estimated = f"A future patient's chance of response is {_estimate(row, '', level)}"
     if control is not None:
         counted += f", against {control['observed']} on the control ({control['dose']})"
         estimated += f", against {percent(control['probability'])}"
@@ -78,15 +83,33 @@ def support(chosen: Recommendation, trial: Trial, level: float) -> list[str]:
             f"control's {number(control['utility'])}."
         )
     for i, cap in enumerate(rule.caps, start=1):
+        # With caps alone, no sentence has named the dose yet.
+        dose = "this dose" if rule.event is not None or i > 1 else f"dose {row['dose']}"
         sentences.append(
-            f"On this dose {row[f'cap_{i}_observed']} had {cap.event}, whose chance is "
-            f"estimated at {percent(row[f'cap_{i}_probability'])}."
+            f"On {dose}, {row[f'cap_{i}_observed']} had {cap.event}, whose chance is "
+            f"{_estimate(row, f'cap_{i}_', level)}."
         )
     return sentences
 
 
+def _cap_columns(table: pd.DataFrame, rule: Rule, i: int, is_judged: bool) -> dict[str, pd.Series]:
+    """Return the columns of cap number i. Beside other caps or a score, it has room for one."""
+    cap = rule.caps[i - 1]
+    heading, limit = f"Chance of {cap.event}", f"{100 * cap.max_probability:g}%"
+    chances = with_interval(table, [f"cap_{i}_{name}" for name in ESTIMATE], percent)
+    cells = pd.Series(chances) + "\nobserved " + table[f"cap_{i}_observed"]
+    if not is_judged:
+        return {f"{heading} (cap {limit})": cells}
+    cells += table[f"cap_{i}_over_on_count"].map({True: "\ncount is too high", False: ""})
+    within = table[f"cap_{i}_confidence"].apply(confidence, needed=cap.confidence)
+    if len(rule.caps) == 1 and not rule.utility:
+        return {heading: cells, f"Confidence that it is at most {limit}": within}
+    heading += f", and confidence that it is at most {limit}"
+    return {heading: cells + "\nconfidence " + within}
+
+
 def evidence(chosen: Recommendation, trial: Trial) -> pd.DataFrame:
-    """Return each dose's evidence. An unreliable analysis gets no certainties or verdicts."""
+    """Return each dose's evidence. An unreliable analysis gets no confidences or verdicts."""
     rule, table = worded(chosen.rule, trial), printed_table(chosen)
     j = _comparator(chosen, trial)
     others, shown = table.index != j, pd.DataFrame({"Dose": table["dose"]})
@@ -94,28 +117,20 @@ def evidence(chosen: Recommendation, trial: Trial) -> pd.DataFrame:
         shown["Dosed"] = table["dosed"]
     if rule.event is not None:
         shown["Observed response"] = table["observed"]
-        shown["Chance of response"] = with_interval(
-            table, ["probability", "lower", "upper"], percent, "\n"
-        )
+        shown["Chance of response"] = with_interval(table, list(ESTIMATE), percent, "\n")
     if chosen.reliable and rule.event is not None and j is not None:
         gains = with_interval(table, ["gain", "gain_lower", "gain_upper"], points, "\n")
         shown["Points over control"] = pd.Series(gains).where(others, "")
     if chosen.reliable and rule.has_criteria:
-        shown["Certainty of enough response"] = table["confidence"].map(certainty).where(others, "")
-    for i, cap in enumerate(rule.caps, start=1):
-        columns = [f"cap_{i}_{end}" for end in ("probability", "lower", "upper")]
-        cells = with_interval(table, columns, percent) + (
-            "\nobserved " + table[f"cap_{i}_observed"]
-        )
-        if chosen.reliable:
-            cells += "\n" + table[f"cap_{i}_confidence"].map(certainty) + " within cap"
-            cells += table[f"cap_{i}_over_on_count"].map({True: "\ncount is too high", False: ""})
-        shown[f"Chance of {cap.event} (cap {100 * cap.max_probability:g}%)"] = cells
+        enough = table["confidence"].apply(confidence, needed=rule.confidence)
+        shown["Confidence of enough response"] = enough.where(others, "")
+    for i in range(1, len(rule.caps) + 1):
+        shown = shown.assign(**_cap_columns(table, rule, i, chosen.reliable))
     if not chosen.reliable:
         return shown
     if rule.utility:
         columns = ["utility", "utility_lower", "utility_upper"]
-        shown["Expected score"] = with_interval(table, columns, number, "\n")
+        shown["Expected score"] = with_interval(table, columns, gap="\n")
     return shown.assign(Verdict=table["status"])
 
 

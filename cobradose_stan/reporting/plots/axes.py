@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ...arguments import Array
 from ...decisions.rules import Rule, all_events
+from ...digits import exactly
 from ...inference.events import Event, EventsLike, parse_events
 from ...trial.kinds import Binary, Count, Kind, Ordinal, Positive, Real, Titre
 from ...trial.trial import Trial
@@ -38,21 +39,24 @@ class Scale(NamedTuple):
 
     straighten: Callable[[Array], Array] = np.asarray
     ticks: Callable[[Any, float, float], Array] = _even_ticks
-    form: str = "g"
+    labels: Callable[[Any], list[str]] = exactly
     # Whether a model's bands stop at the data's `reach`.
     is_cut: bool = True
 
 
 SCALES: dict[type[Kind], Scale] = {
-    Positive: Scale(np.log, _log_ticks),
+    Positive: Scale(np.log, _log_ticks, style.in_full),
     Real: Scale(),
-    Titre: Scale(np.log, _dilutions),
+    Titre: Scale(np.log, _dilutions, style.in_full),
     Count: Scale(np.sqrt, _round_squares, is_cut=False),
     Ordinal: Scale(ticks=lambda kind, *_: np.array(kind.levels), is_cut=False),
-    Binary: Scale(ticks=lambda *_: np.linspace(0, 1, 5), form=".0%", is_cut=False),
+    Binary: Scale(ticks=lambda *_: np.linspace(0, 1, 5), labels=style.percent, is_cut=False),
 }
 # What log=False changes.
-UNLOGGED: dict[type[Kind], Scale] = {Positive: Scale(), Titre: Scale(ticks=_dilutions)}
+UNLOGGED: dict[type[Kind], Scale] = {
+    Positive: Scale(),
+    Titre: Scale(ticks=_dilutions, labels=style.in_full),
+}
 
 
 @dataclass(frozen=True)
@@ -84,14 +88,12 @@ class Axis:
     def breaks(self) -> dict[float, str]:
         """Return the labels, by position."""
         values = self.scale.ticks(self.kind, self.low, self.high)
-        places = zip(self.position(values).tolist(), values, strict=True)
-        return {
-            place: style.text(self.kind.shown(y), 14)
-            if self.kind.is_graded
-            else format(y, self.scale.form)
-            for place, y in places
-            if -0.04 < place - 2 * self.offset < 1.04
-        }
+        if self.kind.is_graded:
+            labels = [style.text(self.kind.shown(y), 14) for y in values]
+        else:
+            labels = self.scale.labels(values)
+        places = zip(self.position(values).tolist(), labels, strict=True)
+        return {place: label for place, label in places if -0.04 < place - 2 * self.offset < 1.04}
 
 
 def events_to_mark(events: EventsLike | Rule, trial: Trial) -> list[Event]:

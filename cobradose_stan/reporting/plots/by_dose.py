@@ -14,7 +14,6 @@ from ...fitting.result import Fit, predicted, require_fit
 from ...inference.draws import Draws
 from ...inference.endpoints import written
 from ...inference.events import EventsLike, parse_event, parse_events
-from ...inference.grammar import in_words
 from ...inference.predictive import (
     event_probabilities,
     one_patient_each,
@@ -22,10 +21,11 @@ from ...inference.predictive import (
     reported,
 )
 from ...trial.trial import Trial
+from ..labels import labels_of
 from . import style
 from .axes import events_to_mark
-from .panels import BANDS, Expected, amount_places, dose_axis, dose_panels
-from .probabilities import rule_limits
+from .panels import BANDS, Expected, amount_places, dose_panels
+from .probabilities import event_titles, rule_limits
 
 PATIENTS, PATIENTS_ON_A_CURVE = 20_000, 5000
 INNER_BAND = 0.5
@@ -144,13 +144,13 @@ def curve_plot(
     at_doses, arms = predicted(fit, events, level)[0], amount_places(trial, doses)
     seen = at_doses.assign(dose=arms.repeat(len(parsed))).query("evaluable > 0")
     columns = min(len(parsed), 2)
-    titles = {e.label: in_words(e.label, trial) for e in parsed}
-    if len(set(titles.values())) < len(parsed):
-        titles = {label: label for label in titles}
+    panel, labels = (style.WIDE - 0.8) / columns - 0.1, labels_of(trial)
+    titles = event_titles([event.label for event in parsed], trial, panel)
+    axis_of_doses, height = style.dose_axis(labels.short, arms, panel)
+    height += 1.1 + (2.35 + style.LINE * style.lines(titles.values())) * -(-len(parsed) // columns)
 
     def in_panels(table: pd.DataFrame) -> pd.DataFrame:
-        order = list(titles.values())
-        return table.assign(panel=style.ordered(table["event"].map(titles), order, 72 // columns))
+        return table.assign(panel=pd.Categorical(table["event"].map(titles), [*titles.values()]))
 
     plot = p9.ggplot(in_panels(curves), p9.aes("dose", "probability"))
     plot += p9.geom_ribbon(p9.aes(ymin="lower", ymax="upper"), fill=BANDS[0][2])
@@ -171,11 +171,10 @@ def curve_plot(
         + p9.geom_point(
             p9.aes(y="observed / evaluable"), in_panels(seen), color=style.ORANGE, shape="D", size=2
         )
-        + p9.scale_y_continuous(breaks=np.linspace(0, 1, 5).tolist(), labels=style.percent)
+        + style.scale("y", breaks=np.linspace(0, 1, 5).tolist(), labels=style.percent)
         + p9.expand_limits(y=(0, 1))
         + p9.facet_wrap("panel", ncol=columns)
         + p9.labs(x="Dose, spaced by the log of its amount", y="Chance for a future patient")
-        + style.caption(trial.simulated, *notes)
-        + style.theme(7.5, 1.5 + 2.5 * -(-len(parsed) // columns))
-        + dose_axis(trial, arms, columns)
+        + style.frame(style.WIDE, height, *notes, simulated=trial.simulated, doses=labels)
+        + axis_of_doses
     )

@@ -12,9 +12,9 @@ from ...inference.draws import Draws
 from ...inference.predictive import one_patient_each
 from ...trial.kinds import Kind
 
-GRID, DRAWS, REFINED = 72, 1000, 4
+GRID, DRAWS, REFINED = 48, 1000, 5
 # In grid steps. It evens out the ridges that single draws leave in the tails.
-BLUR = 1.2
+BLUR = 0.8
 # An island with less than this share of the largest one's area is such a ridge.
 SPECK = 0.03
 

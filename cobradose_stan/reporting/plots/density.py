@@ -16,10 +16,12 @@ from ...trial.kinds import Kind
 from ...trial.status import MISSING, is_censored
 from ...trial.trial import Trial
 from ...trial.words import endpoints_in_words
+from ..labels import labels_of
 from . import style
 from .axes import events_to_mark, reach, thresholds
 from .contour_lines import contour_paths
 
+SHAPES = {"measured": "o", "at its limit": "x"}
 LINES = ("solid", "dashed", "dotted", "dashdot")
 # Doses share their axes unless one would then fill less than this share of an axis.
 SMALLEST_SHARE = 0.15
@@ -131,11 +133,11 @@ def plot_contours(
     )
     own_axes = _far_apart(pd.concat([paths, points], ignore_index=True), logged)
 
-    titles = [
-        trial.label(d) if isinstance(d, str) else f"Dose {trial.label(d)}" for d in trial.doses
-    ]
+    labels = labels_of(trial)
+    both_forms = zip(trial.doses, labels.short, strict=True)
+    titles = [label if isinstance(dose, str) else f"Dose {label}" for dose, label in both_forms]
     for table in (paths, points):
-        table["dose"] = style.ordered((titles[j] for j in table["dose"]), titles)
+        table["dose"] = style.ordered((titles[j] for j in table["dose"]), titles, 24)
     shares = {mass: f"{100 * mass:g}%" for mass in masses}
     paths["share"] = pd.Categorical(paths["mass"].map(shares), list(shares.values()))
     notes = {
@@ -148,6 +150,9 @@ def plot_contours(
         "Each dose has axes of its own.": own_axes,
     }
     columns, crowded = (2 if len(trial.doses) in (2, 4) else 3), len(trial) > 200
+    row = 5 / columns + 0.05 + style.LINE * style.lines(paths["dose"].cat.categories)
+    height = 1.1 + row * -(-len(trial.doses) // columns)
+    said = [note for note, applies in notes.items() if applies]
     plot = p9.ggplot(paths, p9.aes("x", "y"))
     if cuts[0]:
         plot += p9.geom_vline(xintercept=cuts[0], color=style.GREY, size=0.4)
@@ -165,7 +170,7 @@ def plot_contours(
     return (
         plot
         + ([patients, contours] if crowded else [contours, patients])
-        + p9.scale_shape_manual(values=style.SHAPES)
+        + p9.scale_shape_manual(values=SHAPES)
         + p9.scale_linetype_manual(values=dict(zip(shares.values(), itertools.cycle(LINES))))
         + style.value_axis("x", logged[0])
         + style.value_axis("y", logged[1])
@@ -173,6 +178,5 @@ def plot_contours(
         + p9.labs(
             x=style.text(trial.endpoints[both[0]], 80), y=style.text(trial.endpoints[both[1]], 45)
         )
-        + style.caption(trial.simulated, *(note for note, applies in notes.items() if applies))
-        + style.theme(7.5, 1.4 + (5 / columns + 0.2) * -(-len(trial.doses) // columns))
+        + style.frame(style.WIDE, height, *said, simulated=trial.simulated, doses=labels)
     )

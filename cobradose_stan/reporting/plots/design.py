@@ -1,6 +1,7 @@
 """A design study's plots, with a panel per scenario."""
 
 import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,10 @@ import plotnine as p9
 from ...arguments import require
 from ...decisions.rules import event_name, worded
 from ...decisions.verdicts import candidates
-from ...errors import written_plainly
-from ...studies.design.result import Design
+from ...studies.design.result import Design, example_of, shown_selection
 from ...studies.design.text import size_in_words
-from ...studies.running.tallies import NO_DOSE, arms_text, share_interval
+from ...studies.running.tallies import NO_DOSE, share_interval
+from ..labels import labels_of
 from . import style
 
 # The rest of Okabe and Ito's palette.
@@ -30,7 +31,8 @@ def plot_design(design: Design, what: str = "size") -> p9.ggplot:
     design : Design
     what : {"size", "selection", "truth"}
         The chance of the right answer against the sample size; how often each dose is picked, at
-        the chosen size or else the largest; or the true chances of response and of each harm.
+        the chosen size or else the largest, in any fresh trials; or the true chances of response
+        and of each harm.
 
     Returns
     -------
@@ -57,28 +59,36 @@ def _in_panels(table: pd.DataFrame, design: Design) -> pd.DataFrame:
     return labelled
 
 
-def _frame(design: Design, colours: int, *notes: str, narrow: bool = False) -> list[Any]:
-    count = len(design.scenarios)
+def _frame(
+    design: Design,
+    colours: int,
+    *notes: str,
+    doses: Sequence[str] = (),
+    legends: int = 2,
+    narrow: bool = False,
+) -> list[Any]:
+    """Return the panels, the theme and the caption, and an axis for any `doses`."""
+    count, width = len(design.scenarios), style.NARROW if narrow else style.WIDE
     columns = min(count, 2 if narrow else 4 if count in (4, 7, 8) else 3)
+    axis, height, labels = list[Any](), style.LINE, None
+    if doses:
+        panel, labels = (width - 0.7) / columns - 0.15, labels_of(example_of(design))
+        axis, height = style.dose_axis(doses, np.arange(len(doses)), panel)
+    row = 1.3 + style.LINE * style.lines(style.text(name, 20) for name in design.scenarios)
+    height += 0.65 + 0.3 * legends + 0.3 * narrow + row * -(-count // columns)
     return [
         p9.facet_wrap("scenario", ncol=columns),
-        p9.scale_y_continuous(breaks=np.linspace(0, 1, 5).tolist(), labels=style.percent),
+        style.scale("y", breaks=np.linspace(0, 1, 5).tolist(), labels=style.percent),
         p9.coord_cartesian(ylim=(0, 1)),
         p9.scale_color_manual(values=list(itertools.islice(itertools.cycle(COLOURS), colours))),
-        style.caption(True, *notes, width=50 if narrow else 110),
-        style.theme(3.8 if narrow else 7.5, 1.5 + 0.6 * narrow + 1.7 * -(-count // columns)),
+        p9.guides(color=p9.guide_legend(ncol=min(colours, 2 if narrow else 3))),
+        *style.frame(width, height, *notes, simulated=True, doses=labels),
         p9.theme(legend_box="vertical", legend_box_just="center", legend_spacing=0),
+        *axis,
     ]
 
 
-def _dose_axis(design: Design, labels: list[Any]) -> list[Any]:
-    texts = [style.text(written_plainly(label), 10) for label in labels]
-    crowded = sum(map(len, texts)) + 2 * len(texts) > 80 / min(len(design.scenarios), 4)
-    scale = p9.scale_x_continuous(breaks=range(len(texts)), labels=texts)
-    return [scale, p9.theme(axis_text_x=p9.element_text(angle=90))] if crowded else [scale]
-
-
-def size_plot(design: Design, narrow: bool = False) -> p9.ggplot:
+def size_plot(design: Design) -> p9.ggplot:
     """Plot the chance of the right answer, and of an acceptable dose, against the sample size."""
     outcomes, goal = design.outcomes(), design.goal
     working = [name for name, truth in design.truths.items() if truth.right.any()]
@@ -96,6 +106,8 @@ def size_plot(design: Design, narrow: bool = False) -> p9.ggplot:
     rows["patients"] = rows["patients"] + place * 0.04 * (sizes[-1] - sizes[0] or 1)
     plot = p9.ggplot(rows, p9.aes("patients", "share", color="analysis"))
     notes = ["Bars are 95% intervals. Where no dose is acceptable, none is the right answer."]
+    if design.fresh:
+        notes.insert(0, "These are the tuning trials, and not the fresh ones.")
     if goal.min_success is not None:
         wanted = pd.DataFrame({"scenario": [name for name in working if name not in goal.null]})
         line = _in_panels(wanted.assign(goal=goal.min_success), design)
@@ -107,17 +119,17 @@ def size_plot(design: Design, narrow: bool = False) -> p9.ggplot:
         plot
         + p9.geom_linerange(p9.aes(ymin="lower", ymax="upper"), alpha=0.5)
         + p9.geom_point(p9.aes(shape="measure"), size=2)
-        + p9.scale_x_continuous(breaks=sizes[:: -(-len(sizes) // 5)], expand=(0.08, 0))
+        + style.scale("x", breaks=sizes[:: -(-len(sizes) // 5)], expand=(0.08, 0))
         + p9.labs(x="Patients", y="Chance of picking")
-        + _frame(design, len(design.analyses), *notes, narrow=narrow)
+        + _frame(design, len(design.analyses), *notes)
     )
 
 
-def selection_plot(design: Design) -> p9.ggplot:
-    """Plot how often each active dose, or none, is picked at the chosen size."""
+def selection_plot(design: Design, narrow: bool = False) -> p9.ggplot:
+    """Plot how often each dose, or none, is picked at the size shown, in any fresh trials."""
     places = np.flatnonzero(candidates(design.given_rule, design.dosing))
-    options, table = [*(design.doses[j] for j in places), NO_DOSE], design.selection()
-    table = table[table["arms"] == arms_text(design.shown_arms)]
+    options, table = [*(design.doses[j] for j in places), NO_DOSE], shown_selection(design)
+    labels = labels_of(example_of(design)).short
     # Each analysis has its own place beside the dose.
     count = len(design.analyses)
     offset = (table["analysis"].map(design.analyses.index) - (count - 1) / 2) * 0.6 / count
@@ -132,8 +144,8 @@ def selection_plot(design: Design) -> p9.ggplot:
         columns=["scenario", "x", "alpha"],
     )
     note = (
-        f"With {size_in_words(design.shown_arms)}. Darker shading marks the right answer, and "
-        "lighter shading other acceptable doses."
+        f"{'Fresh trials' if design.fresh else 'Trials'} of {size_in_words(design.shown_arms)}. "
+        "Darker shading marks the right answer, and lighter shading other acceptable doses."
     )
     shading = p9.aes(xmin="x - 0.45", xmax="x + 0.45", alpha="alpha")
     return (
@@ -145,8 +157,14 @@ def selection_plot(design: Design) -> p9.ggplot:
         + p9.geom_point(p9.aes("x", "proportion", color="analysis"), rows, size=2)
         + p9.scale_alpha_identity()
         + p9.labs(x="Dose picked", y="Share of trials")
-        + _frame(design, count, note)
-        + _dose_axis(design, options)
+        + _frame(
+            design,
+            count,
+            note,
+            doses=[*(labels[j] for j in places), NO_DOSE],
+            legends=1,
+            narrow=narrow,
+        )
     )
 
 
@@ -170,7 +188,7 @@ def truth_plot(design: Design) -> p9.ggplot:
     def table(rows: list[Any], *columns: str) -> pd.DataFrame:
         frame = _in_panels(pd.DataFrame(rows, columns=["scenario", "line", *columns]), design)
         names = [curves[i] for i in frame["line"]]
-        return frame.assign(curve=style.ordered(names, list(dict.fromkeys(curves)), 45))
+        return frame.assign(curve=style.ordered(names, list(dict.fromkeys(curves)), 30))
 
     rows = table(points, "x", "chance", "mark")
     plot = p9.ggplot(rows, p9.aes("x", "chance", color="curve"))
@@ -182,9 +200,9 @@ def truth_plot(design: Design) -> p9.ggplot:
         marked = marked.assign(mark=pd.Categorical(marked["mark"], list(MARKS.values())))
         plot += p9.geom_point(p9.aes(shape="mark"), marked, size=4.5, color="black", fill="none")
         plot += p9.scale_shape_manual(values=dict(zip(MARKS.values(), "so", strict=True)))
+    note = "Dashed lines are the rule's limits." if limits else ""
     return (
         plot
         + p9.labs(x="Dose", y="True chance")
-        + _frame(design, len(curves), "Dashed lines are the rule's limits." if limits else "")
-        + _dose_axis(design, list(design.doses))
+        + _frame(design, len(curves), note, doses=labels_of(example_of(design)).short)
     )

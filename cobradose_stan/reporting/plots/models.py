@@ -36,28 +36,27 @@ def plot_models(fit: Fit) -> p9.ggplot:
     table = fit.model_probabilities(margins=by_margins(fit))
     if by_margins(fit):
         rows, panels = table["family"], table["part"]
-        note = "Panels are each endpoint's marginal, and the copula."
+        note = "Panels are each endpoint's distribution, and the copula."
     else:
         rows, panels = table["marginal_1"] + ", " + table["marginal_2"], table["copula"]
         names = " and ".join(fit.specification.wording(fit.trial).fitted_names)
-        note = f"Panels are copulas. The marginals are those of {names}."
+        note = f"Panels are copulas. Each row gives the distributions of {names}, in that order."
     table = table.rename(columns={"probability": "posterior"})
     table["pair"] = style.ordered(rows, rows.unique()[::-1])
-    table["copula"] = style.ordered(panels, panels.unique())
+    table["copula"] = style.ordered(panels, panels.unique(), 36)
+    row = 0.25 * (1 + panels.value_counts().max()) + style.LINE * style.lines(table["copula"])
+    height = 1.2 + row * -(-panels.nunique() // 2)
     marks = table.melt(["pair", "copula"], ["prior", "posterior"])
     return (
         p9.ggplot(table, p9.aes(y="pair"))
         + p9.geom_segment(p9.aes(x="prior", xend="posterior", yend="pair"), color=style.GREY)
         + p9.geom_point(p9.aes("value", fill="variable"), marks, size=3, color=style.BLUE)
         + p9.scale_fill_manual(values={"prior": "white", "posterior": style.BLUE})
-        + p9.scale_x_continuous(labels=style.percent)
+        + style.scale("x", labels=style.percent)
         + p9.expand_limits(x=0)
         + p9.facet_wrap("copula", ncol=2, scales="free_y" if by_margins(fit) else "fixed")
-        + p9.labs(x="Model probability", y="" if by_margins(fit) else "Marginals")
-        + style.caption(fit.trial.simulated, note)
-        + style.theme(
-            7.5, 1.4 + (0.4 + 0.25 * panels.value_counts().max()) * -(-panels.nunique() // 2)
-        )
+        + p9.labs(x="Model probability", y="" if by_margins(fit) else "Distributions")
+        + style.frame(style.WIDE, height, note, simulated=fit.trial.simulated)
     )
 
 
@@ -92,13 +91,13 @@ def plot_copulas(
         pd.DataFrame(u, columns=["u1", "u2"]).assign(copula=name) for name, u in samples.items()
     )
     points["copula"] = style.ordered(points["copula"], [family.name for family in families])
+    note = f"Kendall's tau is {tau:g}, except under independence."
     return (
         p9.ggplot(points, p9.aes("u1", "u2"))
         + p9.geom_point(size=0.5, alpha=0.5, color=style.BLUE)
         + p9.facet_wrap("copula", ncol=2)
         + p9.coord_equal()
-        + style.caption(True, f"Kendall's tau is {tau:g}, except under independence.")
-        + style.theme(6, 0.6 + 2.9 * -(-len(families) // 2))
+        + style.frame(6, 0.45 + 2.9 * -(-len(families) // 2), note, simulated=True)
     )
 
 
@@ -126,6 +125,7 @@ def plot_calibration(calibration: Calibration, priors: Priors | None = None) -> 
     panels = "truth: " + table["truth"]
     table["panel"] = style.ordered(panels, panels.unique(), 40)
     table["model"] = style.ordered(table["model"], table["model"].unique())
+    note = f"Arms of {', '.join(map(str, calibration.settings['arms']))}."
     return (
         p9.ggplot(table, p9.aes("model", "probability", fill="role"))
         + p9.geom_boxplot(outlier_size=0.3, outlier_alpha=0.4)
@@ -134,7 +134,6 @@ def plot_calibration(calibration: Calibration, priors: Priors | None = None) -> 
         + p9.scale_y_continuous(limits=(0, 1), labels=style.percent)
         + p9.facet_wrap("panel", scales="free_x", ncol=2)
         + p9.labs(x="Candidate model", y="Posterior probability")
-        + style.caption(True, f"Arms of {', '.join(map(str, calibration.settings['arms']))}.")
-        + style.theme(8, 1.2 + 2 * -(-panels.nunique() // 2))
+        + style.frame(8, 1.05 + 2 * -(-panels.nunique() // 2), note, simulated=True)
         + p9.theme(axis_text_x=p9.element_text(size=8))
     )

@@ -11,6 +11,7 @@ from ...arguments import Array
 from ...inference.events import Event
 from ...trial.status import ABOVE, BELOW, MISSING, OBSERVED
 from ...trial.trial import Trial
+from ..labels import labels_of
 from . import style
 from .axes import SCALES, Axis, reach, thresholds
 
@@ -105,16 +106,6 @@ def amount_places(trial: Trial, amounts: Array) -> Array:
     return (len(doses) - 1) * (x - ends[0]) / np.ptp(ends)
 
 
-def dose_axis(trial: Trial, places: Array, columns: int) -> list[Any]:
-    """Return an x axis with the doses at these places, whose labels slant if they would touch."""
-    labels = [style.text(trial.label(dose), 12) for dose in trial.doses]
-    wide = sum(map(len, labels)) * columns > 66 * np.diff(places).min()
-    slant = p9.element_text(rotation=35 if wide else 0, ha="right" if wide else "center")
-    limits = (-0.5, len(labels) - 0.5)
-    scale = p9.scale_x_continuous(breaks=places.tolist(), labels=labels, limits=limits)
-    return [scale, p9.theme(axis_text_x=slant)]
-
-
 def dose_panels(
     trial: Trial, expected: Expected | None, log: bool, events: list[Event], *notes: str
 ) -> p9.ggplot:
@@ -125,6 +116,8 @@ def dose_panels(
         places = amount_places(trial, expected.amounts)
     width, bars = max(np.diff(arms).min(), 0.4), []
     titles = [_title(trial, k) for k in range(len(trial.endpoints))]
+    columns = min(3 if len(titles) in (3, 5, 6) and len(arms) < 5 else 2, len(titles))
+    panel, labels = (style.WIDE - 0.3) / columns - 0.65, labels_of(trial)
     marks, boxes, dashes, breaks = [], [], [], dict[float, str]()
     is_cut = False
     for k, kind in enumerate(trial.endpoint_kinds):
@@ -150,7 +143,7 @@ def dose_panels(
     ends.columns = ["endpoint", "x", "y"]
     dashed = pd.DataFrame(dashes, columns=["endpoint", "y"])
     for table in (points, box, ends, dashed, *bars):
-        table["endpoint"] = style.ordered(table["endpoint"], titles, 34)
+        table["endpoint"] = style.ordered(table["endpoint"], titles, style.letters(panel))
 
     plot = p9.ggplot(points, p9.aes("x", "y")) + p9.geom_blank(data=ends)
     if expected is not None and len(box):
@@ -170,8 +163,9 @@ def dose_panels(
         beside = np.where(counted["value"] > 0.9, -0.06, 0.06)
         plot += p9.geom_text(p9.aes(label="label"), counted.assign(y=counted["y"] + beside), size=8)
     crowded = len(trial) > 200
-    columns = 3 if len(titles) in (3, 5, 6) and len(trial.doses) < 5 else 2
-    lines = max(style.text(trial.label(dose), 12).count("\n") for dose in trial.doses)
+    axis_of_doses, height = style.dose_axis(labels.short, arms, panel)
+    row = 2.15 + style.LINE * style.lines(ends["endpoint"])
+    height += 1.1 + row * -(-len(titles) // columns)
     return (
         plot
         + p9.geom_point(
@@ -182,10 +176,9 @@ def dose_panels(
             show_legend=points["mark"].nunique() > 1,
         )
         + p9.scale_shape_manual(values=dict(MARKS.values()))
-        + p9.scale_y_continuous(breaks=list(breaks), labels=list(breaks.values()))
-        + p9.facet_wrap("endpoint", scales="free_y", ncol=min(columns, len(titles)))
+        + style.scale("y", breaks=list(breaks), labels=list(breaks.values()))
+        + p9.facet_wrap("endpoint", scales="free_y", ncol=columns)
         + p9.labs(x="Dose", y="")
-        + style.caption(trial.simulated, *notes)
-        + style.theme(7.5, 1.5 + 0.15 * lines + 2.3 * -(-len(titles) // columns))
-        + dose_axis(trial, arms, columns)
+        + style.frame(style.WIDE, height, *notes, simulated=trial.simulated, doses=labels)
+        + axis_of_doses
     )

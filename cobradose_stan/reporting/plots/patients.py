@@ -11,6 +11,7 @@ from ...inference.events import EventsLike
 from ...trial.kinds import Positive
 from ...trial.status import ABOVE, BELOW, MISSING, OBSERVED
 from ...trial.trial import Trial
+from ..labels import labels_of
 from . import style
 from .axes import events_to_mark, thresholds
 from .panels import dose_panels
@@ -48,10 +49,12 @@ def plot_data(
         note = f"Each mark is one patient{shares}." if has_marks else ""
         return dose_panels(trial, None, log, marked, note)
     patient, k = np.nonzero(trial.status != MISSING)
-    doses = [trial.doses[j] for j in trial.dose_index[patient]]
+    doses = labels_of(trial)
+    labels = [style.text(label) for label in doses.short]
+    room = style.letters((style.WIDE - 0.8 - max(map(style.inches, labels))) / 2)
     points = pd.DataFrame({
-        "dose": style.doses(trial, doses, downward=True),
-        "endpoint": style.ordered((trial.endpoints[i] for i in k), trial.endpoints, 40),
+        "dose": pd.Categorical([labels[j] for j in trial.dose_index[patient]], labels[::-1]),
+        "endpoint": style.ordered((trial.endpoints[i] for i in k), trial.endpoints, room),
         "value": trial.values[patient, k],
         "mark": [MARKS[code][0] for code in trial.status[patient, k]],
     })  # fmt: skip
@@ -62,7 +65,7 @@ def plot_data(
         columns=["endpoint", "value"],
     )
     if len(dashed):
-        dashed["endpoint"] = style.ordered(dashed["endpoint"], trial.endpoints, 40)
+        dashed["endpoint"] = style.ordered(dashed["endpoint"], trial.endpoints, room)
         plot += p9.geom_vline(
             p9.aes(xintercept="value"), dashed, linetype="dashed", color=style.GREY
         )
@@ -83,10 +86,12 @@ def plot_data(
         + p9.scale_y_discrete(drop=False)
         + p9.facet_wrap("endpoint", scales="free_x")
         + p9.labs(x=("Ratio to baseline" if trial.is_ratio else "Value") + scale, y="Dose")
-        + style.caption(
-            trial.simulated,
+        + style.frame(
+            style.WIDE,
+            1.45 + len(labels) * (0.2 + style.LINE * style.lines(labels)),
             "Each mark is one patient.",
             "Dashed lines are the thresholds." if len(dashed) else "",
+            simulated=trial.simulated,
+            doses=doses,
         )
-        + style.theme(7.5, 1.6 + len(trial.doses) * style.row_height(trial.doses))
     )

@@ -13,6 +13,7 @@ from ...inference.events import EventsLike, label_events
 from ...inference.grammar import in_words
 from ...inference.observed import x_of_n
 from ...trial.trial import Trial
+from ..labels import labels_of
 from . import style
 
 MODEL, OBSERVED = "model", "observed"
@@ -62,15 +63,24 @@ def rule_limits(table: pd.DataFrame, trial: Trial, rule: Rule) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["event", "limit"])
 
 
+def event_titles(events: list[str], trial: Trial, panel: float) -> dict[str, str]:
+    """Return the title of each event's panel, so many inches wide: in words, if those differ."""
+    titles = {event: style.text(in_words(event, trial), style.letters(panel)) for event in events}
+    if len(set(titles.values())) == len(events):
+        return titles
+    return {event: style.text(event, style.letters(panel)) for event in events}
+
+
 def probability_plot(
     table: pd.DataFrame, trial: Trial, level: float, rule: Rule | None = None, narrow: bool = False
 ) -> p9.ggplot:
     """Plot a table from `Fit.predict`. A narrow plot is for a phone."""
     events = list(table["event"].unique())
     columns = 1 if narrow else 3 if len(events) == 3 else min(len(events), 2)
-    titles = {e: style.text(in_words(e, trial), 34 if narrow else 72 // columns) for e in events}
-    if len(set(titles.values())) < len(events):
-        titles = {e: style.text(e, 34 if narrow else 72 // columns) for e in events}
+    width, doses = style.NARROW if narrow else style.WIDE, labels_of(trial)
+    labels = [style.text(label, 14 if narrow else 28) for label in doses.short]
+    panel = (width - 0.45 - max(map(style.inches, labels))) / columns - 0.15
+    titles = event_titles(events, trial, panel)
 
     def panels(frame: pd.DataFrame) -> pd.Categorical:
         return pd.Categorical(frame["event"].map(titles), list(titles.values()))
@@ -93,14 +103,12 @@ def probability_plot(
         )
         gain = "" if rule.min_gain is None else " (a gain is drawn from the control's estimate)"
         notes.append(f"Dashed lines are the rule's limits{gain}.")
-    labels = [style.text(trial.label(dose), 12 if narrow else 24) for dose in trial.doses]
-    row = 0.2 + 0.15 * max(label.count("\n") + 1 for label in labels)
-    room = (
-        0.03
-        * (0.9 if columns == 1 and not narrow else max(columns, 2))
-        * rows["count"].str.len().max()
-        / 2
-    )
+    row = max(0.38 if len(labels) < 7 else 0.3, 0.06 + style.LINE * style.lines(labels))
+    height = 0.25 + style.LINE * style.lines(titles.values()) + len(labels) * row
+    height = 0.95 + height * -(-len(events) // columns)
+    # The counts stand to the right of 100%.
+    counts = max(style.inches(count, 8.5) for count in rows["count"].unique())
+    room = 1.15 * counts / max(panel - counts, counts)
     return (
         plot
         + p9.geom_segment(
@@ -114,18 +122,15 @@ def probability_plot(
         )
         + p9.scale_color_manual(values={MODEL: style.BLUE, OBSERVED: style.ORANGE})
         + p9.scale_shape_manual(values={MODEL: "o", OBSERVED: "D"})
-        + p9.scale_x_continuous(
+        + style.scale(
+            "x",
             limits=(0, 1.08 + room),
-            breaks=np.linspace(0, 1, 3 if narrow or columns > 2 else 5).tolist(),
+            breaks=np.linspace(0, 1, 3 if panel < 2.8 else 5).tolist(),
             labels=style.percent,
             expand=(0.03, 0),
         )
-        + p9.scale_y_continuous(breaks=range(0, -len(labels), -1), labels=labels, expand=(0, 0.35))
+        + style.scale("y", breaks=range(0, -len(labels), -1), labels=labels, expand=(0, 0.35))
         + p9.facet_wrap("panel", ncol=columns)
         + p9.labs(x="Chance for a future patient", y="Dose")
-        + style.caption(trial.simulated, *notes, width=42 if narrow else 110)
-        + style.theme(
-            3.8 if narrow else 7.5,
-            1.15 + 0.4 * narrow + (0.4 + len(labels) * row) * -(-len(events) // columns),
-        )
+        + style.frame(width, height, *notes, simulated=trial.simulated, doses=doses)
     )

@@ -9,20 +9,43 @@ import pandas as pd
 import plotnine as p9
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 from matplotlib.ticker import MaxNLocator
 from mizani.breaks import breaks_log
 
-from ...trial.trial import Trial
+from ...arguments import Array
+from ...digits import exactly, number
+from ..labels import Labels
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#666666"
-SHAPES = {"measured": "o", "at its limit": "x"}
-MAX_INCHES = 24
+# In inches: a plot for a page and for a phone, the largest, and a line and a letter of small type.
+WIDE, NARROW, MAX_INCHES, LINE, LETTER = 7.5, 3.8, 24, 0.135, 0.068
+SMALL_TYPE, LONGEST_WORD = 8, 30
 
 
 def text(label: Any, width: int = 28) -> str:
-    """Wrap a user's text, and keep matplotlib from reading $...$ as mathematics."""
-    return textwrap.fill(str(label), width).replace("$", r"\$")
+    """Wrap a user's text between words, and keep matplotlib from reading $...$ as mathematics."""
+    must_break = max(map(len, str(label).split()), default=0) > LONGEST_WORD
+    wrapped = textwrap.fill(str(label), width, break_long_words=must_break, break_on_hyphens=False)
+    return wrapped.replace("$", r"\$")
+
+
+def letters(inches: float) -> int:
+    """Return how many letters of small type fit in a width."""
+    return max(int(inches / LETTER), 8)
+
+
+def lines(texts: Iterable[str]) -> int:
+    """Return the most lines that any of some wrapped texts has."""
+    return max(own.count("\n") + 1 for own in texts)
+
+
+def inches(wrapped: str, size: float = SMALL_TYPE) -> float:
+    """Return the width of wrapped text, in type of so many points."""
+    font, measure = FontProperties(size=size), text_to_path.get_text_width_height_descent
+    return max(measure(line, font, False)[0] for line in wrapped.split("\n")) / 72
 
 
 def ordered(values: Iterable[Any], order: Sequence[Any], width: int = 28) -> pd.Categorical:
@@ -31,15 +54,19 @@ def ordered(values: Iterable[Any], order: Sequence[Any], width: int = 28) -> pd.
     return pd.Categorical([shown[value] for value in values], categories=list(shown.values()))
 
 
-def doses(trial: Trial, values: Iterable[Any], downward: bool = False) -> pd.Categorical:
-    """Return doses as their labels, in dose order: on a y axis, from the top if `downward`."""
-    order = [trial.label(dose) for dose in trial.doses]
-    return ordered(map(trial.label, values), order[::-1] if downward else order)
+def frame(
+    width: float, height: float, *notes: str, simulated: bool, doses: Labels | None = None
+) -> list[Any]:
+    """Return every plot's theme and caption. The height in inches is of all but the caption.
 
-
-def theme(width: float, height: float) -> p9.theme:
-    """Return the theme of every plot, at a size in inches."""
-    return p9.theme_bw(base_size=10) + p9.theme(
+    The caption says if the data are simulated, and a subtitle if the `doses` are shortened.
+    """
+    room = letters(width + 0.2)
+    caption = text(" ".join(filter(None, ["Simulated data." if simulated else "", *notes])), room)
+    subtitle = text(doses.note, room) if doses else ""
+    height += LINE * sum(lines([own]) for own in (caption, subtitle) if own)
+    small: dict[str, Any] = {"color": GREY, "size": SMALL_TYPE, "ha": "left"}
+    theme = p9.theme_bw(base_size=10) + p9.theme(
         figure_size=(min(width, MAX_INCHES), min(height, MAX_INCHES)),
         panel_spacing_x=0.025,
         panel_grid_minor=p9.element_blank(),
@@ -47,19 +74,43 @@ def theme(width: float, height: float) -> p9.theme:
         legend_position="bottom",
         legend_title=p9.element_blank(),
         legend_key=p9.element_blank(),
-        plot_caption=p9.element_text(color=GREY, size=8, ha="left"),
+        plot_caption=p9.element_text(**small),
+        plot_subtitle=p9.element_text(**small),
+        plot_caption_position="plot",
+        plot_title_position="plot",
     )
+    return [theme, p9.labs(caption=caption, subtitle=subtitle)]
 
 
-def row_height(labels: Sequence[Any]) -> float:
-    """Return the inches that one labelled row of a plot needs."""
-    return 0.2 + 0.15 * max(text(label).count("\n") + 1 for label in labels)
+def scale(axis: str, **options: Any) -> Any:
+    """Return an x or y scale with even labels, and no minor ticks, which are slow even unseen."""
+    options = {"labels": exactly, "minor_breaks": []} | options
+    return getattr(p9, f"scale_{axis}_continuous")(**options)
 
 
-def caption(simulated: bool, *sentences: str, width: int = 110) -> p9.labs:
-    """Return a caption, which says so if the data are simulated."""
-    said = ["Simulated data." if simulated else "", *sentences]
-    return p9.labs(caption=text(" ".join(filter(None, said)), width))
+def dose_axis(labels: Sequence[str], places: Array, width: float) -> tuple[list[Any], float]:
+    """Return an x axis of doses for a panel so wide, and its height. Both are in inches.
+
+    Labels stand upright if they would touch. Of two doses at nearly one place, one is named.
+    """
+    unit, named = width / (1.1 * len(labels)), [0]
+    for j in range(1, len(labels)):
+        if unit * (places[j] - places[named[-1]]) >= 0.8 * LINE:
+            named.append(j)
+    gap = unit * np.diff(places[named]).min(initial=len(labels))
+
+    def wrapped(room: int) -> list[str]:
+        return [text(label, room) if j in named else "" for j, label in enumerate(labels)]
+
+    shown, turn = wrapped(letters(gap)), p9.theme()
+    height = LINE * lines(shown)
+    if max(map(inches, shown)) > gap - 0.05 or lines(shown) > 4:
+        each = map(wrapped, range(14, 15 + max(map(len, labels))))
+        shown = next(own for own in each if lines(own) <= max(gap // LINE, 1))
+        turn = p9.theme(axis_text_x=p9.element_text(rotation=90, ma="right"))
+        height = max(map(inches, shown))
+    limits = (-0.5, len(labels) - 0.5)
+    return [scale("x", breaks=places.tolist(), labels=shown, limits=limits), turn], height
 
 
 def log_breaks(limits: Sequence[float]) -> list[float]:
@@ -69,15 +120,30 @@ def log_breaks(limits: Sequence[float]) -> list[float]:
         values = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
     else:
         values = breaks_log(5)((low, high)).tolist()
-    return [x for x in values if low <= x <= high]
+    return _thinned([x for x in values if low <= x <= high])
+
+
+def even_breaks(limits: Sequence[float]) -> list[float]:
+    """Return a few round values for an evenly spaced axis."""
+    values = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(*limits)
+    return _thinned([x for x in values if limits[0] <= x <= limits[1]])
+
+
+def _thinned(breaks: list[float]) -> list[float]:
+    """Leave out every other break, if their labels are long enough to touch."""
+    return breaks[::2] if sum(map(len, in_full(breaks))) > 24 and len(breaks) > 3 else breaks
+
+
+def in_full(values: Iterable[float]) -> list[str]:
+    """Label an axis whose values differ too much to have the same decimals."""
+    return [number(value, 6) for value in values]
 
 
 def value_axis(axis: str, log: bool) -> Any:
     """Return an x or y scale that shows values in the user's units."""
     if not log:
-        return getattr(p9, f"scale_{axis}_continuous")()
-    scale = getattr(p9, f"scale_{axis}_log10")
-    return scale(breaks=log_breaks, minor_breaks=[], labels=lambda xs: [f"{x:g}" for x in xs])
+        return scale(axis, breaks=even_breaks)
+    return getattr(p9, f"scale_{axis}_log10")(breaks=log_breaks, minor_breaks=[], labels=in_full)
 
 
 def percent(values: Iterable[Any]) -> list[str]:

@@ -34,18 +34,26 @@ def test_the_page_is_whole_and_labels_stay_text(page, awkward_fit):
     assert parsed.text.index("has not converged") < parsed.text.index("The rule.")
 
 
+@pytest.mark.slow
 def test_another_process_draws_the_same_figures(page, awkward_fit, monkeypatch):
     monkeypatch.setattr(drawing, "_may_draw_apart", lambda: True)
     monkeypatch.setattr(markup, "image", lambda plot: "drawn here")
     findings = findings_of(awkward_fit, {RULE.event: RULE.event}, RULE, 0.95, [])
-    with drawing.figures_of(findings, apart=True) as figures:
-        drawn = [image for group in figures().values() for image in group.values()]
-    assert sorted(drawn) == sorted(Page(page.read_text(encoding="utf-8")).links)
+    with drawing.drawing_process(True) as pool:
+        # One that is ready is used, even with no refits to draw beside.
+        with drawing.figures_of(findings, apart=False) as figures:
+            drawn = [image for group in figures().values() for image in group.values()]
+        assert sorted(drawn) == sorted(Page(page.read_text(encoding="utf-8")).links)
 
-    # What cannot be sent to it is drawn here.
-    fit = replace(awkward_fit, history={"lock": threading.Lock()})
-    with drawing.figures_of(findings._replace(fit=fit), apart=True) as figures:
-        assert figures()["images"]["main"] == "drawn here"
+        # What cannot be sent to it is drawn here, as is everything once it has died.
+        fit = replace(awkward_fit, history={"lock": threading.Lock()})
+        with drawing.figures_of(findings._replace(fit=fit), apart=True) as figures:
+            assert figures()["images"]["main"] == "drawn here"
+        assert pool.submit(os._exit, 1).exception()
+        with drawing.figures_of(findings, apart=True) as figures:
+            assert figures()["images"]["main"] == "drawn here"
+    with drawing.drawing_process(False) as pool:
+        assert pool is None
 
 
 def test_the_files_beside_it(page, awkward_fit):

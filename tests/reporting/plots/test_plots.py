@@ -7,6 +7,7 @@ import numpy as np
 import plotnine as p9
 import pytest
 from matplotlib.path import Path
+from scipy import stats
 
 import cobradose_stan as cd
 from cobradose_stan.fitting.record import draws_of
@@ -91,3 +92,25 @@ def test_the_other_plots_draw():
     for plot, rows in ((cd.plot_copulas(n=50), 200), (cd.plot_calibration(calibration), 64)):
         plot.save(buffer := io.BytesIO(), format="png", dpi=40, verbose=False)
         assert len(plot.data) == rows and buffer.getvalue().startswith(b"\x89PNG")
+
+
+def test_each_trace_is_its_own_chain_in_its_own_box(example_fit):
+    plot = cd.plot_traces(example_fit)
+    boxes, chains = plot.layers[0].geom.data, example_fit.settings.chains
+    box = boxes.set_index("title").loc["3 mg\nKendall's tau"]
+    draws = draws_of(example_fit).tau[:, 2].reshape(chains, -1)[:, ::4]
+    inside = plot.data["x"].between(box["left"] - 1e-9, box["right"] + 1e-9)
+    inside &= plot.data["y"].between(box["bottom"] - 1e-9, box["top"] + 1e-9)
+    own = plot.data[inside & (plot.data["chain"] == "chain 2")]
+    assert np.corrcoef(own["y"], draws[1])[0, 1] == pytest.approx(1)
+    ends = [*map(float, box["span"].split(" to "))]
+    assert ends == pytest.approx([draws.min(), draws.max()], abs=0.001)
+
+
+def test_a_posteriors_curve_is_its_kernel_density(example_fit):
+    own = cd.plot_prior_posterior(example_fit).data.query("dose == '3 mg' and name == 'mean of dc'")
+    draws = draws_of(example_fit).mean[:, 2, 1]
+    width = 0.9 * min(draws.std(), stats.iqr(draws) / 1.34) * len(draws) ** -0.2
+    expected = stats.gaussian_kde(draws, width / draws.std())(own["value"])
+    # The curve's ends are cut, and its draws are binned.
+    assert own["density"].to_numpy() == pytest.approx(expected, abs=0.02 * expected.max())
