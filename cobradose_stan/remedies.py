@@ -4,89 +4,195 @@ import ast
 import json
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from typing import Any
 
-from .settings import DATA, FIT, PRIORS, PROTOCOL, SO_FAR, keys
+from .settings import DATA, EVERY, SECTIONS, SO_FAR, keys
 
-FLAGS = {own.name: own.hint for own in (*DATA, *FIT, *PRIORS, *PROTOCOL, *SO_FAR) if own.hint}
-FLAGS |= {"given": "--given"}
-FLAGS |= {"study": "--study", "workers": "--workers", "store": "--out"}
-# A setting of the data with its value spelled out, as text, a list or a mapping.
-TEXT = r'"[^"]*"'
-ABOUT_DATA = {own.name: own for own in DATA if own.hint}
-SPELLED_OUT = (
-    rf"\b({'|'.join(ABOUT_DATA)})=({TEXT}|\[(?:{TEXT}|[^]\"])*\]"
-    rf'|\{{(?:{TEXT}|\{{(?:{TEXT}|[^{{}}"])*\}}|[^{{}}"])*\}})'
+SETTINGS = {own.name: own for own in EVERY}
+FLAGS = {own.name: own.hint for own in EVERY if own.hint}
+# Where Python has a function or a class, the command has other words. They may name settings.
+PHRASES = {
+    "pass overwrite=True (--overwrite on the command line)": "pass --overwrite",
+    ", or --engine embedded": "",
+    " or a function, not": ", not",
+    " or a function of the endpoints": "",
+    "True or False": "true or false",
+    "must be True,": "must be true,",
+    "True divides": "true divides",
+    "Put None in its place": 'Put "-" in its place',
+    ", or None for the usual ones": ", or leave them out for the usual ones",
+    "set Priors": "set a plan's [priors]",
+    "with its Priors and": "with its priors and",
+    ", with GeneralPriors,": ", with that model's priors,",
+    'priors=GeneralPriors(dose_scale="amount")': 'dose_scale="amount"',
+    'a program such as StanModel("mine.stan")': "a Stan file",
+    "a prior such as Normal(1, sd=0.5)": "a prior such as { mean = 1, sd = 0.5 }",
+    'caps=[Cap("dlt", 0.3)] or --cap dlt 0.3': 'caps=[{"event": "dlt", "max_probability": 0.3}]',
+    'Rule("y1 > 1", min_gain=0.1)': 'event="y1 > 1"',
+    'Rule("response", min_probability=0.25, ...)': 'event="response" and min_probability=0.25',
+    "Look at plot_dose_response": "Look at the report's plots",
+    "; see .fits()": "",
+    ", or reset the DataFrame's index": "",
+    ", or pass it as a DataFrame": "",
+    ', as in [{"file": "adae.csv", "endpoints": ["AESER"], "worst": True}]': "",
+    "is for read_trial": "is read without visit=",
+    "use read_adam": "give visit= alone",
+    "what Trial.to_frame writes": "what this package writes",
+    "as Trial.to_frame does": "as this package does",
+    "in the unit of trial.amounts": "in the unit of the doses' amounts",
+    "Add its folder to include_paths=": "Put it beside the file that includes it",
+    "leave it out with executor": "leave it out with --scheduler",
+    "before you start Python": "before you run the command",
+    "restart Python and the workers": "restart the workers",
+    "must be a StanModel with contract=": "must be a Stan file that is written for ",
+    "Open it with load(path, model=StanModel(...)), or pass refit=False": (
+        "Give it with --model FILE, or pass --no-sensitivity"
+    ),
+    "so pass an instance of each: load(path, families=[...])": (
+        "so only the script that defines them can report on it"
+    ),
+    "must be a dict, not": "must be a table, not",
+    "must be a str, not": "must be text, not",
+    ", not a dict.": ", not a table.",
+    ", not a str.": ", not text.",
+}
+SWITCHES = {
+    "control=False": "--no-control",
+    "baseline=False": "--no-baseline",
+    "worst=True": "--worst",
+    "replicates=True": "--replicates",
+}
+
+TEXT = r'"[^"\n]*"'
+LIST = rf'\[(?:{TEXT}|[^]"])*\]'
+MAPPING = rf'\{{(?:{TEXT}|\{{(?:{TEXT}|[^{{}}"])*\}}|[^{{}}"])*\}}'
+VALUE = rf"{TEXT}|{LIST}|{MAPPING}|-?\d+(?:\.\d+)?|True|False"
+# What is never rewritten: a line of a plan, a flag with its values, and text in quotes.
+VERBATIM = rf"^  .*, line \d+: .*$|--[a-z-]+(?: [^\s=]+=\S+)+|{TEXT}|(?<!\w)'[^'\n]*'(?!\w)"
+# A name stands alone, and so is no part of a path, a flag or a comparison.
+START, END = r"(?<![\w/\\.-])", r"(?![\w=/\\]|\.\w)"
+IDIOMS = (
+    rf"(?P<phrase>{'|'.join(map(re.escape, PHRASES))})"
+    rf"|GeneralPriors\(harms=(?P<harms>{LIST}|{MAPPING})\)"
+    rf"|{START}(?P<name>{'|'.join(SETTINGS)})=(?P<value>{VALUE})?{END}"
+    rf"|{START}(?P<bare>{'|'.join(name for name in FLAGS if '_' in name)}){END}"
+    rf"|^(?P<subject>{'|'.join(FLAGS)})(?= must |: )"
+    rf"|(?<![\w/\\.])(?P<power>\d(?:\.\d+)?e(?:\+0\d|\+1[0-4]|-0\d)){END}"
 )
-PLAIN = rf'\b({"|".join(FLAGS)})=("\w+"|\d+(?:\.\d+)?|True|False)?'
-SETTING = re.compile(f"{SPELLED_OUT}|{PLAIN}")
-SWITCHES = {"control=False": "--no-control", "worst=True": "--worst"}
-SWITCHES |= {"replicates=True": "--replicates"}
-HARMS = re.compile(r"GeneralPriors\(harms=(\[.*?\]|\{.*?\})\)")
-PLACES = dict.fromkeys(keys(DATA), "the plan's [data]")
-PLACES |= dict.fromkeys(keys(PRIORS), "the plan's [priors]")
-PLACES |= dict.fromkeys(keys((*PROTOCOL, *SO_FAR)), "the plan's [protocol]")
-# What has no flag, and what stands for it on the command line.
-ELSEWHERE = {"set Priors": "set a plan's [priors]", "plot_dose_response": "the report's plots"}
+
+
+def _idioms(own_words: Iterable[str] = ()) -> re.Pattern[str]:
+    """Return the pattern of Python's idioms. It first matches, in no group, what is to be kept."""
+    mistakable = {word for word in own_words if re.search(IDIOMS, word)}
+    kept = [rf'(?<!\w){re.escape(word)}(?![\w"[{{])' for word in sorted(mistakable, reverse=True)]
+    return re.compile("|".join([VERBATIM, *kept, IDIOMS]), re.MULTILINE)
 
 
 def _as_toml(value: Any) -> str:
     if isinstance(value, dict):
-        pairs = (f"{_as_toml(str(name))} = {_as_toml(own)}" for name, own in value.items())
+        pairs = (f"{_as_key(str(name))} = {_as_toml(own)}" for name, own in value.items())
         return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_as_toml, value))}]"
     return json.dumps(value, ensure_ascii=False)
 
 
-def _as_flags(name: str, value: Any) -> str:
-    setting = ABOUT_DATA[name]
-    items = value if isinstance(value, list) else [value]
+def _as_key(name: str) -> str:
+    return name if re.fullmatch(r"[\w-]+", name, re.ASCII) else _as_toml(name)
+
+
+def _entries(name: str, table: dict[Any, Any]) -> list[str]:
+    """Return a mapping as the words that its flag takes."""
     if name == "codes":
-        items = [f"{c}:{code}={own}" for c in value for code, own in value[c].items()]
-    elif isinstance(value, dict):
-        lists = {c: own if isinstance(own, list) else [own] for c, own in value.items()}
-        items = [f"{c}={own}" for c in lists for own in lists[c]]
-    flag, words = setting.flags[0], [shlex.quote(str(item)) for item in items]
-    is_repeated = setting.options.get("action") == "append"
+        return [f"{c}:{code}={own}" for c in table for code, own in table[c].items()]
+    lists = {c: own if isinstance(own, list | tuple) else [own] for c, own in table.items()}
+    if mark := {"levels": ",", "limits": ":"}.get(name):
+        return [f"{c}={mark.join(map(str, own))}" for c, own in lists.items()]
+    return [f"{c}={own}" for c in lists for own in lists[c]]
+
+
+def _as_flags(name: str, value: Any) -> str:
+    setting = SETTINGS[name]
+    if name == "caps":
+        return " ".join(f"--cap {shlex.join(map(str, cap.values()))}" for cap in value)
+    if isinstance(value, bool):
+        return SWITCHES.get(f"{name}={value}", f"{setting.flags[0]} {_as_toml(value)}")
+    if isinstance(value, dict):
+        value = _entries(name, value)
+    words = [shlex.quote(str(item)) for item in (value if isinstance(value, list) else [value])]
+    flag, is_repeated = setting.flags[0], setting.options.get("action") == "append"
     return f"{flag} " + (f" {flag} " if is_repeated else " ").join(words)
 
 
-def _spelled_out(name: str, text: str, in_plan: bool) -> str:
-    """Rewrite a value so that it can be copied. One with gaps to fill gets the flag's form."""
+def is_typed(name: str, command: Sequence[str]) -> bool:
+    """Return whether a command has a setting's flag."""
+    return any(word.partition("=")[0] in SETTINGS[name].flags for word in command)
+
+
+def _place(name: str, command: Sequence[str], planned: bool) -> str | None:
+    """Return where in a plan a setting is to be given, or None if it is better as a flag."""
+    # What changes from cohort to cohort does not belong in a plan.
+    if name not in SECTIONS or name in keys(SO_FAR) or is_typed(name, command):
+        return None
+    if not planned and name in FLAGS:
+        return None
+    section = "design" if name == "draws" and "design" in command[1:2] else SECTIONS[name]
+    plan = "the plan" if planned else "a plan"
+    return f"{plan}'s [{section}]" if section else plan
+
+
+def _setting(name: str, text: str | None, command: Sequence[str], planned: bool) -> str:
+    """Write a setting so that it can be copied. One with gaps to fill gets the flag's form."""
+    place = _place(name, command, planned)
     try:
-        value = ast.literal_eval(text)
+        value = ast.literal_eval(text or "")
         toml = _as_toml(value)
     except (SyntaxError, TypeError, ValueError):
-        return f"{name} in {PLACES[name]}" if in_plan else FLAGS[name]
-    return f"{name} = {toml} in {PLACES[name]}" if in_plan else _as_flags(name, value)
+        if place:
+            return f"{name} in {place}"
+        return FLAGS[name] if text or name in keys(DATA) else SETTINGS[name].flags[0]
+    return f"{name} = {toml} in {place}" if place else _as_flags(name, value)
 
 
-def as_typed(message: str, command: Sequence[str], planned: bool) -> str:
-    """Rewrite a remedy for a user who ran this command. With none, they used Python."""
+def as_typed(
+    message: str, command: Sequence[str], planned: bool, own_words: Iterable[str] = ()
+) -> str:
+    """Rewrite a remedy for a user who ran this command. With none, they used Python.
+
+    Parameters
+    ----------
+    message : str
+    command : sequence of str
+        The words that were typed.
+    planned : bool
+        Whether the command has a plan, which is then the place for a setting that has no flag yet.
+    own_words : iterable of str, optional
+        The user's names and labels. They stay as they are, as does any text in quotes.
+    """
 
     def rewrite(match: re.Match[str]) -> str:
-        name, value = match[1] or match[3], match[4] or ""
-        flag = FLAGS[name].split()[0].rstrip(",")
-        in_plan = planned and not any(word.partition("=")[0] == flag for word in command)
-        if match[2]:
-            return _spelled_out(name, match[2], in_plan)
-        if in_plan:
-            place = PLACES.get(name, "the plan")
-            return f"{name} = {value.lower()} in {place}" if value else f"{name} in {place}"
-        if match[0] in SWITCHES:
-            return SWITCHES[match[0]]
-        return flag + " " + value.strip('"').lower() if value else flag
+        if match["phrase"]:
+            return as_typed(PHRASES[match["phrase"]], command, planned)
+        if match["harms"]:
+            return _setting("harms", match["harms"], command, planned)
+        if match["name"]:
+            return _setting(match["name"], match["value"], command, planned)
+        if match["power"]:
+            return f"{Decimal(match['power']):,f}"
+        # A name without "=" is already a plan's key.
+        name = match["bare"] or match["subject"]
+        starts = match.start() == 0
+        if name and ((match["bare"] and not planned) or (starts and is_typed(name, command))):
+            return SETTINGS[name].flags[0]
+        return match[0]
 
-    def harms(match: re.Match[str]) -> str:
-        given = json.loads(match[1])
-        if planned and "--harms" not in command:
-            table = match[1].replace('": "', '" = "')
-            return f"harms = {table} in {PLACES['harms']}"
-        words = given if isinstance(given, list) else [f"{n}={way}" for n, way in given.items()]
-        return f"--harms {shlex.join(words)}"
+    return _idioms([*command, *own_words]).sub(rewrite, message) if command else message
 
-    if not command:
-        return message
-    for python, other in ELSEWHERE.items():
-        message = message.replace(python, other)
-    return SETTING.sub(rewrite, HARMS.sub(harms, message))
+
+def settings_in(message: str) -> list[str]:
+    """Return the settings that a message blames or advises, in Python's words."""
+    found = _idioms().finditer(message)
+    names = ("harms" if m["harms"] else m["name"] or m["subject"] or m["bare"] for m in found)
+    return list(dict.fromkeys(filter(None, names)))

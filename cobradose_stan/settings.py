@@ -8,14 +8,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 INVERT = {"auto": "auto", "yes": True, "true": True, "no": False, "false": False}
+# Stands in a plan for what only the user can say. Wherever it is left, it is refused.
+BLANK = "___"
 CAP_KEYS = ("event", "max_probability", "confidence", "min_patients")
 
 
 class Setting(NamedTuple):
     """`name` is Python's and the plan's, and `options` are argparse's for any `flags`.
 
-    `hint` stands for ``name=`` where a message names it. A plan holds an `is_table` setting as a
-    table, and each of its flags gives one entry.
+    `hint` stands for ``name=`` where a message names it, and is empty if there is no flag. A plan
+    holds an `is_table` setting as a table, and each of its flags gives one entry.
     """
 
     name: str
@@ -27,14 +29,14 @@ class Setting(NamedTuple):
 
 
 def setting(
-    name: str, flags: str, about: str = "", *, hint: str | bool = True, in_plan: bool = True,
+    name: str, flags: str, about: str = "", *, hint: str = "", in_plan: bool = True,
     is_table: bool = False, **options: Any,
 ) -> Setting:  # fmt: skip
     """Make a setting. `flags` are separated by spaces, and by default the first is the hint."""
     if is_table:
         options["action"], hint = "append", f"{flags} {options['metavar']}"
-    if isinstance(hint, bool):
-        hint = flags.partition(" ")[0] if hint and in_plan else ""
+    if not hint and flags.startswith("--"):
+        hint = flags.partition(" ")[0]
     return Setting(name, tuple(flags.split()), options | {"help": about}, hint, in_plan, is_table)
 
 
@@ -108,11 +110,11 @@ def _invert(text: str) -> object:
 # fmt: off
 WIDE = (
     setting("file", "file", "a CSV, TSV, Excel, SAS, Stata, SPSS, Parquet or Dataset-JSON file",
-            type=Path, nargs="?", hint=False),
+            type=Path, nargs="?"),
     setting("dose", "--dose", "the dose column; for ADaM, TRTP by default", metavar="COLUMN"),
     setting("endpoints", "--endpoints --parameters",
             "one to six endpoints' columns, or in long data their names",
-            nargs="+", metavar="COLUMN", hint=False),
+            nargs="+", metavar="COLUMN"),
     setting("baselines", "--baselines --baseline",
             "their baseline columns, with - for an endpoint that has none",
             nargs="+", type=_baseline, metavar="COLUMN", hint="--baselines, with - for none"),
@@ -190,7 +192,7 @@ LONG = (
     setting("flag", "--flag", "for ADaM, a flag such as ANL01FL; repeat it for several",
             action="append", metavar="COLUMN"),
     setting("baseline", "--no-baseline", "for ADaM, analyse AVAL and not AVAL / BASE",
-            action="store_false", default=None, hint=False),
+            action="store_false", default=None),
 )
 DATA = (*WIDE, *LONG)
 RULE = (
@@ -200,12 +202,12 @@ RULE = (
             type=float, metavar="P"),
     setting("min_gain", "--min-gain", "the least excess over the control's chance",
             type=float, metavar="P"),
-    setting("confidence", "--confidence", "the certainty required; 0.8 by default",
+    setting("confidence", "--confidence", "the posterior probability required; 0.8 by default",
             type=float, metavar="P"),
     setting("exclude", "--exclude", "doses that are ruled out",
             nargs="+", action="extend", metavar="DOSE"),
     setting("caps", "--cap",
-            "a harm, its largest tolerable chance, and the certainty required if not 0.75; "
+            "a harm, its largest tolerable chance, and the confidence if not 0.75; "
             "repeat it for several", nargs="+", action="append", metavar=("EVENT", "P")),
     setting("min_patients", "--min-patients",
             "the fewest evaluable patients on whom each --cap can pass; 3 by default",
@@ -216,7 +218,8 @@ RULE = (
             nargs=2, action="append", metavar=("EVENT", "SCORE")),
 )
 REPORT = (
-    setting("events", "--event", "repeat it for several", action="append", metavar="TEXT"),
+    setting("events", "--event", "an event to report, such as 'ifng > 2'; repeat it for several",
+            action="append", metavar="TEXT"),
     setting("given", "--given", "a subgroup, such as 'age > 65'; repeat it for several",
             action="append", metavar="TEXT"),
     setting("level", "--level", "the credible level; 0.95 by default", type=float),
@@ -225,24 +228,23 @@ REPORT = (
 ANALYSIS = (
     setting("invert", "--invert", "whether to fit 1 / endpoint 1",
             type=_invert, metavar="auto|yes|no"),
-    setting("model", "--model", "a model, or a Stan program of your own",
+    setting("model", "--model",
+            "general is recommended; without it, two positive endpoints get the paper's",
             metavar="paper|general|FILE"),
     setting("priors", ""),
     setting("marginals", ""),
     setting("copulas", ""),
-    setting("chains", "--chains", "4 by default", type=int, hint=False),
+    setting("chains", "--chains", "the number of chains; 4 by default", type=int),
     setting("warmup", "--warmup", "warm-up iterations per chain", type=int),
     setting("target_accept", "--target-accept", "raise it from 0.8 if there are divergences",
             type=float),
 )
-# A plan holds these in its [priors].
 PRIORS = (
     setting("harms", "--harms", "endpoints that only rise with dose, or NAME=falls",
             nargs="+", action="extend", type=_harm, metavar="NAME"),
     setting("dose_scale", "--dose-scale", "whether doses borrow by their order or their amounts",
             choices=["rank", "amount"]),
 )
-# A plan holds these two in its [protocol].
 PROTOCOL = (
     setting("allocation", "--allocation", "what gives each cohort its dose",
             metavar="ascending|boin|boin12"),
@@ -263,12 +265,51 @@ SO_FAR = (
 )
 # Studies have these too.
 SAMPLING = (
-    setting("seed", "--seed", "makes the result repeatable", type=int, hint=False),
+    setting("seed", "--seed", "makes the result repeatable", type=int),
     setting("draws", "--draws", "draws per chain", type=int),
-    setting("engine", "--engine", "see doctor", choices=["auto", "cmdstan", "embedded"]),
+    setting("engine", "--engine", "what runs Stan; see cobradose doctor",
+            choices=["auto", "cmdstan", "embedded"]),
 )
-# A plan holds this in its [design].
-SAMPLER = setting("sampler", "--sampler", "what fits the simulated trials",
-                  choices=["auto", "quick", "stan"])
 FIT = (*ANALYSIS, *SAMPLING)
+DESIGN = (
+    setting("trials", "--trials", "simulated trials of each kind; 500 by default", type=int),
+    setting("sampler", "--sampler", "what fits the simulated trials",
+            choices=["auto", "quick", "stan"]),
+    *(setting(name, "") for name in (
+        "sample_sizes", "false_pick_rate", "min_confidence", "min_success", "success", "null",
+        "confirm", "counting", "null_trials",
+    )),
+)
+CALIBRATION = (
+    setting("arms", "--arms", "patients per dose; 5 4 3 4 by default",
+            type=int, nargs="+", metavar="N", in_plan=False),
+    setting("study", "--study", "both by default",
+            choices=["both", "marginal", "copula"], in_plan=False),
+)
+RUNNING = (
+    setting("workers", "--workers", "local processes; one per core by default",
+            type=int, in_plan=False),
+    setting("scheduler", "--scheduler", "run on this Dask scheduler",
+            metavar="ADDRESS", in_plan=False),
+)
+# A study's store is a file in the command's --out.
+STORE = setting("store", "--out", in_plan=False)
+EVERY = (
+    *DATA, *RULE, *REPORT, *FIT, *PRIORS, *PROTOCOL, *SO_FAR, *DESIGN, *CALIBRATION, *RUNNING,
+    STORE,
+)
 # fmt: on
+
+# The section of a plan that holds each setting. The top level is "".
+SECTIONS = {
+    name: section
+    for section, settings in {
+        "": (*REPORT, *FIT),
+        "data": DATA,
+        "rule": RULE,
+        "priors": PRIORS,
+        "protocol": (*PROTOCOL, *SO_FAR),
+        "design": DESIGN,
+    }.items()
+    for name in keys(settings)
+}

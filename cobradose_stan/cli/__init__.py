@@ -1,45 +1,47 @@
-"""The `cobradose` command: where it starts, and how it reports trouble."""
+"""The `cobradose` command: where it starts, and its exit status."""
 
 import io
-import re
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
-from typing import Any
 
 from ..errors import EngineError
-from ..remedies import FLAGS
+from ..reporting.pages.drawing import drawing_process
+from .console import Console
+from .near_misses import refuse_swapped_files
 from .parser import make_parser
 
 
-def _say(kind: str, message: object) -> None:
-    names = dict.fromkeys(re.findall(r"\b(\w+)=", str(message)))
-    flags = [FLAGS[name] for name in names if name in FLAGS]
-    hint = f" (On the command line: {', '.join(flags)}.)" if flags else ""
-    print(f"{kind}: {message}{hint}", file=sys.stderr)
-
-
-def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-    _say(category.__name__, message)
+def _writes_a_report(arguments: Namespace) -> bool:
+    if arguments.command != "analyse":
+        return arguments.command in ("demo", "report")
+    plan = arguments.console.plan
+    return bool(arguments.out or (plan and plan.setting("out")))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Return 0, 2 for a user's mistake, 1 for a failed engine, or 130."""
     arguments = make_parser().parse_args(argv)
     arguments.typed = ["cobradose", *(sys.argv[1:] if argv is None else argv)]
+    arguments.console = console = Console(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A label that the console cannot show must not cost the analysis.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        from . import commands
+        refuse_swapped_files(arguments)
+        # It starts first, so that its imports use the core that ours leave idle.
+        with drawing_process(_writes_a_report(arguments)), warnings.catch_warnings():
+            from . import commands
 
-        with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+            warnings.showwarning = console.hear
             getattr(commands, arguments.command)(arguments)
     except (ValueError, OSError, EngineError) as error:
-        _say("cobradose: error", error)
+        console.fail(error)
         return 1 if isinstance(error, EngineError) else 2
-    except KeyboardInterrupt:
-        print("cobradose: interrupted.", file=sys.stderr)
+    except KeyboardInterrupt as error:
+        console.interrupted(error)
         return 130
+    finally:
+        console.release()
     return 0

@@ -6,33 +6,32 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import pandas as pd
-
 from ..arguments import as_list
-from ..cautions import as_cautions
 from ..decisions.rules import all_events, main_events
 from ..decisions.sense import require_rule
 from ..engines.program import StanModel
 from ..errors import joined, warn
 from ..files import new_folder, refuse_existing
-from ..fitting import storage, text
-from ..fitting.curves import report_target
-from ..fitting.result import Fit, doubts, load, predicted, summary
+from ..fitting import storage
+from ..fitting.result import Fit, load
 from ..fitting.run import fit
 from ..inference.checks import threshold_cautions
 from ..inference.events import parse_events
 from ..inference.subgroups import parse_subgroup
 from ..readers.example import example_trial
-from ..reporting.pages.repeat import remedy_for
 from ..reporting.pages.stored import is_function, reports_of
-from ..reporting.tables import PAGE, SAVED_FIT, TABLES, probability_grid
+from ..reporting.tables import PAGE, TABLES
 from ..settings import FIT, REPORT, keys
 from ..trial.trial import Trial
 from .cohorts import under_protocol
+from .default_model import default_model_note
 from .inputs import refuse_inputs
 from .merging import Usual, settings_of
-from .plan import only
-from .reading import read_data
+from .printout import no_rule, printout
+from .reading import read_data, words_of
+from .saved_rule import IN_SCRIPT
+from .saving import RESULTS, nothing_saved, noting_saved_fit, planned_folder
+from .sections import only
 from .tuned import check_tuned_size
 
 DEMO_RULE = {"event": "t_cells > 1 and dc < 1", "min_gain": 0.1, "confidence": 0.8}
@@ -52,48 +51,20 @@ def _checked_events(trial: Trial, settings: Mapping[str, Any]) -> Any:
     return events
 
 
-def _grid(table: pd.DataFrame, trial: Trial) -> str:
-    grid = probability_grid(table, trial, "{:.3f}".format, ", ")
-    return grid.reset_index(allow_duplicates=True).to_string(index=False)
+def _present(
+    result: Fit, events: Any, settings: Mapping[str, Any], arguments: Namespace, notes: list[str]
+) -> None:
+    """Print the results and then these notes, and write the report if it has a folder."""
+    console, has_plan = arguments.console, arguments.plan is not None
+    console.keep(words_of(result.trial))
+    notes = [*notes, *([] if "rule" in settings else [no_rule(result.trial, has_plan)])]
+    notes += [nothing_saved(has_plan)] if arguments.out is None else []
+    console.say("\n\n".join([printout(result, events, settings), *notes]))
+    if arguments.out is None:
+        return
+    from ..reporting.pages.report import report
 
-
-def _subgroups(result: Fit, events: Any, settings: Mapping[str, Any]) -> list[str]:
-    level, lines = settings.get("level", 0.95), []
-    shared = predicted(result, events, level)[1] if "given" in settings else []
-    for group in as_list(settings.get("given", [])):
-        table, cautions = predicted(result, events, level, given=group)
-        lines += ["", f"Where {group}", _grid(table, result.trial)]
-        lines += [remedy_for(result, f"Caution: {c}") for c in cautions if c not in shared]
-    return lines
-
-
-def _printout(result: Fit, events: Any, settings: Mapping[str, Any]) -> str:
-    """Return the answer or what forbids one, then the probabilities, then the fit."""
-    rule, level = settings.get("rule"), settings.get("level", 0.95)
-    table, cautions = predicted(result, events, level)
-    if rule is None:
-        first = text.lead(as_cautions([*doubts(result), *cautions]))
-    else:
-        chosen = result.recommend(rule, level=level)
-        first = [str(chosen), *(f"Caution: {c}" for c in cautions if c not in chosen.cautions), ""]
-        if (target := report_target(result, chosen, level)) is not None:
-            first.insert(-1, f"Target dose. {target.table.attrs['note']}")
-    lines = [
-        *(remedy_for(result, line) for line in first),
-        f"Probability for a future patient ({100 * level:g}% credible interval)",
-        _grid(table, result.trial),
-        *_subgroups(result, events, settings),
-        "",
-        summary(result),
-    ]
-    return "\n".join(lines)
-
-
-def _present(result: Fit, events: Any, settings: Mapping[str, Any], arguments: Namespace) -> None:
-    print(_printout(result, events, settings))
-    if arguments.out is not None:
-        from ..reporting.pages.report import report
-
+    with noting_saved_fit(arguments.out, arguments.model if result.model else None):
         page = report(
             result,
             arguments.out / PAGE,
@@ -103,22 +74,24 @@ def _present(result: Fit, events: Any, settings: Mapping[str, Any], arguments: N
             progress=not arguments.quiet,
             **only(settings, ("rule", "level", "title", "details", "given")),
         )
-        print(f"\nReport: {page}")
+    console.say(f"\nReport: {page}")
 
 
 def _analyse(trial: Trial, settings: Mapping[str, Any], arguments: Namespace) -> None:
     events = _checked_events(trial, settings)
     check_tuned_size(settings.get("design"), trial.arms)
+    arguments.out, moved = planned_folder(arguments, settings)
     if arguments.out is not None:
         # Fail now, and not after the sampling, if the results could not be written.
-        results = [arguments.out / name for name in (PAGE, *TABLES, SAVED_FIT)]
+        results = [arguments.out / name for name in RESULTS]
         refuse_inputs(results, arguments, settings)
         for path in results:
             refuse_existing(path, arguments.overwrite)
         arguments.out.mkdir(parents=True, exist_ok=True)
     result = fit(trial, progress=not arguments.quiet, **only(settings, keys(FIT)))
     result.history.update(settings["history"], reporter=settings["history"])
-    _present(result, events, settings, arguments)
+    notes = default_model_note(settings, result.model_name) + ([moved] if moved else [])
+    _present(result, events, settings, arguments, notes)
 
 
 def analyse(arguments: Namespace) -> None:
@@ -147,13 +120,13 @@ def _require_text(
         raise ValueError(
             f"The report of {arguments.fit} had events that were Python functions, and the version "
             "that wrote it did not store its caps and exclusions. Copy the whole rule from its "
-            "page into a plan's [rule] and give --plan, or call report() in Python."
+            f"page into a plan's [rule] and give --plan, {IN_SCRIPT}."
         )
     is_lost |= any(map(is_function, stored.get("events", {}).values()))
     if is_lost and not given.keys() & {"rule", "events"}:
         raise ValueError(
             f"The report of {arguments.fit} had events that were Python functions, which are "
-            "never stored. Give them as text with --event, or call report() in Python."
+            f"never stored. Give them as text with --event, {IN_SCRIPT}."
         )
 
 
@@ -182,6 +155,8 @@ def report(arguments: Namespace) -> None:
     arguments.out = arguments.out or arguments.fit.parent
     refuse_inputs([arguments.out / name for name in (PAGE, *TABLES)], arguments, given)
     refuse_existing(arguments.out / PAGE, arguments.overwrite)
+    # A remedy that needs a new fit belongs to the command that made this one.
+    arguments.console.speak_of(saved.history)
     reporter = given["history"] | {"input": str(arguments.fit)}
     result = replace(saved, history={**saved.history, "reporter": reporter})
-    _present(result, _checked_events(saved.trial, settings), settings, arguments)
+    _present(result, _checked_events(saved.trial, settings), settings, arguments, [])

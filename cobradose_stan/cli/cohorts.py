@@ -7,39 +7,21 @@ from typing import Any
 
 from ..arguments import as_list
 from ..conduct.decision import final_rule, next_cohort
-from ..conduct.protocol import Protocol
-from ..errors import DataError, DataWarning, warn
+from ..errors import DataWarning, warn
 from ..files import new_folder
-from ..remedies import as_typed
 from ..reporting.tables import COHORT_PAGE
 from ..settings import PROTOCOL, SO_FAR, keys
 from ..trial.trial import Trial
 from .inputs import refuse_inputs
 from .merging import settings_of
-from .plan import known, merged, only
-from .reading import read_data
-
-
-def protocol_of(table: Mapping[str, Any]) -> Protocol:
-    """Make a protocol of a plan's table."""
-    if "allocation" not in table:
-        raise ValueError(
-            'A protocol needs an allocation, such as allocation = "boin" in a plan\'s [protocol], '
-            "or --allocation boin."
-        )
-    return Protocol(**only(table, keys(PROTOCOL)))
+from .reading import read_data, words_of
+from .sections import merged, only, protocol_of
 
 
 def protocol_table(arguments: Namespace, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a plan's [protocol] with the flags added, if that makes a protocol or is empty."""
-    names = keys((*PROTOCOL, *SO_FAR))
-    flags = only(vars(arguments), names)
-    try:
-        planned = known(settings.get("protocol", {}), names, "[protocol]")
-        if "protocol" in settings:
-            protocol_of({**flags, **planned})
-    except ValueError as error:
-        raise DataError(f"{arguments.plan}, [protocol]: {error}") from None
+    """Return a plan's [protocol] with the flags added."""
+    flags = only(vars(arguments), keys((*PROTOCOL, *SO_FAR)))
+    planned = dict(settings.get("protocol", {}))
     if "unevaluable" in flags:
         # The list grows as the trial goes on.
         flags["unevaluable"] += as_list(planned.pop("unevaluable", []), "unevaluable")
@@ -75,12 +57,10 @@ def next_dose(arguments: Namespace) -> None:
     out = arguments.out or new_folder("cobradose-next")
     refuse_inputs([out / COHORT_PAGE], arguments, settings)
     trial = read_data(arguments, settings.get("data"))
+    arguments.console.keep(words_of(trial))
     decision = next_cohort(trial, protocol, settings["rule"], **only(table, keys(SO_FAR)))
     decision = replace(decision, history=settings["history"])
     page = cohort_report(
         decision, out / COHORT_PAGE, overwrite=arguments.overwrite, **only(settings, ["title"])
     )
-    # What changes from cohort to cohort is better given as a flag than written into the plan.
-    for line in str(decision).split("\n"):
-        print(as_typed(line, arguments.typed, "dose_order=" in line and bool(arguments.plan)))
-    print(f"\nPage: {page}")
+    arguments.console.say(f"{decision}\n\nPage: {page}")

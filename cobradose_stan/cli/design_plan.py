@@ -1,10 +1,11 @@
-"""A plan's [design], as arguments of `design`. docs/formats.md describes it."""
+"""A plan's [design], as arguments of `design`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from ..arguments import as_list, require
+from ..arguments import as_list, fraction, require, switch, whole_number
 from ..conduct.protocol import Protocol
 from ..errors import DataWarning, listed, quoted, warn
 from ..readers.dose_column import as_arranged
@@ -16,7 +17,7 @@ from ..readers.values.declared import (
     read_resolution,
     with_baselines,
 )
-from ..settings import PROTOCOL, keys
+from ..settings import DESIGN, PROTOCOL, keys
 from ..studies.running.arguments import OPTIONS
 from ..studies.scenarios.outcome import TERMS, Outcome
 from ..studies.scenarios.scenario import Scenario
@@ -24,16 +25,27 @@ from ..trial.doses import Doses
 from ..trial.kinds import Titre, parse_kind
 from ..trial.labels import identity
 from ..trial.text import clean
-from .cohorts import protocol_of
-from .plan import known, limits_of, priors_of
+from .plan_file import Place, tables_in
+from .sections import known, limits_of, priors_of, protocol_of
 
-GOALS = ("false_pick_rate", "min_confidence", "min_success", "success", "null", "confirm")
-PASSED_ON = ("sample_sizes", *GOALS, "counting", "trials", "null_trials", "draws", "sampler")
+PASSED_ON = (*keys(DESIGN), "draws")
 SCENARIO_KEYS = ("outcomes", "correlation", "copula")
 TRUTH_KEYS = ("doses", "largest", "scenarios", *SCENARIO_KEYS)
 KEYS = ("title", "tuned_for", "analyses", "protocols", *TRUTH_KEYS, *PASSED_ON)
 OUTCOME_KEYS = ("kind", *TERMS, "levels", "family", "limits", "missing", "resolution")
+# The tables of named tables: what each of those is, and its keys.
+PARTS = {
+    "scenarios": ("scenario", SCENARIO_KEYS),
+    "analyses": ("analysis", OPTIONS),
+    "protocols": ("protocol", keys(PROTOCOL)),
+}
 Table = Mapping[str, Any]
+# Settings that `design` would otherwise refuse one run at a time.
+VALUES: dict[str, Callable[[str, Any], object]] = {
+    **dict.fromkeys(("false_pick_rate", "min_success"), fraction),
+    **dict.fromkeys(("trials", "null_trials", "draws"), whole_number),
+    "confirm": switch,
+}
 
 
 def _has_baselines(data: Table, count: int) -> list[bool]:
@@ -206,6 +218,26 @@ def _protocols(table: Table, own: Table) -> dict[str, Protocol] | None:
         amended = known(other, keys(PROTOCOL), f"the protocol {quoted(name)}")
         protocols[name] = protocol_of({**own, **amended})
     return protocols
+
+
+def checks(table: Table, data: Table) -> Iterator[tuple[Place, Callable[[], object]]]:
+    """Yield the parts of [design] that can be checked alone, so that no fault hides another."""
+    yield ("doses",), partial(_doses, table, data)
+    truths: dict[Place, Table] = {(): table}
+    truths |= {("scenarios", name): own for name, own in tables_in(table.get("scenarios")).items()}
+    try:
+        parts = (data, *data.get("tables", []))
+        analysed = {name: own for part in parts for name, own in _as_analysed(part).items()}
+    except (KeyError, ValueError):
+        # Only the whole design can tell what these endpoints are, or what is wrong with them.
+        analysed = {}
+    for place, truth in truths.items():
+        yield (*place, "correlation"), partial(_correlation, truth.get("correlation"))
+        for name, own in tables_in(truth.get("outcomes")).items():
+            if name in analysed and (place or "largest" in table):
+                yield (*place, "outcomes", name), partial(_outcome, name, own, analysed[name])
+    for name, own in tables_in(table.get("analyses")).items():
+        yield ("analyses", name), partial(_analyses, {"analyses": {name: own}}, {})
 
 
 def design_arguments(settings: Table, protocol: Table) -> dict[str, Any]:

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ..files import same_file
-from .plan import data_files
 from .reading import joined_table
+from .sections import data_files
 
 
 def is_input(path: Path, arguments: Namespace, settings: Mapping[str, Any]) -> bool:

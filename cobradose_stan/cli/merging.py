@@ -2,16 +2,21 @@
 
 from argparse import Namespace
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..arguments import fraction
 from ..engines.program import StanModel
 from ..models.choice import MODELS
 from ..models.general.priors import GeneralPriors
-from ..settings import CAP_KEYS, FIT, PRIORS, REPORT, RULE, keys
+from ..settings import CAP_KEYS, FIT, PRIORS, PROTOCOL, REPORT, RULE, keys
 from ..trial.trial import Trial
-from .plan import merged, only, read_plan, rule_of
+from .plan import read_plan
 from .saved_rule import amended, with_safeguards
+from .sections import merged, only, rule_of
+
+# The sections of a plan that a command has no use for. Most need neither.
+UNREAD = {"design": (), "analyse": ("design",), "next": ("design",)}
 
 
 class Usual(NamedTuple):
@@ -57,6 +62,13 @@ def _is_caps_alone(rule: Mapping[str, Any]) -> bool:
     return bool(rule.get("caps")) and not asks_more and rule.get("choose") != "best"
 
 
+def _program(word: str) -> StanModel:
+    """Return the Stan program that --model names, unless that looks like a model's name."""
+    if not Path(word).exists() and not Path(word).suffix:
+        raise ValueError(f'--model must be "paper", "general" or a Stan file, not {word!r}.')
+    return StanModel(word)
+
+
 def _with_declared(priors: Any, flags: Mapping[str, Any], plan: object) -> GeneralPriors:
     """Return a plan's priors, if it has any, with what the flags declare."""
     if not isinstance(priors, GeneralPriors | None):
@@ -78,7 +90,7 @@ def settings_of(
     rule = _rule_flags(arguments)
     fraction("level", flags.get("level", 0.95))
     if flags.get("model", "paper") not in MODELS:
-        flags["model"] = StanModel(flags["model"])
+        flags["model"] = _program(flags["model"])
     declared = only(vars(arguments), keys(PRIORS))
     if "harms" in declared:
         declared["harms"] = dict(declared["harms"])
@@ -87,7 +99,9 @@ def settings_of(
     if arguments.plan is not None:
         asked = flags.get("model", "general" if declared else model)
         contract = asked.contract if isinstance(asked, StanModel) else asked
-        planned, checksum, text = read_plan(arguments.plan, contract, rule)
+        protocol = only(vars(arguments), keys(PROTOCOL))
+        unread = UNREAD.get(arguments.verb, ("protocol", "design"))
+        planned, checksum, text = read_plan(arguments.plan, contract, rule, protocol, unread)
         history["plan"] = {"name": arguments.plan.name, "sha256": checksum, "text": text}
         if "model" in flags and planned.get("model") == contract:
             # A program of one's own may stand in for the plan's model.

@@ -1,106 +1,203 @@
-"""The command's arguments."""
+"""The command's arguments, and its help."""
 
 import argparse
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from .._version import __version__
 from ..settings import (
     ANALYSIS,
+    CALIBRATION,
+    DATA,
+    DESIGN,
     LONG,
     PRIORS,
     PROTOCOL,
     REPORT,
     RULE,
-    SAMPLER,
+    RUNNING,
     SAMPLING,
     SO_FAR,
-    WIDE,
     Setting,
+    setting,
 )
+from .near_misses import about_parsing, about_unknown
+
+START = """\
+Start with a plan, and keep it from the trial's design to its end:
+
+  cobradose init data.csv             write a commented plan.toml to edit
+  cobradose analyse --plan plan.toml  after the trial: the dose, and a report
+  cobradose design plan.toml          before it: the size and the error rates
+  cobradose next --plan plan.toml     during it: the next cohort's dose
+"""
+# The help lists flags in this order, by their settings' names.
+GROUPS = {
+    "start here": "plan file fit path out overwrite model general",
+    "columns": "dose endpoints baselines kinds names patient covariates levels",
+    "the rule that picks a dose": "event min_gain min_probability confidence caps",
+    "more of the rule": "min_patients exclude choose utility",
+    "doses": "control no_control dose_order amounts dose_unit",
+    "the trial so far, in cohorts": "current unevaluable dropped",
+    "protocol": "allocation cohort patients controls start",
+    "simulated trials": "arms study trials sampler workers scheduler",
+    "what is shown": "events given level title no_sensitivity quiet",
+    "limits, gaps and codes": "limits below_limit resolution missing codes",
+    "the file and its rows": "sheet encoding decimal where",
+    "what the model assumes": "harms dose_scale invert",
+    "long data and ADaM": " ".join(own.name for own in LONG),
+    "several rows or tables": "subjects subjects_sheet subjects_patient worst replicates tables",
+    "sampling": "seed draws warmup chains target_accept engine",
+}
+ORDER = [name for names in GROUPS.values() for name in names.split()]
+
+PLAN = setting("plan", "--plan", "the plan, which holds what these flags would",
+               type=Path, metavar="FILE")  # fmt: skip
+OVERWRITE = setting("overwrite", "--overwrite", "replace existing results", action="store_true")
+QUIET = setting("quiet", "--quiet --no-progress", "no progress bar", action="store_true")
+NO_SENSITIVITY = setting(
+    "no_sensitivity", "--no-sensitivity", "leave the refits out of the report", action="store_true"
+)
+REPORTING = (*RULE, *REPORT, NO_SENSITIVITY, PLAN, OVERWRITE, QUIET)
+FITTING = (*ANALYSIS, *PRIORS, *SAMPLING)
+STUDYING = (*RUNNING, *SAMPLING, OVERWRITE, QUIET)
 
 
-def _add(parser: Any, settings: Iterable[Setting]) -> Any:
-    """Add settings' flags to a parser or a group, and return that."""
-    for own in settings:
-        if own.flags == (own.name,):
-            parser.add_argument(own.name, **own.options)
-        elif own.flags:
-            parser.add_argument(*own.flags, dest=own.name, **own.options)
-    return parser
+class Parser(argparse.ArgumentParser):
+    """A parser whose errors are brief and hint at what was meant."""
+
+    def __init__(self, *, opening: str = "", **options: Any) -> None:
+        super().__init__(**options)
+        self.opening = opening
+        self.flags: list[str] = ["--help"]
+        self.commands: dict[str, Parser] = {}
+        self._words: list[str] = []
+
+    def format_help(self) -> str:
+        """Return the help, under any opening."""
+        return f"{self.opening}\n{super().format_help()}".lstrip()
+
+    def error(self, message: str) -> NoReturn:
+        """Say what is wrong, and exit with status 2."""
+        if self.commands and message.endswith("required: COMMAND"):
+            self.exit(2, f"cobradose: error: name a command.\n\n{self.format_help()}")
+        message = about_parsing(message, self._words)
+        self.exit(2, f"cobradose: error: {message}\nSee `{self.prog} --help`.\n")
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """Parse as usual, and keep the words for any error."""
+        self._words = list(args or ())
+        return super().parse_known_args(args, namespace)
+
+    def parse_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """Return the arguments, or say which of the command's flags an unknown one is near."""
+        arguments, unknown = self.parse_known_args(args, namespace)
+        if unknown:
+            flags = {name: own.flags for name, own in self.commands.items()}
+            self.commands[arguments.verb].error(about_unknown(unknown, arguments.verb, flags))
+        return arguments
 
 
-def _report_arguments(parser: argparse.ArgumentParser, out: str) -> None:
-    _add(parser.add_argument_group("rule"), RULE)
-    add = _add(parser.add_argument_group("report"), REPORT).add_argument
-    add("--out", type=Path, metavar="DIR", help=out)
-    add("--no-sensitivity", action="store_true", help="leave the refits out of the report")
+def add_flag(parser: Any, own: Setting) -> None:
+    """Add a setting to a parser or a group, as its flags or by its position."""
+    if own.flags == (own.name,):
+        parser.add_argument(own.name, **own.options)
+    else:
+        parser.add_argument(*own.flags, dest=own.name, **own.options)
 
 
-def make_parser() -> argparse.ArgumentParser:
+def _add_groups(parser: Parser, settings: Iterable[Setting]) -> None:
+    groups: dict[str, Any] = {}
+    for title, names in GROUPS.items():
+        groups |= dict.fromkeys(names.split(), parser.add_argument_group(title))
+    for own in sorted((own for own in settings if own.flags), key=lambda s: ORDER.index(s.name)):
+        add_flag(groups[own.name], own)
+        parser.flags += [flag for flag in own.flags if flag.startswith("--")]
+    parser.add_argument_group("help").add_argument("-h", "--help", action="help", help="show this")
+
+
+def _path(name: str, about: str) -> Setting:
+    return setting(name, name, about, type=Path)
+
+
+def _out(about: str, default: Path | None = None) -> Setting:
+    return setting("out", "--out", about, type=Path, metavar="DIR", default=default)
+
+
+def _study_out(folder: str) -> Setting:
+    return _out(f"where results go, and a study resumes from; {folder} by default", Path(folder))
+
+
+def _some(settings: Iterable[Setting], *names: str) -> list[Setting]:
+    return [own for own in settings if own.name in names]
+
+
+def make_parser() -> Parser:
     """Return the parser of every command."""
-    parser = argparse.ArgumentParser(
-        prog="cobradose", description="COBRA-DOSE: choose a dose from biomarkers and side effects."
+    parser = Parser(
+        prog="cobradose",
+        opening=START,
+        usage="%(prog)s COMMAND [flags]",
+        description="COBRA-DOSE: choose a dose from biomarkers and side effects.",
+        epilog="For a command's flags: cobradose COMMAND --help",
+    )
+    commands = parser.add_subparsers(
+        title="commands", prog="cobradose", required=True, metavar="COMMAND"
     )
     parser.add_argument("--version", action="version", version=f"cobradose-stan {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(name: str, about: str, *aliases: str) -> argparse.ArgumentParser:
-        sub = commands.add_parser(name, help=about, description=about, aliases=aliases)
-        sub.set_defaults(command=name.replace("-", "_"))
-        return sub
-
-    demo = command("demo", "analyse the simulated example trial and write its report")
-    analyse = command("analyse", "analyse a trial", "analyze")
-    report = command("report", "rebuild a report from a saved fit")
-    calibrate = command("calibrate", "simulate trials of a design, and tune the model weights")
-    design = command("design", "simulate a plan's scenarios: sample size, error rates, a report")
-    next_dose = command("next", "name the next cohort's dose, with a page for the safety committee")
-    next_dose.set_defaults(command="next_dose")
-    command("doctor", "say which engine will run, and why")
-    new_model = command("new-model", "copy a stock Stan program, as a starting point")
-
-    _add(next_dose.add_argument_group("the trial so far"), SO_FAR)
-    for sub in (next_dose, design):
-        _add(sub.add_argument_group("protocol"), PROTOCOL)
-    for sub in (analyse, next_dose):
-        _add(sub.add_argument_group("data"), WIDE)
-        _add(sub.add_argument_group("long data"), LONG)
-    _add(next_dose.add_argument_group("rule"), RULE)
-    next_dose.add_argument("--title", help="the page's title")
-    next_dose.add_argument("--out", type=Path, metavar="DIR", help="by default a new folder")
-    for sub in (analyse, demo):
-        _report_arguments(sub, "write the report, its tables and the fit here")
-        _add(sub.add_argument_group("analysis"), (*ANALYSIS, *PRIORS))
-    _add(analyse.add_argument_group("the trial so far, under a plan's [protocol]"), SO_FAR)
-    report.add_argument("fit", type=Path, help="a saved fit, such as results/fit.nc")
-    report.add_argument("--model", metavar="FILE", help="the fit's own Stan program, for refits")
-    _report_arguments(report, "where the report goes; by default beside the fit")
-    add = calibrate.add_argument
-    add("--arms", type=int, nargs="+", metavar="N", help="patients per dose; 5 4 3 4 by default")
-    add("--study", choices=["both", "marginal", "copula"], help="both by default")
-    add("--trials", type=int, help="simulated trials per true model; 500 by default")
-    design.add_argument("plan", type=Path, help="a plan with [rule] and [design], in TOML")
-    design.add_argument("--trials", type=int, help="per scenario and size; 500 by default")
-    for sub, folder in ((calibrate, "cobradose-calibration"), (design, "cobradose-design")):
-        add = sub.add_argument
-        add("--workers", type=int, help="local processes; one per core by default")
-        add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
-        add("--out", type=Path, default=Path(folder), metavar="DIR",
-            help="where results go, and a stopped study resumes from")  # fmt: skip
-    design.add_argument("--model", metavar="paper|general|FILE", help="or a Stan program of yours")
-    _add(design, (*PRIORS, SAMPLER))
-    new_model.add_argument("path", type=Path, help="the file to write, such as mine.stan")
-    new_model.add_argument("--general", action="store_true", help="copy the general model")
-    for sub in (demo, analyse, calibrate, design):
-        _add(sub, SAMPLING)
-    for sub in (demo, analyse, report, calibrate, next_dose):
-        sub.add_argument(
-            "--plan", type=Path, metavar="FILE", help="pre-specified settings, in TOML"
+    def command(name: str, usage: str, about: str, *settings: Setting, **options: Any) -> None:
+        usage = f"%(prog)s {usage}".rstrip()
+        sub = commands.add_parser(
+            name, help=about, description=about, usage=usage, add_help=False, **options
         )
-    for sub in (demo, analyse, report, calibrate, design, next_dose):
-        sub.add_argument("--quiet", "--no-progress", action="store_true", help="no progress bar")
-    for sub in (demo, analyse, report, calibrate, design, next_dose, new_model):
-        sub.add_argument("--overwrite", action="store_true", help="replace existing results")
+        function = "next_dose" if name == "next" else name.replace("-", "_")
+        sub.set_defaults(verb=name, command=function)
+        _add_groups(sub, settings)
+        parser.commands[name] = sub
+
+    command(
+        "init", "FILE [flags]", "look at a data file, and write a plan.toml to edit",
+        _path("file", "the trial's data"), *_some(DATA, "sheet", "encoding", "decimal"),
+        setting("plan", "--plan", "the plan to write; plan.toml by default",
+                type=Path, default=Path("plan.toml"), metavar="FILE"),
+    )  # fmt: skip
+    command(
+        "analyse", "[FILE] [--plan plan.toml] [flags]", "analyse a trial, and pick a dose",
+        _out("write the report, its tables and the fit here; by default the plan's out"),
+        *DATA, *REPORTING, *FITTING, *SO_FAR, aliases=["analyze"], opening=START,
+    )  # fmt: skip
+    command(
+        "design", "plan.toml [flags]", "simulate a plan's scenarios: sample size and error rates",
+        _path("plan", "a plan with [rule] and [design]"), _study_out("cobradose-design"),
+        *_some(ANALYSIS, "model"), *PRIORS, *PROTOCOL, *DESIGN, *STUDYING,
+    )  # fmt: skip
+    command(
+        "next", "[FILE] [--plan plan.toml] [flags]",
+        "name the next cohort's dose, with a page for the safety committee",
+        _out("where the page goes; by default a new folder"), PLAN, OVERWRITE, QUIET,
+        *SO_FAR, *PROTOCOL, *DATA, *RULE, *_some(REPORT, "title"),
+    )  # fmt: skip
+    command(
+        "demo", "[flags]", "analyse the simulated example trial and write its report",
+        _out("where the results go; by default a new folder"), *REPORTING, *FITTING,
+    )  # fmt: skip
+    command(
+        "report", "results/fit.nc [flags]", "rebuild a report from a saved fit",
+        _path("fit", "a saved fit"), _out("where the report goes; by default beside the fit"),
+        setting("model", "--model", "the fit's own Stan program, for refits", metavar="FILE"),
+        *REPORTING,
+    )  # fmt: skip
+    command(
+        "calibrate", "[flags]", "tune the weights of the paper's model, by simulation",
+        PLAN, _study_out("cobradose-calibration"), *CALIBRATION, *_some(DESIGN, "trials"),
+        *STUDYING,
+    )  # fmt: skip
+    command("doctor", "", "say which engine will run, and why")
+    command(
+        "new-model", "FILE [flags]", "copy a stock Stan program, as a starting point",
+        _path("path", "the file to write, such as mine.stan"), OVERWRITE,
+        setting("general", "--general", "copy the general model", action="store_true"),
+    )  # fmt: skip
     return parser

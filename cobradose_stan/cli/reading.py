@@ -12,7 +12,9 @@ from ..readers.request import TABLE_KEYS, selects_adam
 from ..settings import DATA, keys
 from ..trial.kinds import parse_kind
 from ..trial.trial import Trial
-from .plan import merged, only
+from .near_misses import check_missing
+from .parser import add_flag
+from .sections import merged, only
 
 
 def _kinds(flags: Iterable[tuple[str, str]], planned: Mapping[str, str] | None) -> dict[str, str]:
@@ -35,8 +37,7 @@ def joined_table(text: str) -> dict[str, Any]:
     parser = _JoinParser(add_help=False)
     parser.set_defaults(**dict.fromkeys(own.name for own in DATA), plan=None)
     for own in (own for own in DATA if own.name in TABLE_KEYS):
-        dest: dict[str, Any] = {} if own.flags == (own.name,) else {"dest": own.name}
-        parser.add_argument(*own.flags, **dest, **own.options)
+        add_flag(parser, own)
     # A backslash is part of a path on Windows.
     arguments = parser.parse_args(shlex.split(text.replace("\\", "\\\\")))
     if arguments.file is None:
@@ -93,9 +94,16 @@ def read_data(arguments: Namespace, planned: Mapping[str, Any] | None = None) ->
     if file and arguments.file and file.resolve() != arguments.file.resolve():
         raise ValueError(f"{arguments.plan} already names the file {file}. Drop one of the two.")
     if (file := arguments.file or file) is None:
-        raise ValueError("Name the data file, before the flags or as file in the plan's [data].")
+        raise ValueError(
+            "Name the data file, before the flags or as file in the plan's [data]. To start from a "
+            "plan, run `cobradose init FILE`."
+        )
     if "endpoints" not in options:
-        raise ValueError("Name the endpoints with --endpoints, or in the plan's [data].")
+        raise ValueError(
+            "Name the endpoints with endpoints=. To have them guessed and written in a new plan, "
+            f"run `cobradose init {shlex.quote(str(file))}`."
+        )
+    check_missing(options.get("missing"))
     if selects_adam(options):
         if options.keys() & {"baselines", "patient"}:
             raise ValueError(
@@ -106,5 +114,10 @@ def read_data(arguments: Namespace, planned: Mapping[str, Any] | None = None) ->
     if options.keys() & {"flag", "baseline"}:
         raise ValueError("--flag and --no-baseline are for ADaM data, which --visit alone selects.")
     if "dose" not in options:
-        raise ValueError("Name the dose column with --dose, or give --visit for ADaM data.")
+        raise ValueError("Name the dose column with dose=, or for ADaM data give visit=.")
     return read_trial(file, **options)
+
+
+def words_of(trial: Trial) -> list[object]:
+    """Return the names and labels in a trial that are the user's own."""
+    return [*trial.endpoints, *trial.covariates, *trial.doses]

@@ -10,10 +10,10 @@ from ..inference.events import parse_event
 from ..inference.probes import identity_of
 from ..reporting.pages.stored import is_function, rule_table
 from ..trial.trial import Trial
-from .plan import rule_of
+from .sections import rule_of
 
 NEVER_STORED = "was a Python function, which is never stored"
-IN_PYTHON = "or call report() in Python"
+IN_SCRIPT = "or run the script that made the fit"
 Table = dict[str, Any]
 
 
@@ -27,7 +27,7 @@ def _as_text(cap: Table, given: list[Table], trial: Trial) -> Table:
     limit = f"{cap['max_probability']:g}"
     raise ValueError(
         f"The saved rule has a cap of {limit} on {quoted(cap['event']['function'])}. Its event "
-        f"{NEVER_STORED}. Give text for the very same event, with --cap EVENT {limit}, {IN_PYTHON}."
+        f"{NEVER_STORED}. Give text for the very same event, with --cap EVENT {limit}, {IN_SCRIPT}."
     )
 
 
@@ -49,12 +49,12 @@ def amended(rule: Mapping[str, Any], changes: Mapping[str, Any], trial: Trial) -
     table = {**rule, **choice, **changes, "caps": caps, "exclude": list(dict.fromkeys(excluded))}
     if is_function(table.get("event")):
         raise ValueError(
-            f"The saved rule's response {NEVER_STORED}. Give it as text with --rule, {IN_PYTHON}."
+            f"The saved rule's response {NEVER_STORED}. Give it as text with --rule, {IN_SCRIPT}."
         )
     if isinstance(table.get("utility"), list):
         raise ValueError(
             f"An event in the saved rule's utility {NEVER_STORED}. Give every score again with "
-            f"--utility, {IN_PYTHON}."
+            f"--utility, {IN_SCRIPT}."
         )
     return table
 

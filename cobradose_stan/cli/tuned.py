@@ -8,19 +8,22 @@ from typing import Any
 from ..arguments import as_list, whole_number
 from ..errors import DataWarning, listed, warn
 from ..models.paper.priors import Priors
-from .plan import FORMAT, data_files
+from .plan_faults import FORMAT
+from .sections import data_files
 
 TUNED_PLAN = "tuned_plan.toml"
 SIZE_MARGIN = 0.2
+NOT_MET = "# TARGET NOT MET: "
 
 
 def _moved(text: str, source: Path, target: Path) -> Any:
-    """Return a plan whose data files are still found from another folder."""
+    """Return a plan whose data and results are in the same places, as seen from another folder."""
     import tomlkit
 
     plan: Any = tomlkit.parse(text)
     plan.setdefault("format", FORMAT)
-    for table, name in data_files(plan.get("data", {})):
+    paths = data_files(plan.get("data", {})) + ([(plan, "out")] if "out" in plan else [])
+    for table, name in paths:
         if not Path(table[name]).expanduser().is_absolute():
             table[name] = Path(os.path.relpath(source / table[name], target)).as_posix()
     return plan
@@ -65,6 +68,12 @@ def with_confidence(
         table = plan.setdefault("protocol", {})
         table.update({k: v for k, v in protocol.items() if k not in table}, patients=sum(arms))
     return plan.as_string()
+
+
+def with_shortfall(text: str, shortfall: str) -> str:
+    """Return a plan that opens by saying how its design fell short, if this one did."""
+    lines = [line for line in text.splitlines(keepends=True) if not line.startswith(NOT_MET)]
+    return "".join([f"{NOT_MET}{shortfall}\n", *lines] if shortfall else lines)
 
 
 def check_tuned_size(design: Any, arms: Sequence[int]) -> None:

@@ -6,9 +6,11 @@ from dataclasses import replace
 import pytest
 
 import cobradose_stan as cd
-from cobradose_stan.cli import commands, main
-from cobradose_stan.cli.plan import read_plan, rule_of
+from cobradose_stan.cli import calibration, main
+from cobradose_stan.cli.plan import read_plan
 from cobradose_stan.cli.saved_rule import amended
+from cobradose_stan.cli.sections import rule_of
+from cobradose_stan.remedies import as_typed
 from cobradose_stan.reporting.pages import markup
 from cobradose_stan.reporting.pages.stored import stored_settings
 from tests.helpers import FIXTURES, STOCK_PROGRAM
@@ -57,8 +59,8 @@ def test_analyse_follows_a_format_1_plan(folder, capsys):
         ("", "seed = ", "line 1"),
         ("", "seed = 'one'", "seed must be"),
         ("", "format = 2", "Upgrade"),
-        ("", "events = [1]", "text or a function"),
-        ("", "events = { a = 1 }", "text or a function"),
+        ("", "events = [1]", "is text, not 1"),
+        ("", "events = { a = 1 }", "is text, not 1"),
         ("", "copulas = 3", "Unknown copula"),
         ("", "[rule]\nevent = 'y1 > 1'\ngain = 1", "unknown key 'gain' in [rule]"),
         ("", "[rule]\nevent = 'y1 > 1'\nmin_gain = 0\nexclude = [9]", "exclude"),
@@ -78,7 +80,9 @@ def test_a_mistake_is_one_message_and_status_2(folder, capsys, extra, plan, mess
     (folder / "plan.toml").write_text(plan + "\n")
     assert main(f"{ANALYSE} --plan plan.toml {extra}".split()) == 2
     out, err = capsys.readouterr()
-    assert message in err and err.count("\n") == 1 and out == ""
+    first, *shown = err.splitlines()
+    assert message in err and first.startswith("cobradose: error: ") and out == ""
+    assert all(line.startswith("  plan.toml, line ") for line in shown)
 
 
 def test_messages_name_the_flag(folder, capsys):
@@ -106,11 +110,12 @@ def test_demo_takes_a_new_folder(folder, capsys):
         == 0
     )
     out, err = capsys.readouterr()
-    assert "Simulated trial" in out and err.startswith("ConvergenceWarning")
+    assert "Simulated trial" in out and "No model was chosen" in out and err == ""
     assert (folder / out.split("Report: ")[1].strip()).parent.name == "cobradose-demo-2"
 
 
 @pytest.mark.usefixtures("no_workers")
+@pytest.mark.slow
 def test_calibrate_writes_a_plan_and_resumes(folder, capsys):
     kept = (
         '# Agreed in May\ntitle = "\\"A\\" trial"\nmarginals = ["lognormal", "gamma"]\nseed = 1\n'
@@ -138,8 +143,8 @@ def test_a_calibration_begun_without_the_plans_draws_resumes(folder):
     shutil.copy(FIXTURES / "released" / "calibration.jsonl", store := folder / "study.jsonl")
     store.write_text(store.read_text().replace('"draws": 100', '"draws": 200'))
     with pytest.warns(UserWarning, match="resumes with them"):
-        assert commands._draws(Namespace(draws=None), 300, store) is None
-    assert commands._draws(Namespace(draws=300), 300, store) == 300
+        assert calibration._draws(Namespace(draws=None), 300, store) is None
+    assert calibration._draws(Namespace(draws=300), 300, store) == 300
 
 
 PLAN = """
@@ -189,7 +194,9 @@ def test_a_plan_holds_the_whole_analysis_and_the_fit_rebuilds_its_report(folder,
     assert main(["report", "out/fit.nc"]) == 2
     assert "already exists" in capsys.readouterr().err
     assert main(["report", "out/fit.nc", "--out", "again", "--no-sensitivity"]) == 0
-    assert capsys.readouterr().out == out.replace("Report: out", "Report: again")
+    # The plan's file may have changed since, so its lines are not shown again.
+    out, shown = re.subn(r"  plans.p.toml, line [45]: .*\n", "", out)
+    assert shown == 2 and capsys.readouterr().out == out.replace("Report: out", "Report: again")
     again = (folder / "again/report.html").read_text(encoding="utf-8")
     assert re.sub(r"<h3>Rebuilt by</h3>\n<pre>.*</pre>\n", "", again) == page != again
 
@@ -206,7 +213,8 @@ def test_a_utility_added_to_a_saved_rule_decides_the_dose():
     assert (rule.choose, rule.exclude) == ("best", (5, "10"))
 
 
-def test_flags_give_a_rule_to_a_fit_that_has_none(example_fit, folder, capsys):
+def test_flags_give_a_rule_to_a_fit_that_has_none(example_fit, folder, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "200")
     stored = stored_settings(example_fit.trial, {}, cd.Rule(lambda dc: dc < 1, min_gain=0))
     replace(example_fit, history={"report": stored}).save("out/fit.nc")
     command = "report out/fit.nc --out new --no-sensitivity"
@@ -223,7 +231,8 @@ def test_flags_give_a_rule_to_a_fit_that_has_none(example_fit, folder, capsys):
         caps=[cd.Cap("y2>2", 0.4)],
         utility={"y1>1": 10, "y2>2": -5},
     )
-    assert capsys.readouterr().out.startswith(str(example_fit.recommend(rule)))
+    printed = as_typed(str(example_fit.recommend(rule)), ["cobradose"], False)
+    assert capsys.readouterr().out.startswith(printed)
 
 
 def test_doctor_and_new_model(folder, capsys, monkeypatch):

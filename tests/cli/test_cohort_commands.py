@@ -110,7 +110,7 @@ def test_next_serves_a_first_cohort_that_has_few_results(command, history, answe
         ("next --plan plan.toml", "allocation =", "cohorts =", "unknown key 'cohorts'"),
         ("next --plan plan.toml", 'allocation = "boin12"', "", "needs an allocation"),
         ("next trial.csv --allocation boin", "", "", "There is no cap"),
-        ("design plan.toml", '"boin12"', '"crm"', "plan.toml, [protocol]: allocation must be"),
+        ("design plan.toml", '"boin12"', '"crm"', "plan.toml: allocation must be"),
     ],
 )
 def test_a_mistake_is_one_message_and_writes_nothing(command, words, old, new, message):
@@ -136,7 +136,8 @@ def test_the_design_report_has_the_protocols_tables(command):
     assert decisions.groupby("protocol")["futile"].count().to_dict() == {"<b>plain": 0, "boin12": 5}
 
 
-def test_a_tuned_plan_holds_its_protocol_and_size(command):
+def test_a_tuned_plan_holds_its_protocol_and_size(command, monkeypatch):
+    monkeypatch.setattr("cobradose_stan.reporting.pages.design_report._page", lambda *_: "")
     plan = PLAN.replace('allocation = "boin12"', "") + "false_pick_rate = 0.3\nsample_sizes = [15]"
     assert command("design plan.toml --allocation boin --cohort 5", plan=plan)[0] == 0
     tuned = tomllib.loads(Path("cobradose-design/tuned_plan.toml").read_text())

@@ -91,10 +91,11 @@ def test_scenarios_take_their_endpoints_from_the_analysis():
 def test_the_command_designs_resumes_and_hands_on_its_plan(capsys, monkeypatch):
     Path("plan.toml").write_text(PLAN, encoding="utf-8")
     assert main(["design", "plan.toml", "--out", "out"]) == 0
+    out = capsys.readouterr().out
     assert (
-        "16 patients (8 an arm), false picks are rare enough under a rule that asks for 90%"
-        in capsys.readouterr().out
+        "16 patients (8 an arm), false picks are rare enough under a rule that asks for 90%" in out
     )
+    assert "Fitted by the quick sampler" in out and "tuned for 16 patients" in out
     outcomes = pd.read_csv("out/design_outcomes.csv").query("analysis == 'general model'")
     assert list(outcomes["scenario"]) == ["flat", "linear", "'=toxic"] and outcomes["right"].all()
     assert "Kept, like all comments" in Path("out/design.html").read_text(encoding="utf-8")
@@ -122,7 +123,7 @@ def test_the_command_designs_resumes_and_hands_on_its_plan(capsys, monkeypatch):
     ]
     assert main(["analyse", *flags, "--warmup", "50"]) == 0
     out, err = capsys.readouterr()
-    assert "with 95% certainty" in out and "was set for arms of 8, 8, but" in err
+    assert "with 95% confidence" in out and "was set for arms of 8, 8, but" in err
 
 
 @pytest.mark.parametrize(
@@ -149,15 +150,21 @@ def test_a_faulty_plan_is_one_clear_message(old, new, message, capsys):
     assert message in error and "plan.toml" in error and not Path("cobradose-design").exists()
 
 
-@pytest.mark.parametrize(
-    ("line", "flags", "said"),
-    [
-        ("", [], "the quick sampler"),
-        ("", ["--sampler", "stan"], "Stan."),
-        ('sampler = "stan"\n', [], "Stan."),
-    ],
-)
-def test_the_sampler_is_chosen_by_a_flag_or_the_plan(line, flags, said, capsys):
+@pytest.mark.slow
+def test_the_sampler_may_be_chosen_by_a_flag(capsys):
+    Path("plan.toml").write_text(PLAN, encoding="utf-8")
+    assert main(["design", "plan.toml", "--quiet", "--draws", "40", "--sampler", "stan"]) == 0
+    assert "Fitted by Stan." in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("line", "sampler"), [("", None), ('sampler = "stan"\n', "stan")])
+def test_the_sampler_may_be_chosen_by_the_plan(line, sampler, monkeypatch):
+    given = {}
+
+    def design(**options):
+        given.update(options)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("cobradose_stan.studies.design.search.design", design)
     Path("plan.toml").write_text(PLAN.replace("[design]\n", f"[design]\n{line}"), encoding="utf-8")
-    assert main(["design", "plan.toml", "--quiet", "--draws", "40", *flags]) == 0
-    assert f"Fitted by {said}" in capsys.readouterr().out
+    assert main(["design", "plan.toml"]) == 130 and given.get("sampler") == sampler

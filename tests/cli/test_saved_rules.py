@@ -142,6 +142,7 @@ def designs(monkeypatch):
     return made
 
 
+@pytest.mark.slow
 def test_a_tuned_plan_serves_best_and_is_never_lost_as_an_input(folder, designs):
     plan = (FIXTURES / "unsafe/vaccine_plan.toml").read_text(encoding="utf-8")
     (folder / "plan.toml").write_text(plan.replace("trials = 10", "trials = 40"), encoding="utf-8")

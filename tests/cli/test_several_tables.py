@@ -112,7 +112,7 @@ def test_replicates_blanks_and_joint_identifiers(study):
         ("--plan study/plan.toml --subjects study/adae.csv", "already sets subjects"),
         (f"{FLAGS} --join=--worst", "the file comes first"),
         (f"{FLAGS} --join 'a.csv --dose X'", "unrecognized arguments: --dose"),
-        (FLAGS.replace("--worst", "--value-column AESER"), "On the command line: --worst"),
+        (FLAGS.replace("--worst", "--value-column AESER"), "--worst"),
     ],
 )
 def test_mistakes_exit_with_2(flags, message, capsys):

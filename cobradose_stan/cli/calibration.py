@@ -1,0 +1,65 @@
+"""The calibrate command."""
+
+import io
+from argparse import Namespace
+from pathlib import Path
+
+from ..errors import warn
+from ..files import write_all
+from ..reporting.tables import csv_bytes
+from .inputs import beside_inputs, refuse_inputs
+from .merging import settings_of
+from .saving import noting_store
+from .sections import only
+from .tuned import TUNED_PLAN, with_weights
+
+CALIBRATION_FILES = ("selection.csv", "probabilities.csv", "boxplots.png")
+
+
+def _draws(arguments: Namespace, planned: int | None, store: Path) -> int | None:
+    """Return a calibration's draws. A study that was begun without the plan's resumes as it was."""
+    from ..studies.calibration import DRAWS, Calibration
+
+    if planned is None or arguments.draws is not None or not store.exists():
+        return planned
+    begun = {name: a["draws"] for name, a in Calibration.load(store).settings["analyses"].items()}
+    if set(begun.values()) == {planned} or not begun.items() <= DRAWS.items():
+        return planned
+    warn(
+        f"{store} was begun with the default draws, and resumes with them. For the plan's "
+        f"{planned}, choose another --out.",
+        UserWarning,
+    )
+    return None
+
+
+def calibrate(arguments: Namespace) -> None:
+    """Run the calibration studies."""
+    from ..reporting.plots.models import plot_calibration
+    from ..studies.calibration import calibrate
+
+    settings, out = settings_of(arguments), arguments.out
+    options = only(settings, ["priors", "marginals", "copulas", "model", "seed", "engine"])
+    options |= only(vars(arguments), ["arms", "study", "trials", "workers"])
+    store, files = out / "study.jsonl", [out / name for name in CALIBRATION_FILES]
+    refuse_inputs(files, arguments, settings)
+    files.append(beside_inputs(out / TUNED_PLAN, arguments, settings))
+    options["draws"] = _draws(arguments, settings.get("draws"), store)
+    arguments.console.release()
+    with noting_store(store):
+        result = calibrate(
+            executor=arguments.scheduler, store=store, progress=not arguments.quiet, **options
+        )
+    weights = result.tuned_weights().to_string(index=False, float_format="{:.3f}".format, na_rep="")
+    arguments.console.say(
+        f"{result}\n\nWeights under which no family is favoured (95% intervals)\n{weights}"
+    )
+
+    image = io.BytesIO()
+    plot_calibration(result).save(image, format="png", dpi=130, verbose=False)
+    tables = csv_bytes(result.selection()), csv_bytes(result.probabilities())
+    given = settings["history"].get("plan", {}).get("text", "")
+    plan = with_weights(given, result.tune(), (arguments.plan or out).parent, out)
+    contents = (*tables, image.getvalue(), plan.encode())
+    write_all(dict(zip(files, contents, strict=True)), arguments.overwrite)
+    arguments.console.say(f"\nResults: {out}")

@@ -1,0 +1,207 @@
+"""The text of a guessed plan."""
+
+import re
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+from ..errors import listed, quoted
+from ..inference.endpoints import written
+from ..readers.guessing.draft import Candidate, Draft
+from ..settings import BLANK
+from ..studies.scenarios.kinds import DESCRIPTIONS
+from .plan_faults import FORMAT
+from .plan_file import TO_EDIT
+
+WIDTH = 88
+# A blank for a number. It has no quotes, so it is not TOML until it is filled in.
+NUMBER = object()
+# The settings of [data], in the order in which they are read best.
+ORDER = (
+    *(
+        "sheet",
+        "subjects",
+        "subjects_sheet",
+        "patient",
+        "dose",
+        "dose_unit",
+        "control",
+        "dose_order",
+    ),
+    "where",
+    *("visit_column", "visit", "baseline_visit", "analyte_column", "value_column", "flag"),
+    *("endpoints", "baselines", "baseline", "kinds", "levels"),
+)
+OPENING = f"""\
+# A first plan, from `cobradose init`. Check each line that is marked as a guess.
+# To use a line or a table that is commented out, remove its "# " and fill each {BLANK}.
+format = {FORMAT}
+model = "general"
+seed = 1
+out = "results"
+"""
+PROTOCOL = f"""\
+# Only for a trial in cohorts, which `cobradose next` runs. Its limits are the rule's caps.
+# [protocol]
+# allocation = "{BLANK}"  # "ascending", "boin" or "boin12"
+# cohort = {BLANK}  # patients on the dose in each cohort
+# patients = {BLANK}  # the most in all
+"""
+
+
+def printable(text: str) -> str:
+    """Return text that cannot end a comment or steer a terminal."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+def _escaped(c: str) -> str:
+    if c in '"\\':
+        return f"\\{c}"
+    if "\ud800" <= c <= "\udfff":
+        raise ValueError("A plan cannot hold a name that is not valid Unicode. Rename the file.")
+    return c if c.isprintable() else f"\\U{ord(c):08X}"
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml(name)
+
+
+def toml(value: Any) -> str:
+    """Return a value as TOML, on one line."""
+    if value is NUMBER:
+        return BLANK
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        return str(value)
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(f'{_key(k)} = {toml(own)}' for k, own in value.items())} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(toml, value))}]"
+    return f'"{"".join(map(_escaped, str(value)))}"'
+
+
+def _comment(text: str) -> list[str]:
+    return textwrap.wrap(printable(text), WIDTH, initial_indent="# ", subsequent_indent="#   ")
+
+
+def _offered(key: str, value: Any, remark: str = "") -> str:
+    return f"# {key} = {toml(value)}" + (f"  # {printable(remark)}" if remark else "")
+
+
+def _data(draft: Draft, file: str, given: Mapping[str, Any]) -> list[str]:
+    lines = {key: f"{key} = {toml(value)}" for key, value in {"file": file, **given}.items()}
+    remarks = {}
+    for key in sorted(draft.guesses, key=lambda k: ORDER.index(k) if k in ORDER else len(ORDER)):
+        if key not in given:
+            value, why, is_live = draft.guesses[key]
+            lines[key] = f"{'' if is_live else '# '}{key} = {toml(value)}"
+            remarks[key] = f"  # guess: {why}"
+    remarks |= {key: f"  {TO_EDIT}: {reason}" for key, reason in draft.faults.items()}
+    return [
+        "[data]",
+        *_comment(f"guess: the layout is {draft.layout}"),
+        *(line + printable(remarks.get(key, "")) for key, line in lines.items()),
+    ]
+
+
+def _unused(draft: Draft) -> list[str]:
+    names: dict[str, list[str]] = {}
+    for name, why in draft.unused.items():
+        names.setdefault(why, []).append(quoted(name))
+    return [
+        line
+        for why, own in names.items()
+        for line in _comment(f"Unused ({why}): {listed(own, 40)}")
+    ]
+
+
+def _event(own: Candidate) -> str:
+    if own.kind.is_event:
+        return written(own.name)
+    sign = ">=" if own.kind.discrete else ">"
+    is_worded = any(isinstance(level, str) for level in own.levels)
+    return f"{written(own.name)} {sign} " + (f"'{BLANK}'" if is_worded else BLANK)
+
+
+def _scale(own: Candidate) -> str:
+    if own.baseline is None:
+        return ""
+    return f"; it is {'a ratio to' if own.kind.has_ratio else 'a difference from'} its baseline"
+
+
+def _rule(draft: Draft, response: Candidate | None, harms: list[Candidate]) -> list[str]:
+    lines = ["# What makes a dose good enough. Without a rule, no dose is picked.", "# [rule]"]
+    if response is not None or not harms:
+        event = _event(response) if response else BLANK
+        turn = '"not" before it' if response and response.kind.is_event else "<"
+        remark = f"a response; write {turn} if less is better{_scale(response) if response else ''}"
+        lines.append(_offered("event", event, remark))
+        if draft.has_control:
+            remark = "the least gain over the control in the chance of that, from 0 to 1"
+            lines.append(_offered("min_gain", NUMBER, remark))
+        else:
+            lines.append(
+                _offered("min_probability", NUMBER, "the least chance of that, from 0 to 1")
+            )
+        lines.append(
+            _offered(
+                "confidence", NUMBER, "the least posterior probability of that; 0.8 if left out"
+            )
+        )
+    events = [_event(own) for own in harms] or [BLANK]
+    caps = [{"event": event, "max_probability": NUMBER} for event in events]
+    remark = "the highest chance of harm that is acceptable"
+    if not harms:
+        remark = 'no endpoint looks like a harm; to cap one, remove the second "# " too'
+    # With no side effect in sight, the cap stays a comment when the rest is put to use.
+    return [*lines, ("" if harms else "# ") + _offered("caps", caps, remark)]
+
+
+def _level(own: Candidate) -> Any:
+    return [NUMBER] * len(own.levels) if own.levels else NUMBER
+
+
+def _outcome(own: Candidate, doses: int) -> dict[str, Any]:
+    """Return an endpoint's truth as blanks, with a level for each of any `doses`."""
+    level, *spread = DESCRIPTIONS[type(own.kind)].terms[0]
+    return {level: [_level(own)] * doses or _level(own)} | dict.fromkeys(spread, NUMBER)
+
+
+def _design(draft: Draft, response: Candidate | None) -> list[str]:
+    lines = [
+        "# For `cobradose design`, which simulates trials under the rule. An outcome is the truth",
+        "# with no effect, or on each dose. One that has a baseline is described as its change.",
+        "# [design]",
+        _offered("doses", draft.doses or [BLANK, BLANK]),
+        _offered("sample_sizes", [NUMBER], "patients on each arm; list several to compare them"),
+    ]
+    if response is not None:
+        remark = "how often a drug that does nothing may get a dose picked"
+        lines.append(_offered("false_pick_rate", NUMBER, remark))
+    moved = [response] if response else draft.endpoints
+    for own in draft.endpoints:
+        # A side effect has its own course, whatever the shape of the response.
+        doses = len(draft.doses) if own.is_harm and own not in moved else 0
+        lines.append(_offered(f"outcomes.{_key(own.name)}", _outcome(own, doses)))
+    if largest := {own.name: _level(own) for own in moved}:
+        lines.append(_offered("largest", largest, "the level where the effect is largest"))
+    return lines
+
+
+def plan_text(draft: Draft, file: str, given: Mapping[str, Any]) -> str:
+    """Return the plan for a draft. `given` are settings of [data] that the user has stated."""
+    harms = [own for own in draft.endpoints if own.is_harm]
+    others = [own for own in draft.endpoints if not own.is_harm]
+    response = max(others, key=lambda own: own.merit, default=None)
+    priors = ["# [priors]", _offered("harms", [own.name for own in harms], "guess: by name")]
+    parts = [
+        OPENING.splitlines(),
+        _data(draft, file, given),
+        _unused(draft),
+        ["# Only for endpoints that surely worsen with the dose.", *priors] if harms else [],
+        _rule(draft, response, harms),
+        _design(draft, response),
+        PROTOCOL.splitlines(),
+    ]
+    return "\n\n".join("\n".join(part) for part in parts if part) + "\n"

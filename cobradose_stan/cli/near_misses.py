@@ -1,0 +1,188 @@
+"""What a user may have meant. These are hints, and nothing is ever run on a guess."""
+
+import difflib
+import re
+import shlex
+from argparse import Namespace
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..errors import DataWarning, joined, warn
+from ..settings import EVERY
+
+DATA_SUFFIXES = (
+    ".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".xpt", ".sas7bdat", ".dta", ".sav", ".parquet",
+)  # fmt: skip
+# The settings that take several items. Commas belong in the values of those left out.
+LISTS = {
+    own.name: own
+    for own in EVERY
+    if (own.options.get("nargs") == "+" or own.options.get("action") == "append")
+    and own.name not in ("levels", "codes", "tables", "utility")
+}
+# A plan's key is not always its flag's name.
+FLAG_OF_KEY = {f"--{own.name.replace('_', '-')}": own.flags[0] for own in EVERY if own.hint}
+NUMBER = r"-?\d*\.?\d+"
+
+
+def nearest(word: str, choices: Iterable[str]) -> str | None:
+    """Return the choice that a word is most likely a slip for, if any is close."""
+
+    def plain(text: str) -> str:
+        return text.lower().lstrip("-").replace("_", "-")
+
+    by_spelling = {plain(choice): choice for choice in choices}
+    found = difflib.get_close_matches(plain(word), by_spelling, n=1, cutoff=0.65)
+    return by_spelling[found[0]] if found else None
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """Return a question to append to a message, or nothing."""
+    meant = nearest(word, choices)
+    return f" Did you mean {meant}?" if meant else ""
+
+
+def as_fraction(percent: str) -> str:
+    """Say how a percentage is written."""
+    return f" Write {float(percent):g}% as {float(percent) / 100:g}."
+
+
+def blamed(message: str) -> list[str]:
+    """Return the user's texts that a message could not find or could not read."""
+    return re.findall(r'(?:\bno \w+|In the event) "([^"]*)"', message)
+
+
+def about_value(message: str) -> str:
+    """Return a hint, if a message refuses a percentage or a word that is near a choice."""
+    if found := re.search(rf"(?:number.*, not|float value:) '(?:.* )?({NUMBER}) ?%", message):
+        return as_fraction(found[1])
+    found = re.search(rf"between -?[01] and 1\b.*, not ({NUMBER})\.$", message)
+    if found and 1 < abs(float(found[1])) < 100:
+        return as_fraction(found[1])
+    if found := re.search(r"must be (.*), not '([^']*)'\.", message):
+        return did_you_mean(found[2], re.findall(r'"(\w+)"', found[1]))
+    if found := re.search(r"""(?:Unknown \w+|no kind) ['"](.*?)['"]\. .*from (.*)""", message):
+        return did_you_mean(found[1], re.findall(r"[\w-]+", found[2]))
+    return ""
+
+
+def about_parsing(message: str, words: Sequence[str]) -> str:
+    """Return one of argparse's errors about these words, with any hint."""
+    # With a minus sign, either of these is taken for a flag.
+    for word in words if re.search(r"expected .*one argument", message) else ():
+        if re.fullmatch(rf"{NUMBER}%", word):
+            return f"{message}.{as_fraction(word[:-1])}"
+        if re.fullmatch(rf"-\d+(,{NUMBER})+", word):
+            return f"{message}. Separate the items with spaces: {word.replace(',', ' ')}"
+    if found := re.search(r"(\S+): invalid choice: '(.*?)'.* \(choose from (.*)\)", message):
+        name, word, choices = found[1], found[2], found[3].replace("'", "").split(", ")
+        hint = did_you_mean(word, choices)
+        if name == "COMMAND" and Path(word).suffix:
+            start = "analyse --plan" if word.endswith(".toml") else "init"
+            hint = f" Did you mean `cobradose {start} {shlex.quote(word)}`?"
+        what = "command" if name == "COMMAND" else name
+        return f"there is no {what} {word!r}.{hint or f' Choose from {found[3]}.'}"
+    if found := re.search(r"(--\S+): invalid int value: '(\d+(?:,\d+)+)'", message):
+        is_list = any(found[1] in own.flags for own in LISTS.values())
+        return f"{message}. Write {found[1]} {found[2].replace(',', ' ' if is_list else '')}."
+    if found := re.search(r"invalid float value: '(-?\d+),(\d+)'", message):
+        return f"{message}. Write {found[1]}.{found[2]}."
+    hint = about_value(message) if "float value" in message else ""
+    return f"{message}.{hint}" if hint else message
+
+
+def about_unknown(words: Sequence[str], verb: str, flags: Mapping[str, Collection[str]]) -> str:
+    """Say what is wrong with words that a command does not take. `flags` has each command's."""
+    lines = []
+    for flag in (word.partition("=")[0] for word in words if re.match(r"--?[A-Za-z]", word)):
+        others = [name for name in flags if flag in flags[name]]
+        if flag == "--plan" and verb == "design":
+            hint = " Name the plan alone: `cobradose design plan.toml`."
+        elif others:
+            hint = f" It is a flag of {joined(others)}."
+        elif (meant := FLAG_OF_KEY.get(flag.replace("_", "-"))) in flags[verb]:
+            hint = f" Did you mean {meant}?"
+        else:
+            hint = did_you_mean(flag, flags[verb])
+        lines.append(f"{verb} has no flag {flag}.{hint}")
+    if lines:
+        return "\n".join(lines)
+    plans = [word for word in words if word.endswith(".toml") and "--plan" in flags[verb]]
+    hint = f"Give the plan as --plan {plans[0]}." if plans else "Quote a value that has spaces."
+    return f"{verb} did not expect {shlex.join(words)}. {hint}"
+
+
+def _joined_items(value: Any) -> list[str]:
+    """Return the texts in a setting's value that hold a comma."""
+    items = value if isinstance(value, list | tuple) else [value]
+    # A flag such as --kind or --cap gives each of its items in parts.
+    parts = [
+        part for item in items for part in (item if isinstance(item, list | tuple) else [item])
+    ]
+    return [part for part in parts if isinstance(part, str) and "," in part]
+
+
+def comma_hint(name: str, value: Any, message: str, in_plan: bool = False) -> str:
+    """Return a hint, if a setting joins its items with commas and a message bears on it."""
+    own = LISTS[name]
+    # A column may really have such a name, and then other messages quote it too.
+    is_column = own.options.get("metavar") == "COLUMN"
+    is_about = name != "endpoints" and re.search(rf"\b{name}=?(:| must )", message)
+    for word in _joined_items(value):
+        if not (is_about or word in (blamed(message) if is_column else message)):
+            continue
+        if in_plan:
+            return f" Write {name} as a list, with quotes around each item."
+        if own.options.get("nargs") != "+":
+            return f" Repeat {own.flags[0]} for each item, with no commas."
+        words = [part.strip() for part in word.split(",") if part.strip()]
+        return f" Separate the items with spaces: {own.flags[0]} {shlex.join(words)}"
+    return ""
+
+
+def check_missing(cells: Any) -> None:
+    """Warn of codes for a missing value that would silently be read as values."""
+    for cell in cells if isinstance(cells, list) else [cells]:
+        if isinstance(cell, str) and re.fullmatch(rf"{NUMBER}(, ?{NUMBER})+", cell):
+            warn(
+                f'"{cell}" is taken as one cell that means missing. If it is several, give each as '
+                "an item of its own in missing=, or they will be read as values.",
+                DataWarning,
+            )
+
+
+def _saved_fit_for(path: Path) -> str:
+    """Say which file `report` wants, in place of a folder or another of the results."""
+    folder = path if path.is_dir() else path.parent
+    fits = sorted(folder.glob("*.nc"), key=lambda fit: fit.name != "fit.nc")
+    if not fits:
+        return f"There is none in {folder}. `cobradose analyse` writes one where it saves results."
+    return f"Did you mean `cobradose report {shlex.quote(str(fits[0]))}`?"
+
+
+def refuse_swapped_files(arguments: Namespace) -> None:
+    """Raise if a plan, the data or a saved fit is where another of them belongs."""
+    verb, given = arguments.verb, vars(arguments)
+    if (file := given.get("file")) is not None:
+        word = shlex.quote(str(file))
+        if file.suffix.lower() == ".toml":
+            run = f"`cobradose {'analyse' if verb == 'init' else verb} --plan {word}`"
+            raise ValueError(f"{file} is a plan, where the data belong. Did you mean {run}?")
+        if file.suffix.lower() == ".nc":
+            raise ValueError(
+                f"{file} is a saved fit, where the data belong. Did you mean "
+                f"`cobradose report {word}`?"
+            )
+    plan = given.get("plan")
+    if plan is not None and plan.suffix.lower() in DATA_SUFFIXES:
+        raise ValueError(
+            f"{plan} is a data file, where a plan belongs. To write a plan for it, run "
+            f"`cobradose init {shlex.quote(str(plan))}`."
+        )
+    fit = given.get("fit")
+    if fit is not None and (
+        fit.is_dir() or fit.suffix.lower() in (".html", ".toml", *DATA_SUFFIXES)
+    ):
+        what = "a folder" if fit.is_dir() else "not one"
+        raise ValueError(f"report takes a saved fit, and {fit} is {what}. {_saved_fit_for(fit)}")

@@ -1,0 +1,283 @@
+"""Finding all of a plan's faults, each at its own key."""
+
+import re
+import warnings
+from collections.abc import Callable, Collection, Iterator, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+from ..arguments import fraction, require, resolve_seed, whole_number
+from ..engines.choice import ENGINES
+from ..families.candidates import Families
+from ..models.choice import MODELS
+from ..readers.request import TABLE_KEYS
+from ..settings import CAP_KEYS, DATA, FIT, PROTOCOL, REPORT, RULE, SO_FAR, keys
+from ..trial.kinds import parse_kind
+from . import design_plan
+from .near_misses import about_value, nearest
+from .plan_file import Fault, Place, PlanFile, tables_in
+from .sections import (
+    GENERAL_PRIORS,
+    PAPER_PRIORS,
+    cap_of,
+    data_of,
+    known,
+    merged,
+    model_implied_by,
+    priors_of,
+    protocol_of,
+    rule_of,
+)
+
+FORMAT = 1
+Table = Mapping[str, Any]
+# The keys of each section. The top level is "".
+KEYS: dict[str, Collection[str]] = {
+    "": ("format", "out", *keys(REPORT), "rule", "data", "kinds", "protocol", "design", *keys(FIT)),
+    "data": keys(DATA),
+    "rule": keys(RULE),
+    "priors": (*GENERAL_PRIORS, *PAPER_PRIORS),
+    "protocol": keys((*PROTOCOL, *SO_FAR)),
+    "design": design_plan.KEYS,
+}
+# Sound settings, among which one key of a section at a time can be tried.
+SOUND_RULE = {"event": "y", "min_gain": 0}
+SOUND_CAP = {"event": "y", "max_probability": 0.5}
+SOUND_PROTOCOL = {"allocation": "boin", "cohort": 1, "patients": 1000}
+
+
+class Asked(NamedTuple):
+    """What a command's flags add to its plan, and the sections that it has no use for."""
+
+    model: str | None
+    rule: Table
+    protocol: Table
+    unread: Collection[str]
+
+
+def _one_of(name: str, value: Any, choices: Collection[str], remedy: str = "") -> None:
+    if not isinstance(value, str) or value not in choices:
+        *first, last = (f'"{choice}"' for choice in choices)
+        raise ValueError(f"{name} must be {', '.join(first)} or {last}, not {value!r}.{remedy}")
+
+
+def _check_format(name: str, value: Any) -> None:
+    if whole_number(name, value) != FORMAT:
+        raise ValueError(f"this version reads plans of format {FORMAT}. Upgrade cobradose-stan.")
+
+
+def _check_invert(name: str, value: Any) -> None:
+    if not isinstance(value, bool) and value != "auto":
+        raise ValueError(f'{name} must be "auto", true or false, not {value!r}.')
+
+
+# Settings that are passed on as they are, and would otherwise be refused one run at a time.
+VALUES: dict[str, Callable[[str, Any], object]] = {
+    "format": _check_format,
+    "out": partial(require, kind=str),
+    "model": partial(_one_of, choices=MODELS, remedy=" Give a Stan file with --model."),
+    "engine": partial(_one_of, choices=("auto", *ENGINES)),
+    "invert": _check_invert,
+    "seed": lambda _, value: resolve_seed(value),
+    "marginals": lambda _, value: Families.of(value, None),
+    "copulas": lambda _, value: Families.of(None, value),
+    "draws": partial(whole_number, least=8, most=10**6),
+    **dict.fromkeys(("chains", "warmup"), whole_number),
+    **dict.fromkeys(("level", "target_accept"), fraction),
+}
+
+
+def _tried(place: Place, check: Callable[..., object], *arguments: Any) -> list[Fault]:
+    try:
+        check(*arguments)
+    except ValueError as error:
+        return [Fault(place, f"{error}{about_value(str(error))}")]
+    return []
+
+
+def _home(key: str) -> str:
+    """Say where a key belongs, if it has a place in a plan."""
+    homes = [section for section, names in KEYS.items() if key in names]
+    if "" in homes:
+        if key in KEYS:
+            return f"It is a section of its own, [{key}]."
+        return "It belongs at the top of the plan, above the first [section]."
+    if homes:
+        return f"It belongs in [{homes[0]}]."
+    return "It belongs in one of the caps of [rule]." if key in CAP_KEYS else ""
+
+
+def _unknown_keys(place: Place, table: Any, valid: Collection[str], where: str) -> list[Fault]:
+    if not isinstance(table, Mapping):
+        return _tried(place, known, table, valid, where)
+    faults = []
+    for key in [key for key in table if key not in valid]:
+        start, close = f"unknown key {key!r} in {where}.", nearest(key, valid)
+        far = nearest(key, (name for names in KEYS.values() for name in names))
+        if place == ("priors",) and key in KEYS["priors"]:
+            model = "general" if key in GENERAL_PRIORS else "paper"
+            advice = f'It is a prior of model = "{model}".'
+        elif home := _home(key):
+            advice = f"{home} Or did you mean {close}?" if close else home
+        elif close:
+            advice = f"Did you mean {close}?"
+        elif far:
+            advice = f"Did you mean {far}? {_home(far)}"
+        else:
+            advice = f"The keys are: {', '.join(valid)}."
+        faults.append(Fault((*place, key), f"{start} {advice}"))
+    return faults
+
+
+def _section(
+    place: Place,
+    table: Any,
+    valid: Collection[str],
+    where: str,
+    build: Callable[[Table], object],
+    sound: Table,
+    is_whole: bool,
+) -> list[Fault]:
+    """Return a table's unknown keys, and what `build` refuses of the others.
+
+    `build` stops at its first fault, so each key is then tried among `sound` ones. Unless the table
+    `is_whole`, what it lacks may be on a line that could not be read.
+    """
+    faults = _unknown_keys(place, table, valid, where)
+    if not isinstance(table, Mapping):
+        return faults
+    given = {key: value for key, value in table.items() if key in valid}
+    if not (together := _tried(place, build, given)):
+        return faults
+    for key, value in given.items():
+        faults += _tried((*place, key), build, {**sound, key: value})
+    return faults or (together if is_whole else [])
+
+
+def _rule(table: Any, flags: Table, is_whole: bool) -> list[Fault]:
+    for name, value in flags.items():
+        # A flag's fault is none of the plan's.
+        rule_of({**SOUND_RULE, name: value})
+    faults: list[Fault] = []
+    if isinstance(table, Mapping):
+        for name in table.keys() & flags.keys():
+            faults += _tried(("rule", name), merged, table, {name: flags[name]}, "[rule]")
+        caps = table.get("caps", [])
+        each = dict(enumerate(caps)) if isinstance(caps, list) else {0: caps}
+        for i, cap in each.items():
+            place = ("rule", "caps", i) if isinstance(caps, list) else ("rule", "caps")
+            faults += _section(place, cap, CAP_KEYS, "a cap", cap_of, SOUND_CAP, is_whole)
+        table = {**flags, **table} | ({"caps": [SOUND_CAP]} if faults else {})
+    return faults + _section(
+        ("rule",), table, KEYS["rule"], "[rule]", rule_of, SOUND_RULE, is_whole
+    )
+
+
+def _data(file: PlanFile) -> Iterator[Fault]:
+    data, kinds = file.tables.get("data", {}), file.tables.get("kinds")
+    build = partial(data_of, kinds=None, folder=file.path.parent)
+    tables: dict[Place, Any] = {("data",): data}
+    if isinstance(data, Mapping) and isinstance(data.get("tables"), list):
+        tables |= {("data", "tables", i): own for i, own in enumerate(data["tables"])}
+        tables["data",] = {**data, "tables": []}
+    for place, table in tables.items():
+        is_main = place == ("data",)
+        valid, where = (KEYS["data"], "[data]") if is_main else (TABLE_KEYS, "[[data.tables]]")
+        yield from _section(place, table, valid, where, build, {}, True)
+        yield from _kinds((*place, "kinds"), table.get("kinds") if isinstance(table, dict) else {})
+    if kinds is not None and isinstance(data, Mapping):
+        own = {"kinds": data["kinds"]} if "kinds" in data else {}
+        yield from _tried(("kinds",), data_of, own, kinds, file.path.parent)
+        yield from _kinds(("kinds",), kinds)
+
+
+def _kinds(place: Place, kinds: Any) -> Iterator[Fault]:
+    for name, kind in kinds.items() if isinstance(kinds, Mapping) else ():
+        yield from _tried((*place, name), parse_kind, kind)
+
+
+def _priors(table: Any, model: Any) -> list[Fault]:
+    # A model that is misspelt has its own fault.
+    model = model if model in tuple(MODELS) else model_implied_by(table) or "paper"
+    valid, where = PAPER_PRIORS, "[priors]"
+    if model == "general":
+        valid, where = GENERAL_PRIORS, "[priors] of the general model"
+    return _section(("priors",), table, valid, where, partial(priors_of, model=model), {}, True)
+
+
+def _protocol(table: Any, asked: Asked, is_whole: bool) -> list[Fault]:
+    arguments = ("protocol",), table, KEYS["protocol"], "[protocol]"
+    if "protocol" in asked.unread:
+        return _unknown_keys(*arguments)
+    return _section(
+        *arguments, lambda own: protocol_of({**asked.protocol, **own}), SOUND_PROTOCOL, is_whole
+    )
+
+
+def _design_keys(table: Any) -> Iterator[Fault]:
+    yield from _unknown_keys(("design",), table, KEYS["design"], "[design]")
+    if not isinstance(table, Mapping):
+        return
+    truths: dict[Place, Table] = {("design",): table}
+    for part, (word, valid) in design_plan.PARTS.items():
+        for name, own in tables_in(table.get(part)).items():
+            yield from _unknown_keys(("design", part, name), own, valid, f'the {word} "{name}"')
+            truths |= {("design", part, name): own} if part == "scenarios" else {}
+    for place, truth in truths.items():
+        for name, own in tables_in(truth.get("outcomes")).items():
+            yield from _unknown_keys(
+                (*place, "outcomes", name), own, design_plan.OUTCOME_KEYS, f'the outcome "{name}"'
+            )
+
+
+def _design(file: PlanFile, asked: Asked, others: list[Fault]) -> list[Fault]:
+    """Return the faults of [design], leaving out those that follow from the `others`."""
+    plan, table = file.tables, file.tables["design"]
+    faults = list(_design_keys(table))
+    if "design" in asked.unread or not isinstance(table, Mapping):
+        return faults
+    for key in table.keys() & design_plan.VALUES.keys():
+        faults += _tried(("design", key), design_plan.VALUES[key], key, table[key])
+    places = [fault.place for fault in (*others, *faults)]
+    if any(isinstance(place, int) or place[0] in ("data", "kinds") for place in places):
+        return faults
+    data = data_of(plan.get("data", {}), plan.get("kinds"), file.path.parent)
+    for place, check in design_plan.checks(table, data):
+        place = ("design", *place)
+        if not any(isinstance(own, tuple) and own[: len(place)] == place for own in places):
+            faults += _tried(place, check)
+    if faults or any(isinstance(place, tuple) and place[0] == "protocol" for place in places):
+        return faults
+    protocol = {**asked.protocol, **plan.get("protocol", {})}
+    whole = _tried(("design",), design_plan.design_arguments, {**plan, "data": data}, protocol)
+    return [Fault(_named_in(message, table), message) for _, message in whole]
+
+
+def _named_in(message: str, design: Table) -> Place:
+    """Return the place in [design] that a message starts by naming."""
+    if found := re.match(r'in the scenario "([^"]*)"', message):
+        return "design", "scenarios", found[1]
+    return "design", *[word for word in message.lower().split()[:2] if word in design][:1]
+
+
+def faults_in(file: PlanFile, asked: Asked) -> list[Fault]:
+    """Return all that is wrong with a plan, as far as can be told without the data."""
+    plan, is_whole = file.tables, not file.syntax_faults
+    # A later format may have any keys at all.
+    if newer := _tried(("format",), _check_format, "format", plan.get("format", FORMAT)):
+        return newer
+    faults = [*file.syntax_faults, *_unknown_keys((), plan, KEYS[""], "the plan")]
+    # These are trial runs. Any warning comes when the plan is read.
+    with warnings.catch_warnings(action="ignore"):
+        for key in plan.keys() & VALUES.keys():
+            faults += _tried((key,), VALUES[key], key, plan[key])
+        faults += _data(file)
+        if "rule" in plan:
+            faults += _rule(plan["rule"], asked.rule, is_whole)
+        if "priors" in plan:
+            faults += _priors(plan["priors"], plan.get("model", asked.model))
+        if "protocol" in plan:
+            faults += _protocol(plan["protocol"], asked, is_whole)
+        if "design" in plan:
+            faults += _design(file, asked, faults)
+    return faults

@@ -1,0 +1,220 @@
+"""A plan as a file: its tables, the line that each key is on, and its faults by line."""
+
+import hashlib
+import os
+import re
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from ..errors import DataError
+from ..settings import BLANK, SECTIONS
+from .near_misses import NUMBER, as_fraction
+
+# The keys and positions that lead to a value, such as ("rule", "caps", 0, "event").
+Place = tuple[str | int, ...]
+# How `cobradose init` marks a line that it could not fill in.
+TO_EDIT = "# EDIT THIS LINE"
+
+
+class Fault(NamedTuple):
+    """What is wrong, and where: at a place in the plan's tables, or on a line."""
+
+    place: Place | int
+    message: str
+
+
+class PlanError(DataError):
+    """A plan's faults. The message already shows their lines."""
+
+
+def _parsed(text: str) -> dict[str, Any] | None:
+    try:
+        return tomllib.loads(text + "\n")
+    except tomllib.TOMLDecodeError:
+        return None
+
+
+def _walk(value: Any, place: Place = ()) -> Iterator[tuple[Place, Any]]:
+    """Yield a value and all that it holds, each with its place."""
+    yield place, value
+    if isinstance(value, dict | list):
+        for key, own in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _walk(own, (*place, key))
+
+
+def _statements(lines: Sequence[str]) -> Iterator[tuple[int, list[str], dict[str, Any]]]:
+    """Yield each header or assignment: its first line's number, its lines, and what it sets."""
+    start = 0
+    for end in range(1, len(lines) + 1):
+        if (found := _parsed("\n".join(lines[start:end]))) is not None:
+            yield start + 1, list(lines[start:end]), found
+            start = end
+
+
+def _numbered(lines: Sequence[str]) -> dict[Place, int]:
+    """Return the line of each place. No TOML library keeps them."""
+    numbers: dict[Place, int] = {}
+    table: Place = ()
+    # The latest position in each array of tables.
+    latest: dict[Place, int] = {}
+    for number, own, found in _statements(lines):
+        if own[0].lstrip().startswith("["):
+            table = ()
+            while isinstance(found, dict) and found:
+                ((key, found),) = found.items()
+                table = (*table, key)
+                numbers.setdefault(table, number)
+                if isinstance(found, list):
+                    latest[table] = latest.get(table, -1) + 1
+                if table in latest:
+                    table = (*table, latest[table])
+            numbers[table] = number
+            continue
+        # A list of tables, such as the caps, often has a line for each.
+        rows = [number + i for i, line in enumerate(own) if "{" in line.partition("#")[0]]
+        for place, value in _walk(found, table):
+            if isinstance(value, list) and len(value) == len(rows) and place[:-1] == table:
+                for i, row in enumerate(rows):
+                    numbers |= {inner: row for inner, _ in _walk(value[i], (*place, i))}
+            numbers.setdefault(place, number)
+    numbers.pop((), None)
+    return numbers
+
+
+def _syntax_hint(line: str) -> str:
+    code = re.sub(r'"[^"]*"', '""', line).partition("#")[0]
+    if BLANK in code:
+        return f" Fill in the {BLANK}."
+    if found := re.search(rf"({NUMBER}) ?%", code):
+        return as_fraction(found[1])
+    if found := re.search(r"= *(True|False|TRUE|FALSE)\b", code):
+        return f" Write {found[1].lower()}."
+    if "\\" in line:
+        return " In a path, write / for each backslash."
+    if re.search(r"= *\[? *(?!true|false)[A-Za-z]", code):
+        return " Put text in quotes."
+    return ""
+
+
+class PlanFile:
+    """A plan's text and its tables, less any lines that are not TOML."""
+
+    def __init__(self, path: Path) -> None:
+        # This brings in the readers, which `--help` has no time for.
+        from ..readers.formats.text import decode_settings
+
+        try:
+            raw = path.read_bytes()
+            self.text = decode_settings(raw, path.name)
+        except OSError as error:
+            raise DataError(
+                f"Cannot read the plan {path}: {error.strerror}. Check the path, or write one with "
+                "`cobradose init FILE`."
+            ) from None
+        except ValueError as error:
+            raise DataError(f"{path}: {error}") from None
+        self.path, self.checksum = path, hashlib.sha256(raw).hexdigest()
+        self.lines = self.text.replace("\r\n", "\n").split("\n")
+        self.syntax_faults: list[Fault] = []
+        self._sound = list(self.lines)
+        self.tables = self._parse()
+
+    @classmethod
+    def if_readable(cls, path: Path) -> Self | None:
+        """Return the plan, or None if it cannot be opened."""
+        with suppress(DataError):
+            return cls(path)
+        return None
+
+    def _parse(self) -> dict[str, Any]:
+        """Set aside each line that is not TOML, so that the rest can be checked too."""
+        while True:
+            try:
+                return tomllib.loads("\n".join(self._sound))
+            except tomllib.TOMLDecodeError as error:
+                reason, _, position = str(error).rpartition(" (at ")
+            found = re.match(r"line (\d+)", position)
+            number = int(found[1]) if found else len("\n".join(self._sound).rstrip().split("\n"))
+            line = self._sound[number - 1]
+            message = f"this is not TOML ({reason.lower()}).{_syntax_hint(line)}"
+            self.syntax_faults.append(Fault(number, message))
+            stands_alone = re.match(r"[^[{]+=", line) and line.count("[") == line.count("]")
+            if found and stands_alone and _parsed("\n".join(self._sound[: number - 1])) is not None:
+                self._sound[number - 1] = ""
+                continue
+            # What follows a broken header or an open bracket cannot be told apart.
+            while _parsed("\n".join(self._sound[: number - 1])) is None:
+                number -= 1
+            del self._sound[number - 1 :]
+
+    @cached_property
+    def _numbers(self) -> dict[Place, int]:
+        return _numbered(self._sound)
+
+    def texts(self) -> list[str]:
+        """Return every text that the plan gives as a value."""
+        return [value for _, value in _walk(self.tables) if isinstance(value, str)]
+
+    def setting(self, name: str) -> Any:
+        """Return a setting's value, or None."""
+        return dict(_walk(self.tables)).get(
+            (SECTIONS[name], name) if SECTIONS.get(name) else (name,)
+        )
+
+    def line_of(self, place: Place) -> int | None:
+        """Return the line of a place, or else of the nearest table around it."""
+        around = (place[:size] for size in range(len(place), 0, -1))
+        return next((self._numbers[own] for own in around if own in self._numbers), None)
+
+    def lines_of(self, names: Iterable[str]) -> list[int]:
+        """Return the lines that give any of these settings."""
+        places = [own for name in names for own in ((name,), (SECTIONS.get(name, ""), name))]
+        places += [("design", "draws")] if ("draws",) in places else []
+        return [self._numbers[place] for place in places if place in self._numbers]
+
+    def lines_to_blame(self, message: str, texts: Sequence[str]) -> list[int]:
+        """Return the lines with these texts, or with a file that a message names, or to edit."""
+        found = [number for number, line in enumerate(self.lines, 1) if TO_EDIT in line]
+        for place, value in _walk(self.tables):
+            key = place[-1] if place else ""
+            if key in ("file", "subjects") and isinstance(value, str):
+                is_lost = not (self.path.parent / os.path.expanduser(value)).exists()
+                is_blamed = is_lost and Path(value).name in message
+            else:
+                # Below a section's own keys, a key is a name too, as in kinds.
+                is_blamed = value in texts or (len(place) > 2 and key in texts)
+            if is_blamed:
+                found.append(self._numbers[place])
+        return found
+
+    def shown(self, numbers: Iterable[int]) -> list[str]:
+        """Return lines as a message shows them."""
+        lines = {number: self.lines[number - 1].strip() for number in sorted(numbers)}
+        return [
+            f"  {self.path}, line {number}: {''.join(filter(str.isprintable, line))}"
+            for number, line in lines.items()
+        ]
+
+    def describe(self, faults: Iterable[Fault]) -> str:
+        """Return faults in the order of their lines, each with its line."""
+        numbered = [
+            (place if isinstance(place, int) else self.line_of(place), message)
+            for place, message in faults
+        ]
+        numbered = sorted(dict.fromkeys(numbered), key=lambda own: own[0] or 0)
+        each = ["\n".join([text, *self.shown([n] if n else [])]) for n, text in numbered]
+        if len(each) == 1:
+            return f"{self.path}: {each[0]}"
+        listed = (f"{i}. {text}" for i, text in enumerate(each, start=1))
+        return "\n".join([f"{self.path} has {len(each)} faults.", *listed])
+
+
+def tables_in(value: Any) -> dict[str, Mapping[str, Any]]:
+    """Return the tables that a table holds, by name."""
+    if not isinstance(value, dict):
+        return {}
+    return {key: own for key, own in value.items() if isinstance(own, dict)}

@@ -1,0 +1,64 @@
+"""Where an analysis's results go, and what is left of a command that stops."""
+
+import shlex
+from argparse import Namespace
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..files import new_folder
+from ..reporting.tables import PAGE, SAVED_FIT, TABLES
+
+RESULTS = (PAGE, *TABLES, SAVED_FIT)
+
+
+def planned_folder(arguments: Namespace, settings: Mapping[str, Any]) -> tuple[Path | None, str]:
+    """Return the folder for an analysis, and a sentence if the plan names another."""
+    if arguments.out is not None or "out" not in settings:
+        return arguments.out, ""
+    named = Path(settings["out"]).expanduser()
+    folder = arguments.plan.parent / named
+    if arguments.overwrite or not any((folder / name).exists() for name in RESULTS):
+        return folder, ""
+    # A folder that is known only as "." has no name to number.
+    free = new_folder(str(folder / "results" if named.name in ("", "..") else folder))
+    return free, f"{folder} already holds results, which are kept. These are in {free}."
+
+
+def nothing_saved(has_plan: bool) -> str:
+    """Say that no file was written, and how to have them."""
+    line = ', or put out = "results" at the top of the plan' if has_plan else ""
+    return f"Nothing was saved. For a report, its tables and the fit, add --out results{line}."
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    return (path.stat().st_ino, path.stat().st_mtime_ns) if path.is_file() else None
+
+
+@contextmanager
+def noting_saved_fit(folder: Path, program: str | None) -> Iterator[None]:
+    """If a report stops after its fit was saved, say how to finish it."""
+    saved = folder / SAVED_FIT
+    # An earlier run's file would finish with that run's rule.
+    before = _stamp(saved)
+    try:
+        yield
+    except (KeyboardInterrupt, Exception) as error:
+        if _stamp(saved) != before:
+            words = ["cobradose", "report", str(saved), *(["--model", program] if program else [])]
+            if any((folder / name).exists() for name in (PAGE, *TABLES)):
+                words.append("--overwrite")
+            error.add_note(f"The fit is saved. To finish its report, run:\n  {shlex.join(words)}")
+        raise
+
+
+@contextmanager
+def noting_store(store: Path) -> Iterator[None]:
+    """If a study is interrupted, say that it can resume."""
+    try:
+        yield
+    except KeyboardInterrupt as error:
+        if store.exists():
+            error.add_note(f"Any finished trials are kept in {store}. The same command resumes.")
+        raise

@@ -1,0 +1,152 @@
+"""What the cells of a column hold, before anything is known of its role."""
+
+import datetime
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+from ...trial.labels import identity
+from ...trial.status import OBSERVED
+from ...trial.text import clean, key
+from ..dose_column import DATE
+from ..marks import as_shown
+from ..selection import in_words
+from ..table import Table
+from ..values.notation import Written, detect_notations, take_apart
+from ..values.words import MISSING_WORDS, letters, side_in_words
+
+
+@dataclass(frozen=True, eq=False)
+class Seen:
+    """A column, or the part of one that is about one analyte."""
+
+    name: str
+    cells: Sequence[Any]
+    # The decimal mark, and whatever else the file calls the column.
+    mark: str = "."
+    label: str = ""
+
+    @cached_property
+    def word(self) -> str:
+        """The name without case, spaces or punctuation."""
+        return letters(self.name)
+
+    @cached_property
+    def keys(self) -> list[Any]:
+        """For each row, what its spellings have in common, or None if it is missing."""
+        known = {
+            cell: None if key(cell) in MISSING_WORDS else identity(cell)
+            for cell in set(map(as_shown, self.cells))
+        }
+        return [known[as_shown(cell)] for cell in self.cells]
+
+    @cached_property
+    def values(self) -> dict[Any, Any]:
+        """The first cell of each value, by its key."""
+        found: dict[Any, Any] = {}
+        for own, cell in zip(self.keys, self.cells, strict=True):
+            if own is not None:
+                found.setdefault(own, as_shown(cell))
+        return found
+
+    @cached_property
+    def counts(self) -> Counter[Any]:
+        """How many rows have each value."""
+        return Counter(own for own in self.keys if own is not None)
+
+    @property
+    def labels(self) -> list[str]:
+        """The values as the file shows them."""
+        return [in_words(cell) for cell in self.values.values()]
+
+    @cached_property
+    def written(self) -> dict[Any, Written]:
+        """The values that hold a number, or a limit, taken apart."""
+        parts = {own: take_apart(cell) for own, cell in self.values.items()}
+        return {own: written for own, written in parts.items() if written.readings}
+
+    @cached_property
+    def numbers(self) -> list[float]:
+        """Each row's number, if it has one that is not a mere limit."""
+        found = {
+            own: w.readings.get(self.mark, next(iter(w.readings.values())))
+            for own, w in self.written.items()
+            if w.status == OBSERVED
+        }
+        return [found[own] for own in self.keys if own in found]
+
+    @cached_property
+    def words(self) -> list[Any]:
+        """The keys of the values that hold no number, and do not speak of a limit as BLQ does."""
+        unread = (own for own in self.values if own not in self.written)
+        return [own for own in unread if not side_in_words(self.values[own])]
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether it holds numbers, but for the odd remark.
+
+        A number that cannot be read, such as (4.2), is no remark: the readers must refuse it.
+        """
+        worded = (own for own in self.words if not re.fullmatch(r"\W*[\d.,]+\W*", str(own)))
+        remarks = sum(self.counts[own] for own in worded)
+        return bool(self.written) and 2 * remarks < self.counts.total()
+
+    @property
+    def is_dates(self) -> bool:
+        """Whether most of its values are dates or times."""
+        dates = sum(
+            isinstance(cell, datetime.date | datetime.time) or bool(DATE.fullmatch(key(cell)))
+            for cell in self.values.values()
+        )
+        return 2 * dates > len(self.values)
+
+    @property
+    def numbers_the_rows(self) -> bool:
+        """Whether it counts 1, 2, 3 down the table, or in any order if that cannot be chance."""
+        size, start = len(self.cells), min(self.numbers, default=0)
+        numbers = sorted(self.numbers) if size > 10 else self.numbers
+        return size > 3 and numbers == [start + i for i in range(size)]
+
+    def follows(self, other: "Seen") -> bool:
+        """Return whether it has at most one value for each value of another column."""
+        pairs = {pair for pair in zip(other.keys, self.keys, strict=True) if None not in pair}
+        return len(pairs) == len({own for own, _ in pairs})
+
+    def part(self, rows: Sequence[int], name: str | None = None) -> Self:
+        """Return some of its rows, perhaps under another name."""
+        return replace(self, name=name or self.name, cells=[self.cells[i] for i in rows])
+
+
+def columns_of(table: Table, decimal: str | None) -> list[Seen]:
+    """Return the columns that a plan can name: those with a name of their own."""
+    copies = Counter(map(clean, table.header))
+    cells = {
+        in_words(name): [_hashable(cell) for cell in table.cells(k)]
+        for k, name in enumerate(table.header)
+        if clean(name) and copies[clean(name)] == 1
+    }
+    distinct = {name: set(own) for name, own in cells.items()}
+    notations = detect_notations(distinct, decimal, table.delimiter)
+    return [
+        Seen(name, own, notations[name].mark, table.labels.get(key(name), ""))
+        for name, own in cells.items()
+    ]
+
+
+def _hashable(cell: Any) -> Any:
+    """Return a cell, or its text if it is a list or the like, as in Parquet or JSON."""
+    return cell if cell.__hash__ else str(cell)
+
+
+def repeats(*columns: Seen) -> bool:
+    """Return whether two rows agree in all these columns, the first of which they must fill."""
+    rows = [row for row in zip(*(own.keys for own in columns), strict=True) if row[0] is not None]
+    return len(set(rows)) < len(rows)
+
+
+def named(columns: Sequence[Seen], *words: str) -> Seen | None:
+    """Return the column that has the first of these names that any has."""
+    return next((own for word in words for own in columns if own.word == word), None)

@@ -1,0 +1,145 @@
+"""Which column holds the doses, and which of them is the control."""
+
+import re
+from collections.abc import Sequence
+
+from ...errors import DataError, listed, quoted
+from ...settings import BLANK
+from ...trial.doses import MAX_DOSES
+from ...trial.labels import as_number, is_no_drug, level, parse
+from ...trial.order import is_plain_control, natural_order
+from ...trial.text import key
+from ..dose_codes import DOSE_UNIT, GROUP, PLACEBO, about_the_dose, with_twin_order
+from ..dose_column import read_doses
+from ..request import Options
+from ..table import Table
+from ..values.notation import Notation
+from ..values.words import NEVER_TREATED, NO_DOSE, tokens
+from . import names
+from .columns import Seen
+from .draft import Draft
+from .names import says
+
+DOSE = re.compile(
+    r"(ex|trt)?(dose|dosage|dosis|dosierung)(level|group|grp|amt|mg|ug|mcg|mgkg|[ap])?"
+)
+# Beside "dose", these make a column say something else about it.
+NOT_THE_DOSE = re.compile(
+    r"units?|freq\w*|route|form|number|no|n|count|time|day|last|first|cum\w*|total|pre|post|since"
+    r"|reduc\w*|interrupt\w*|limiting|missed|delay\w*|modif\w*|intensity"
+)
+UNIT_IN_A_NAME = re.compile(r"(?i)^dose[\s_(\[]+([^\s_()\[\]]+)[)\]]?$")
+AMOUNT = re.compile(r"conc(entration)?|amount|level|exposure|inoculum|vaccine|drug|product|mg|mgkg")
+# Patients who differ in one of these were not treated alike, whatever their dose.
+TREATMENT = re.compile(
+    r"(study)?(drug|compound|product|agent|vaccine|treatment|trt|arm)(name)?|extrt|trt(\d\d)?p"
+    r"|regimen.*|schedule|route|formulation|adjuvant"
+)
+
+
+def _labels(own: Seen) -> list[str]:
+    known = (text for text in own.labels if key(text) not in NO_DOSE)
+    return [text for text in known if not NEVER_TREATED.fullmatch(key(text))]
+
+
+def _merit(own: Seen) -> float:
+    """Return how much a column's name and labels speak for doses, or 0."""
+    words = tokens(own.name)
+    if not 0 < len(own.values) <= MAX_DOSES or own.is_dates or says(names.HARM, own.name):
+        return 0
+    labels = _labels(own)
+    is_grouped = 2 * len(labels) <= len(own.cells)
+    merit = 0.0
+    if any(map(DOSE.fullmatch, words)) or DOSE.fullmatch(own.word):
+        merit = 0 if says(NOT_THE_DOSE, own.name) else 3.5 if "level" in own.word else 4
+    elif GROUP.fullmatch(own.word) or (words and all(map(GROUP.fullmatch, words))):
+        merit = 1 if re.match("cohort|code", own.word) else 2
+    elif words and AMOUNT.fullmatch(words[0]) and is_grouped and len(labels) <= 12:
+        is_bare = all(DOSE_UNIT.fullmatch(word) for word in words[1:])
+        merit = 1.5 if is_bare and any(map(is_no_drug, labels)) else 0
+    texts = [text for text in labels if as_number(text) is None]
+    active = [text for text in texts if not is_no_drug(text)]
+    if is_grouped and not own.is_numeric:
+        has_amounts = [any(n.is_amount for n in parse(text)[1]) for text in active]
+        merit += 2.5 * (sum(has_amounts) > 1 and not names.VISIT.fullmatch(own.word))
+        merit += any(PLACEBO.search(key(text)) for text in texts)
+        merit += 0.5 * bool(merit and active and all(level(text) is not None for text in active))
+    # One value compares nothing, though it may be the first cohort's.
+    return merit if len(labels) > 1 else merit / 10
+
+
+def find_doses(columns: Sequence[Seen]) -> list[Seen]:
+    """Return the columns that could hold the doses, the likeliest first."""
+    merits = {own: _merit(own) for own in columns}
+    # Of two that are named alike, the coarser pools arms, as a flag for any treatment does.
+    likely = (own for own in columns if merits[own])
+    return sorted(likely, key=lambda own: (-merits[own], -len(own.values)))
+
+
+def guess_dose(draft: Draft, table: Table, columns: Sequence[Seen], doses: Sequence[Seen]) -> None:
+    """Record the first of `doses` as the dose, unless it would pool unlike treatments."""
+    dose, labels = doses[0], natural_order(_labels(doses[0]), doses[0].mark)
+    others = f"; or {listed((quoted(own.name) for own in doses[1:]), 3)}" if doses[1:] else ""
+    draft.guess("dose", dose.name, f"{len(labels)} groups: {listed(labels, 5)}{others}")
+    unit = UNIT_IN_A_NAME.search(dose.name)
+    if unit and DOSE_UNIT.fullmatch(key(unit[1])) and any(as_number(x) is not None for x in labels):
+        draft.guess("dose_unit", unit[1], "from the column's name")
+    active = {own for own, cell in dose.values.items() if not is_no_drug(cell)}
+    rows = [i for i, own in enumerate(dose.keys) if own in active]
+    described = {key(table.header[k]) for k in about_the_dose(table, dose.name)}
+    for own in (own for own in columns if own is not dose):
+        is_treatment = TREATMENT.fullmatch(own.word)
+        if not (is_treatment or key(own.name) in described or own in doses):
+            continue
+        if own.word[:3] == dose.word[:3] == "trt" or own.word.startswith("actarm"):
+            # A few patients may not have had the treatment that was planned.
+            continue
+        dosed = own.part(rows)
+        if dosed.follows(dose.part(rows)):
+            continue
+        if given := [text for text in dosed.labels if PLACEBO.search(key(text))]:
+            if any(map(is_no_drug, given)):
+                reason = (
+                    f"Some rows with a dose in {quoted(dose.name)} are {quoted(given[0])} in "
+                    f"{quoted(own.name)}. Name a column in which the control has its own label."
+                )
+                draft.ask("dose", BLANK, reason)
+        elif is_treatment:
+            reason = (
+                f"Patients on one dose differ in {quoted(own.name)} ({listed(own.labels, 5)}). "
+                "List the values to keep, the control's among them, or delete this line to pool."
+            )
+            draft.ask("where", {own.name: [BLANK]}, reason)
+
+
+def guess_control(draft: Draft, table: Table, dose: Seen, is_adam: bool) -> None:
+    """Record the control and the order, as the readers would arrange the doses.
+
+    What the labels leave open is only offered: to state it would silence the readers' warning.
+    """
+    known = set(map(key, _labels(dose)))
+    labels = {own for own, text in zip(dose.values, dose.labels, strict=True) if key(text) in known}
+    table = table.subset([i for i, own in enumerate(dose.keys) if own in labels])
+    try:
+        if is_adam:
+            table = with_twin_order(table, dose.name, table, range(len(table.rows)))
+        options = Options(dose.name, None, None, None, None, None)
+        doses = read_doses(table, options, Notation(dose.mark)).doses
+    except DataError:
+        # The reading of the whole plan will say what is wrong.
+        return
+    first = doses.labels[doses.control or 0]
+    draft.doses, draft.has_control = doses.labels, True
+    is_numbered = list(doses.labels) == list(range(1, len(doses) + 1)) and "level" not in dose.word
+    if is_plain_control(first, doses.labels) and (doses.order_known or not doses.coded):
+        why = "arms are often numbered from the control" if doses.coded else "it names no drug"
+        draft.guess("control", first, why)
+    elif doses.order_known and doses.assumed and not (doses.coded or is_numbered):
+        draft.has_control = False
+        draft.guess("control", False, "no arm is a placebo or 0, so any dose can be picked")
+    else:
+        why = "the labels do not say which arm it is; false for none"
+        draft.guess("control", first, why, is_live=False)
+    if not doses.order_known:
+        why = "the labels do not settle it; analyse warns until you give it, lowest first"
+        draft.guess("dose_order", list(doses.labels), why, is_live=False)

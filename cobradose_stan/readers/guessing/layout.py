@@ -1,0 +1,190 @@
+"""From a file's tables to one draft of a plan's [data]."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from ...errors import listed, quoted
+from ...settings import BLANK
+from ..identifiers import SITE, WELL
+from ..listings import TERM, term_column
+from ..table import Table
+from . import names
+from .columns import Seen, columns_of, named, repeats
+from .doses import find_doses, guess_control, guess_dose
+from .draft import Draft
+from .endpoints import guess_wide, offer_covariates
+from .long import find_layout, guess_adam, guess_listing, guess_long
+from .opening import Opened
+from .roles import find_patient, why_no_patients
+
+
+class Surveyed(NamedTuple):
+    """A table, its columns, those that could be its doses, and its patients."""
+
+    table: Table
+    sheet: str | None
+    columns: list[Seen]
+    doses: list[Seen]
+    patient: Seen | None
+
+    @property
+    def dose(self) -> Seen | None:
+        """The likeliest column of doses."""
+        return self.doses[0] if self.doses else None
+
+
+def survey(opened: Opened, decimal: str | None = None) -> Surveyed:
+    """Look at each column of a table."""
+    columns = columns_of(opened.table, decimal)
+    doses = find_doses(columns)
+    patient = find_patient(columns, doses[0] if doses else None)
+    return Surveyed(opened.table, opened.sheet, columns, doses, patient)
+
+
+def guess(tables: Sequence[Surveyed], file: str, refused: Collection[str] = ()) -> Draft:
+    """Return the draft for the table that most looks like a trial's results.
+
+    `file` is the tables' file as the plan names it, and `refused` are endpoints to pass over.
+    """
+    drafts = [(_draft(own, tables, file, refused), own) for own in tables]
+    draft, chosen = max(
+        drafts,
+        key=lambda pair: (
+            bool(pair[0].endpoints),
+            bool(pair[0].doses),
+            not all(own.is_harm for own in pair[0].endpoints),
+            pair[1].patient is not None,
+        ),
+    )
+    if chosen.sheet is not None:
+        others = listed((quoted(own.sheet) for own in tables if own is not chosen), 5)
+        why = f"the first that looks like results; or {others}" if others else "it has the table"
+        draft.guess("sheet", chosen.sheet, why)
+    return draft
+
+
+def _draft(own: Surveyed, tables: Sequence[Surveyed], file: str, refused: Collection[str]) -> Draft:
+    draft, dose, patient = Draft(), own.dose, own.patient
+    rest = [column for column in own.columns if column not in (dose, patient)]
+    codes = named(rest, "paramcd") if patient and patient.word == "usubjid" else None
+    terms = None if codes else _terms(own)
+    if not (codes or terms) and (sign := why_no_patients(own.columns, dose, patient)):
+        draft.layout = "summaries or scenarios, with no row for each patient"
+        reason = (
+            f"This does not look like a table of patients: {sign}. An analysis needs each "
+            "patient's own values. Only if every row is one patient, name the endpoints."
+        )
+        draft.ask("endpoints", [BLANK], reason)
+        draft.guess("dose", dose.name if dose else BLANK, "by its name")
+        draft.unused = {column.name: "not guessed" for column in rest}
+        return draft
+
+    _refuse_mixtures(draft, own, rest)
+    _guess_doses(draft, own, tables, file, is_listing=terms is not None, is_adam=bool(codes))
+    if patient and codes:
+        guess_adam(draft, rest, patient, codes, refused)
+        return draft
+    if terms:
+        guess_listing(draft, terms, refused)
+    elif patient and repeats(patient) and _is_long(rest, patient):
+        guess_long(draft, rest, dose, patient, refused)
+    else:
+        guess_wide(draft, rest, dose, refused)
+    offer_covariates(draft, rest)
+    if patient:
+        _guess_patient(draft, patient, rest)
+    elif terms:
+        draft.ask("patient", BLANK, "Name the column that says whose event each row is.")
+    return draft
+
+
+def _terms(own: Surveyed) -> Seen | None:
+    """Return the column that names the events, if the table is a listing of them."""
+    used = [own.dose.name] if own.dose else []
+    terms = term_column(own.table, own.table, own.patient.name if own.patient else None, used)
+    if terms is None:
+        return None
+    worded = [o for o in own.columns if not (o.is_numeric or o.is_dates)]
+    # Coded terms group events that the reported ones spell in many ways.
+    coded = [o for o in worded if TERM.fullmatch(o.word) and o.word.endswith(("decod", "pt"))]
+    found = [o for o in worded if o.name == terms.name or TERM.fullmatch(o.word)]
+    return next(iter(coded or found), None)
+
+
+def _is_long(columns: Sequence[Seen], patient: Seen) -> bool:
+    return any(find_layout(columns, patient)) or any(WELL.fullmatch(o.word) for o in columns)
+
+
+def _guess_patient(draft: Draft, patient: Seen, columns: Sequence[Seen]) -> None:
+    sites = [own for own in columns if SITE.fullmatch(own.word) and "cohort" not in own.word]
+    if site := next((own for own in sites if not own.follows(patient)), None):
+        draft.guess("patient", [site.name, patient.name], f"numbers restart in each {site.name}")
+        draft.unused.pop(site.name, None)
+    else:
+        why = f"{len(patient.values)} identifiers in {len(patient.cells)} rows"
+        draft.guess("patient", patient.name, why)
+
+
+def _refuse_mixtures(draft: Draft, own: Surveyed, columns: Sequence[Seen]) -> None:
+    """Ask which rows are meant, if they are of several trials, or of visits but no patients."""
+    for column in (c for c in columns if 1 < len(c.values) <= len(c.cells) / 2):
+        is_repeat = names.VISIT.fullmatch(column.word) or (
+            names.ANALYTE.fullmatch(column.word) and not column.is_numeric
+        )
+        if names.STUDY.fullmatch(column.word):
+            danger = "the rows seem to be of several trials"
+        elif is_repeat and own.patient is None:
+            danger = "no column names the patients, so one could be counted several times"
+        else:
+            continue
+        reason = (
+            f"{quoted(column.name)} holds {listed(column.labels, 5)}, and {danger}. Choose one, "
+            "or delete this line to pool them."
+        )
+        draft.ask("where", {column.name: BLANK}, reason)
+        return
+
+
+def _guess_doses(
+    draft: Draft,
+    own: Surveyed,
+    tables: Sequence[Surveyed],
+    file: str,
+    is_listing: bool,
+    is_adam: bool,
+) -> None:
+    """Record the doses, from a table of subjects if this one lacks them or lacks some subjects."""
+    source = own
+    if own.patient and (is_listing or own.dose is None):
+        everyone = (
+            other
+            for other in tables
+            if other is not own and other.dose and other.patient and not repeats(other.patient)
+            if other.patient.word == own.patient.word and _terms(other) is None
+        )
+        source = next(everyone, own)
+    if source is not own:
+        draft.guess("subjects", file, "another of its tables has a row for each subject")
+        draft.guess("subjects_sheet", source.sheet, "it has the doses")
+    elif is_listing:
+        reason = (
+            "A listing of events lacks everyone who had none. Name a table of all the subjects "
+            "and their doses, such as ADSL."
+        )
+        draft.ask("subjects", BLANK, reason)
+    elif own.dose is None and own.patient and own.patient.word == "usubjid":
+        reason = "No column holds the doses. Name a table of the subjects, such as ADSL or DM."
+        draft.ask("subjects", BLANK, reason)
+    if source.dose is not None:
+        guess_dose(draft, source.table, source.columns, source.doses)
+        # An arm in which nobody had an event is not in a listing, and may be the control.
+        if "subjects" not in draft.faults:
+            guess_control(draft, source.table, source.dose, is_adam)
+    elif "subjects" in draft.guesses:
+        usual = "ARM" if named(own.columns, "domain") else "TRT01P"
+        draft.guess("dose", usual, "CDISC's usual name for it in the table of subjects")
+    else:
+        few = [quoted(c.name) for c in own.columns if 1 < len(c.values) <= len(c.cells) / 2]
+        hint = f", perhaps {listed(few, 5)}" if few else ""
+        reason = f"No column looks like doses. Name the one that gives each row's arm{hint}."
+        draft.ask("dose", BLANK, reason)

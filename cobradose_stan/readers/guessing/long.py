@@ -1,0 +1,250 @@
+"""The visits and analytes of a table that has several rows for each patient."""
+
+import math
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from ...errors import listed, quoted
+from ...settings import BLANK
+from ...trial.kinds import Binary
+from ...trial.labels import as_number
+from ..identifiers import WELL
+from ..long.visits import REDCAP_ARM
+from ..selection import in_words
+from . import names
+from .columns import Seen, named, repeats
+from .draft import Candidate, Draft
+from .endpoints import choose, outcomes
+from .kinds import candidate
+from .names import says, timed
+
+UNPLANNED = re.compile(r"(?i)unsched|unplanned|early|withdr|retest|m(ax|in)imum|worst")
+# A column with more values than this names samples, and not kinds of sample.
+MOST_KINDS = 12
+
+
+class Visit(NamedTuple):
+    """A visit as a plan names it, its rows and its time."""
+
+    label: str
+    rows: set[int]
+    time: float | None
+    may_be_baseline: bool
+
+
+def _visits(column: Seen, columns: Sequence[Seen]) -> list[Visit]:
+    """Return the planned visits in order: by a numeric twin, their labels, or else the file's."""
+    groups: dict[Any, list[int]] = {}
+    for i, own in enumerate(column.keys):
+        if own is not None:
+            groups.setdefault(REDCAP_ARM.sub("", own) if isinstance(own, str) else own, []).append(
+                i
+            )
+    visits = []
+    for rows in groups.values():
+        spellings = column.part(rows).labels
+        when, number = timed(REDCAP_ARM.sub("", spellings[0])), as_number(spellings[0])
+        time = when.time if number is None else number
+        is_first = when.is_first or (number == 1 and not re.search("week|month|h", column.word))
+        if not UNPLANNED.search(spellings[0]):
+            is_early = is_first or (time is not None and time <= 0)
+            visits.append(Visit("|".join(spellings), set(rows), time, is_early))
+    twin = named(columns, f"{column.word}n", f"{column.word}num")
+    if twin is not None:
+        return sorted(visits, key=lambda v: min(twin.part(list(v.rows)).numbers, default=math.inf))
+    if all(visit.time is not None for visit in visits):
+        return sorted(visits, key=lambda visit: visit.time or 0)
+    return sorted(visits, key=lambda visit: not visit.may_be_baseline)
+
+
+def _baseline(visits: Sequence[Visit]) -> Visit | None:
+    early = [visit for visit in visits if visit.may_be_baseline]
+    stated = [visit for visit in early if "base" in visit.label.casefold()]
+    before = [visit for visit in early if (visit.time or 0) <= 0 and visit.time != -math.inf]
+    return next(iter(stated or before[-1:] or early[-1:]), None)
+
+
+def _follow_up(visits: Sequence[Visit], filled: set[int]) -> Visit | None:
+    """Return the last visit that has at least half the results of the fullest."""
+    later = [v for v in visits if not v.may_be_baseline] or list(visits[-1:])
+    # An "end of treatment" comes at another time for each patient.
+    later = [v for v in later if v.time != math.inf] or later
+    sizes = [len(visit.rows & filled) for visit in later]
+    full = [v for v, size in zip(later, sizes, strict=True) if size and 2 * size >= max(sizes)]
+    return full[-1] if full else None
+
+
+def _filled(column: Seen) -> set[int]:
+    return {i for i, own in enumerate(column.keys) if own is not None}
+
+
+def _analytes(analyte: Seen) -> dict[str, set[int]]:
+    rows: dict[Any, set[int]] = {own: set() for own in analyte.values}
+    for i, own in enumerate(analyte.keys):
+        if own is not None:
+            rows[own].add(i)
+    return dict(zip(analyte.labels, rows.values(), strict=True))
+
+
+def _record_visit(draft: Draft, visits: Sequence[Visit], filled: set[int]) -> Visit | None:
+    visit = _follow_up(visits, filled)
+    if visit is None:
+        draft.ask("visit", BLANK, "No planned visit has results. Name the one to analyse.")
+    else:
+        labels = listed((own.label for own in visits), 8)
+        draft.guess("visit", visit.label, f"the last well-filled one, if their order is {labels}")
+    return visit
+
+
+def find_layout(columns: Sequence[Seen], patient: Seen) -> tuple[Seen | None, Seen | None]:
+    """Return the columns of visits and of analytes, where a table has them."""
+    timing = [o for o in columns if names.VISIT.fullmatch(o.word) and not o.follows(patient)]
+    # Planned visits are few, where actual days are many. Their labels say more than their numbers.
+    visit = min(timing, key=lambda own: (len(own.values), own.is_numeric), default=None)
+    analytes = [o for o in columns if names.ANALYTE.fullmatch(o.word) and not o.is_numeric]
+    return visit, max(analytes, key=lambda own: len(own.values), default=None)
+
+
+def _result(columns: Sequence[Seen]) -> Seen | None:
+    found = [own for own in columns if names.RESULT.fullmatch(own.word) and own.values]
+    # CDISC's standard result is in one unit, and as text it keeps what was censored.
+    return min(found, key=lambda o: ("stresc" not in o.word, "stres" not in o.word), default=None)
+
+
+def guess_long(
+    draft: Draft,
+    columns: Sequence[Seen],
+    dose: Seen | None,
+    patient: Seen,
+    refused: Collection[str],
+) -> None:
+    """Record how to read a lab's export, which has a row for each visit, analyte or well."""
+    timing, analyte = find_layout(columns, patient)
+    layout = [own for own in (timing, analyte) if own is not None]
+    rest = [own for own in columns if own not in layout]
+    measured = outcomes(draft, rest, dose)
+    for own in [own for own in measured if own.follows(patient) and timing is not None]:
+        draft.unused[own.name] = "the same at every visit"
+        measured.remove(own)
+    value = _result(rest) or (measured[0] if len(measured) == 1 else None)
+    if analyte is not None and value is not None:
+        draft.guess("analyte_column", analyte.name, listed(analyte.labels, 5))
+        draft.guess("value_column", value.name, "it holds the results")
+        draft.unused |= {own.name: "beside the result" for own in measured}
+        draft.unused.pop(value.name, None)
+        sources = {
+            name: (value, rows & _filled(value)) for name, rows in _analytes(analyte).items()
+        }
+    else:
+        sources = {own.name: (own, _filled(own)) for own in measured}
+    draft.layout = "a long table, with several rows for each patient"
+    visit = base = None
+    if timing is not None:
+        draft.guess("visit_column", timing.name, f"{len(timing.values)} visits")
+        visits = _visits(timing, columns)
+        visit = _record_visit(draft, visits, set().union(*(rows for _, rows in sources.values())))
+        base = _baseline([own for own in visits if own is not visit])
+    found = []
+    for name, (column, rows) in sources.items():
+        later = rows & visit.rows if visit else rows
+        earlier = rows & base.rows if base and not says(names.CHANGE, name) else set()
+        if endpoint := _at(column, name, later, earlier, base and base.label):
+            found.append(endpoint)
+        else:
+            draft.unused[name] = "no results at that visit"
+    chosen = choose(draft, found, refused)
+    if base and any(own.baseline for own in chosen):
+        given = [own.baseline or "" for own in chosen]
+        why = "each endpoint is then its change since that visit"
+        draft.guess("baseline_visit", base.label if all(given) else given, why)
+    rows = set().union(*(sources[own.name][1] for own in chosen))
+    _settle_repeats(draft, [patient, *layout], rest, sorted(rows & visit.rows if visit else rows))
+
+
+def _settle_repeats(
+    draft: Draft, layout: Sequence[Seen], others: Sequence[Seen], rows: Sequence[int]
+) -> None:
+    """Average wells, or ask which rows are meant, if a patient has several for one result."""
+    layout = [own.part(rows) for own in layout]
+    if not repeats(*layout):
+        return
+    telling = [own for own in others if not repeats(*layout, own.part(rows))]
+    most = min(MOST_KINDS, len(rows) / 2)
+    kinds = [o for o in telling if not (o.is_numeric or o.is_dates or len(o.values) > most)]
+    wells = [own for own in telling if WELL.fullmatch(own.word)]
+    # Wells that held different stimuli are no replicates.
+    if kinds := [own for own in kinds if own not in wells]:
+        reason = (
+            f"A patient has several rows, which differ in {quoted(kinds[0].name)} "
+            f"({listed(kinds[0].labels, 8)}). Choose one."
+        )
+        draft.ask("where", {kinds[0].name: BLANK}, reason)
+    elif wells:
+        draft.guess("replicates", True, f"the mean of the rows that differ in {wells[0].name}")
+
+
+def _at(column: Seen, name: str, later: set[int], earlier: set[int], base: Any) -> Candidate | None:
+    """Return some rows of a column as an endpoint, with a baseline if its kind can have one."""
+    if not later:
+        return None
+    if column.name != name:
+        column = replace(column, label=column.name)
+    if earlier:
+        both = candidate(column.part(sorted(later | earlier), name), is_paired=True)
+        if both is not None and both.kind.takes_baseline:
+            return both._replace(baseline=base)
+    return candidate(column.part(sorted(later), name))
+
+
+def guess_adam(
+    draft: Draft, columns: Sequence[Seen], patient: Seen, codes: Seen, refused: Collection[str]
+) -> None:
+    """Record the parameters, the visit and the baselines of an ADaM BDS table."""
+    draft.layout = "ADaM, by USUBJID and PARAMCD"
+    size = len(codes.cells)
+    number, text, base, label = (
+        named(columns, word) or Seen(word, [None] * size)
+        for word in ("aval", "avalc", "base", "param")
+    )
+    cells = zip(number.keys, number.cells, text.cells, strict=True)
+    result = replace(number, cells=[other if own is None else cell for own, cell, other in cells])
+    rows, timing = _filled(result), named(columns, "avisit")
+    if timing is None or not timing.values:
+        draft.guess("visit", "", "the table has no visits")
+    elif visit := _record_visit(draft, _visits(timing, columns), rows):
+        rows &= visit.rows
+    flag, at = named(columns, "anl01fl"), sorted(rows)
+    if flag and "y" in flag.part(at).values and repeats(patient.part(at), codes.part(at)):
+        draft.guess("flag", flag.name, "some subjects have several records at that visit")
+    # Each row's BASE follows all the results, so that one column holds both.
+    both, found = replace(result, cells=[*result.cells, *base.cells]), []
+    bases = _filled(base)
+    for code, own in _analytes(codes).items():
+        about = in_words(label.cells[min(own)])
+        later = own & rows
+        is_change = re.search(r"(?i)\b(change|fold|rise)\b|baseline", about)
+        earlier = set() if is_change else {size + i for i in later & bases}
+        if endpoint := _at(replace(both, name=code, label=about), code, later, earlier, base.name):
+            found.append(endpoint)
+        else:
+            draft.unused[code] = "no results at that visit"
+    if chosen := choose(draft, found, refused):
+        wishes = [own.baseline is not None for own in chosen]
+        why = "whether each endpoint is its change from BASE"
+        draft.guess("baseline", wishes if len(set(wishes)) > 1 else wishes[0], why)
+
+
+def guess_listing(draft: Draft, terms: Seen, refused: Collection[str]) -> None:
+    """Record the commonest events of a listing, each as whether a subject had it."""
+    draft.layout = f"a listing of events, by its column {quoted(terms.name)}"
+    draft.guess("analyte_column", terms.name, "it names the events")
+    draft.guess("worst", True, "a subject with no row had no event")
+    found = [
+        Candidate(in_words(terms.values[own]), Binary(), f"{count} rows", is_harm=True, merit=count)
+        for own, count in terms.counts.most_common()
+    ]
+    if chosen := choose(draft, found, refused):
+        why = f"the commonest of {len(found)} events"
+        draft.guess("endpoints", [own.name for own in chosen], why)

@@ -1,0 +1,103 @@
+"""Which column names the patient, and which columns are no outcomes."""
+
+import re
+from collections.abc import Sequence
+
+from ...errors import quoted
+from ..rows import ANY_IDENTIFIER, GROUP_WORDS, PATIENT_COLUMN
+from ..values.companions import has_role
+from ..values.words import tokens
+from . import names
+from .columns import Seen, repeats
+from .names import says
+
+PERSON = re.compile(r"usubjid|(pat|sub|part|anim|vol)[a-z]*(id|num|no|nr)|proband|sujeto?|paciente")
+BARE_IDENTIFIER = re.compile(r"id|no|nr|num|number|record(id)?|")
+# Columns of a table that has a row for each arm.
+SIZE = re.compile(
+    r"(n|no|num|number|total)(of)?(patients|pts|subjects|participants|animals|treated|total|obs"
+    r"|evaluable|randomi[sz]ed|enrolled|perarm|pergroup)|n|(samp(le)?|arm|group|cohort)(size|n)"
+    r"|patients|subjects|participants|animals"
+)
+STATISTIC = re.compile(r"sd|se|sem|stdev|std(dev|err)?|stderror|ci|[lu]cl|ci95|gmt|lsmean")
+ASSUMED = re.compile(r"scenarios?|true|truth|prob(ability)?|skeleton")
+TALLY = re.compile(r"count|freq(uency)?|total|number")
+ABOUT_THE_PATIENT, BASELINE = "about the patient", "a baseline"
+
+
+def find_patient(columns: Sequence[Seen], dose: Seen | None) -> Seen | None:
+    """Return the column of patients' identifiers, if one is named so."""
+    others = [own for own in columns if own is not dose and len(own.values) > 1]
+    people = [o for o in others if PATIENT_COLUMN.fullmatch(o.word) or PERSON.fullmatch(o.word)]
+    if people:
+        # A bare "ID" beside "Subject" numbers the records, and USUBJID is unique by definition.
+        return min(
+            people, key=lambda o: (o.word != "usubjid", bool(BARE_IDENTIFIER.fullmatch(o.word)))
+        )
+    for own in others:
+        is_named = ANY_IDENTIFIER.search(own.name) and not GROUP_WORDS.search(own.word)
+        is_other = any(p.fullmatch(own.word) for p in (names.STUDY, names.VISIT, names.ANALYTE))
+        is_nested = dose is None or (dose.follows(own) and len(own.values) > len(dose.values))
+        if is_named and is_nested and not is_other:
+            return own
+    return None
+
+
+def why_no_outcome(own: Seen, dose: Seen | None, is_paired: bool = False) -> str | None:
+    """Say what a column is, if its name or its values show it to be no outcome."""
+    words = tokens(own.name)
+    stem = names.timed(own.name).stem
+    is_outcome = is_paired or any(
+        says(pattern, own.name) for pattern in (names.CHANGE, names.RESPONSE, names.HARM)
+    )
+    if not own.values:
+        return "empty"
+    if ANY_IDENTIFIER.search(own.name) or PATIENT_COLUMN.fullmatch(own.word):
+        return "an identifier"
+    if PERSON.fullmatch(own.word) or (own.numbers_the_rows and not is_outcome):
+        return "an identifier"
+    if own.is_dates or says(names.DATE, own.name) or names.VISIT.fullmatch(own.word):
+        return "a date or a time"
+    # "Event" may be a role, as beside a time, but on its own it is an outcome.
+    is_aside = has_role(" ".join(word for word in words if word != "event"))
+    is_flag = own.word.endswith("fl") and own.values.keys() <= {"y", "n"}
+    if (is_aside and not is_outcome) or is_flag or says(names.IMPUTED, own.name):
+        return "a flag, a unit or a remark"
+    if not is_outcome and (
+        names.WEIGHT.fullmatch(own.word) or says(names.ABOUT_THE_PATIENT, own.name)
+    ):
+        return ABOUT_THE_PATIENT
+    if not is_outcome and any(map(names.ABOUT_THE_STUDY.fullmatch, stem)):
+        return "about the study"
+    if not is_outcome and any(map(names.ABOUT_DOSING.fullmatch, stem)):
+        return "about the dosing"
+    # That nobody had a side effect is a result, and a cap needs it.
+    is_event = says(names.HARM, own.name) and own.values.keys() <= {0, 1, "n", "no", "y", "yes"}
+    if len(own.values) == 1 and not is_event:
+        return "constant"
+    is_grouped = dose is not None and own.counts.total() > len(dose.values)
+    if dose and is_grouped and own.follows(dose) and not (is_outcome and len(own.values) <= 2):
+        return "fixed by the dose"
+    return None
+
+
+def why_no_patients(columns: Sequence[Seen], dose: Seen | None, patient: Seen | None) -> str | None:
+    """Say what shows a table's rows to be arms, tallies or scenarios, if anything does."""
+    if patient is not None and not BARE_IDENTIFIER.fullmatch(patient.word):
+        return None
+    for own in columns:
+        is_whole = own.is_numeric and all(x.is_integer() for x in own.numbers)
+        if is_whole and SIZE.fullmatch(own.word) and not own.numbers_the_rows:
+            return f"{quoted(own.name)} looks like a number of patients"
+        if own.is_numeric and says(STATISTIC, own.name) and patient is None:
+            return f"{quoted(own.name)} looks like a statistic of several patients"
+        if says(ASSUMED, own.name) and (patient is None or own.word.startswith("scenario")):
+            return f"{quoted(own.name)} looks like an assumption, and not a result"
+        others = [other for other in columns if other is not own]
+        is_tally = is_whole and TALLY.fullmatch(own.word) and patient is None and len(others) > 1
+        is_crossed = is_tally and all(len(o.values) <= len(o.cells) / 2 for o in others)
+        if is_crossed and not repeats(*others):
+            return f"{quoted(own.name)} looks like a tally of patients"
+    if dose is not None and not repeats(dose):
+        return f"no two rows have the same {quoted(dose.name)}"
+    return None
