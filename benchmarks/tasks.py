@@ -12,12 +12,14 @@ from typing import Any
 from unittest import mock
 
 import cobradose_stan as cd
+from cobradose_stan.cli.analysis import DEMO_RULE
 from cobradose_stan.fitting.analysis import Analysis
 
 from .sampler import FIXTURES, cpu_seconds, engines, general_trial
 
 JOB = """import cobradose_stan as cd
-cd.fit(cd.example_trial(), engine='{}', seed={}, progress=False).predict()"""
+fit = cd.fit(cd.example_trial(), engine='{}', seed={}, model='{}', progress=False)
+fit.predict()"""
 
 
 def _wall(code: str) -> float:
@@ -33,8 +35,10 @@ def whole_job() -> None:
     seconds = {}
     for engine in engines():
         # The first run may have to compile.
-        _wall(JOB.format(engine, 0))
-        seconds[engine] = statistics.median(_wall(JOB.format(engine, seed)) for seed in (1, 2, 3))
+        _wall(JOB.format(engine, 0, "paper"))
+        seconds[engine] = statistics.median(
+            _wall(JOB.format(engine, s, "paper")) for s in (1, 2, 3)
+        )
         print(f"{engine}: start, fit and predict in {seconds[engine]:.1f} s")
     if len(seconds) > 1:
         print(f"cmdstan over embedded: {seconds['cmdstan'] / seconds['embedded']:.1f}x")
@@ -48,12 +52,18 @@ def demo() -> None:
             flags = ("demo", "--quiet", "--engine", "embedded", "--out", out, *flags)
             return _wall(f"from cobradose_stan.cli import main; assert not main({flags})")
 
-    runs = [
-        (_wall(JOB.format("embedded", 1)), seconds(), seconds("--no-sensitivity")) for _ in range(3)
-    ]
-    bare, whole, light = map(statistics.median, zip(*runs, strict=True))
-    print(f"demo: {whole:.1f} s against {bare:.1f} s, {whole / bare:.2f}x")
-    print(f"with --no-sensitivity: {light:.1f} s, {light / bare:.2f}x")
+    def in_python(job: str) -> float:
+        with tempfile.TemporaryDirectory() as out:
+            return _wall(f"{job}; cd.report(fit, {out!r}, rule=cd.Rule(**{DEMO_RULE}))")
+
+    for model in ("general", "paper"):
+        job = JOB.format("embedded", 1, model)
+        runs = [(_wall(job), seconds("--model", model), in_python(job)) for _ in range(3)]
+        bare, command, script = map(statistics.median, zip(*runs, strict=True))
+        print(
+            f"{model}: a bare fit {bare:.1f} s; with a report, {command:.1f} s by the command, "
+            f"{command / bare:.2f}x, and {script:.1f} s in Python, {script / bare:.2f}x"
+        )
 
 
 def predict() -> None:
@@ -120,9 +130,9 @@ def strong_dependence() -> None:
         for name, trials in cases.items():
             runs = [timed_fit(trial, model, seed) for seed, trial in enumerate(trials, start=1)]
             ratios = ", ".join(f"{wall / usual:.1f}x" for wall in sorted(wall for wall, _ in runs))
-            print(
-                f"{model}, {name}: {ratios}; {sum(fit.diagnostics.ok for _, fit in runs)} converged"
-            )
+            converged = sum(fit.diagnostics.ok for _, fit in runs)
+            most = max(fit.diagnostics.divergences for _, fit in runs)
+            print(f"{model}, {name}: {ratios}; {converged} converged; at most {most} divergences")
 
 
 def studies() -> None:

@@ -35,6 +35,12 @@ def test_the_quick_sampler_is_calibrated_and_agrees_with_stan():
     assert gaps["estimate"].max() <= 0.01 and gaps["width"].max() <= 0.03
 
 
+def test_reweighting_agrees_with_refits():
+    gaps = read("reweighting")
+    assert len(gaps) == 6 and (gaps["reweighted"] > gaps["trials"] / 2).all()
+    assert gaps["largest_z"].max() < Z
+
+
 def test_the_comparisons_have_enough_trials():
     outcomes = read("comparison_outcomes").query("analysis != 'paper'")
     assert min(outcomes["trials"].min(), read("uboin")["trials"].min()) >= 1000
@@ -96,6 +102,14 @@ def test_the_page_shows_the_results():
     assert page.PAGE.read_text(encoding="utf-8") == page.page()
 
 
+@pytest.fixture
+def first_runs(monkeypatch):
+    """Take each trial's first run. The trials set these tolerances, and not the draws."""
+    monkeypatch.setattr(Brief, "problem", lambda *_: "")
+
+
+@pytest.mark.usefixtures("first_runs")
+@pytest.mark.slow
 def test_a_fresh_calibration_gives_even_ranks():
     # Wide on the means, so that the data matter, and away from the slow case of a tiny cv.
     priors = cd.Priors.from_r((2, 0.4, 0, 0.4, 0.05, 0.2), (5, 100, 4, 50, 400, 20))
@@ -112,6 +126,8 @@ def test_a_fresh_calibration_gives_even_ranks():
     assert (abs(abs(ranks - 0.5).mean(axis=0) - 0.25) < Z / np.sqrt(48 * trials)).all()
 
 
+@pytest.mark.usefixtures("first_runs")
+@pytest.mark.slow
 def test_fresh_censored_trials_recover_the_mean_that_dropping_loses():
     trials = 4
     records = [censoring.one_trial(np.random.default_rng(seed)) for seed in range(trials)]

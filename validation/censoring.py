@@ -10,8 +10,7 @@ import cobradose_stan as cd
 from cobradose_stan.fitting.brief import Brief
 from cobradose_stan.studies.running.runner import Running, run_study
 from cobradose_stan.studies.running.store import Plain
-from cobradose_stan.studies.scenarios.scenario import draw_truth
-from cobradose_stan.studies.scenarios.simulation import simulate
+from cobradose_stan.studies.running.trials import simulated
 from cobradose_stan.trial.status import BELOW
 
 from .common import Run, analysis
@@ -24,7 +23,7 @@ EVENT = "y1 > 1 and y2 > 1"
 
 def one_trial(rng: np.random.Generator) -> Plain:
     """Censor a quarter of one trial's values, and estimate three ways."""
-    trial = simulate(SCENARIO, draw_truth(SCENARIO, rng), rng, "censoring")
+    trial = simulated(SCENARIO, rng).trial
     low = trial.values < LIMIT
     kept = ~low.any(axis=1)
     versions = {

@@ -23,8 +23,8 @@ class Run:
 
     def options(self, name: str, trials: int, small: int = 2) -> dict[str, Any]:
         """Return the arguments that every study function takes."""
-        running = Running(small if self.small else trials, SEED, self.executor)
-        return running._replace(store=self.work / f"{name}.jsonl")._asdict()
+        store = self.work / f"{name}.jsonl"
+        return Running(small if self.small else trials, SEED, self.executor, store=store)._asdict()
 
 
 def analysis(priors: cd.Priors | None = None, **families: Any) -> Analysis:

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 import cobradose_stan as cd
+from cobradose_stan.studies.design.confidence import fresh_pick_chance
 
 from .common import SEED, Run
 
@@ -64,14 +65,14 @@ def _design(
 def _equal(run: Run, name: str, model: str, rate: float) -> pd.DataFrame:
     """Return the least confidences that let through no more flat trials than counting does.
 
-    Counting's certainties come in steps, so it cannot use the whole of the rate allowed.
+    Counting's confidences come in steps, so it cannot use the whole of the rate allowed.
     """
     flat = {label: own for label, own in STUDIES[name][1].items() if label.startswith("flat")}
     sizes = _design(run, name, "general", flat, SEED, false_pick_rate=rate).sizes()
     tables = []
     for size, row in zip(SIZES, sizes.query("analysis == 'counting'").itertuples(), strict=False):
-        # This is the share that `design` holds to the rate.
-        share = (round(row.false_pick * row.false_pick_trials) + 1) / (row.false_pick_trials + 1)
+        picks = round(row.false_pick * row.false_pick_trials)
+        share = fresh_pick_chance(picks, row.false_pick_trials)
         goal = {"sample_sizes": [size], "false_pick_rate": rate if run.small else share}
         tables.append(_design(run, name, model, flat, SEED, **goal).sizes())
     return pd.concat(tables)

@@ -1,6 +1,7 @@
 """How often the check of observed counts cautions when the model is right."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,7 @@ from cobradose_stan.fitting.result import predicted
 from cobradose_stan.models.choice import choose_model
 from cobradose_stan.studies.running.runner import Running, Task, run_study
 from cobradose_stan.studies.running.store import Plain
-from cobradose_stan.studies.scenarios.scenario import draw_truth
-from cobradose_stan.studies.scenarios.simulation import simulate
+from cobradose_stan.studies.running.trials import simulated
 
 from .common import SEED, Run
 
@@ -44,38 +44,43 @@ GRADED = {
     ),
 }
 BASELINE = {"baseline": cd.Outcome(median=1, cv=0.5)}
-DECLARED = {
-    "a declared harm that does not rise, 40 patients": cd.GeneralPriors(harms=["fever"]),
-    "harm, amounts, grades and a baseline, 32 patients": cd.GeneralPriors(
-        harms=["grade"], dose_scale="amount"
-    ),
-}
-# The model, the truth, and the events of a report, of which the first is the rule's.
+
+
+class Design(NamedTuple):
+    """A model, a truth, and the events of a report, of which the first is the rule's."""
+
+    model: str
+    scenario: cd.Scenario
+    events: list[str]
+    priors: cd.GeneralPriors | None = None
+
+
 DESIGNS = {
-    "two ratios, 16 patients": ("paper", cd.Scenario(), QUADRANTS),
-    "two ratios, 60 patients": ("paper", cd.Scenario((10,) * 6), QUADRANTS),
-    "two ratios, 32 patients": ("general", cd.Scenario((8,) * 4), QUADRANTS),
-    "censored rise and fever, 32 patients": (
+    "two ratios, 16 patients": Design("paper", cd.Scenario(), QUADRANTS),
+    "two ratios, 60 patients": Design("paper", cd.Scenario((10,) * 6), QUADRANTS),
+    "two ratios, 32 patients": Design("general", cd.Scenario((8,) * 4), QUADRANTS),
+    "censored rise and fever, 32 patients": Design(
         "general",
         cd.Scenario((8,) * 4, outcomes=MIXED, correlation=0.3),
         ["y1 > 2", "fever", "y1 > 2 and not fever", "y1 > 4"],
     ),
-    "a titre's rise, no control, 48 patients": (
+    "a titre's rise, no control, 48 patients": Design(
         "general",
         cd.Scenario((24, 24), outcomes=TITRES, control=False),
         ["hai >= 4", "hai >= 2", "hai >= 8", "hai >= 16"],
     ),
-    "response and toxicity, no control, 24 patients": (
+    "response and toxicity, no control, 24 patients": Design(
         "general",
         cd.Scenario((3, 3, 6, 6, 6), outcomes=COHORTS, correlation=0.2, control=False),
         ["response", "dlt", "response and not dlt", "response and dlt"],
     ),
-    "a declared harm that does not rise, 40 patients": (
+    "a declared harm that does not rise, 40 patients": Design(
         "general",
         cd.Scenario((10,) * 4, outcomes=LEVEL_HARM, correlation=0.2),
         ["fever", "y1 > 2", "y1 > 2 and not fever", "y1 > 4"],
+        cd.GeneralPriors(harms=["fever"]),
     ),
-    "harm, amounts, grades and a baseline, 32 patients": (
+    "harm, amounts, grades and a baseline, 32 patients": Design(
         "general",
         cd.Scenario(
             (8,) * 4,
@@ -85,18 +90,17 @@ DESIGNS = {
             correlation={("y1", "baseline"): 0.8, ("y1", "grade"): 0.2},
         ),
         ["y1 > 2", "grade >= 2", "y1 > 2 and grade < 2", "grade >= 1"],
+        cd.GeneralPriors(harms=["grade"], dose_scale="amount"),
     ),
 }
 
 
 def one_trial(design: str, rng: np.random.Generator) -> Plain:
     """Fit one trial, and check the rule's event alone and then all four."""
-    model, scenario, events = DESIGNS[design]
-    trial = simulate(scenario, draw_truth(scenario, rng), rng, "count check")
+    model, scenario, events, priors = DESIGNS[design]
+    trial = simulated(scenario, rng).trial
     # One short run, with no retry: the check needs only rough probabilities.
-    analysis = Analysis(
-        choose_model(scenario, model=model, priors=DECLARED.get(design)), "embedded"
-    )
+    analysis = Analysis(choose_model(scenario, model=model, priors=priors), "embedded")
     run = Sampling(chains=2, warmup=75, draws=100, seed=int(rng.integers(MAX_SEED)))
     fit = analysis.sample(trial, run, parallel=False)
     rule, every = (any_grave(predicted(fit, own, 0.95)[1]) for own in (events[:1], events))
@@ -110,7 +114,7 @@ def study(run: Run) -> dict[str, pd.DataFrame]:
     trials = pd.DataFrame(
         run_study({"kind": "count check"}, cells, running._replace(seed=FRESH_SEED))[1]
     )
-    trials = trials.assign(model=[DESIGNS[cell][0] for cell in trials["cell"]])
+    trials = trials.assign(model=[DESIGNS[cell].model for cell in trials["cell"]])
     alarms = trials.rename(columns={"cell": "design"}).melt(
         ["model", "design", "trial"], var_name="checked"
     )

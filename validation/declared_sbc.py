@@ -7,21 +7,18 @@ import numpy as np
 import pandas as pd
 
 import cobradose_stan as cd
-from cobradose_stan.fitting.analysis import Analysis
-from cobradose_stan.fitting.record import draws_of
 from cobradose_stan.inference.events import parse_event
 from cobradose_stan.inference.predictive import one_patient_each, reported
 from cobradose_stan.models.choice import choose_model
 from cobradose_stan.models.general.draws import GeneralDraws
 from cobradose_stan.models.general.model import GeneralModel
 from cobradose_stan.studies.running.runner import Running, run_study
-from cobradose_stan.studies.running.store import Plain
 from cobradose_stan.trial.status import MISSING
 from cobradose_stan.trial.trial import with_last_as_covariates
 
 from .common import Run
-from .general_sbc import KEPT, OneChain, planted
-from .ranks import ranks_of, tables
+from .general_sbc import KEPT, OneChain, one_trial, planted
+from .ranks import tables
 
 AMOUNTS, ARMS, MISSING_SHARE = (0, 2, 20), (5, 6, 7), 0.1
 QUANTITIES = (
@@ -59,6 +56,12 @@ def template() -> cd.Trial:
     return cd.simulate_trial(scenario, seed=0)
 
 
+def declared_model() -> GeneralModel:
+    """Return the model with all four declarations."""
+    trial = template()
+    return choose_model(trial, priors=PRIORS).settled(trial)
+
+
 def simulate(model: GeneralModel, rng: np.random.Generator) -> tuple[GeneralDraws, cd.Trial]:
     """Draw a truth from the priors, and a trial with missing values from that."""
     joint = template().joint
@@ -86,26 +89,13 @@ def quantities(draws: GeneralDraws, trial: cd.Trial, dose: int) -> np.ndarray:
     ])  # fmt: skip
 
 
-def one_trial(model: GeneralModel, rng: np.random.Generator) -> Plain:
-    """Simulate a trial, fit it, and rank the truth."""
-    truth, trial = simulate(model, rng)
-    result, record = EFFORT.fit(Analysis(model, "embedded"), trial, rng)
-    if result is None:
-        return record
-    draws, dose = draws_of(result), int(rng.integers(len(ARMS)))
-    kept = draws.take(np.linspace(0, len(draws) - 1, KEPT).astype(int))
-    ranks = ranks_of(quantities(truth, trial, dose), quantities(kept, trial, dose), rng)
-    probability = result.model_probabilities()["probability"].to_numpy()
-    return record | {"ranks": ranks, "model": truth.candidate[0], "probability": probability}
-
-
 def study(run: Run) -> dict[str, pd.DataFrame]:
     """Run the check on the stock program, and on one whose prior on the cuts is too narrow."""
-    model = choose_model(template(), priors=PRIORS).settled(template())
+    model = declared_model()
     wrong = planted(model, "exp(log_gap) ./ gap_prior", "exp(log_gap) * 4 ./ gap_prior")
     studies = {}
     for name, own, each in (("right", model, 500), ("planted", wrong, 50)):
         running = Running(**run.options(f"declared_sbc_{name}", each, small=1))
-        cells = {"all four": partial(one_trial, own)}
+        cells = {"all four": partial(one_trial, own, simulate, quantities, EFFORT)}
         studies[name] = run_study({"kind": "declared sbc"}, cells, running)[1]
     return tables("declared_sbc", studies, QUANTITIES, KEPT)

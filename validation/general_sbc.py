@@ -1,6 +1,7 @@
 """Simulation-based calibration of the general model, and of a program that is wrong on purpose."""
 
 import tempfile
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -24,9 +25,11 @@ from cobradose_stan.studies.running.store import Plain
 from cobradose_stan.trial.status import BELOW, MISSING
 
 from .common import Run
-from .ranks import ranks_of, tables
+from .ranks import evenly_spaced, ranks_of, tables
 
 KEPT, DOSES, PER_ARM = 49, 3, 6
+# The third endpoint is of each of these in turn.
+KINDS = ("count", "titre-rise")
 QUANTITIES = (
     "centre_1",
     "centre_2",
@@ -46,6 +49,8 @@ PRIORS = cd.GeneralPriors(
     spread=(0.3, 1.2),
     effect_size=0.5,
 )
+Simulate = Callable[[GeneralModel, np.random.Generator], tuple[GeneralDraws, cd.Trial]]
+Quantities = Callable[[GeneralDraws, cd.Trial, int], np.ndarray]
 
 
 class OneChain(Brief):
@@ -57,10 +62,10 @@ class OneChain(Brief):
 EFFORT = OneChain(draws=450, max_model_mcse=0.1, chains=1, warmup=150)
 
 
-def model_for(kind: str, **options: object) -> GeneralModel:
+def model_for(kind: str) -> GeneralModel:
     """Return the model of a positive endpoint, a binary one, and one of the given kind."""
     source = named_endpoints(["y", "event", "whole"], {"event": "binary", "whole": kind})
-    return choose_model(source, priors=PRIORS, **options)
+    return choose_model(source, priors=PRIORS)
 
 
 def planted(model: GeneralModel, right: str, wrong: str) -> GeneralModel:
@@ -110,15 +115,21 @@ def quantities(draws: GeneralDraws, trial: cd.Trial, dose: int, event: str = EVE
     return np.hstack([draws.centre[:, dose], draws.spread[:, dose, ::2], correlations, chance])
 
 
-def one_trial(model: GeneralModel, rng: np.random.Generator) -> Plain:
+def one_trial(
+    model: GeneralModel,
+    simulate: Simulate,
+    quantities: Quantities,
+    effort: Brief,
+    rng: np.random.Generator,
+) -> Plain:
     """Simulate a trial, fit it, and rank the truth."""
     truth, trial = simulate(model, rng)
-    result, record = EFFORT.fit(Analysis(model, "embedded"), trial, rng)
+    result, record = effort.fit(Analysis(model, "embedded"), trial, rng)
     if result is None:
         return record
     # One dose per trial keeps the ranks independent.
-    draws, dose = draws_of(result), int(rng.integers(DOSES))
-    kept = draws.take(np.linspace(0, len(draws) - 1, KEPT).astype(int))
+    draws, dose = draws_of(result), int(rng.integers(len(trial.doses)))
+    kept = evenly_spaced(draws, KEPT)
     ranks = ranks_of(quantities(truth, trial, dose), quantities(kept, trial, dose), rng)
     probability = result.model_probabilities()["probability"].to_numpy()
     return record | {"ranks": ranks, "model": truth.candidate[0], "probability": probability}
@@ -126,12 +137,14 @@ def one_trial(model: GeneralModel, rng: np.random.Generator) -> Plain:
 
 def study(run: Run) -> dict[str, pd.DataFrame]:
     """Run the check on the stock program and on the wrong one, with counts and with titres."""
+    right = {kind: model_for(kind) for kind in KINDS}
+    wrong = {kind: without_interval_probabilities(model) for kind, model in right.items()}
     studies = {}
-    for name, change, each in (
-        ("right", replace, 250),
-        ("planted", without_interval_probabilities, 25),
-    ):
-        cells = {k: partial(one_trial, change(model_for(k))) for k in ("count", "titre-rise")}
+    for name, models, each in (("right", right, 250), ("planted", wrong, 25)):
+        cells = {
+            kind: partial(one_trial, model, simulate, quantities, EFFORT)
+            for kind, model in models.items()
+        }
         running = Running(**run.options(f"general_sbc_{name}", each, small=1))
         studies[name] = run_study({"kind": "general sbc"}, cells, running)[1]
     return tables("general_sbc", studies, QUANTITIES, KEPT)

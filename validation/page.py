@@ -22,10 +22,8 @@ def _grid(table: pd.DataFrame, rows: list[str], columns: str, cells: pd.Series) 
     return table.pivot_table("cell", rows, columns, aggfunc="first", sort=False).reset_index()
 
 
-def _paper(patients: int, study: str) -> pd.DataFrame:
-    table = _read("paper_tables").query(
-        "patients == @patients and study == @study", local_dict=locals()
-    )
+def _paper_copulas() -> pd.DataFrame:
+    table = _read("paper_tables").query("patients == 16 and study == 'copula'")
     cells = (
         _with_error(table, "proportion", "mcse")
         + "<br>"
@@ -41,27 +39,41 @@ def _share(table: pd.DataFrame, name: str, error: str = "") -> pd.Series:
     return table[name].map("{:.0%}".format) + errors.map(" ± {:.0f}".format)
 
 
-def _calibration(prefix: str) -> dict[str, pd.DataFrame]:
-    ranks, models = _read(f"{prefix}_ranks"), _read(f"{prefix}_models")
-    return {
-        f"{prefix}_ranks": _grid(
-            ranks, ["analysis"], "quantity", ranks["p_value"].map("{:.2g}".format)
-        ),
-        f"{prefix}_models": models.query("analysis == 'right'").drop(columns="analysis").round(1),
-    }
+def _calibration() -> pd.DataFrame:
+    """Return each study's least favourable test, beside that of its deliberately wrong program."""
+    studies = [
+        ("general model", "general_sbc", "right", "planted"),
+        ("declarations", "declared_sbc", "right", "planted"),
+        ("paper's model", "sbc", "right", "misread"),
+        ("quick sampler, general model", "quick_sbc", "kinds", None),
+        ("quick sampler, declarations", "quick_sbc", "declarations", None),
+    ]
+    rows = []
+    for name, prefix, right, wrong in studies:
+        ranks = _read(f"{prefix}_ranks").set_index("analysis")
+        own = ranks.loc[right]
+        row = {
+            "study": name,
+            "trials": own.filter(like="bin_").iloc[0].sum(),
+            "quantities": len(own),
+            "smallest p": f"{own['p_value'].min():.2g}",
+        }
+        if wrong:
+            models = _read(f"{prefix}_models").query("analysis == 'right'")
+            row["smallest p, wrong program"] = f"{ranks.loc[wrong, 'p_value'].min():.2g}"
+            row["largest z"] = f"{models['z'].abs().max():.1f}"
+        rows.append(row)
+    return pd.DataFrame(rows).fillna("not run")
 
 
-def _quick() -> dict[str, pd.DataFrame]:
-    agreement = _read("quick_agreement").drop(columns="trials")
-    tables = {"quick_agreement": agreement.round({"rms_z": 2, "largest_z": 1}).round(3)}
-    for name, own in _read("quick_sbc_ranks").groupby("analysis"):
-        grid = _grid(own, ["analysis"], "quantity", own["p_value"].map("{:.2g}".format))
-        tables[f"quick_sbc_{name}"] = grid.drop(columns="analysis")
-    return tables
+def _quick_agreement() -> pd.DataFrame:
+    table = _read("quick_agreement").drop(columns="trials")
+    table = table.rename(columns={"certainty": "confidence"})
+    return table.round({"rms_z": 2, "largest_z": 1}).round(3)
 
 
-def _picked(setting: str) -> pd.DataFrame:
-    table = _read("comparison_outcomes").query("setting == @setting", local_dict=locals())
+def _picked() -> pd.DataFrame:
+    table = _read("comparison_outcomes").query("setting == 'equal'")
     working = _share(table, "acceptable") + table["right"].map(" ({:.0%})".format)
     null = (1 - table["none"]).map("{:.0%}".format) + table["confidence"].map(" at {:.2f}".format)
     cells = working.mask(table["scenario"].str.startswith("flat"), null)
@@ -73,8 +85,7 @@ def _comparison() -> dict[str, pd.DataFrame]:
     worst = accuracy.loc[accuracy.groupby([*keys, "analysis"], sort=False)["coverage"].idxmin()]
     misses = (100 * worst["bias"]).map("{:+.0f}".format) + worst["coverage"].map(", {:.0%}".format)
     return {
-        "comparison": _picked("equal"),
-        "comparison_best": _picked("best"),
+        "comparison": _picked(),
         "worst_doses": _grid(worst, keys, "analysis", misses)
         .query("patients == 16")
         .drop(columns="patients"),
@@ -124,48 +135,35 @@ def _cohorts() -> dict[str, pd.DataFrame]:
 
 
 def _fits() -> pd.DataFrame:
-    paper, sbc, general = (_read(f"{name}_fits") for name in ("paper", "sbc", "general_sbc"))
-    comparison, declared = _read("comparison_fits"), _read("declared_sbc_fits")
-    quick = _read("quick_sbc_fits")
-    fits = pd.concat([
-        general.assign(study="calibration, general model, " + general["analysis"]),
-        declared.assign(study="calibration, declarations, " + declared["analysis"]),
-        quick.assign(study="calibration, quick sampler, " + quick["analysis"]),
-        comparison.assign(study="comparison, " + comparison["analysis"]),
-        _read("uboin_fits").assign(study="U-BOIN's scenarios"),
-        _read("cohorts_fits").assign(study="BOIN12's scenarios"),
-        _read("averaging_fits").assign(study="averaging"),
-        sbc.assign(study="calibration, paper's model, " + sbc["analysis"]),
-        paper.assign(study=paper["study"] + ", " + paper["patients"].astype(str) + " patients"),
-    ])  # fmt: skip
-    counts = ["trials", "converged", "unconverged", "failed", "retried", "handed_over"]
-    return fits.groupby("study", sort=False)[counts].sum().astype(int).reset_index()
+    fits = pd.concat(
+        pd.read_csv(path).assign(calibration="sbc" in path.name)
+        for path in RESULTS.glob("*_fits.csv")
+    )
+    study = fits["calibration"].map({True: "simulation-based calibration", False: "all others"})
+    counts = ["trials", "retried", "unconverged", "failed", "handed_over"]
+    totals = fits.assign(study=study).groupby("study")[counts].sum().astype(int)
+    return totals.sort_index(ascending=False).reset_index()
 
 
 def tables() -> dict[str, pd.DataFrame]:
     """Return each table of the page, by the name in its marker."""
-    censoring, alarms = _read("censoring"), _read("count_check")
-    own = _read("own_count")
+    censoring, own = _read("censoring"), _read("own_count")
     return {
-        **{f"{s}_{n}": _paper(n, s) for n in (16, 160) for s in ("marginal", "copula")},
+        "copula_16": _paper_copulas(),
         "gaussian_weight": _read("gaussian_weight").round(3),
-        "tuned_weights": _read("tuned_weights").round(2),
-        **_calibration("sbc"),
-        **_calibration("general_sbc"),
-        **_calibration("declared_sbc"),
-        **_quick(),
+        "calibration": _calibration(),
+        "quick_agreement": _quick_agreement(),
+        "reweighting": _read("reweighting").round({"rms_z": 2, "largest_z": 1}).round(3),
         "censoring": _grid(
             censoring, ["method"], "quantity", _with_error(censoring, "bias", "mcse")
         ),
-        "count_check": _grid(
-            alarms, ["model", "design"], "checked", alarms["false_alarms"].map("{:.0%}".format)
-        ),
-        "own_count": _grid(own, ["cap", "truth"], "patients", own["dropped"].map("{:.1%}".format)),
+        "own_count": _grid(
+            own, ["cap", "truth"], "patients", own["dropped"].map("{:.1%}".format)
+        ).sort_values(["cap", "truth"]),
         **_comparison(),
         "averaging": _averaging(),
         "uboin": _uboin(),
         **_cohorts(),
-        "hard_cases": _read("hard_cases").round(3),
         "fits": _fits(),
     }
 

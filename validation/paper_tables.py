@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 import cobradose_stan as cd
+from cobradose_stan.studies.running.tallies import NO_FIT
 
 from .common import Run
 
@@ -28,7 +29,7 @@ def compare(
     printed = [
         float(x) for study in table["study"].unique() for x in PAPER[patients, study].split()
     ]
-    table.loc[table["selected"] != "fit failed", "paper"] = printed
+    table.loc[table["selected"] != NO_FIT, "paper"] = printed
     n, m = table["trials"], PAPER_TRIALS[patients]
     pooled = (n * table["proportion"] + m * table["paper"]) / (n + m)
     error = np.sqrt(pooled * (1 - pooled) * (1 / n + 1 / m))

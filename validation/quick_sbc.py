@@ -1,6 +1,5 @@
 """Simulation-based calibration of the quick sampler, on the trials of both of Stan's studies."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -11,8 +10,6 @@ from cobradose_stan.decisions.analyser import CONVERGED, UNCONVERGED
 from cobradose_stan.fitting.analysis import Analysis
 from cobradose_stan.fitting.brief import ForDecisions, StanAnalyser
 from cobradose_stan.fitting.quick import QuickAnalyser
-from cobradose_stan.models.choice import choose_model
-from cobradose_stan.models.general.draws import GeneralDraws
 from cobradose_stan.models.general.model import GeneralModel
 from cobradose_stan.studies.design.search import DRAWS
 from cobradose_stan.studies.running.runner import Running, run_study
@@ -21,14 +18,13 @@ from cobradose_stan.studies.running.tallies import count_fits
 
 from . import declared_sbc, general_sbc
 from .common import Run
-from .ranks import rank_table, ranks_of
+from .general_sbc import Quantities, Simulate
+from .ranks import evenly_spaced, rank_table, ranks_of
 
 # So many trials would show the least correlation between the kept draws, so those are far apart.
 KEPT = 9
 # An event on two endpoints has an exact probability, and so a cheap one.
 PAIR = "y > 1.5 and not event"
-Simulate = Callable[[GeneralModel, np.random.Generator], tuple[GeneralDraws, cd.Trial]]
-Quantities = Callable[[GeneralDraws, cd.Trial, int], np.ndarray]
 
 
 def one_trial(
@@ -42,7 +38,7 @@ def one_trial(
     truth, trial = simulate(model, rng)
     analyser = QuickAnalyser(StanAnalyser(Analysis(model, "embedded"), ForDecisions(DRAWS)))
     draws, _, run = analyser.run(model.settled(trial), trial, cd.Rule(event, min_gain=0.1), rng)
-    kept = draws.take(np.linspace(0, len(draws) - 1, KEPT).astype(int))
+    kept = evenly_spaced(draws, KEPT)
     dose = int(rng.integers(len(trial.doses)))
     true, drawn = (
         np.column_stack([*np.divmod(own.candidate, len(own.copulas)), quantities(own, trial, dose)])
@@ -56,20 +52,11 @@ def study(run: Run) -> dict[str, pd.DataFrame]:
     """Rank the truth in 5,000 trials of three kinds, and in 5,000 with all four declarations."""
     kinds = general_sbc.simulate, partial(general_sbc.quantities, event=PAIR), PAIR
     declared = declared_sbc.simulate, declared_sbc.quantities, declared_sbc.EVENT
-    template = declared_sbc.template()
-    model = choose_model(template, priors=declared_sbc.PRIORS).settled(template)
+    by_kind = {k: partial(one_trial, general_sbc.model_for(k), *kinds) for k in general_sbc.KINDS}
+    all_four = {"all four": partial(one_trial, declared_sbc.declared_model(), *declared)}
     studies = {
-        "kinds": (
-            {
-                k: partial(one_trial, general_sbc.model_for(k), *kinds)
-                for k in ("count", "titre-rise")
-            },
-            general_sbc.QUANTITIES,
-        ),
-        "declarations": (
-            {"all four": partial(one_trial, model, *declared)},
-            declared_sbc.QUANTITIES,
-        ),
+        "kinds": (by_kind, general_sbc.QUANTITIES),
+        "declarations": (all_four, declared_sbc.QUANTITIES),
     }
     ranks, fits = [], []
     for name, (cells, names) in studies.items():

@@ -1,15 +1,24 @@
 """What simulation-based calibration makes of its trials, for either model."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from cobradose_stan.inference.draws import Draws
 from cobradose_stan.studies.running.store import Plain
 from cobradose_stan.studies.running.tallies import count_fits
 
 BINS = 10
+D = TypeVar("D", bound=Draws)
+
+
+def evenly_spaced(draws: D, kept: int) -> D:
+    """Return so many of the draws, as far apart as they can be."""
+    return draws.take(np.linspace(0, len(draws) - 1, kept).astype(int))
 
 
 def ranks_of(true: np.ndarray, kept: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -32,7 +41,7 @@ def reliability_table(records: list[Plain]) -> pd.DataFrame:
     p = np.array([record["probability"] for record in records])
     true = np.eye(p.shape[1])[[record["model"] for record in records]]
     rows, edges = [], (0, 0.01, 0.05, 0.1, 0.2, 0.4, 1)
-    for low, high in zip(edges, edges[1:], strict=False):  # noqa: RUF007
+    for low, high in pairwise(edges):
         inside = (p >= low) & (p < high)
         # At most one model of a trial is true, so each trial is one Bernoulli draw.
         chance = (p * inside).sum(axis=1)

@@ -15,11 +15,10 @@ from cobradose_stan.models.paper.candidates import candidates_of
 from cobradose_stan.models.paper.draws import PaperDraws
 from cobradose_stan.studies.running.runner import Running, run_study
 from cobradose_stan.studies.running.store import Plain
-from cobradose_stan.studies.scenarios.scenario import draw_truth
-from cobradose_stan.studies.scenarios.simulation import simulate
+from cobradose_stan.studies.running.trials import simulated
 
 from .common import Run, analysis
-from .ranks import ranks_of, tables
+from .ranks import evenly_spaced, ranks_of, tables
 
 KEPT = 99
 QUANTITIES = ("mean_1", "mean_2", "cv_1", "cv_2", "tau", "event")
@@ -43,13 +42,13 @@ def one_trial(
     index = rng.choice(len(candidates), p=fitting.model.with_priors(priors).candidate_prior())
     model = candidates[index]
     scenario = cd.Scenario(marginals=model.marginals, copula=model.copula, priors=priors)
-    truth = draw_truth(scenario, rng)
-    result, record = effort.fit(fitting, simulate(scenario, truth, rng, "SBC"), rng)
+    truth, trial = simulated(scenario, rng)
+    result, record = effort.fit(fitting, trial, rng)
     if result is None:
         return record
     # One dose per trial keeps the ranks independent.
     draws, dose = draws_of(result), int(rng.integers(len(scenario.arms)))
-    kept = quantities(draws.take(np.linspace(0, len(draws) - 1, KEPT).astype(int)), dose)
+    kept = quantities(evenly_spaced(draws, KEPT), dose)
     ranks = ranks_of(quantities(truth, dose), kept, rng)
     probability = result.model_probabilities()["probability"].to_numpy()
     return record | {"ranks": ranks, "model": index, "probability": probability}

@@ -18,7 +18,7 @@ PUBLISHED = {
     "5": ([0.10, 0.30, 0.50, 0.55, 0.65], [0.45, 0.45, 0.45, 0.45, 0.45], 1, 0.75),
     "6": ([0.05, 0.07, 0.10, 0.12, 0.16], [0.35, 0.45, 0.50, 0.55, 0.75], 5, 0.56),
 }
-# A dose is dropped if it is too toxic with 95% certainty, or too weak with 90%.
+# A dose is dropped if it is too toxic with 95% confidence, or too weak with 90%.
 RULE = cd.Rule(
     "efficacy",
     min_probability=0.2,
