@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: demo test examples lint bench validate vignettes api
+.PHONY: demo test test-slow examples lint bench validate vignettes docs
 
 $(VENV)/.package: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -19,7 +19,10 @@ demo: $(VENV)/.package
 	@$(BIN)/cobradose demo
 
 test: $(READY)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist loadfile -m "not examples"
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist loadfile -m "not examples and not slow"
+
+test-slow: $(READY)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist loadfile -m "slow"
 
 examples: $(READY)
 	$(BIN)/python -m pytest -q -n 2 -m examples
@@ -39,5 +42,5 @@ validate: $(READY)
 vignettes: $(READY)
 	$(BIN)/python vignettes/build.py $(ONLY)
 
-api: $(READY)
-	$(BIN)/python tools/api_reference.py > docs/api.md
+docs: $(READY)
+	$(BIN)/python -m tools.site

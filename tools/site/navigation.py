@@ -1,0 +1,18 @@
+"""The sidebar. A page that is left out of it fails the build."""
+
+NAVIGATION = {
+    "Start here": ["Overview <self>", "docs/tutorial", "docs/engines", "docs/from-r"],
+    "Tasks": [
+        "docs/plans",
+        "docs/data",
+        "docs/decisions",
+        "docs/studies",
+        "docs/cohorts",
+        "docs/extending",
+    ],
+    "Vignettes": ["vignettes/[0-9]*"],
+    "The models": ["docs/model", "docs/quick-sampler"],
+    "Reference": ["docs/api", "docs/formats", "docs/glossary"],
+    "Evidence": ["docs/validation", "docs/performance"],
+    "Contributing": ["docs/architecture"],
+}
