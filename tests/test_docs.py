@@ -1,4 +1,4 @@
-"""The README's and the manual's code runs, and their links and generated parts are current."""
+"""The README's and the manual's code runs, and their links and lists of names are current."""
 
 import doctest
 import inspect
@@ -6,15 +6,15 @@ import re
 import shlex
 import subprocess
 import sys
-import warnings
 
 import pytest
 
 import cobradose_stan as cd
+from cobradose_stan import extensions
 from cobradose_stan.cli.parser import make_parser
 from cobradose_stan.cli.plan import read_plan
 from tests.helpers import ROOT
-from tools import api_reference
+from tools import manual_output
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -24,17 +24,14 @@ def blocks(page, language):
 
 
 @pytest.mark.examples
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "(?:python|sh)")], ids=lambda p: p.name
+)
 @pytest.mark.usefixtures("no_workers")
-def test_python_blocks_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("CMDSTAN", str(tmp_path))
-    names = {}
-    for block in blocks(page, "python"):
-        # The pages show the warnings of awkward data and of studies that are too small.
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            exec(block, names)
-    assert names["cd"] is cd
+def test_the_examples_run(page):
+    text = page.read_text(encoding="utf-8")
+    # Draws differ between kinds of machine, so each printout is held only to having run.
+    assert "```text\n```" not in manual_output.refreshed(text) + text
 
 
 @pytest.mark.examples
@@ -82,22 +79,51 @@ def test_commands_parse_and_plans_load(tmp_path):
     ]
     shown = {make_parser().parse_args(command).command for command in commands}
     assert shown == set(
-        ["analyse", "calibrate", "demo", "design", "doctor", "new_model", "next_dose", "report"]
+        [
+            "analyse",
+            "calibrate",
+            "demo",
+            "design",
+            "doctor",
+            "init",
+            "new_model",
+            "next_dose",
+            "report",
+        ]
     )
     for plan in (block for page in PAGES for block in blocks(page, "toml")):
         (tmp_path / "plan.toml").write_text(plan)
-        assert read_plan(tmp_path / "plan.toml")[0]["rule"].min_gain == 0.1
+        assert read_plan(tmp_path / "plan.toml").settings
+
+
+def prose(page):
+    return re.sub(r"(?ms)^```.*?^```", "", page.read_text(encoding="utf-8"))
+
+
+def anchors(page):
+    """The anchors that GitHub gives to a page's headings."""
+    found = set()
+    for heading in re.findall(r"(?m)^#+ +(.*\S)", prose(page)):
+        words = re.sub(r"\]\(.*?\)", "", heading).lower()
+        slug = re.sub(r"[^\w -]", "", words).replace(" ", "-")
+        choices = [slug, *(f"{slug}-{n + 1}" for n in range(len(found)))]
+        found.add(next(choice for choice in choices if choice not in found))
+    return found
 
 
 def test_links_lead_somewhere():
     for page in [*PAGES, *(ROOT / "vignettes").glob("*.md")]:
-        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
+        for link in re.findall(r"\]\((?!https?:)([^)]+)", prose(page)):
+            name, _, anchor = link.partition("#")
+            target = page.parent / name if name else page
+            assert target.exists(), f"{page.name}: {link}"
+            assert not anchor or anchor in anchors(target), f"{page.name}: {link}"
 
 
-def test_the_api_reference_is_whole_and_current():
-    assert sorted(" ".join(api_reference.GROUPS.values()).split()) == sorted(cd.__all__)
-    assert (ROOT / "docs" / "api.md").read_text(encoding="utf-8") == api_reference.page()
+def test_the_api_reference_is_whole():
+    listed = re.findall(r"(?m)^\| `([\w.]+)` \|", prose(ROOT / "docs" / "api.md"))
+    public = [*cd.__all__, *(f"extensions.{name}" for name in extensions.__all__)]
+    assert sorted(listed) == sorted(public)
 
 
 def test_heavy_libraries_load_only_on_use():

@@ -23,7 +23,7 @@ doses = [5, 10, 20, 40, 80]
 #
 # A responder's biomarker at least doubles. A dose is of use if a quarter of patients respond, and
 # tolerable if at most 35% have a toxicity. Of those, we want the one with the best score. A few
-# patients on each dose cannot give much certainty, so the rule asks for little.
+# patients on each dose cannot give much confidence, so the rule asks for little.
 
 # %%
 rule = cd.Rule(
