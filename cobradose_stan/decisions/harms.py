@@ -1,30 +1,47 @@
-"""Whether a rule's caps agree with the harms that were declared to the model."""
+"""Whether a rule's caps and penalties agree with the harms that were declared to the model."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
+from ..arguments import Array
 from ..cautions import Caution
 from ..inference.events import parse_event
+from ..inference.probes import ways_of
 from ..trial.trial import Trial
 from .rules import Rule
 
+# What a declared harm does with dose.
 WORDS = {1: "rises", -1: "falls"}
 
 
 def _capped(rule: Rule, trial: Trial) -> Iterator[tuple[str, int]]:
-    """Yield each endpoint in a cap's text with 1 if higher values can be the harm, -1 if lower."""
+    """Yield each endpoint in a cap with 1 if higher values can be the harm, and -1 if lower."""
     for cap in rule.caps:
-        if (event := parse_event(cap.event, trial)).condition is not None:
-            for k, name in enumerate(trial.endpoints):
-                changes = np.diff(event.truth_table().astype(int), axis=k)
-                yield from ((name, way) for way in WORDS if (changes == way).any())
+        event = parse_event(cap.event, trial)
+        if event.condition is None:
+            yield from ways_of(event.holds, trial)
+            continue
+        for k, name in enumerate(trial.endpoints):
+            changes = np.diff(event.truth_table().astype(int), axis=k)
+            yield from ((name, way) for way in WORDS if (changes == way).any())
 
 
-def _directions(rule: Rule, trial: Trial) -> dict[str, set[int]]:
+def _penalised(rule: Rule, trial: Trial) -> Iterator[tuple[str, int]]:
+    """Yield the same for the sum of a utility's negative scores."""
+    costs = [(parse_event(e, trial), -s) for e, s in (rule.utility or {}).items() if s < 0]
+
+    def penalty(*latent: Array) -> Array:
+        return np.sum([cost * event.holds(*latent) for event, cost in costs], axis=0)
+
+    if costs:
+        yield from ways_of(penalty, trial)
+
+
+def _by_endpoint(ways: Iterable[tuple[str, int]]) -> dict[str, set[int]]:
     found: dict[str, set[int]] = {}
-    for name, way in _capped(rule, trial):
+    for name, way in ways:
         found.setdefault(name, set()).add(way)
     return found
 
@@ -36,7 +53,8 @@ def _setting(harms: Mapping[str, int]) -> str:
 
 def undeclared_harms(rule: Rule, trial: Trial, harms: Mapping[str, int]) -> list[str]:
     """Suggest declaring the endpoints that are capped on one side."""
-    capped = {n: min(ways) for n, ways in _directions(rule, trial).items() if len(ways) == 1}
+    each = _by_endpoint(_capped(rule, trial))
+    capped = {name: min(ways) for name, ways in each.items() if len(ways) == 1}
     if not (new := [name for name in capped if name not in harms]):
         return []
     every = capped | dict(harms)
@@ -47,19 +65,22 @@ def undeclared_harms(rule: Rule, trial: Trial, harms: Mapping[str, int]) -> list
 
 
 def contrary_caps(rule: Rule, trial: Trial, harms: Mapping[str, int]) -> list[Caution]:
-    """Say where a harm was declared the other way round from its cap, which then hides danger."""
-    cautions = []
-    for name, ways in _directions(rule, trial).items():
+    """Say where a harm was declared the other way round from the rule, which then hides danger."""
+    if not harms:
+        return []
+    cautions, capped = [], _by_endpoint(_capped(rule, trial))
+    for name, ways in (_by_endpoint(_penalised(rule, trial)) | capped).items():
         if name in harms and -harms[name] in ways:
             side = "low" if harms[name] > 0 else "high"
+            verb = "caps" if name in capped else "penalises"
             plain = (
-                f"The rule caps {side} values of {name}, but the analysis assumes that {name} only "
-                f"{WORDS[harms[name]]} with dose, which makes higher doses look safer."
+                f"The rule {verb} {side} values of {name}, but the analysis assumes that {name} "
+                f"only {WORDS[harms[name]]} with dose, which makes higher doses look safer."
             )
-            remedy = f"Correct the cap, or refit with {_setting({**harms, name: -harms[name]})}."
+            remedy = f"Correct the rule, or refit with {_setting({**harms, name: -harms[name]})}."
             action = "The analyst should correct the direction of that harm."
             if len(ways) > 1:
-                # One side of the cap is as declared, so this is an assumption and not a slip.
+                # One side of the rule is as declared, so this is an assumption and not a slip.
                 plain, action = plain.replace("look safer", "look safer on that side"), ""
                 remedy = f"If {name} can move either way, leave it out of harms=."
             caution = Caution(f"{plain} {remedy}", plain=plain, action=action, grave=len(ways) == 1)

@@ -1,6 +1,7 @@
 """Made-up patients, on whom an event that is a function shows what it does."""
 
 import hashlib
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -39,8 +40,8 @@ def values_within(
     return kind.reported(kind.from_link(x))
 
 
-def where_it_holds(event: Event, trial: Trial) -> Array:
-    """Return an event's verdict on fixed patients, from those like the trial's to far beyond."""
+def _patients(trial: Trial) -> list[Array]:
+    """Return each endpoint of fixed patients, from those like the trial's to far beyond."""
     rng, columns = np.random.default_rng(0), []
     for kind, values in zip(trial.endpoint_kinds, trial.values.T, strict=True):
         centre, scale = _centre_and_scale(kind, values)
@@ -48,8 +49,26 @@ def where_it_holds(event: Event, trial: Trial) -> Array:
         # The first half stay near the data in every endpoint, to meet narrow joint conditions.
         away[: PROBES // 2] = scale * rng.standard_normal(PROBES // 2)
         columns.append(kind.from_link(centre + away))
+    return columns
+
+
+def where_it_holds(event: Event, trial: Trial) -> Array:
+    """Return an event's verdict on the fixed patients."""
     with np.errstate(all="ignore"):
-        return event.holds(*columns)
+        return event.holds(*_patients(trial))
+
+
+def ways_of(score: Callable[..., Array], trial: Trial) -> Iterator[tuple[str, int]]:
+    """Yield an endpoint with 1 if raising it alone can raise a score, and -1 if it can lower it."""
+    columns = _patients(trial)
+    for k, name in enumerate(trial.endpoints):
+        both = np.sort([columns[k], np.roll(columns[k], 1)], axis=0)
+        with np.errstate(all="ignore"):
+            low, high = (score(*columns[:k], own, *columns[k + 1 :]) for own in both)
+        if (high > low).any():
+            yield name, 1
+        if (high < low).any():
+            yield name, -1
 
 
 def identity_of(event: Event, trial: Trial) -> str:
