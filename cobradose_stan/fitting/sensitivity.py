@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import fraction, switch
+from ..cautions import any_grave
 from ..decisions.applying import decide
+from ..decisions.harms import contrary_caps
 from ..decisions.rules import Rule, main_events
 from ..decisions.verdicts import RECOMMENDED
 from ..engines.choice import choose_engine
@@ -18,7 +20,13 @@ from ..inference.observed import count_columns
 from ..inference.predictive import event_probabilities, probability_table
 from .record import draws_of, or_usual, stream
 from .result import Fit, require_fit
-from .variants import Variant, by_refitting, by_reweighting, is_ruled_out, variants
+from .variants import AS_FITTED, Variant, by_refitting, by_reweighting, is_ruled_out, variants
+
+COLUMNS = (
+    "analysis", "method", "dose", "event", "probability", "lower", "upper", "mcse", "change",
+    "converged", "confidence", "recommended", "observed", "evaluable", "assumes", "ruled_out",
+    "reliable", "same_pick", "pareto_k",
+)  # fmt: skip
 
 
 def provenance_of(fit: Fit, rule: Rule | None) -> str:
@@ -46,6 +54,14 @@ def _under(
         return _Analysed("not run", pareto_k=pareto_k)
     other = by_refitting(fit, variant, engine, progress)
     return _Analysed("refitted", draws_of(other), other.diagnostics.ok, pareto_k)
+
+
+def _is_at_odds(fit: Fit, variant: Variant, rule: Rule) -> bool:
+    """Return whether other priors lie far from the data, or have a harm the wrong way round."""
+    model, trial = variant.model, fit.trial
+    if model.priors == fit.priors:
+        return False
+    return any_grave([*model.cautions(trial), *contrary_caps(rule, trial, model.harms)])
 
 
 def sensitivity(
@@ -94,10 +110,11 @@ def sensitivity(
         ``analysis, method, dose, event, probability, lower, upper, mcse, change, converged``,
         where `change` is from the fit's own probability. With a rule, also ``confidence``, and
         ``recommended``, which is True on the rows of the dose that the analysis picks, and
-        on none if it has not converged or `Fit.recommend` would not be reliable. Then
+        on none if it has not converged, if its priors are at odds with the data or the rule, or
+        if `Fit.recommend` is not reliable. Then
         the trial's ``observed, evaluable``; what the analysis ``assumes``, in plain words; and
         ``ruled_out``, which is True if the data give its candidates under 1% of the posterior.
-        A rule also adds ``reliable``, which is False in those two cases, and ``same_pick``.
+        A rule also adds ``reliable``, which is False in those cases, and ``same_pick``.
         Last is ``pareto_k``, wherever importance weights were tried. Above 0.7 they are not used.
 
     Examples
@@ -112,42 +129,46 @@ def sensitivity(
     reweight = switch("reweight", reweight)
     if isinstance(events, Rule):
         events, rule = None, events
-    trial, tables, picks = fit.trial, [], {}
     fraction("level", level)
-    own_event: EventsLike = None
-    reliable = True
-    if rule is not None:
-        reliable = fit.recommend(rule, level=level).reliable
-        own_event = main_events(rule) if rule.event is None else rule.event
-    parsed = parse_events(or_usual(fit, own_event if events is None else events), trial)
+    trial, reliable = fit.trial, rule is None or fit.recommend(rule, level=level).reliable
+    if events is None and rule is not None:
+        events = main_events(rule) if rule.event is None else rule.event
+    parsed = parse_events(or_usual(fit, events), trial)
+    counts = count_columns(parsed, trial)
 
-    def add(name: str, method: str, draws: Draws, converged: bool) -> None:
-        values = event_probabilities(draws, parsed, stream(fit.seed, "patients"))
-        table = probability_table(values, trial.doses, parsed, level, draws.weight)
-        table = table.assign(analysis=name, method=method, converged=converged)
-        if rule is not None:
-            evidence = decide(rule, draws, trial, stream(fit.seed, "patients"), level).table
+    def table_of(variant: Variant, found: _Analysed) -> pd.DataFrame:
+        if found.draws is None:
+            table = tables[0][["dose", "event"]]
+        else:
+            values = event_probabilities(found.draws, parsed, stream(fit.seed, "patients"))
+            table = probability_table(values, trial.doses, parsed, level, found.draws.weight)
+            table["converged"] = found.converged
+        if rule is not None and found.draws is not None:
+            evidence = decide(rule, found.draws, trial, stream(fit.seed, "patients"), level).table
             table["confidence"] = np.repeat(evidence["confidence"].to_numpy(), len(parsed))
-            picks[name] = picked = evidence["status"].to_numpy() == RECOMMENDED
-            table["recommended"] = np.repeat(picked & reliable & converged, len(parsed))
-        tables.append(table)
+            table["picked"] = np.repeat(evidence["status"].to_numpy() == RECOMMENDED, len(parsed))
+            table["reliable"] = reliable and found.converged and not _is_at_odds(fit, variant, rule)
+        return table.assign(
+            analysis=variant.name,
+            method=found.method,
+            **counts,
+            assumes=variant.changes,
+            ruled_out=is_ruled_out(fit, variant),
+            pareto_k=found.pareto_k,
+        )
 
-    add("as fitted", "fit", draws_of(fit), fit.diagnostics.ok)
-    tried, pareto_k = list(variants(fit, priors)), {}
+    itself = Variant(AS_FITTED, fit.specification, "")
+    tables = [table_of(itself, _Analysed("fit", draws_of(fit), fit.diagnostics.ok))]
     engine = (engine or fit.engine) if refit else None
-    for variant in tried:
+    for variant in variants(fit, priors):
         try:
-            found = _under(fit, variant, reweight, engine, progress)
-            pareto_k[variant.name] = found.pareto_k
-            if found.draws is not None:
-                add(variant.name, found.method, found.draws, found.converged)
-                continue
+            tables.append(table_of(variant, _under(fit, variant, reweight, engine, progress)))
         except (DataError, EngineError, ArithmeticError, np.linalg.LinAlgError) as error:
             warn(
                 f'The sensitivity analysis "{variant.name}" failed, and is not shown: {error}',
                 UserWarning,
             )
-        tables.append(tables[0][["dose", "event"]].assign(analysis=variant.name, method="not run"))
+            tables.append(table_of(variant, _Analysed("not run")))
 
     result = pd.concat(tables, ignore_index=True)
     result["change"] = result["probability"] - np.tile(tables[0]["probability"], len(tables))
@@ -158,20 +179,12 @@ def sensitivity(
             f"target_accept={max(0.95, fit.settings.target_accept)}.",
             ConvergenceWarning,
         )
-    first = ["analysis", "method", "dose", "event", "probability", "lower", "upper", "mcse"]
-    first.append("change")
-    result = result[[*first, *(name for name in result if name not in first)]]
-    counts = count_columns(parsed, trial)
-    result = result.assign(
-        **{name: np.tile(column, len(tables)) for name, column in counts.items()},
-        assumes=np.repeat(["", *(v.changes for v in tried)], len(tables[0])),
-        ruled_out=np.repeat([False, *(is_ruled_out(fit, v) for v in tried)], len(tables[0])),
-    )
     if rule is not None:
-        result["recommended"] = result["recommended"].eq(True)
-        result["reliable"] = reliable & result["converged"].eq(True)
-        same = {name: np.array_equal(own, picks["as fitted"]) for name, own in picks.items()}
-        result["same_pick"] = result["analysis"].map(same)
-    result["pareto_k"] = result["analysis"].map(pareto_k).astype(float)
+        result["reliable"] = result["reliable"].eq(True)
+        result["recommended"] = result["picked"].eq(True) & result["reliable"]
+        fitted = tables[0]["picked"]
+        same = [own["picked"].equals(fitted) if "picked" in own else np.nan for own in tables]
+        result["same_pick"] = pd.Series(same).repeat(len(fitted)).to_numpy()
+    result = result[[name for name in COLUMNS if name in result]]
     result.attrs["of"] = provenance_of(fit, rule)
     return result

@@ -19,10 +19,11 @@ from .analysis import Analysis
 from .result import Fit
 from .reweighting import pareto_limit, reweighted_draws, smoothed
 
+AS_FITTED = "as fitted"
 # Reweighting is used when it leaves at least this many effective draws.
 MIN_EFFECTIVE_DRAWS = 400
-# One list of families serves every endpoint, so a family is left out by a vanishing weight.
-VANISHING = 1e-40
+# One list of families serves both endpoints, so one of them loses a family by a vanishing weight.
+VANISHING = 1e-140
 # Candidates that together hold less of the posterior than this are ruled out by the data.
 RULED_OUT = 0.01
 # A refit runs two chains at a time until they have converged.
@@ -38,39 +39,58 @@ class Variant(NamedTuple):
     needs_refit: bool = False
 
 
-def variants(fit: Fit, priors: Any) -> Iterator[Variant]:
-    """Yield each declaration undone, other priors, single families, and then other models."""
-    model = fit.specification
-    own, names = model.families, model.families.names()
-    for name, (undeclared, changes) in model.undeclared().items():
-        yield Variant(name, undeclared, changes, needs_refit=True)
+def _other_priors(model: Model, priors: Any) -> Iterator[Variant]:
     priors = model.other_priors() if priors is None else priors
-    for name, other in (
-        priors if isinstance(priors, Mapping) else {"other priors": priors}
-    ).items():
-        yield Variant(
-            str(name),
-            model.with_priors(model.priors_class() if other is None else other),
-            "other starting assumptions",
-        )
-    copulas = dict.fromkeys([COPULAS["independence"], *own.copulas])
-    for copula in copulas if len(fit.trial.endpoints) > 1 else ():
-        if names["copulas"] != [copula.name]:
-            label = f"{copula.name} copula only" if copula.has_dependence else copula.name
-            yield Variant(
-                label,
-                replace(model, families=Families(own.marginals, (copula,))),
-                "another link between the endpoints",
-            )
-    for label, choice in model.single_marginals().items() if len(own.marginals) > 1 else ():
-        only = [{n: 1 if n == kept else VANISHING for n in names["marginals"]} for kept in choice]
-        yield Variant(
-            f"{label} marginals only",
-            model.weighted([*only, model.weights[-1]]),
-            "another shape of distribution",
-        )
+    named = priors if isinstance(priors, Mapping) else {"other priors": priors}
+    for name, own in named.items():
+        other = model.with_priors(model.priors_class() if own is None else own)
+        changes = "other starting assumptions"
+        # Priors hold these two, so a user's own drop them unless they are given again.
+        if model.harms.keys() - other.harms.keys():
+            changes += ", under which harms need not worsen with dose"
+        if model.has_curves and not other.has_curves:
+            changes += ", without the doses' amounts"
+        yield Variant(str(name), other, changes)
+
+
+def _single_copulas(model: Model) -> Iterator[Variant]:
+    own = model.families
+    for copula in dict.fromkeys([COPULAS["independence"], *own.copulas]):
+        if own.names()["copulas"] != [copula.name]:
+            name = f"{copula.name} copula only" if copula.has_dependence else copula.name
+            alone = replace(model, families=Families(own.marginals, (copula,)))
+            yield Variant(name, alone, "another link between the endpoints")
+
+
+def _single_marginals(model: Model) -> Iterator[Variant]:
+    own = model.families
+    for label, choice in model.single_marginals().items():
+        kept = tuple(family for family in own.marginals if family.name in choice)
+        alone = replace(model, families=Families(kept, own.copulas))
+        if len(kept) > 1:
+            only = [{f.name: 1 if f.name == name else VANISHING for f in kept} for name in choice]
+            alone = alone.weighted([*only, model.weights[-1]])
+        yield Variant(f"{label} marginals only", alone, "another shape of distribution")
+
+
+def variants(fit: Fit, priors: Any) -> list[Variant]:
+    """Return each declaration undone, other priors, single families, and then other models."""
+    model = fit.specification
+    first = [
+        Variant(name, undeclared, changes, needs_refit=True)
+        for name, (undeclared, changes) in model.undeclared().items()
+    ]
+    last = list(_single_copulas(model)) if len(fit.trial.endpoints) > 1 else []
+    if len(model.families.marginals) > 1:
+        last += _single_marginals(model)
     for name, other in other_models(model, fit.trial).items():
-        yield Variant(name, other, f"the {name}")
+        last.append(Variant(name, other, f"the {name}"))
+    taken = {AS_FITTED, *(variant.name for variant in (*first, *last))}
+    given = [
+        own._replace(name=f"{own.name} (your priors)") if own.name in taken else own
+        for own in _other_priors(model, priors)
+    ]
+    return [*first, *given, *last]
 
 
 def _prior_within(fit: Fit, variant: Variant) -> Array | None:

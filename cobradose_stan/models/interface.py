@@ -24,8 +24,8 @@ from ..trial.trial import Trial
 
 # The labels along each named axis of a variable, after (chain, draw).
 Axes = dict[str, list[Any]]
-# A prior whose scale changes by more can put its mass where no draw went, which no check would see.
-MOST_RESCALING = 5
+# A prior that is rescaled by more can put its mass where no draw went, which no check would see.
+MOST_NARROWING, MOST_WIDENING = 5, 2
 NO_CURVES = (
     "This fit knows only the order of the doses. For other amounts, fit with "
     'priors=GeneralPriors(dose_scale="amount").'
@@ -273,7 +273,8 @@ class Model(ABC):
 
 def is_modest(before: Any, after: Any) -> bool:
     """Return whether priors' scales change so little that draws can be reweighted."""
-    return bool((np.abs(np.log(np.divide(after, before))) <= np.log(MOST_RESCALING)).all())
+    factor = np.divide(after, before).round(9)
+    return bool(((factor >= 1 / MOST_NARROWING) & (factor <= MOST_WIDENING)).all())
 
 
 def weights_in_words(weights: Weights, names: Sequence[str]) -> str:

@@ -15,6 +15,7 @@ from cobradose_stan.decisions.harms import contrary_caps, undeclared_harms
 from cobradose_stan.fitting.record import draws_of
 from cobradose_stan.fitting.shared_cuts import shared_cut_cautions
 from cobradose_stan.fitting.variants import by_refitting, by_reweighting, variants
+from cobradose_stan.models.choice import choose_model
 from cobradose_stan.remedies import as_typed
 from tests import declared
 from tests.helpers import FIXTURES, quick_fit, without_figures
@@ -104,6 +105,57 @@ def test_a_harm_that_is_declared_the_wrong_way_round_names_no_dose():
     assert chosen.dose is None and "caps low values of grade" in chosen.cautions[0]
     (both_sides,) = contrary_caps(replace(RULE, caps=[low, *RULE.caps]), fit.trial, {"grade": 1})
     assert not both_sides.grave and not contrary_caps(RULE, fit.trial, {"grade": 1})
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        ({"caps": [cd.Cap(lambda grade: grade < 1, 0.9)]}, "caps low values of grade"),
+        ({"caps": [cd.Cap(lambda y, grade: (y > 3) & (grade < 2), 0.9)]}, "caps low values"),
+        ({"utility": {"y > 1.5": 100, "grade < 1": -50}}, "penalises low values of grade"),
+        ({"utility": {"y > 1.5": 100, (lambda grade: grade < 1): -50}}, "penalises low values"),
+        ({"caps": [cd.Cap(lambda grade: grade >= 3, 0.4)]}, None),
+        ({"utility": {"y > 1.5": 100, "grade < 3": 40}}, None),
+        ({"utility": {"grade >= 3 and y <= 1": -100, "grade < 3 and y <= 1": -20}}, None),
+    ],
+)
+def test_a_function_or_a_penalty_cannot_hide_a_harm_that_is_the_wrong_way_round(given, words):
+    trial, rule = declared.read(), cd.Rule("y > 1.5", min_probability=0.5, **given)
+    found = contrary_caps(rule, trial, {"grade": 1})
+    assert [(words in own, own.grave) for own in found] == ([(True, True)] if words else [])
+    if words:
+        assert not contrary_caps(rule, trial, {"grade": -1})
+
+
+def test_a_users_priors_say_what_they_drop_and_keep_their_own_rows():
+    fit = declared.fitted()
+    given = {"as fitted": replace(fit.priors, effect_size=0.5), "independence": cd.GeneralPriors()}
+    tried = {variant.name: variant.changes for variant in variants(fit, given)}
+    assert tried["as fitted (your priors)"] == "other starting assumptions"
+    assert tried["independence (your priors)"].endswith(
+        "need not worsen with dose, without the doses' amounts"
+    )
+    assert tried["independence"] == "another link between the endpoints"
+
+
+def test_priors_at_odds_with_the_rule_or_the_data_name_no_dose(monkeypatch):
+    fit = declared.fitted()
+    monkeypatch.setattr("cobradose_stan.fitting.sensitivity.by_refitting", lambda fit, *_: fit)
+    given = {
+        "sound": replace(fit.priors, effect_size=9),
+        "reversed": replace(fit.priors, harms={"grade": "falls"}),
+        "far": replace(fit.priors, typical_value={"y": (1000, 2000)}),
+    }
+    table = cd.sensitivity(fit, RULE, priors=given).groupby("analysis")
+    for column in ("reliable", "recommended"):
+        assert list(table[column].any()[list(given)]) == [True, False, False]
+
+
+def test_the_order_is_not_said_to_be_ignored_when_every_endpoint_is_a_harm():
+    trial = cd.example_trial()
+    for harms, is_tried in ((["dc"], True), (["t_cells", "dc"], False)):
+        model = choose_model(trial, priors=cd.GeneralPriors(harms=harms)).settled(trial)
+        assert ("dose order ignored" in model.other_priors()) == is_tried
 
 
 @pytest.mark.parametrize(("top", "misfit"), [([21, 22, 17], False), ([25, 6, 29], True)])

@@ -268,6 +268,38 @@ def test_other_declarations_and_far_priors_are_never_reweighted():
         )
 
 
+@pytest.mark.parametrize(
+    "tight",
+    [
+        {"typical_value": (0.9, 1.1)},
+        {"spread": {"dc": (0.25, 0.35)}},
+        {"correlation": 50},
+        {"shape_weights": {"trend": 100}},
+        {"effect_size": 0.4},
+    ],
+    ids=lambda tight: next(iter(tight)),
+)
+def test_a_tight_prior_is_never_widened_by_weights(tight):
+    # Its draws never go where the wider one has its mass, and Pareto k can miss that.
+    trial = cd.example_trial()
+    model = choose_model(trial, priors=cd.GeneralPriors(**tight)).settled(trial)
+    assert model.log_prior_ratio(cd.GeneralPriors(), {"centre": np.zeros((1, 1, 4))}) is None
+
+
+@pytest.mark.parametrize("model", ["paper", "general"])
+def test_a_refit_with_one_marginal_has_no_other(example_fit, model):
+    trial = example_fit.trial
+    fit = replace(example_fit)
+    fit.__dict__["specification"] = choose_model(trial, model=model).settled(trial)
+    for variant in variants.variants(fit, {}):
+        if variant.name.endswith("marginals only"):
+            wanted = (2 * variant.name.split()[0].split("-"))[:2]
+            prior = dict(
+                zip(variant.model.candidates, variant.model.candidate_prior(), strict=True)
+            )
+            assert sum(p for names, p in prior.items() if list(names[:2]) != wanted) < 1e-130
+
+
 def test_every_analysis_can_be_a_refit(example_fit, monkeypatch):
     refitted = []
     monkeypatch.setattr(

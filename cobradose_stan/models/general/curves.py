@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arguments import Array
 from .draws import GeneralDraws
-from .hierarchy import EndpointPriors, spread_levels
+from .hierarchy import EndpointPriors, effect_units
 from .shapes import CURVES, LEAST_SCATTER, AmountScale, Shapes, variance_between
 
 
@@ -66,8 +66,7 @@ def at_amounts(
     places, gaps = _places(tried, scale.position(amounts)), np.diff(tried)
     sizes = [variance_between(kernel) for kernel in scale.kernels().values()]
     variance = (1 - LEAST_SCATTER) * shape_share / sizes
-    has_spread = [own.kind.has_spread for own in each]
-    unit = effect_size * np.where(has_spread, spread_levels(draws.spread), 1)
+    unit = effect_units(each, draws.spread, effect_size)
     factor = unit[..., None] * np.linalg.cholesky(draws.correlation + 1e-9 * np.eye(size))
 
     # The curves' heights given the centres, which are their sum with the walk.

@@ -35,6 +35,11 @@ class EndpointPriors(NamedTuple):
     is_covariate: bool
 
     @property
+    def is_free(self) -> bool:
+        """Whether its effects follow the shapes, as neither a harm's nor a covariate's do."""
+        return not (self.direction or self.is_covariate)
+
+    @property
     def level(self) -> Array:
         """The mean and sd of the normal prior on the link-scale level."""
         ends = np.array(self.typical_value)
@@ -148,3 +153,9 @@ def spread_levels(spread: Array) -> Array:
     """Return the geometric mean over doses of (draws, doses, columns) spreads, less their floor."""
     variance = spread**2 - FLOOR / (1 + FLOOR) * (spread**2).mean(axis=1, keepdims=True)
     return np.exp(np.log(np.maximum(variance, 1e-12 * spread**2)).mean(axis=1) / 2)
+
+
+def effect_units(each: Sequence[EndpointPriors], spread: Array, effect_size: Array) -> Array:
+    """Return each column's standard deviation between doses, on its link scale."""
+    has_spread = [own.kind.has_spread for own in each]
+    return effect_size * np.where(has_spread, spread_levels(spread), 1)

@@ -109,7 +109,8 @@ class GeneralModel(Model):
     def margins(self) -> tuple[tuple[Margin, ...], ...]:
         """Each column's candidate margins. A covariate is normal on its link scale."""
         own = (margins_for(kind, self.families) for kind in self.source.endpoint_kinds)
-        return *own, *[(Margin("normal"),)] * (len(self.covariates.endpoints) * self.adjusts)
+        adjusted = self.covariates.endpoints if self.adjusts else ()
+        return *own, *((Margin("normal"),) for _ in adjusted)
 
     @property
     def shape_weights(self) -> dict[str, float]:
@@ -192,9 +193,10 @@ class GeneralModel(Model):
         )
         return [caution] if wild else []
 
-    def draws_from(self, *arrays: Array, cuts: Array | None, candidate: Array) -> GeneralDraws:
-        """Return the draws that have these centres, spreads and correlations."""
-        centre, spread, correlation = arrays
+    def draws_from(
+        self, centre: Array, spread: Array, correlation: Array, cuts: Array | None, candidate: Array
+    ) -> GeneralDraws:
+        """Return the draws that have these parameters."""
         return GeneralDraws(
             centre=centre,
             spread=spread,
@@ -208,9 +210,9 @@ class GeneralModel(Model):
         )
 
     def draws(self, posterior: Mapping[str, Array], candidate: Array) -> GeneralDraws:
-        arrays = posterior["centre"], posterior["spread"], correlations(posterior)
+        centre, spread = flat(posterior["centre"]), flat(posterior["spread"])
         cuts = flat(posterior["cuts"]) if any(gap_counts(self.columns.endpoint_kinds)) else None
-        return self.draws_from(*map(flat, arrays), cuts=cuts, candidate=candidate)
+        return self.draws_from(centre, spread, flat(correlations(posterior)), cuts, candidate)
 
     def draws_at(
         self,
@@ -226,24 +228,31 @@ class GeneralModel(Model):
                 "Curves between the doses need the stock program's shape_share and effect_size, "
                 "which yours does not output. List the amounts in dose_order= and refit."
             )
-        facts = scale, self.shapes(len(scale.amounts)), self.each
-        sizes = flat(posterior["shape_share"]), flat(posterior["effect_size"])
-        return at_amounts(self.draws(posterior, candidate), amounts, *facts, *sizes, rng)
+        draws, shapes = self.draws(posterior, candidate), self.shapes(len(scale.amounts))
+        share, size = flat(posterior["shape_share"]), flat(posterior["effect_size"])
+        return at_amounts(draws, amounts, scale, shapes, self.each, share, size, rng)
 
     def prior_draws(self, n: int, doses: int, rng: np.random.Generator) -> GeneralDraws:
-        prior = self.candidate_prior()
-        level, effect, *rest = sample_prior(self.priors, self.each, self.shapes(doses), n, rng)
+        prior, shapes = self.candidate_prior(), self.shapes(doses)
+        level, effect, spread, correlation = sample_prior(self.priors, self.each, shapes, n, rng)
         cuts = sample_cuts(self.columns.endpoint_kinds, n, rng)
         candidate = rng.choice(len(prior), n, p=prior)
-        draws = self.draws_from(level + effect, *rest, cuts=cuts, candidate=candidate)
+        draws = self.draws_from(level + effect, spread, correlation, cuts, candidate)
         return replace(draws, effect=effect)
 
     def prior_quantities(self, draws: GeneralDraws) -> list[tuple[str, str, Array]]:
         levels = np.zeros(draws.shape)
-        for k in (k for k, kind in enumerate(self.source.endpoint_kinds) if kind.levels):
-            levels[..., k] = draws.mean_level(k)
-        arrays = levels, draws.contrasted, draws.spread
-        return prior_quantities(self.source, self.columns.endpoints, *arrays, draws.taus())
+        for k, kind in enumerate(self.source.endpoint_kinds):
+            if kind.levels:
+                levels[..., k] = draws.mean_level(k)
+        return prior_quantities(
+            self.source,
+            self.columns.endpoints,
+            levels,
+            draws.contrasted,
+            draws.spread,
+            draws.taus(),
+        )
 
     def other_priors(self) -> dict[str, GeneralPriors]:
         each = dict(zip(self.source.endpoints, self.each, strict=False))
@@ -257,7 +266,8 @@ class GeneralModel(Model):
             "effect size doubled": scaled("effect_size", 2),
             "spread variation doubled": scaled("spread_variation", 2),
         }
-        if self.shape_weights.keys() & {"walk", "trend"}:
+        # A harm keeps the order whatever the shapes are, so with harms alone nothing would change.
+        if self.shape_weights.keys() & {"walk", "trend"} and any(own.is_free for own in self.each):
             unordered = {**self.priors.shape_weights, "walk": 0, "trend": 0}
             others["dose order ignored"] = replace(
                 self.priors, shape_weights=unordered, dose_scale="rank"
@@ -285,9 +295,16 @@ class GeneralModel(Model):
         return {name: (name,) * size for name in self.families.names()["marginals"] if has_choice}
 
     def contract(self, trial: Trial) -> GeneralContract:
-        candidates = self.families, self.margins, self.candidate_prior()
-        rest = self.shapes(len(trial.doses)), self.program
-        return GeneralContract(self.modelled(trial), self.priors, self.each, *candidates, *rest)
+        return GeneralContract(
+            trial=self.modelled(trial),
+            priors=self.priors,
+            each=self.each,
+            families=self.families,
+            margins=self.margins,
+            candidate_prior=self.candidate_prior(),
+            shapes=self.shapes(len(trial.doses)),
+            program=self.program,
+        )
 
     def wording(self, trial: Trial) -> Wording:
         return wording_of(trial, self.priors, self.each, self.families, self.shape_weights)

@@ -14,7 +14,7 @@ from ...arguments import Array
 from ...inference.summaries import flat, log_sum_exp
 from ..interface import is_modest
 from .contract import correlations
-from .hierarchy import EndpointPriors, spread_levels
+from .hierarchy import EndpointPriors, effect_units, spread_levels
 from .priors import GeneralPriors
 from .shapes import Shapes
 
@@ -30,14 +30,14 @@ class Stages(NamedTuple):
     each: Sequence[EndpointPriors]
     shapes: Shapes
 
+    @property
+    def free(self) -> list[int]:
+        """The columns whose effects follow the shapes."""
+        return [k for k, own in enumerate(self.each) if own.is_free]
+
 
 def _log_normal(x: Array, mean: Array, sd: Array) -> Array:
     return -0.5 * (((x - mean) / sd) ** 2).sum(axis=-1)
-
-
-def _is_free(each: Sequence[EndpointPriors]) -> Array:
-    """Mark the columns whose effects follow the shapes: neither harms nor covariates."""
-    return np.array([not (own.direction or own.is_covariate) for own in each])
 
 
 def _log_sizes(stages: Stages, size: Array) -> Array:
@@ -45,7 +45,8 @@ def _log_sizes(stages: Stages, size: Array) -> Array:
     relative = size / [own.effect_size for own in stages.each]
     is_harm = [bool(own.direction) for own in stages.each]
     density = -np.log1p(relative[:, is_harm] ** 2).sum(axis=1)
-    if (shared := np.log(relative[:, _is_free(stages.each)])).size:
+    if stages.free:
+        shared = np.log(relative[:, stages.free])
         scatter, mean = stages.priors.effect_scatter, shared.mean(axis=1, keepdims=True)
         nodes, weights = np.polynomial.hermite_e.hermegauss(SIZE_NODES)
         common = mean + nodes * scatter / np.sqrt(shared.shape[1])
@@ -76,11 +77,9 @@ def _log_hyperprior(stages: Stages, posterior: Mapping[str, Array]) -> Array:
 
 def _products(stages: Stages, posterior: Mapping[str, Array]) -> Array:
     """Return the dose effects' cross-products over endpoints, which are all that the shapes see."""
-    free = _is_free(stages.each)
-    has_spread = [own.kind.has_spread for own in stages.each]
-    unit = np.where(has_spread, spread_levels(flat(posterior["spread"])), 1)
-    scale = (unit * flat(posterior["effect_size"]))[:, None, free]
-    effects = stages.shapes.contrasts.T @ flat(posterior["centre"])[..., free] / scale
+    free = stages.free
+    unit = effect_units(stages.each, flat(posterior["spread"]), flat(posterior["effect_size"]))
+    effects = stages.shapes.contrasts.T @ flat(posterior["centre"])[..., free] / unit[:, None, free]
     correlation = flat(correlations(posterior))[:, free][..., free]
     return effects @ np.linalg.solve(correlation, effects.swapaxes(1, 2))
 
@@ -106,7 +105,7 @@ def _log_effects(shapes: Shapes, products: Array, columns: int) -> Array:
 
 
 def _log_shape_ratio(fitted: Stages, other: Shapes, posterior: Mapping[str, Array]) -> Array:
-    columns = int(_is_free(fitted.each).sum())
+    columns = len(fitted.free)
     products = _products(fitted, posterior)
     products = products.reshape(len(products), -1)
     # The draw's own shares join the grid, in case the data have pushed them beyond it.
@@ -117,9 +116,13 @@ def _log_shape_ratio(fitted: Stages, other: Shapes, posterior: Mapping[str, Arra
 
 
 def _scales(stages: Stages) -> list[float]:
-    """Return the scales whose change could favour effects or spreads that the fit never saw."""
-    each = (x for own in stages.each for x in (own.effect_size, own.spread_variation))
-    return [stages.priors.effect_scatter, *each]
+    """Return the width of every prior, whose change could favour what the fit never saw."""
+    concentrations = stages.priors.correlation, sum(stages.shapes.weights.values())
+    scales = [stages.priors.effect_scatter, *(own**-0.5 for own in concentrations)]
+    for own in stages.each:
+        scales += [own.effect_size, own.spread_variation, own.level[1]]
+        scales += [own.log_spread[1]] if own.kind.has_spread else []
+    return scales
 
 
 def log_prior_ratio(fitted: Stages, other: Stages, posterior: Mapping[str, Array]) -> Array | None:
@@ -127,6 +130,6 @@ def log_prior_ratio(fitted: Stages, other: Stages, posterior: Mapping[str, Array
     if not is_modest(_scales(fitted), _scales(other)):
         return None
     ratio = _log_hyperprior(other, posterior) - _log_hyperprior(fitted, posterior)
-    if fitted.shapes.weights != other.shapes.weights and _is_free(fitted.each).any():
+    if fitted.shapes.weights != other.shapes.weights and fitted.free:
         ratio += _log_shape_ratio(fitted, other.shapes, posterior)
     return ratio
