@@ -79,13 +79,14 @@ def _table(record: Record, dose_parameters_only: bool) -> pd.DataFrame:
 
     # A binary endpoint's spread is 1 by definition.
     varying = {name: x for name, x in scalar_draws(record).items() if not (x == 1).all()}
-    # A model whose probability is all but 0 or 1 has nothing to converge to but rounding error.
-    series = {
-        name: x
-        for name, x in varying.items()
-        if name.startswith(_dose_prefixes(record))
-        or (not dose_parameters_only and x.std() > 1e-4 * name.startswith("model_probability["))
-    }
+    series = {}
+    for name, x in varying.items():
+        # A model whose probability is all but 0 or 1 has nothing to converge to but rounding error.
+        least = 1e-4 if name.startswith("model_probability[") else 0
+        if name.startswith(_dose_prefixes(record)) or (
+            not dose_parameters_only and x.std() > least
+        ):
+            series[name] = x
     x = np.array(list(series.values()))
     half = x.shape[-1] // 2
     with np.errstate(all="ignore"):

@@ -31,14 +31,13 @@ def problem_of(draws: GeneralDraws, each: list[Array], chains: int) -> str:
     chances = np.hstack([*each, np.diff(each[0], axis=1)]).T
     has_spread = [kind.has_spread for kind in draws.kinds]
     parameters = np.vstack([*draws.centre.T, *draws.spread.T[has_spread]])
-    is_tied = np.array([copula.has_dependence for copula in draws.copulas])[draws.group_keys()]
     if not (np.isfinite(chances).all() and np.isfinite(parameters).all()):
         return "Some draws are not numbers."
     if (np.ptp(draws.centre.reshape(chains, -1, *draws.centre.shape[1:]), axis=1) == 0).any():
         return "A chain did not move."
     # Equal values would be ranked by their place in the chain, and so look like a trend.
     jitter = 1e-12 * np.sin(np.arange(len(draws)) ** 2)
-    parameters = np.vstack([parameters, is_tied + jitter])
+    parameters = np.vstack([parameters, draws.is_dependent + jitter])
     values = np.vstack([parameters, chances + jitter])
     rhat, ess = rhat_and_ess(values.reshape(len(values), chains, -1))
     if (worst := rhat[: len(parameters)].max()) > PARAMETER_RHAT:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ..cautions import Caution, any_grave
+from ..digits import Writer
 from .margins import by_margins
 from .record import Record
 
@@ -36,11 +37,10 @@ def model_grid(models: pd.DataFrame) -> pd.DataFrame:
     return grid.rename_axis(index=None, columns=None)
 
 
-def margin_grid(margins: pd.DataFrame) -> pd.DataFrame:
+def by_part(margins: pd.DataFrame, write: Writer) -> pd.Series:
     """Write each endpoint's and the copula's family probabilities on a row."""
-    cells = margins["family"] + margins["probability"].map(" {:.3f}".format)
-    rows = cells.groupby(margins["part"], sort=False).agg(", ".join)
-    return rows.rename_axis(None).to_frame("Posterior probability of each family")
+    cells = margins["family"] + " " + margins["probability"].map(write)
+    return cells.groupby(margins["part"], sort=False).agg(", ".join)
 
 
 def lead(cautions: Sequence[Caution]) -> list[str]:
@@ -54,7 +54,7 @@ def describe(record: Record, models: pd.DataFrame, convergence: str) -> str:
     settings, model = record.settings, record.specification
     if by_margins(record):
         title = "Posterior model probabilities (each endpoint's marginal, and the copula):"
-        rows = margin_grid(models).iloc[:, 0]
+        rows = by_part(models, "{:.3f}".format)
         table = "\n".join(f"{part}: {row}." for part, row in rows.items())
     else:
         endpoints = " and ".join(record.trial.endpoints)

@@ -7,7 +7,7 @@ import numpy as np
 from ...cautions import Caution
 from ...errors import DataError, PriorWarning, joined, quoted
 from ...trial.labels import is_no_drug
-from ...trial.order import rank
+from ...trial.order import BY_LEVEL, rank
 from ...trial.trial import Trial
 from ..residuals import measured, residuals
 from .hierarchy import EndpointPriors
@@ -17,8 +17,6 @@ from .shapes import lowest_arm
 # How many of the prior's standard deviations make a conflict.
 FAR = 4
 TIED = 1e-10
-# What `rank` gives a label such as "high", which places it among the doses.
-LEVEL_WORDS = 2
 
 
 def prior_cautions(trial: Trial, priors: Sequence[EndpointPriors]) -> list[Caution]:
@@ -79,7 +77,7 @@ def require_declarable(trial: Trial, priors: GeneralPriors) -> None:
     """Refuse harms and curves on doses that cannot have them."""
     if priors.dose_scale == "amount":
         trial.dosing.rising_amounts()
-    if priors.harms and _may_be_another_treatment(trial) and rank(trial.control)[0] != LEVEL_WORDS:
+    if priors.harms and _may_be_another_treatment(trial) and rank(trial.control)[0] != BY_LEVEL:
         _require_first(trial)
     if priors.harms and not (trial.order_known or priors.dose_scale == "amount"):
         raise DataError(

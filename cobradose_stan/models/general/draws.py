@@ -212,7 +212,7 @@ class GeneralDraws(Draws):
             start, end = (self._score(k, ends[:, k], [0])[:, 0] for ends in joint.bounds)
             scores.append(truncated_moments(start, end)[0])
         # A normal regression on the covariates' scores is near enough, under any copula.
-        ties = self.correlation * self._is_dependent[:, None, None]
+        ties = self.correlation * self.is_dependent[:, None, None]
         own = np.where(np.eye(self.covariates, dtype=bool), 1, ties[:, count:, count:])
         slopes = np.linalg.solve(own, ties[:, count:, :count])
         expected = np.stack(scores, axis=-1) @ slopes
@@ -304,13 +304,14 @@ class GeneralDraws(Draws):
         return result
 
     @property
-    def _is_dependent(self) -> Array:
+    def is_dependent(self) -> Array:
+        """Whether each draw's copula ties the endpoints."""
         return np.array([copula.has_dependence for copula in self.copulas])[self.group_keys()]
 
     def taus(self) -> dict[tuple[int, int], Array]:
         """Return each pair's tau, which is 0 in a draw whose copula is independence."""
         pairs = itertools.combinations(range(len(self.kinds)), 2)
-        return {(k, m): tau_of(self.correlation[:, k, m]) * self._is_dependent for k, m in pairs}
+        return {(k, m): tau_of(self.correlation[:, k, m]) * self.is_dependent for k, m in pairs}
 
     def _summaries(self, trial: Trial) -> list[parameters.Summaries]:
         levels = self.levels(trial)

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from ...arguments import as_list, finite_number, positive_number
+from ...decisions.harms import WORDS
 from ...families.candidates import Weights, positive_weights
 
 Range = tuple[float, float]
 SHAPE_WEIGHTS = {"step": 1.0, "walk": 2.0, "trend": 2.0, "scatter": 1.0}
-DIRECTIONS = {"rises": 1, "falls": -1}
+DIRECTIONS = {word: way for way, word in WORDS.items()}
 # What the file formats hold, in their order. A new prior needs a new format to be stored.
 STORED = (
     "typical_value", "spread", "spread_variation", "effect_size", "effect_scatter",

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from ...decisions.harms import WORDS
 from ...digits import number, percent
 from ...errors import joined
 from ...families.candidates import Families
@@ -43,7 +44,7 @@ def wording_of(
     if priors.dose_scale == "amount":
         order = "Doses borrow along curves in their amounts."
     order += "".join(
-        f" By assumption, {name} only {'rises' if way > 0 else 'falls'} with dose."
+        f" By assumption, {name} only {WORDS[way]} with dose."
         for name, way in priors.directions.items()
     )
     if trial.covariates:
@@ -93,7 +94,7 @@ def _prior_rows(
         if not own.is_covariate:
             cells["Effect size, prior median"] = f"{own.effect_size:g} spread"
         if own.direction:
-            cells["Harm"] = f"only {'rises' if own.direction > 0 else 'falls'} with dose"
+            cells["Harm"] = f"only {WORDS[own.direction]} with dose"
         if len(own.kind.levels) > 2:
             mean = WIDTH / (len(own.kind.levels) - 1)
             cells["Gaps between cuts"] = f"exponential, with mean {mean:.2g}"

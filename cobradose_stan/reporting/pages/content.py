@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...decisions.harms import WORDS
 from ...digits import percent, points
 from ...errors import joined
 from ...fitting import text
@@ -34,7 +35,7 @@ def effects(fit: Fit, reference: Any, level: float) -> pd.DataFrame:
 def assumed(fit: Fit) -> str:
     """Say, for the first page, what the model was told beyond the data."""
     model, trial = fit.specification, fit.trial
-    parts = [f"{n} only {'rises' if w > 0 else 'falls'} with dose" for n, w in model.harms.items()]
+    parts = [f"{name} only {WORDS[way]} with dose" for name, way in model.harms.items()]
     sentences = [f"It assumes that {joined(parts)}."] if parts else []
     if model.has_curves:
         sentences.append("It follows curves in the doses' amounts.")
@@ -46,9 +47,7 @@ def assumed(fit: Fit) -> str:
 def models(fit: Fit) -> pd.DataFrame:
     """Return the model probabilities, as the paper's grid or by their margins."""
     if by_margins(fit):
-        table = fit.model_probabilities(margins=True)
-        cells = table["family"] + " " + table["probability"].map(percent)
-        rows = cells.groupby(table["part"], sort=False).agg(", ".join)
+        rows = text.by_part(fit.model_probabilities(margins=True), percent)
         return pd.DataFrame(rows.items(), columns=["Part", "Probability of each family"])
     table = fit.model_probabilities()
     pairs = [*table[["marginal_1", "marginal_2"]].drop_duplicates().to_numpy(), ("All", "")]

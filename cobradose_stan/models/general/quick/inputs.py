@@ -46,7 +46,7 @@ def model_record(model: GeneralModel, doses: int) -> Array:
     """Return the priors and the candidates of a settled model, as an array of one record."""
     each, shapes, margins = model.each, model.shapes(doses), model.margins
     size, copulas = len(each), [COPULAS[own.name] for own in model.families.copulas]
-    free = [k for k, own in enumerate(each) if not (own.direction or own.is_covariate)]
+    free = [k for k, own in enumerate(each) if own.is_free]
     harms = [k for k, own in enumerate(each) if own.direction]
     blocks = [(OWN + k, 1) for k in harms]
     if free:
