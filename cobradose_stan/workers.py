@@ -35,6 +35,15 @@ def _start(pool: Executor) -> None:
         signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
 
 
+def _stop(pool: Executor) -> None:
+    """End the workers, and let the thread that fed them finish."""
+    queue = getattr(pool, "_call_queue", None)
+    pool.shutdown(kill_workers=True)  # type: ignore[call-arg]
+    # loky leaves that thread to free its semaphores. If Python exits meanwhile, a leak is reported.
+    if (feeder := getattr(queue, "_thread", None)) is not None:
+        feeder.join(timeout=0.5)
+
+
 @contextmanager
 def local_pool(workers: int | None, **environment: str) -> Iterator[Executor]:
     """Yield a pool of single-threaded processes, by default one a core, and end them after.
@@ -59,4 +68,4 @@ def local_pool(workers: int | None, **environment: str) -> Iterator[Executor]:
         yield pool
     finally:
         with uninterrupted():
-            pool.shutdown(kill_workers=True)
+            _stop(pool)

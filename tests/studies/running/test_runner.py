@@ -194,6 +194,27 @@ def test_ctrl_c_stops_a_local_study_cleanly(moment, tmp_path, monkeypatch):
             study.kill()
 
 
+LATE_FEEDER = """
+import gc, threading, time
+from loky.backend import queues, synchronize
+from cobradose_stan.workers import local_pool
+
+feed, unlink = queues.Queue._feed, synchronize.sem_unlink
+queues.Queue._feed = staticmethod(lambda *given: (feed(*given), time.sleep(0.02)))
+synchronize.sem_unlink = lambda name: (unlink(name), time.sleep(threading.current_thread().daemon))
+with local_pool(1) as pool:
+    pool.submit(int).result()
+del pool
+gc.collect()
+time.sleep(0.1)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="its semaphores are not tracked")
+def test_no_semaphore_is_left_for_a_thread_that_the_exit_would_cut_off():
+    assert subprocess.run([sys.executable, "-c", LATE_FEEDER], capture_output=True).stderr == b""
+
+
 def test_each_line_records_its_version_and_an_upgrade_resumes(tmp_path, monkeypatch):
     here, store = partial(run, draw, executor=InThisProcess()), tmp_path / "store"
     with monkeypatch.context() as patch:
