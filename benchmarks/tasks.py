@@ -58,7 +58,9 @@ def demo() -> None:
 
     for model in ("general", "paper"):
         job = JOB.format("embedded", 1, model)
-        runs = [(_wall(job), seconds("--model", model), in_python(job)) for _ in range(3)]
+        # The first run may have to translate the programs.
+        seconds("--model", model)
+        runs = [(_wall(job), seconds("--model", model), in_python(job)) for _ in range(5)]
         bare, command, script = map(statistics.median, zip(*runs, strict=True))
         print(
             f"{model}: a bare fit {bare:.1f} s; with a report, {command:.1f} s by the command, "

@@ -1,5 +1,3 @@
-import functools
-import importlib
 import os
 import shutil
 import sys
@@ -17,9 +15,6 @@ from tests.helpers import InThisProcess, quick_fit
 matplotlib.use("Agg")
 # Before any test imports stanli itself, which would hide the thread that loaded it.
 embedded.version()
-# Translating a program takes up to two seconds, and the tests use more than the engine remembers.
-stanli = importlib.import_module("stanli")
-stanli.stan_to_mir = functools.cache(stanli.stan_to_mir)
 
 
 def pytest_runtest_setup(item):

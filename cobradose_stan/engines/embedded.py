@@ -1,19 +1,25 @@
 """The embedded engine: stanli runs the program in this process, with no C++ toolchain."""
 
+import gzip
+import hashlib
 import io
 import re
 import sys
 import threading
 import warnings
+import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
 from functools import cache, lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import EngineError, SetupError
+from ..files import write_all
 from ..progress import is_watched, progress_bar
+from .folders import cache_folder
 from .program import Program
 from .sampling import MAX_TREE_DEPTH, STATISTICS, Adaptation, Output, Sampling
 
@@ -56,15 +62,25 @@ def version() -> str:
 
 
 @lru_cache(maxsize=8)
-def _compiled(source: str) -> str:
-    return _stanli().stan_to_mir(source)
+def _translated(source: str) -> str:
+    """Return a program as stanli runs it. That takes a second or two, so the cache keeps it."""
+    name = hashlib.sha256(f"{version()}\n{source}".encode()).hexdigest()
+    kept = Path("embedded", f"{name}.gz")
+    # gzip's checksum finds a damaged file. With no cache, the program is only slower to start.
+    with suppress(OSError, EOFError, zlib.error, SetupError):
+        if text := gzip.decompress((cache_folder() / kept).read_bytes()).decode():
+            return text
+    text = _stanli().stan_to_mir(source)
+    with suppress(OSError, SetupError):
+        write_all({cache_folder() / kept: gzip.compress(text.encode(), 1)}, overwrite=True)
+    return text
 
 
 def load(program: Program, data: Mapping[str, Any]) -> Any:
     """Return a stanli model of this program and data."""
     with _LOCK, _surfacing(program), warnings.catch_warnings(record=True, action="always") as notes:
         with _surfacing(program, SetupError):
-            translated = _compiled(program.in_ascii)
+            translated = _translated(program.in_ascii)
         model = _stanli().Model(mir=translated, data=dict(data))
     for note in notes:
         # Warnings are caught for the whole process, so another thread's must be passed on.

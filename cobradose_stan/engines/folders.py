@@ -1,4 +1,4 @@
-"""Where CmdStan's executables are kept, and where it may build and run."""
+"""Where compiled programs are kept, and where CmdStan may build and run."""
 
 import os
 import re
