@@ -12,6 +12,7 @@ from ..files import new_folder
 from ..reporting.tables import COHORT_PAGE
 from ..settings import PROTOCOL, SO_FAR, keys
 from ..trial.trial import Trial
+from ..trial.words import notes_for_a_fit
 from .inputs import refuse_inputs
 from .merging import settings_of
 from .reading import read_data, words_of
@@ -58,6 +59,8 @@ def next_dose(arguments: Namespace) -> None:
     refuse_inputs([out / COHORT_PAGE], arguments, settings)
     trial = read_data(arguments, settings.get("data"))
     arguments.console.keep(words_of(trial))
+    # Doses that nobody has had yet are what a trial under way looks like.
+    arguments.console.pass_over(notes_for_a_fit(trial))
     decision = next_cohort(trial, protocol, settings["rule"], **only(table, keys(SO_FAR)))
     decision = replace(decision, history=settings["history"])
     page = cohort_report(

@@ -5,7 +5,7 @@ import re
 import shutil
 import sys
 from argparse import Namespace
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, TextIO
 
 from ..remedies import as_typed, is_typed, settings_in
@@ -88,6 +88,15 @@ class Console:
         self._held.append(str(message))
         if not self.holds_warnings:
             self.release()
+
+    def pass_over(self, details: Collection[str]) -> None:
+        """Drop these lines from the held warnings, and any warning that had no other details."""
+        held, self._held = self._held, []
+        for message in held:
+            heading, *lines = message.split("\n")
+            kept = [line for line in lines if line not in details]
+            if kept or not lines:
+                self._held.append("\n".join([heading, *kept]))
 
     def release(self) -> None:
         """Print whatever the held warnings say that has not been said."""

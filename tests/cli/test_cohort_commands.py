@@ -74,6 +74,12 @@ def test_next_answers_and_writes_a_new_page_each_time(command):
     assert command("next --plan plan.toml --out cobradose-next --overwrite")[0] == 0
 
 
+def test_next_warns_of_incomplete_rows_but_not_of_doses_still_to_come(command):
+    assert "Warning" not in command("next --plan plan.toml --current 2")[1]
+    said = command("next --plan plan.toml --current 2", "1NNN 2NN?")[1]
+    assert "Warning: trial.csv: of 6 rows, 5 complete" in said and "cannot be picked" not in said
+
+
 def test_next_needs_no_plan_and_its_advice_works(command):
     words = "next trial.csv --dose dose --endpoints dlt --kind dlt=binary --no-control"
     words += " --allocation boin --cap dlt 0.3 --current 2"
