@@ -51,6 +51,7 @@ def test_a_dose_is_out_on_its_own_count_whatever_the_model_borrows(tmp_path):
     assert text.count("count is too high") == 1
 
 
+@pytest.mark.slow
 def test_a_dose_with_no_safety_data_is_not_picked():
     fit = fitted(unsafe("no_safety_data", endpoints=["ifng", "dlt"]))
     for harm in ("dlt", lambda dlt: dlt == 1):
@@ -99,6 +100,7 @@ def test_the_papers_model_gets_the_same_verdicts():
     ]
 
 
+@pytest.mark.slow
 def test_dropped_non_responders_withhold_the_dose_until_the_user_chooses(tmp_path):
     fit, rule = fitted(unsafe("both_below", **RISE)), cd.Rule("d28 >= 4", min_probability=0.7)
     fit.save(tmp_path / "fit.nc")
@@ -146,6 +148,7 @@ def test_a_misfit_that_all_arms_share_names_no_dose_anywhere(tmp_path):
     assert "Rule picks" not in text and "ecommended dose" not in text
 
 
+@pytest.mark.slow
 def test_a_misfit_of_the_active_arms_is_caught_beside_a_placebo():
     placebo = pd.DataFrame({"dose": "placebo", "hai": [1] * 9 + [2, 2, 0.5]})
     frame = pd.concat([placebo, pd.read_csv(FIXTURES / "unsafe" / "skewed_titres.csv")])
@@ -166,6 +169,7 @@ def test_a_counts_fold_change_is_about_a_bootstraps():
     np.testing.assert_allclose(table["estimate"], cells.mean(axis=1) / cells[0].mean(), atol=0.05)
 
 
+@pytest.mark.slow
 def test_an_interim_look_shows_who_has_no_outcome_yet(tmp_path):
     fit = fitted(unsafe("planned", endpoints=["ifng", "dlt"], patient="id"))
     rule = cd.Rule("ifng > 2", choose="best", caps=[CAP])
@@ -187,6 +191,7 @@ def test_three_spellings_of_one_event_give_one_dose():
         assert chosen.dose == 30
 
 
+@pytest.mark.slow
 def test_the_cap_that_was_meant_stops_the_top_dose():
     options = {"baselines": ["crp0", None, None], "kinds": {"sbp": "real"}}
     fit = fitted(unsafe("pressure", endpoints=["crp", "sbp", "dlt"], **options))
@@ -197,6 +202,7 @@ def test_the_cap_that_was_meant_stops_the_top_dose():
         )
 
 
+@pytest.mark.slow
 def test_a_better_control_leads_the_answer(tmp_path):
     scores = {"resp and not dlt": 100, "resp and dlt": 60, "not resp and not dlt": 40}
     fit, rule = fitted(unsafe("control_is_best")), cd.Rule("resp", utility=scores)

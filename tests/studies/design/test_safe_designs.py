@@ -88,6 +88,7 @@ def test_simulated_picks_follow_the_counts_of_two_caps():
     assert counted_design(scenario, strict, trials=50).selection()["proportion"][1] == 0
 
 
+@pytest.mark.slow
 def test_the_boldest_null_sets_the_models_confidence_and_is_reported():
     nulls = {"mild": rates([0.3, 0.1, 0.1, 0.1], 0), "bold": rates([0.3, 0.38, 0.38, 0.38], 0)}
     nulls["milder"] = rates([0.3, 0, 0, 0], 0)
