@@ -45,7 +45,7 @@ def whole_job() -> None:
 
 
 def demo() -> None:
-    """Print the median wall time of the demo with its report, against a bare fit and prediction."""
+    """Print the wall time of the demo with its report, over that of a bare fit and prediction."""
 
     def seconds(*flags: str) -> float:
         with tempfile.TemporaryDirectory() as out:
@@ -61,11 +61,11 @@ def demo() -> None:
         # The first run may have to translate the programs.
         seconds("--model", model)
         runs = [(_wall(job), seconds("--model", model), in_python(job)) for _ in range(5)]
-        bare, command, script = map(statistics.median, zip(*runs, strict=True))
-        print(
-            f"{model}: a bare fit {bare:.1f} s; with a report, {command:.1f} s by the command, "
-            f"{command / bare:.2f}x, and {script:.1f} s in Python, {script / bare:.2f}x"
-        )
+        print(f"{model}: a bare fit {statistics.median(run[0] for run in runs):.1f} s")
+        for way, name in enumerate(("by the command", "in Python"), start=1):
+            # Within each turn, since the machine's speed drifts.
+            least, _, middle, _, most = sorted(run[way] / run[0] for run in runs)
+            print(f"  with a report {name}: {middle:.2f}x ({least:.2f} to {most:.2f})")
 
 
 def predict() -> None:

@@ -65,8 +65,9 @@ def log_density(prior: Hierarchy, values: Array, sigma: Array) -> Array:
     table = np.linspace(place.min() - 1e-3, place.max() + 1e-3, TABLE_POINTS)
     known = _over_location(prior, np.exp(table) if prior.is_positive else table, sigma, doses)
     mean, sd = prior.spread
-    terms = CubicSpline(table, known)(place) - 0.5 * ((sigma - mean) / sd) ** 2
-    terms -= 0.5 * doses * values.var(axis=1)[:, None] / sigma**2 + (doses - 1) * np.log(sigma)
+    known -= 0.5 * ((sigma - mean) / sd) ** 2 + (doses - 1) * np.log(sigma)
+    terms = CubicSpline(table, known)(place)
+    terms -= np.outer(values.var(axis=1), 0.5 * doses / sigma**2)
     return log_sum_exp(terms)
 
 
