@@ -1,5 +1,8 @@
 """Sphinx's settings."""
 
+from pygments.lexers.special import TextLexer
+from sphinx.highlighting import lexers
+
 from cobradose_stan import __version__
 
 project = "cobradose-stan"
@@ -17,6 +20,8 @@ myst_dmath_allow_space = False
 myst_dmath_double_inline = True
 smartquotes = False
 highlight_language = "text"
+# GitHub knows this language, and Pygments does not.
+lexers["csv"] = TextLexer()
 # This one says only that HTML is the sole output with strikethrough.
 suppress_warnings = ["myst.strikethrough"]
 
