@@ -54,6 +54,8 @@ def models(fit: Fit) -> pd.DataFrame:
     names = fit.specification.wording(fit.trial).fitted_names
     families = pd.DataFrame(map(tuple, pairs), columns=[f"Distribution of {n}" for n in names])
     grid = text.model_grid(table).T.map(percent).reset_index(drop=True)
+    # The grand total is no estimate.
+    grid.iloc[-1, -1] = "100%"
     return families.join(
         grid.rename(columns=lambda name: name if name == "All" else f"{name} copula")
     )

@@ -83,6 +83,7 @@ def test_the_table_of_models_names_each_endpoint(example_fit):
     for row in table.itertuples():
         cell = cells.loc[(row.marginal_1, row.marginal_2), f"{row.copula} copula"]
         assert cell == percent(row.probability)
+    assert cells.loc[("All", ""), "All"] == "100%"
 
 
 def test_importance_weighting_is_explained_where_it_was_used(example_fit):
