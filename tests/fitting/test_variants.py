@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 
+import cobradose_stan as cd
 from cobradose_stan.engines.sampling import Sampling
 from cobradose_stan.fitting.analysis import Analysis
 from cobradose_stan.fitting.variants import Variant, by_refitting
@@ -54,3 +55,20 @@ def test_a_refit_is_as_long_however_the_fits_draws_were_split(example_fit, monke
         )
         by_refitting(fit, Variant("same", fit.specification, ""), "embedded", False)
     assert [(run.chains, run.draws) for run in runs] == [(2, 1000)] * 2
+
+
+def test_an_analysis_that_picks_another_dose_is_marked(example_fit, monkeypatch):
+    moved = {name: example_fit.posterior[name].copy() for name in ("mean", "cv", "tau")}
+    for values in moved.values():
+        values[:, :, 1:] = np.roll(values[:, :, 1:], 1, axis=2)
+    other = replace(example_fit, posterior={**example_fit.posterior, **moved})
+    vars(other)["diagnostics"] = example_fit.diagnostics
+    monkeypatch.setattr(
+        "cobradose_stan.fitting.sensitivity.by_refitting",
+        lambda fit, variant, *_: other if variant.name == "general model" else fit,
+    )
+    rule = cd.Rule("t_cells > 1", choose="best")
+    table = cd.sensitivity(example_fit, rule, priors={}, reweight=False)
+    picks = table.query("recommended").set_index("analysis")
+    assert picks["dose"]["general model"] != picks["dose"]["as fitted"]
+    assert list(picks.index[~picks["same_pick"]]) == ["general model"]
