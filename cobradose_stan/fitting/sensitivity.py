@@ -1,6 +1,7 @@
 """How the answer moves under other priors and under single families."""
 
 import hashlib
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..decisions.verdicts import RECOMMENDED
 from ..engines.choice import choose_engine
 from ..errors import ConvergenceWarning, DataError, EngineError, listed, warn
 from ..inference.draws import Draws
-from ..inference.events import EventsLike, parse_events
+from ..inference.events import Event, EventsLike, parse_events
 from ..inference.observed import count_columns
 from ..inference.predictive import event_probabilities, probability_table
 from .record import draws_of, or_usual, stream
@@ -62,6 +63,21 @@ def _is_at_odds(fit: Fit, variant: Variant, rule: Rule) -> bool:
     if model.priors == fit.priors:
         return False
     return any_grave([*model.cautions(trial), *contrary_caps(rule, trial, model.harms)])
+
+
+def _answers(
+    fit: Fit, draws: Draws, events: Sequence[Event], rule: Rule | None, level: float
+) -> pd.DataFrame:
+    """Return the events' chances under some draws, and any rule's confidences and pick."""
+    values = event_probabilities(draws, events, stream(fit.seed, "patients"))
+    table = probability_table(values, fit.trial.doses, events, level, draws.weight)
+    if rule is None:
+        return table
+    evidence = decide(rule, draws, fit.trial, stream(fit.seed, "patients"), level).table
+    return table.assign(
+        confidence=np.repeat(evidence["confidence"].to_numpy(), len(events)),
+        picked=np.repeat(evidence["status"].to_numpy() == RECOMMENDED, len(events)),
+    )
 
 
 def sensitivity(
@@ -140,14 +156,11 @@ def sensitivity(
         if found.draws is None:
             table = tables[0][["dose", "event"]]
         else:
-            values = event_probabilities(found.draws, parsed, stream(fit.seed, "patients"))
-            table = probability_table(values, trial.doses, parsed, level, found.draws.weight)
+            table = _answers(fit, found.draws, parsed, rule, level)
             table["converged"] = found.converged
-        if rule is not None and found.draws is not None:
-            evidence = decide(rule, found.draws, trial, stream(fit.seed, "patients"), level).table
-            table["confidence"] = np.repeat(evidence["confidence"].to_numpy(), len(parsed))
-            table["picked"] = np.repeat(evidence["status"].to_numpy() == RECOMMENDED, len(parsed))
-            table["reliable"] = reliable and found.converged and not _is_at_odds(fit, variant, rule)
+            if rule is not None:
+                is_sound = found.converged and not _is_at_odds(fit, variant, rule)
+                table["reliable"] = reliable and is_sound
         return table.assign(
             analysis=variant.name,
             method=found.method,

@@ -119,29 +119,28 @@ def report(
     groups = [] if given is None else as_list(given, "given")
     findings = findings_of(fit, events, rule, level, groups)
 
-    # A file that already holds exactly these results is left alone, and is no conflict.
-    tables = zip(TABLES, (findings.table, fit.model_probabilities()), strict=True)
-    outputs = changed({page.with_name(n): csv_bytes(t) for n, t in tables if files}, overwrite)
-    saved, checksum = page.with_name(SAVED_FIT), storage.checksum(fit)
-    held = storage.history_in(saved, checksum)
-    words = {str(name): str(value) for name, value in details.items()}
-    settings = stored.revised(
-        stored.stored_settings(
-            fit.trial, events, rule, level=level, title=str(title), details=words
-        )
-        | ({"given": groups} if groups else {}),
-        stored.reports_of(checksum, page.parent, held),
-    )
-    may_save = files and not same_file(saved, fit.history.get("reporter", {}).get("input"))
-    if save := may_save and (overwrite or held is None):
-        refuse_existing(saved, overwrite)
-
     table = sensitivity if isinstance(sensitivity, pd.DataFrame) else None
     if table is not None:
         _require_own(table, fit, rule)
     wanted = table is None and switch("sensitivity", sensitivity)
+    # The drawing takes longest, so it starts before anything else.
     with figures_of(findings, apart=wanted) as figures:
-        if save:
+        # A file that already holds exactly these results is left alone, and is no conflict.
+        tables = zip(TABLES, (findings.table, fit.model_probabilities()), strict=True)
+        outputs = changed({page.with_name(n): csv_bytes(t) for n, t in tables if files}, overwrite)
+        saved, checksum = page.with_name(SAVED_FIT), storage.checksum(fit)
+        held = storage.history_in(saved, checksum)
+        words = {str(name): str(value) for name, value in details.items()}
+        settings = stored.revised(
+            stored.stored_settings(
+                fit.trial, events, rule, level=level, title=str(title), details=words
+            )
+            | ({"given": groups} if groups else {}),
+            stored.reports_of(checksum, page.parent, held),
+        )
+        may_save = files and not same_file(saved, fit.history.get("reporter", {}).get("input"))
+        if save := may_save and (overwrite or held is None):
+            refuse_existing(saved, overwrite)
             # First, so that an interrupted report can be finished without fitting again.
             write_all({saved: _saved_fit(fit, settings)}, overwrite)
         if wanted:
