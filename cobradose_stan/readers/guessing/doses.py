@@ -14,7 +14,7 @@ from ..dose_column import read_doses
 from ..request import Options
 from ..table import Table
 from ..values.notation import Notation
-from ..values.words import NEVER_TREATED, NO_DOSE, tokens
+from ..values.words import is_a_dose, tokens
 from . import names
 from .columns import Seen
 from .draft import Draft
@@ -38,8 +38,7 @@ TREATMENT = re.compile(
 
 
 def _labels(own: Seen) -> list[str]:
-    known = (text for text in own.labels if key(text) not in NO_DOSE)
-    return [text for text in known if not NEVER_TREATED.fullmatch(key(text))]
+    return list(filter(is_a_dose, own.labels))
 
 
 def _merit(own: Seen) -> float:
